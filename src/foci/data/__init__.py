@@ -1,0 +1,1 @@
+"""Validated, immutable inputs: counts, their periods and their locations."""

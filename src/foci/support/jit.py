@@ -1,0 +1,41 @@
+"""The one policy for compiling kernels.
+
+Kernels are serial and release the GIL; `Executor` spreads them over cores. Numba's cache misses a
+kernel that is passed as an argument or held in a closure, so pass codes and arrays. It also
+overlooks an edit to a callee in another file, so keep kernels that call each other together.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from foci.support.progress import note_compilation
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Blanket fastmath would assume away NaN (a missing cell) and infinity (the log of zero).
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first use, and cache it on disk where a folder is writable."""
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        compiled = numba.njit(**_OPTIONS)(function)
+    return cast(_Function, compiled)
+
+
+class _Compiling(numba.core.event.Listener):  # type: ignore[misc]
+    """Numba raises this event for real compilations only, not for loads from the cache."""
+
+    def on_start(self, event: Any) -> None:
+        if event.data["dispatcher"].py_func.__module__.startswith("foci."):
+            note_compilation()
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+numba.core.event.register("numba:compile", _Compiling())

@@ -1,0 +1,26 @@
+"""Wording that messages and reports share."""
+
+import re
+from collections.abc import Iterable
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def plural(number: float, noun: str) -> str:
+    """'1 day', '1,204 days'."""
+    return f"{number:,.0f} {noun}{'' if round(number) == 1 else 's'}"
+
+
+def listing(items: Iterable[object], most: int = 5, last: str = "and") -> str:
+    """'a, b and c'; beyond `most` items, 'a, b and 7 more'."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} {last} {words[-1]}"
+
+
+def printable(text: object) -> str:
+    """`text` with its control characters spelled out, so that it cannot steer a terminal."""
+    return _CONTROL.sub(lambda match: ascii(match.group())[1:-1], str(text))
