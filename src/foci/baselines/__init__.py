@@ -1,0 +1,1 @@
+"""Counts to expected counts and their dispersion."""

@@ -1,0 +1,102 @@
+"""Expected counts for every period, and the Gamma null around them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from foci.baselines.kernels import running_means
+from foci.baselines.null import Null, fit_null
+from foci.data.counts import Counts
+from foci.support.arrays import Floats, frozen
+from foci.support.errors import InputError
+
+Baseline = Literal["auto", "regional", "mean", "population", "expected"]
+
+_ZERO_EXPECTED = 0.01  # stands in for a 0 in the user's expected column
+_FIT_CELLS = 30_000  # a stream's null is fitted to about this many cells,
+_FIT_PERIODS = (14, 180)  # within these bounds on the periods
+_REFIT_DAYS = 7
+
+
+@dataclass(frozen=True)
+class _Spans:
+    """Lengths, in periods, that suit one unit of time."""
+
+    fewest: int  # the least history for a baseline
+    mean: int  # the plain mean
+    share: int  # each location's share of the region
+
+
+_SPANS = {
+    "day": _Spans(14, 28, 182),
+    "week": _Spans(6, 8, 26),
+    "month": _Spans(4, 12, 24),
+    "year": _Spans(3, 5, 10),
+    "period": _Spans(4, 12, 24),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """What the counts would be without an outbreak. No period's values use a later period.
+
+    expected: (T, N, M), above 0; NaN where a cell has too little history to have a baseline.
+    first: the first period that has baselines. `gap` periods lie between a period and the last
+    one that its baseline learns from, which keeps a scanned window out of its own baseline.
+    """
+
+    data: Counts
+    baseline: Baseline
+    length: int | None
+    gap: int
+    first: int
+    expected: Floats
+    _fitted_to: "Forecast | None" = None
+    _nulls: dict[int, Null] = field(default_factory=dict)
+
+    def null(self, period: int, given: Mapping[str, Mapping[str, float]] | None = None) -> Null:
+        """The null for a scan of `period`, fitted before its window; `given` streams override."""
+        source = self._fitted_to or self
+        stop = max(period - self.gap + 1, 0)
+        if self.data.periods.unit == "day" and stop - self.first > 2 * _FIT_PERIODS[0]:
+            stop -= int(self.data.periods.starts[stop].astype(np.int64)) % _REFIT_DAYS
+        if stop not in self._nulls:
+            length = int(np.clip(_FIT_CELLS // len(self.data.locations), *_FIT_PERIODS))
+            span = slice(min(max(stop - length, self.first), stop), stop)
+            self._nulls[stop] = fit_null(source.data.background[span], source.expected[span])
+        return self._nulls[stop].overridden(given, self.data) if given else self._nulls[stop]
+
+    def updated(self, data: Counts) -> "Forecast":
+        """The forecast of other counts in the same cells: new baselines, the same nulls."""
+        fresh = make_forecast(data, self.baseline, self.length, self.gap)
+        return replace(fresh, _fitted_to=self._fitted_to or self, _nulls=self._nulls)
+
+
+def make_forecast(data: Counts, baseline: Baseline, length: int | None, gap: int) -> Forecast:
+    """The named baseline's forecast; it learns from `length` periods (None: its default)."""
+    if baseline == "auto":
+        supplied: Baseline = "regional" if data.exposure is None else "population"
+        baseline = supplied if data.expected is None else "expected"
+    if baseline == "expected":
+        return Forecast(data, baseline, None, gap, 0, _users_own(data))
+    spans = _SPANS[data.periods.unit]
+    length = length or (spans.mean if baseline == "mean" else spans.share)
+    fewest = length if baseline == "mean" else min(spans.fewest, length)
+    expected = np.empty(data.values.shape)
+    running_means(data.background, length, gap, (min(fewest, spans.fewest) + 1) // 2, expected)
+    first = fewest + gap - 1
+    expected[:first] = np.nan
+    return Forecast(data, baseline, length, gap, first, frozen(expected))
+
+
+def _users_own(data: Counts) -> Floats:
+    if data.expected is None:
+        raise InputError(
+            'baseline = "expected" needs a column of expected counts, and the data have none. '
+            "Add the column, or leave the baseline at its default."
+        )
+    if (data.expected == 0).any():
+        return frozen(np.where(data.expected == 0, _ZERO_EXPECTED, data.expected))
+    return data.expected

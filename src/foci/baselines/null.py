@@ -1,0 +1,116 @@
+"""The Gamma null: how far counts stray from their baselines when nothing is going on.
+
+A count is Poisson(q b) with relative risk q ~ Gamma(alpha, beta), so it is negative binomial.
+Matching the moments of count / baseline collapses on sparse data; this maximises the likelihood.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from foci.data.counts import Counts
+from foci.support import checks
+from foci.support.arrays import Floats
+from foci.support.errors import InputError
+
+POISSON = 1e5  # the alpha of counts that show no overdispersion
+_LEAST_ALPHA = 0.02
+_PRIOR_CASES = 10.0  # imagined cases that came exactly as expected
+_PRIOR_RATE = 1.0  # of the exponential prior on 1 / alpha; it settles what few cases leave open
+
+
+@dataclass(frozen=True, eq=False)
+class Null:
+    """The shape `alpha` and rate `beta` of each stream's relative risk: (M,) each."""
+
+    alpha: Floats
+    beta: Floats
+
+    def overridden(self, given: Mapping[str, Mapping[str, float]], data: Counts) -> "Null":
+        alpha, beta = self.alpha.copy(), self.beta.copy()
+        for stream, gamma in given.items():
+            position = data.stream_position(stream, "null")
+            alpha[position], beta[position] = gamma["alpha"], gamma["beta"]
+        return Null(alpha, beta)
+
+    def draw(self, expected: Floats, rng: np.random.Generator) -> Floats:
+        """Counts for baselines (..., M); NaN stays NaN."""
+        risk = rng.gamma(self.alpha, 1 / self.beta, size=expected.shape)
+        return np.where(np.isnan(expected), np.nan, rng.poisson(np.nan_to_num(expected) * risk))
+
+    def to_settings(self, streams: Sequence[str]) -> dict[str, dict[str, float]]:
+        return {
+            stream: {"alpha": float(alpha), "beta": float(beta)}
+            for stream, alpha, beta in zip(streams, self.alpha, self.beta, strict=True)
+        }
+
+
+def checked_null(value: Any) -> dict[str, dict[str, float]]:
+    """The `null` setting: stream -> {alpha, beta}."""
+    example = "{ alpha = 8.0, beta = 8.0 }"
+    checked = {}
+    for stream, gamma in checks.table("null", value, f"cough = {example}").items():
+        if set(checks.table(f"null.{stream}", gamma, example)) != {"alpha", "beta"}:
+            raise InputError(f"null.{stream} needs alpha and beta and nothing else: {example}.")
+        checked[str(stream)] = {
+            key: checks.number(f"null.{stream}.{key}", gamma[key], above=0) for key in gamma
+        }
+    return checked
+
+
+def fit_null(counts: Floats, expected: Floats) -> Null:
+    """Fit each stream of (T, N, M) counts and baselines; without data the null is Poisson."""
+    fits = []
+    for stream in range(counts.shape[2]):
+        cases, baseline = counts[..., stream].ravel(), expected[..., stream].ravel()
+        usable = ~np.isnan(cases + baseline)
+        fits.append(_fit_stream(cases[usable], baseline[usable]))
+    alpha, mean = np.array(fits).T
+    return Null(alpha.copy(), alpha / mean)
+
+
+def _fit_stream(cases: Floats, baseline: Floats) -> tuple[float, float]:
+    """Alpha and the mean risk, by Newton steps in log alpha that stay inside a bracket.
+
+    The two parameters are orthogonal, so the mean takes a scoring step of its own each round.
+    """
+    from scipy.special import digamma, zeta
+
+    levels, times = np.unique(cases[cases > 0], return_counts=True)
+    mean = float((cases.sum() + _PRIOR_CASES) / (baseline.sum() + _PRIOR_CASES))
+    fitted = mean * baseline
+    excess = float(((cases - fitted) ** 2 - cases).sum()) - 2 * _PRIOR_RATE
+    if excess <= 0:  # the slope of the likelihood in 1 / alpha, at the Poisson limit
+        return POISSON, mean
+    low, high = np.log(_LEAST_ALPHA), np.log(POISSON)
+    position = float(np.clip(np.log((fitted**2).sum() / excess), low + 1, high - 1))
+    for round_ in range(60):
+        alpha = np.exp(position)
+        for _ in range(3 if round_ == 0 else 1):
+            weight = alpha / (alpha + mean * baseline)
+            mean = ((weight * cases).sum() + _PRIOR_CASES) / (
+                (weight * baseline).sum() + _PRIOR_CASES
+            )
+        fitted = mean * baseline
+        inverse = 1 / (alpha + fitted)
+        residual = (fitted - cases) * inverse
+        slope = (
+            (times * (digamma(alpha + levels) - digamma(alpha))).sum()
+            + (residual - np.log1p(fitted / alpha)).sum()
+            + _PRIOR_RATE / alpha**2
+        )
+        bend = (
+            (times * (zeta(2, alpha + levels) - zeta(2, alpha))).sum()
+            + ((fitted / alpha - residual) * inverse).sum()
+            - 2 * _PRIOR_RATE / alpha**3
+        )
+        if round_ > 2:  # until the mean has settled, the slope's sign brackets nothing
+            low, high = (position, high) if slope > 0 else (low, position)
+        curvature = slope + alpha * bend
+        step = float(np.clip(-slope / curvature if curvature < 0 else np.sign(slope), -2, 2))
+        if abs(step) < 1e-3 or high - low < 1e-3:
+            break
+        position = position + step if low < position + step < high else (low + high) / 2
+    return float(alpha), float(mean)

@@ -1,0 +1,1 @@
+"""Files and data frames to `Counts`, with an account of every row."""

@@ -1,0 +1,1 @@
+"""The methods, and the result that they all give."""

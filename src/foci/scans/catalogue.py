@@ -1,0 +1,59 @@
+"""Methods by name. A method's module is imported only when it is asked for."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from foci.support import checks
+from foci.support.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from foci.scans.method import Method
+
+DEFAULT = "gfss"
+
+# name: (module in foci.scans, class, the settings that the name stands for)
+METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "gfss": ("subset_sums.method", "SubsetSums", {}),
+    "fss": ("subset_sums.method", "SubsetSums", {"sparsity": 0.5}),
+    "mbss": ("subset_sums.method", "SubsetSums", {"sparsity": 1.0}),
+    "subset-aggregation": ("frequentist.subset_scan", "SubsetScan", {"combine": "aggregation"}),
+    "subset-kulldorff": ("frequentist.subset_scan", "SubsetScan", {"combine": "kulldorff"}),
+    "circles": ("frequentist.circles", "Circles", {}),
+    "bayes-rectangles": ("grids.bayes_rectangles", "BayesRectangles", {}),
+    "rectangles": ("grids.rectangles", "Rectangles", {}),
+    "tiling": ("grids.tiling", "Tiling", {}),
+    "single-rectangle": ("grids.single_rectangle", "SingleRectangle", {}),
+    "greedy-rectangles": ("grids.greedy_rectangles", "GreedyRectangles", {}),
+}
+
+
+def method_class(name: str) -> "type[Method]":
+    module, title, _ = METHODS[checks.choice("method", name, METHODS)]
+    kind: type[Method] = getattr(import_module(f"foci.scans.{module}"), title)
+    return kind
+
+
+def make_method(name: str, settings: Mapping[str, Any] | None = None) -> "Method":
+    """The named method. What the name stands for (`fss`: sparsity 0.5) wins over `settings`."""
+    kind = method_class(name)
+    allowed = [field.name for field in fields(kind)]
+    for key in settings or {}:
+        if key not in allowed:
+            raise unknown(f"setting for {name}:", key, allowed)
+    return kind(**{**(settings or {}), **METHODS[name][2]})
+
+
+def as_method(method: "Method | str | None") -> "Method":
+    """The `method` argument of a public function as a `Method`."""
+    from foci.scans.method import Method
+
+    if method is None or isinstance(method, str):
+        return make_method(method or DEFAULT)
+    if not isinstance(method, Method):
+        raise InputError(
+            f"method must be a name such as 'gfss', or settings such as foci.SubsetSums(), "
+            f"not {method!r}."
+        )
+    return method

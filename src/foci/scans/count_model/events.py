@@ -1,0 +1,98 @@
+"""Types of outbreak, and the prior over where one falls."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from foci.support import checks
+from foci.support.errors import InputError, unknown
+
+Weights = float | Sequence[float] | Mapping[float, float]
+
+DEFAULT_IMPACT = 1.5
+_ALL_STREAMS = "all streams"
+
+
+@dataclass(frozen=True)
+class Event:
+    """A type of outbreak.
+
+    impacts: the factor on each affected stream's counts at severity 1; others are unaffected.
+    weight: its prior weight among the types.
+    sparsity, centres, sizes: as in `SubsetSums`, whose own apply where these are None.
+    """
+
+    impacts: Mapping[str, float]
+    weight: float = 1.0
+    sparsity: Weights | None = None
+    centres: Mapping[str, float] | None = None
+    sizes: Weights | None = None
+
+    def __post_init__(self) -> None:
+        impacts = {
+            str(stream): checks.number(f"The impact on {stream!r}", impact, least=1)
+            for stream, impact in checks.table("An event", self.impacts, "{ cough = 1.5 }").items()
+        }
+        if max(impacts.values()) == 1:
+            raise InputError(f"An event needs an impact above 1 on some stream, not {impacts}.")
+        object.__setattr__(self, "impacts", impacts)
+        object.__setattr__(self, "weight", checks.number("An event's weight", self.weight, above=0))
+        for name, value in checked_region_prior(self.sparsity, self.centres, self.sizes).items():
+            object.__setattr__(self, name, value)
+
+
+Events = Mapping[str, Event | Mapping[str, Any]]
+
+
+def checked_region_prior(sparsity: Any, centres: Any, sizes: Any) -> dict[str, Any]:
+    """Those of the three settings that are not None, in their checked form."""
+    checked: dict[str, Any] = {}
+    if sparsity is not None:
+        checked["sparsity"] = checks.weights("sparsity", sparsity, above=0, most=1)
+    if centres is not None:
+        checked["centres"] = {
+            str(key): checks.number(f"The weight of centre {key!r}", weight, least=0)
+            for key, weight in checks.table("centres", centres, '{ "19426" = 2.0 }').items()
+        }
+        if not any(checked["centres"].values()):
+            raise InputError("centres needs at least one location with a weight above 0.")
+    if sizes is not None:
+        checked["sizes"] = {
+            checks.whole("A size", int(size) if size.is_integer() else size): weight
+            for size, weight in checks.weights("sizes", sizes, least=1).items()
+        }
+    return checked
+
+
+def checked_events(events: Any) -> dict[str, Event]:
+    """The `events` setting. An entry is an `Event`, a table of its fields, or just its impacts."""
+    checked = {}
+    for name, entry in checks.table("events", events, "flu = { cough = 1.5 }").items():
+        try:
+            checked[str(name)] = _as_event(entry)
+        except InputError as error:
+            raise InputError(f"In event {name!r}: {error}") from None
+    return checked
+
+
+def _as_event(entry: Any) -> Event:
+    if isinstance(entry, Event):
+        return entry
+    if not (isinstance(entry, Mapping) and isinstance(entry.get("impacts"), Mapping)):
+        return Event(entry)
+    allowed = [field.name for field in fields(Event)]
+    for key in entry:
+        if key not in allowed:
+            raise unknown("key", key, allowed)
+    return Event(**entry)
+
+
+def default_events(streams: Sequence[str]) -> dict[str, Event]:
+    """Each stream alone, and all of them together."""
+    events = {stream: Event({stream: DEFAULT_IMPACT}) for stream in streams}
+    if len(streams) > 1:
+        name = _ALL_STREAMS
+        while name in events:
+            name += " together"
+        events[name] = Event(dict.fromkeys(streams, DEFAULT_IMPACT))
+    return events

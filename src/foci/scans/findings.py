@@ -1,0 +1,55 @@
+"""What a method found in one window, by position. `Result` gives it names and dates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from foci.support.arrays import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Cluster:
+    """Locations, streams and periods (`start` to `end` inclusive), all as positions in the data.
+
+    score: on the scale of the scan's score, so that the alarm's threshold applies to it.
+    location_probabilities: of each member, in the scan that found this cluster.
+    details: further columns of `Result.clusters`, as plain values, such as `risks` or `radius`.
+    """
+
+    locations: Integers
+    streams: Integers
+    start: int
+    end: int
+    observed: float
+    expected: float
+    score: float
+    probability: float | None = None
+    p_value: float | None = None
+    location_probabilities: Floats | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """None, or nothing, stands for what a method does not give.
+
+    clusters: strongest first; no two share a location in the same period.
+    probabilities: (N,) the posterior probability that each location is affected.
+    events, windows: the posterior of each event type and window length, given an outbreak.
+    """
+
+    score: float
+    clusters: Sequence[Cluster] = ()
+    probability: float | None = None
+    p_value: float | None = None
+    probabilities: Floats | None = None
+    events: Mapping[str, float] = field(default_factory=dict)
+    windows: Mapping[int, float] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+
+def outbreak_probability(log_bayes_factor: float, prior: float) -> float:
+    log_odds = log_bayes_factor + np.log(prior) - np.log1p(-prior)
+    return float(np.exp(-np.logaddexp(0.0, -log_odds)))

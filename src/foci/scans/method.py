@@ -1,0 +1,181 @@
+"""How a method plugs in: frozen settings (`Method`) that bind to data (`Scanner`)."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
+from typing import Any, Generic, Self, TypeVar, get_args
+
+import numpy as np
+
+from foci.baselines.forecast import Baseline, Forecast, make_forecast
+from foci.baselines.null import Null
+from foci.data.counts import Counts
+from foci.scans.findings import Findings
+from foci.support import checks
+from foci.support.arrays import Floats
+from foci.support.executor import IN_LINE, Executor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """The settings that every method has. Its fields are also the keys of a settings file.
+
+    max_window: the longest outbreak looked for, in periods that end at the scanned one.
+    max_clusters: the most clusters reported.
+    baseline: where expected counts come from; "auto" takes the best that the data offer.
+    baseline_length: the periods that the baseline learns from; None suits the unit of time.
+    """
+
+    max_window: int = 3
+    max_clusters: int = 10
+    baseline: Baseline = "auto"
+    baseline_length: int | None = None
+
+    def __post_init__(self) -> None:
+        self._set("max_window", checks.whole("max_window", self.max_window))
+        self._set("max_clusters", checks.whole("max_clusters", self.max_clusters))
+        checks.choice("baseline", self.baseline, get_args(Baseline))
+        if self.baseline_length is not None:
+            self._set("baseline_length", checks.whole("baseline_length", self.baseline_length))
+
+    def _set(self, name: str, value: object) -> None:
+        """Keep the checked form of a setting; for `__post_init__`."""
+        object.__setattr__(self, name, value)
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What `--method` calls it."""
+
+    @abstractmethod
+    def bind(self, data: Counts) -> "Scanner[Any]":
+        """A scanner of `data`. Raises `InputError` if these settings do not suit the data."""
+
+    def settings(self) -> dict[str, Any]:
+        """The settings as plain values, in the form that the constructor and a file both take."""
+        return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        pairs = ((field.name, getattr(value, field.name)) for field in fields(value))
+        return {name: _plain(item) for name, item in pairs if item is not None}
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """What one scan sees: (W, N, M) arrays, oldest period first, that end at `period`.
+
+    A cell with NaN in either array is missing, and is evidence of nothing.
+    """
+
+    period: int
+    counts: Floats
+    expected: Floats
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @property
+    def start(self) -> int:
+        return self.period - len(self) + 1
+
+    @cached_property
+    def filled(self) -> tuple[Floats, Floats]:
+        """Counts and baselines, both 0 in the missing cells."""
+        missing = np.isnan(self.counts + self.expected)
+        return np.where(missing, 0.0, self.counts), np.where(missing, 0.0, self.expected)
+
+
+@dataclass(frozen=True)
+class Run:
+    """How to carry out one `Scanner.find`.
+
+    brief: only the score, the map and the first cluster are wanted; skip replicates.
+    """
+
+    seed: int = 0
+    executor: Executor = IN_LINE
+    brief: bool = False
+
+
+Settings = TypeVar("Settings", bound=Method)
+
+
+class Scanner(ABC, Generic[Settings]):
+    """A method bound to counts. Subclasses give `score` and `find`.
+
+    What is computed for a period may not depend on later periods. Threads share a scanner and a
+    cluster gets it pickled, so `score` and `find` keep no scratch space on it.
+    """
+
+    def __init__(self, method: Settings, data: Counts) -> None:
+        self.method = method
+        self.data = data
+
+    @abstractmethod
+    def score(self, window: Window) -> float:
+        """The number that periods are ranked by, as cheaply as it can be had."""
+
+    @abstractmethod
+    def find(self, window: Window, run: Run) -> Findings:
+        """The same score, with everything else that the method can say."""
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        method = self.method
+        return make_forecast(self.data, method.baseline, method.baseline_length, method.max_window)
+
+    @property
+    def first(self) -> int:
+        """The first period that can be scanned."""
+        known = self.forecast.first
+        return known + self.method.max_window - 1 if known else 0
+
+    @property
+    def prospective(self) -> bool:
+        """Whether clusters end at the scanned period, so that earlier scores can rank this one."""
+        return True
+
+    def window(self, period: int) -> Window:
+        span = slice(max(period - self.method.max_window + 1, 0), period + 1)
+        return Window(period, self.data.values[span], self.forecast.expected[span])
+
+    def expected(self, period: int, length: int) -> Floats:
+        """Baselines (length, N, M) up to `period`, as its scan sees them; NaN where it has none."""
+        return self.forecast.expected[period - length + 1 : period + 1]
+
+    def null(self, period: int) -> Null:
+        """The Gamma null in force for a scan of `period`."""
+        return self.forecast.null(period)
+
+    def scores(self, periods: Iterable[int]) -> Floats:
+        return np.array([self.score(self.window(period)) for period in periods], dtype=np.float64)
+
+    def simulate(self, window: Window, rng: np.random.Generator) -> Window:
+        """The window with its counts drawn from the null."""
+        drawn = self.null(window.period).draw(window.expected, rng)
+        return replace(window, counts=np.where(np.isnan(window.counts), np.nan, drawn))
+
+    def fitted(self, period: int) -> dict[str, Any]:
+        """The settings that the data decided, under the names of the method's fields."""
+        return {"baseline": self.forecast.baseline, "baseline_length": self.forecast.length}
+
+    def with_counts(self, data: Counts) -> Self:
+        """This scanner on other counts in the same cells (or in the first periods of them).
+
+        Baselines follow the new counts, as they would in real use. Neighbourhoods and fitted nulls
+        are kept. A subclass that keeps anything else made from the counts must renew it here.
+        """
+        other = copy.copy(self)
+        other.data = data
+        if "forecast" in vars(self):
+            other.forecast = self.forecast.updated(data)
+        return other

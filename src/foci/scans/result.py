@@ -1,0 +1,216 @@
+"""The answer of a scan, the same for every method."""
+
+import datetime as dt
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from foci.data.account import Account
+from foci.data.counts import Counts
+from foci.data.periods import Time
+from foci.scans.findings import Cluster, Findings
+from foci.scans.method import Scanner, Window
+from foci.scans.reference import Reference
+
+FORMAT = 1
+_CLUSTER_COLUMNS = (
+    "locations", "streams", "start", "end", "observed", "expected", "score", "probability",
+    "p_value", "alarm", "recurrence",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Whether something is happening, where, of what kind, and how sure that is.
+
+    None stands for what a method does not give, and for the alarm of an uncalibrated scan. The
+    fields that begin with an underscore are for foci's own reports.
+    """
+
+    settings: Mapping[str, Any]
+    region_wide: bool
+    warnings: Sequence[str]
+    _scanner: Scanner[Any]
+    _window: Window
+    _findings: Findings
+    _reference: Reference | None = None
+    signals: pd.DataFrame | None = field(default=None, kw_only=True)
+
+    @property
+    def data(self) -> Counts:
+        """The counts up to the scanned period."""
+        return self._scanner.data
+
+    @property
+    def method(self) -> str:
+        return str(self._scanner.method.name)
+
+    @property
+    def date(self) -> Time:
+        """The scanned period, by its first day."""
+        return self.data.periods.start(self._window.period)
+
+    @property
+    def score(self) -> float:
+        """The natural log of the Bayes factor, or the largest log-likelihood ratio."""
+        return self._findings.score
+
+    @property
+    def probability(self) -> float | None:
+        """P(outbreak | data) under the model."""
+        return self._findings.probability
+
+    @property
+    def p_value(self) -> float | None:
+        return self._findings.p_value
+
+    @property
+    def alarm(self) -> bool | None:
+        """Whether the score passes the false-alarm budget, with more cases than expected."""
+        if self._reference is None:
+            return None
+        return bool(self._findings.clusters) and self._reference.passes(self.score)
+
+    @property
+    def threshold(self) -> float | None:
+        return self._reference.threshold if self._reference else None
+
+    @property
+    def recurrence(self) -> float | None:
+        """Periods between scores this high; a lower bound if no earlier score was as high."""
+        return self._reference.recurrence(self.score) if self._reference else None
+
+    @property
+    def input(self) -> Account:
+        return self.data.account
+
+    @cached_property
+    def clusters(self) -> pd.DataFrame:
+        """One row for each cluster, strongest first."""
+        rows = [self._cluster_row(cluster) for cluster in self._findings.clusters]
+        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(_CLUSTER_COLUMNS))
+
+    def _cluster_row(self, cluster: Cluster) -> dict[str, Any]:
+        data, reference = self.data, self._reference
+        shared = (
+            [data.locations.ids[position] for position in cluster.locations],
+            [data.streams[position] for position in cluster.streams],
+            data.periods.start(cluster.start),
+            data.periods.end(cluster.end),
+            round(cluster.observed),
+            cluster.expected,
+            cluster.score,
+            cluster.probability,
+            cluster.p_value,
+            bool(self.alarm) and reference.passes(cluster.score) if reference else None,
+            reference.recurrence(cluster.score) if reference else None,
+        )
+        return {**dict(zip(_CLUSTER_COLUMNS, shared, strict=True)), **cluster.details}
+
+    @cached_property
+    def locations(self) -> pd.DataFrame:
+        """One row for each location, with its counts over all streams in the scanned window.
+
+        `cluster` is the rank of its cluster, from 1. The model holds one outbreak, so `probability`
+        goes to the strongest; `cluster_probability` is that of the scan that found its cluster.
+        """
+        places, findings = self.data.locations, self._findings
+        rank, within = np.full((2, len(places)), np.nan)
+        for position, cluster in reversed(list(enumerate(findings.clusters))):
+            rank[cluster.locations] = position + 1
+            if cluster.location_probabilities is not None:
+                within[cluster.locations] = cluster.location_probabilities
+        counts, expected = self._window.filled
+        seen = (~np.isnan(self._window.counts + self._window.expected)).any(axis=(0, 2))
+        return pd.DataFrame(
+            {
+                "location": places.ids,
+                "name": places.names,
+                "probability": np.nan if findings.probabilities is None else findings.probabilities,
+                "observed": pd.array(np.where(seen, counts.sum(axis=(0, 2)), np.nan), "Int64"),
+                "expected": np.where(seen, expected.sum(axis=(0, 2)), np.nan),
+                "cluster": pd.array(rank, "Int64"),
+                "cluster_probability": within,
+            }
+        )
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """The probability of each event type, given that there is an outbreak; likeliest first."""
+        ranked = sorted(self._findings.events.items(), key=lambda pair: -pair[1])
+        return pd.DataFrame(ranked, columns=["event", "probability"])
+
+    @cached_property
+    def windows(self) -> pd.DataFrame:
+        """The probability of each window length, given that there is an outbreak."""
+        return pd.DataFrame(self._findings.windows.items(), columns=["window", "probability"])
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """The dates and scores of the earlier periods that this score was ranked among."""
+        reference = self._reference
+        pairs = zip(reference.periods, reference.earlier, strict=True) if reference else ()
+        rows = [(self.data.periods.start(period), score) for period, score in pairs]
+        return pd.DataFrame(rows, columns=["date", "score"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON values: ISO dates, and None in place of NaN."""
+        periods, reference = self.data.periods, self._reference
+        document = {
+            "format": FORMAT,
+            "method": self.method,
+            "date": self.date,
+            "period": periods.unit,
+            "start": periods.start(self._window.start),
+            "end": periods.end(self._window.period),
+            "score": self.score,
+            "probability": self.probability,
+            "p_value": self.p_value,
+            "alarm": self.alarm,
+            "threshold": self.threshold,
+            "recurrence": self.recurrence,
+            "region_wide": self.region_wide,
+            "calibration": asdict(reference.standing(self.score)) if reference else None,
+            "clusters": self.clusters,
+            "events": self.events,
+            "windows": self.windows,
+            "locations": self.locations,
+            "input": self.input.to_dict(),
+            "warnings": self.warnings,
+            "settings": self.settings,
+        }
+        if self.signals is not None:
+            document["signals"] = self.signals
+        return {key: json_value(value) for key, value in document.items()}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def __repr__(self) -> str:
+        verdict = {True: "alarm", False: "no alarm", None: "not calibrated"}[self.alarm]
+        return f"<Result: {self.method} on {self.date}, score {self.score:.2f}, {verdict}>"
+
+
+def json_value(value: Any) -> Any:
+    """`value` in the types of strict JSON; a data frame becomes a list of rows."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, dt.date):
+        return value.isoformat()[:10]
+    if isinstance(value, pd.DataFrame):
+        return json_value(value.to_dict("records"))
+    if isinstance(value, Mapping):
+        return {str(key): json_value(item) for key, item in value.items()}
+    return [json_value(item) for item in value]

@@ -1,0 +1,1 @@
+"""MBSS, FSS and GFSS: Bayesian sums over all subsets of each neighbourhood."""

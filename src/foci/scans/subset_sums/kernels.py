@@ -1,0 +1,147 @@
+"""Sums of likelihood ratios over every non-empty subset of every neighbourhood.
+
+A lane is one hypothesis (event, severity, window and sparsity p); lanes lie on the contiguous inner
+axis, so that the loops vectorise. In a lane, let q = 1 - p, a_i = p LR_i and g_i = q + a_i. For one
+centre, number its neighbours 1 to k, and let w_r be the prior of the size r. Going inwards,
+
+    R_r = w_r + g_(r+1) R_(r+1)    sums over the sizes from r up and the subsets beyond rank r,
+    U_r = a_r R_r + q U_(r+1)      sums over the subsets whose nearest member has rank r or more.
+
+U_1 is the centre's sum, free of cancellation. Going outwards, the subsets that hold rank r sum to
+g_1 ... g_(r-1) a_r R_r. Each pass costs O(k) for a centre and lane.
+"""
+
+import math
+
+import numpy as np
+
+from foci.support.arrays import Flags, Floats, Indices
+from foci.support.jit import kernel
+
+# Plain arithmetic serves a centre whose products stay below exp(_ROOM); others go to logarithms.
+# Underflow then loses less than exp(_ROOM - 708), which is nothing beside a sum above exp(FLOOR).
+_ROOM = 500.0
+FLOOR = -170.0
+
+
+@kernel
+def plain_sums(
+    ratios: Floats,
+    columns: Indices,
+    sparsity: Floats,
+    neighbours: Indices,
+    centres: Floats,
+    sizes: Floats,
+    totals: Floats,
+    holding: Floats,
+) -> Flags:
+    """Add each centre's sums to `totals` (L,) and, unless it has no rows, to `holding` (N, L).
+
+    Lane h has LR_i = ratios[i, columns[h]] and p = sparsity[h]. `neighbours` is (N, k), and the
+    priors `centres` and `sizes` are (N,) and (k,). Returns the centres that it had to leave out.
+    """
+    count, size = neighbours.shape
+    lanes = len(columns)
+    mapping = len(holding) > 0
+    q, a, lift = np.empty(lanes), np.empty((count, lanes)), np.empty(count)
+    for h in range(lanes):
+        q[h] = 1.0 - sparsity[h]
+    for i in range(count):
+        for h in range(lanes):
+            a[i, h] = sparsity[h] * ratios[i, columns[h]]
+        largest = 1.0
+        for column in range(columns[0], columns[lanes - 1] + 1):
+            largest = max(largest, ratios[i, column])
+        lift[i] = math.log(largest)
+    left_out = np.zeros(count, np.bool_)
+    beyond, nearest, terms = np.empty(lanes), np.empty(lanes), np.empty((size, lanes))
+    for centre in range(count):
+        weight = centres[centre]
+        if weight == 0.0:
+            continue
+        height = 0.0
+        for r in range(size):
+            height += lift[neighbours[centre, r]]
+        if height > _ROOM:
+            left_out[centre] = True
+            continue
+        for h in range(lanes):
+            beyond[h], nearest[h] = 0.0, 0.0
+        if mapping:
+            for r in range(size - 1, -1, -1):
+                i, w = neighbours[centre, r], sizes[r]
+                for h in range(lanes):
+                    reach = beyond[h] + w
+                    term = a[i, h] * reach
+                    terms[r, h] = term
+                    beyond[h] = q[h] * reach + term
+                    nearest[h] = q[h] * nearest[h] + term
+            for h in range(lanes):
+                beyond[h] = weight
+            for r in range(size):
+                i = neighbours[centre, r]
+                for h in range(lanes):
+                    holding[i, h] += beyond[h] * terms[r, h]
+                    beyond[h] *= q[h] + a[i, h]
+        else:
+            # Two ranks a pass halve the loads and stores of the running sums.
+            if size % 2:
+                i, w = neighbours[centre, size - 1], sizes[size - 1]
+                for h in range(lanes):
+                    nearest[h] = a[i, h] * w
+                    beyond[h] = q[h] * w + nearest[h]
+            for r in range(size - size % 2 - 1, 0, -2):
+                i, w = neighbours[centre, r], sizes[r]
+                j, v = neighbours[centre, r - 1], sizes[r - 1]
+                for h in range(lanes):
+                    reach = beyond[h] + w
+                    outer = a[i, h] * reach
+                    reach = q[h] * reach + outer + v
+                    inner = a[j, h] * reach
+                    beyond[h] = q[h] * reach + inner
+                    nearest[h] = q[h] * (q[h] * nearest[h] + outer) + inner
+        for h in range(lanes):
+            totals[h] += weight * nearest[h]
+    return left_out
+
+
+@kernel
+def _log_add(x: float, y: float) -> float:
+    high, low = max(x, y), min(x, y)
+    return high + math.log1p(math.exp(low - high)) if low > high - 40.0 else high
+
+
+@kernel
+def logarithmic_sums(
+    log_ratios: Floats,
+    columns: Indices,
+    sparsity: Floats,
+    neighbours: Indices,
+    centres: Floats,
+    sizes: Floats,
+    totals: Floats,
+    holding: Floats,
+) -> None:
+    """`plain_sums` at any magnitude: ratios, sizes, `totals` and `holding` are all logarithms."""
+    count, size = neighbours.shape
+    terms, factors = np.empty(size), np.empty(size)
+    for centre in range(count):
+        if centres[centre] == 0.0:
+            continue
+        weight = math.log(centres[centre])
+        for h in range(len(columns)):
+            p, q = math.log(sparsity[h]), math.log1p(-sparsity[h])
+            beyond = nearest = -np.inf
+            for r in range(size - 1, -1, -1):
+                a = p + log_ratios[neighbours[centre, r], columns[h]]
+                reach = _log_add(beyond, sizes[r])
+                terms[r], factors[r] = a + reach, _log_add(q, a)
+                beyond = factors[r] + reach
+                nearest = _log_add(q + nearest, terms[r])
+            totals[h] = _log_add(totals[h], weight + nearest)
+            if len(holding):
+                within = weight
+                for r in range(size):
+                    i = neighbours[centre, r]
+                    holding[i, h] = _log_add(holding[i, h], within + terms[r])
+                    within += factors[r]

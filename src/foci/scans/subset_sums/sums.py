@@ -1,0 +1,130 @@
+"""The posterior over hypotheses and locations, from blocks of lanes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from foci.scans.subset_sums.kernels import FLOOR, logarithmic_sums, plain_sums
+from foci.support.arrays import Floats, Indices, frozen
+from foci.support.executor import IN_LINE, Executor
+
+_LANES = 128
+_THREADED_STEPS = 10_000_000  # (centre, rank, lane) steps from which threads repay their start
+_LARGEST_LOG = 700.0  # any ratio this large sends its centres to logarithms, so none is clipped
+
+
+@dataclass(frozen=True, eq=False)
+class RegionPrior:
+    """The probabilities of each sparsity, centre (N,) and neighbourhood size (k,)."""
+
+    sparsity: Mapping[float, float]
+    centres: Floats
+    sizes: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The log Bayes factor and, given an outbreak, each hypothesis (H,) and location (N,)."""
+
+    score: float
+    hypotheses: Floats
+    locations: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Lanes that share their priors of centre and size."""
+
+    columns: Indices
+    sparsity: Floats
+    priors: Floats
+    centres: Floats
+    sizes: Floats
+
+
+class SubsetSummer:
+    """Sums over H hypotheses, each with its prior probability and its own `RegionPrior`."""
+
+    def __init__(
+        self, neighbours: Indices, priors: Floats, regions: Sequence[RegionPrior], count_empty: bool
+    ) -> None:
+        self._neighbours = frozen(neighbours)
+        self._blocks = _blocks(priors, regions)
+        self._columns = np.concatenate([block.columns for block in self._blocks])
+        lane_priors = np.concatenate([block.priors for block in self._blocks])
+        sizes = np.arange(1, neighbours.shape[1] + 1)
+        empty = np.concatenate(
+            [(1 - block.sparsity[:, None]) ** sizes @ block.sizes for block in self._blocks]
+        )
+        with np.errstate(divide="ignore"):
+            self._log_priors = np.log(lane_priors)
+            self._log_empty = np.log(empty) if count_empty else None
+        self._log_support = 0.0 if count_empty else float(np.log1p(-lane_priors @ empty))
+
+    def score(self, log_ratios: Floats, executor: Executor = IN_LINE) -> float:
+        """The log Bayes factor, from each location's log-likelihood ratios (N, H)."""
+        return self._sum(log_ratios, False, executor)[0] - self._log_support
+
+    def posterior(self, log_ratios: Floats, executor: Executor = IN_LINE) -> Posterior:
+        total, lanes, holding = self._sum(log_ratios, True, executor)
+        hypotheses = np.bincount(self._columns, np.exp(lanes - total), log_ratios.shape[1])
+        locations = np.exp(np.minimum(np.logaddexp.reduce(holding) - total, 0.0))
+        return Posterior(total - self._log_support, hypotheses / hypotheses.sum(), locations)
+
+    def _sum(
+        self, log_ratios: Floats, mapping: bool, executor: Executor
+    ) -> tuple[float, Floats, list[Floats]]:
+        """Logs of the prior-weighted sum: in all, by lane, and by location for each block."""
+        if self._neighbours.size * len(self._columns) < _THREADED_STEPS:
+            executor = IN_LINE
+        plain = np.minimum(log_ratios, _LARGEST_LOG)
+        for ratios in (np.exp(plain, out=plain), None):
+            shared = (log_ratios, ratios, self._neighbours, mapping)
+            parts = executor.local.map(_sum_block, shared, self._blocks)
+            lanes = np.concatenate([totals for totals, _ in parts])
+            if self._log_empty is not None:
+                lanes = np.logaddexp(lanes, self._log_empty)
+            lanes += self._log_priors
+            top = lanes.max()
+            if top > FLOOR:
+                break
+        total = float(top + np.log(np.exp(lanes - top).sum()))
+        return total, lanes, [holding for _, holding in parts]
+
+
+def _blocks(priors: Floats, regions: Sequence[RegionPrior]) -> list[_Block]:
+    groups: dict[tuple[int, int], list[tuple[int, float, float]]] = {}
+    for column, (prior, region) in enumerate(zip(priors, regions, strict=True)):
+        lanes = groups.setdefault((id(region.centres), id(region.sizes)), [])
+        lanes.extend((column, p, prior * weight) for p, weight in region.sparsity.items())
+    blocks = []
+    for lanes in groups.values():
+        region = regions[lanes[0][0]]
+        for start in range(0, len(lanes), _LANES):
+            columns, sparsity, weights = np.array(lanes[start : start + _LANES]).T.copy()
+            blocks.append(
+                _Block(columns.astype(np.uint32), sparsity, weights, region.centres, region.sizes)
+            )
+    return blocks
+
+
+def _sum_block(
+    shared: tuple[Floats, Floats | None, Indices, bool], block: _Block
+) -> tuple[Floats, Floats]:
+    """Log sums by lane (L,) and by location (N,); without plain ratios, wholly in logarithms."""
+    log_ratios, ratios, neighbours, mapping = shared
+    lanes = (block.columns, block.sparsity, neighbours)
+    totals = np.zeros(len(block.columns))
+    holding = np.zeros((len(neighbours) if mapping else 0, len(totals)))
+    centres = block.centres
+    if ratios is not None:
+        centres = centres * plain_sums(ratios, *lanes, centres, block.sizes, totals, holding)
+    with np.errstate(divide="ignore"):
+        totals, by_location = np.log(totals), np.log(np.einsum("il,l", holding, block.priors))
+        if centres.any():
+            holding.fill(-np.inf)
+            logarithmic_sums(log_ratios, *lanes, centres, np.log(block.sizes), totals, holding)
+            rest = np.logaddexp.reduce(holding + np.log(block.priors), axis=1)
+            by_location = np.logaddexp(by_location, rest)
+    return totals, by_location
