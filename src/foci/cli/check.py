@@ -1,0 +1,5 @@
+"""`foci check`."""
+
+from collections.abc import Callable
+
+COMMANDS: list[Callable[..., None]] = []

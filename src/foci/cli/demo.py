@@ -1,0 +1,5 @@
+"""`foci demo`."""
+
+from collections.abc import Callable
+
+COMMANDS: list[Callable[..., None]] = []

@@ -1,0 +1,5 @@
+"""`foci learn`."""
+
+from collections.abc import Callable
+
+COMMANDS: list[Callable[..., None]] = []

@@ -1,0 +1,5 @@
+"""`foci monitor`."""
+
+from collections.abc import Callable
+
+COMMANDS: list[Callable[..., None]] = []

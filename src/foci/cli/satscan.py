@@ -1,0 +1,5 @@
+"""`foci satscan`."""
+
+from collections.abc import Callable
+
+COMMANDS: list[Callable[..., None]] = []

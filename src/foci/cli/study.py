@@ -1,0 +1,5 @@
+"""`foci study`."""
+
+from collections.abc import Callable
+
+COMMANDS: list[Callable[..., None]] = []

@@ -1,0 +1,1 @@
+"""Results for people and programs: text, exports, plots and the page."""

@@ -1,0 +1,50 @@
+"""The terminal. Users' text goes through `plain`, so it is never markup or a control sequence."""
+
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from foci.support.text import printable
+
+_WIDEST = 110
+
+
+def console(stderr: bool = False) -> Console:
+    terminal = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    terminal.width = min(terminal.width, _WIDEST) if terminal.is_terminal else _WIDEST
+    return terminal
+
+
+def plain(text: object, style: str = "") -> Text:
+    return Text(printable(text), style)
+
+
+def table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> Table:
+    """A table of text. A heading that starts with '>' sets its column to the right."""
+    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in headings:
+        right = heading.startswith(">")
+        title = plain(heading.removeprefix(">"))
+        made.add_column(title, justify="right" if right else "left", no_wrap=right, overflow="fold")
+    for row in rows:
+        made.add_row(*map(plain, row))
+    return made
+
+
+def facts(pairs: Iterable[tuple[str, object]]) -> Table:
+    """Labels beside their text."""
+    made = Table.grid(padding=(0, 2))
+    made.add_column(style="bold", no_wrap=True)
+    made.add_column(overflow="fold")
+    for label, text in pairs:
+        made.add_row(plain(label), plain(text))
+    return made
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    terminal = console(stderr=True)
+    for warning in warnings:
+        terminal.print(Text.assemble(("Warning: ", "yellow"), plain(warning)), soft_wrap=True)

@@ -1,0 +1,1 @@
+"""Simulated outbreaks, metrics, evaluation and learning."""

@@ -1,0 +1,1 @@
+"""Scans in time: calibration, replay, signals and their store."""

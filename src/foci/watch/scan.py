@@ -1,0 +1,121 @@
+"""Scanning one period."""
+
+from collections.abc import MutableMapping
+from typing import Any
+
+import numpy as np
+
+from foci.data.counts import Counts
+from foci.data.periods import When
+from foci.reading.quality import feed_warnings
+from foci.scans.catalogue import as_method
+from foci.scans.method import Method, Run, Scanner, Window
+from foci.scans.reference import Reference
+from foci.scans.result import Result
+from foci.support import checks
+from foci.support.errors import InputError
+from foci.support.executor import open_executor
+from foci.support.text import listing, plural
+from foci.watch import calibration
+from foci.watch.extent import is_region_wide
+
+
+def scan(
+    data: Counts,
+    method: Method | str | None = None,
+    *,
+    on: When | None = None,
+    calibrate: bool = True,
+    false_alarm_every: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Scan one period for an outbreak, using nothing that comes after it.
+
+    method: settings such as `SubsetSums()`, or a name such as "fss"; "gfss" by default.
+    on: a date in the period to scan; the latest period by default.
+    calibrate: rank the score among earlier periods, which gives the alarm.
+    false_alarm_every: the budget, in periods; 30 for days, 13 for weeks, 12 for months, else 20.
+    workers: threads; all cores by default. Results never depend on it.
+    scheduler: the address of a Dask scheduler, or a Dask client, to do the long work.
+    progress: show progress bars on standard error.
+    """
+    scanner = bind(data, method, on)
+    every = calibration.budget(data, false_alarm_every) if calibrate else None
+    with open_executor(workers, scheduler, progress) as executor:
+        return scan_latest(scanner, every, Run(checks.whole("seed", seed, least=0), executor))
+
+
+def bind(data: Counts, method: Method | str | None, on: When | None = None) -> Scanner[Any]:
+    """A scanner of the counts up to `on`, which has the history that it needs."""
+    if not isinstance(data, Counts):
+        raise InputError(
+            f"data must be foci.Counts, not {type(data).__name__}. "
+            "Make them with foci.read(counts, locations)."
+        )
+    scanner = as_method(method).bind(data.until(on))
+    periods = scanner.data.periods
+    if len(periods) <= scanner.first:
+        raise InputError(
+            f"Too little history: a scan of {periods.start(-1)} needs "
+            f"{plural(scanner.first + 1, periods.unit)} of data, and has {len(periods)}. Add "
+            "earlier data, scan a later date, or give your own baselines in a column 'expected'."
+        )
+    return scanner
+
+
+def scan_latest(
+    scanner: Scanner[Any],
+    false_alarm_every: int | None,
+    run: Run,
+    remembered: MutableMapping[int, float] | None = None,
+) -> Result:
+    """The result for the scanner's last period; uncalibrated if there is no budget."""
+    data = scanner.data
+    window = scanner.window(len(data.periods) - 1)
+    findings = scanner.find(window, run)
+    reference = None
+    if false_alarm_every is not None and scanner.prospective:
+        reference = calibration.calibrate(scanner, window, false_alarm_every, run, remembered)
+    settings = {
+        "method": scanner.method.name,
+        **scanner.method.settings(),
+        **scanner.fitted(window.period),
+        "streams": list(data.streams),
+        "false_alarm_every": false_alarm_every,
+        "seed": run.seed,
+    }
+    warnings = [
+        *data.warnings,
+        *feed_warnings(data),
+        *_unscanned(data, window),
+        *findings.warnings,
+        *_short_history(data, reference),
+    ]
+    region_wide = bool(findings.clusters) and is_region_wide(data, window, findings.clusters[0])
+    return Result(settings, region_wide, warnings, scanner, window, findings, reference)
+
+
+def _unscanned(data: Counts, window: Window) -> list[str]:
+    cases = np.where(np.isnan(window.expected) & (window.counts > 0), window.counts, 0.0)
+    places = np.flatnonzero(cases.any(axis=(0, 2)))
+    if not len(places):
+        return []
+    return [
+        f"{plural(cases.sum(), 'case')} in the scanned window could not be scanned, for want of "
+        f"a baseline, in {listing(data.locations.ids[place] for place in places)}."
+    ]
+
+
+def _short_history(data: Counts, reference: Reference | None) -> list[str]:
+    if reference is None or not len(reference.simulated):
+        return []
+    unit = data.periods.unit
+    return [
+        f"History is short ({plural(len(reference.earlier), f'earlier {unit}')} could be scored, "
+        f"and the threshold needs {reference.false_alarm_every - 1}), so it also rests on "
+        f"{plural(len(reference.simulated), unit)} simulated from the fitted null. Real data are "
+        "noisier: expect more false alarms until the history has grown."
+    ]

@@ -1,0 +1,1 @@
+"""Brute-force twins of the fast kernels."""
