@@ -124,8 +124,10 @@ class Locations:
         latitudes = self.coordinates[:, 1]
         middle = (latitudes.min() + latitudes.max()) / 2
         east = (coordinates[:, 0] - self.middle_longitude + 180) % 360 - 180
-        degrees = np.stack([east * np.cos(np.radians(middle)), coordinates[:, 1] - middle], axis=1)
-        return np.asarray(np.radians(degrees) * EARTH_RADIUS)
+        degrees: Floats = np.stack(
+            [east * np.cos(np.radians(middle)), coordinates[:, 1] - middle], axis=1
+        )
+        return degrees * (np.pi / 180 * EARTH_RADIUS)
 
     @cached_property
     def plane(self) -> Floats:

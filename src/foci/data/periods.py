@@ -96,7 +96,7 @@ class Periods:
 
 def _as_day(when: object) -> np.datetime64:
     if isinstance(when, np.datetime64):
-        return np.datetime64(when, "D")
+        when = np.datetime_as_string(when, "D")
     if isinstance(when, dt.date):
         return np.datetime64(dt.date(when.year, when.month, when.day))
     text = str(when).strip()

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -191,6 +192,10 @@ class Result:
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def _repr_html_(self) -> str:
+        # Reports lie below results in the layers, so a notebook's hook finds its own by name.
+        return str(import_module("foci.report.notebook").result_html(self))
 
     def __repr__(self) -> str:
         verdict = {True: "alarm", False: "no alarm", None: "not calibrated"}[self.alarm]
