@@ -1,0 +1,96 @@
+"""What the colours of a map stand for.
+
+Each scale runs from light to dark, or from blue to orange, so that it survives colour blindness
+and grey print. Warm colours are kept for alarms, so that a quiet period looks quiet.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from foci.scans.findings import Findings
+from foci.scans.result import Result
+from foci.support.arrays import Floats, Integers
+
+INK, MUTED, RULE = "#1b2430", "#566270", "#b4bcc6"
+ALARM, CALM = "#b3340b", "#2a6496"
+_BLANK, _UNKNOWN = "#f3f4f1", "#c4c4c4"
+_WARM = ("#feeccb", "#fdcf8f", "#f9a050", "#e2621d", "#9e2a08")
+_COOL = ("#e0ebf4", "#bcd5e8", "#8bb6d8", "#548fc0", "#235a8c")
+_CHANCES = (0.01, 0.05, 0.2, 0.5, 0.9)
+_CHANCE_LABELS = ("Under 1%", "1–5%", "5–20%", "20–50%", "50–90%", "Over 90%")  # noqa: RUF001
+_SIGNIFICANT = 0.05
+_BEYOND_CHANCE = 2.0  # standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Shading:
+    """Location i has the colour and label at `classes[i]`."""
+
+    title: str
+    labels: tuple[str, ...]
+    colours: tuple[str, ...]
+    classes: Integers
+
+
+def stands_out(p_value: float | None, alarm: bool | None) -> bool:
+    """Whether a cluster is drawn boldly: by its alarm, or by its p-value if it has no verdict."""
+    return (p_value is None or p_value <= _SIGNIFICANT) if alarm is None else alarm
+
+
+def location_probabilities(findings: Findings) -> Floats | None:
+    """The posterior map, with each later cluster as the scan that found it saw it."""
+    if findings.probabilities is None:
+        return None
+    shown = findings.probabilities.copy()
+    for cluster in findings.clusters[1:]:
+        if cluster.location_probabilities is not None:
+            members = cluster.locations
+            shown[members] = np.maximum(shown[members], cluster.location_probabilities)
+    return shown
+
+
+def by_findings(findings: Findings, count: int, alarm: bool | None) -> Shading:
+    """Probabilities where the method gives them, and otherwise its clusters."""
+    warm = bool(findings.clusters) and stands_out(findings.p_value, alarm)
+    ramp = _WARM if warm else _COOL
+    chances = location_probabilities(findings)
+    if chances is not None:
+        classes = np.searchsorted(_CHANCES, np.nan_to_num(chances), side="right")
+        return Shading("Probability of being affected", _CHANCE_LABELS, (_BLANK, *ramp), classes)
+    classes = np.zeros(count, np.int64)
+    for rank, cluster in reversed(list(enumerate(findings.clusters))):
+        classes[cluster.locations] = 1 if rank else 2
+    labels = ("In no cluster", "In another cluster", "In the strongest cluster")
+    return Shading("Clusters", labels, (_BLANK, ramp[1], ramp[3]), classes)
+
+
+def by_excess(observed: Floats, expected: Floats) -> Shading:
+    """Observed over expected, where the Poisson deviance puts the difference beyond chance."""
+    with np.errstate(all="ignore"):
+        ratio = observed / expected
+        deviance = 2 * (np.where(observed > 0, observed * np.log(ratio), 0) - observed + expected)
+    classes = np.where(ratio < 1, 1, 2 + np.searchsorted([2, 4], ratio, side="right"))
+    classes[~(deviance > _BEYOND_CHANCE**2)] = 0
+    classes[np.isnan(observed)] = 5
+    labels = (
+        "Within chance", "Fewer", "Up to 2 times", "2 to 4 times", "4 times or more",
+        "Missing or masked",
+    )  # fmt: skip
+    colours = (_BLANK, _COOL[2], _WARM[1], _WARM[3], _WARM[4], _UNKNOWN)
+    return Shading("Cases against expected", labels, colours, classes)
+
+
+def map_notes(result: Result) -> list[str]:
+    """How to read the clusters on the map of the scanned period."""
+    clusters, notes = result._findings.clusters, []
+    if clusters and result.alarm is not None:
+        notes.append("Numbers rank the clusters; a dark number marks an alarm.")
+    elif clusters and result.p_value is not None:
+        notes.append(f"Numbers rank the clusters; a dark one has p of at most {_SIGNIFICANT}.")
+    if any(cluster.location_probabilities is not None for cluster in clusters[1:]):
+        notes.append(
+            "The model holds one outbreak, so each later cluster is shaded by its probability "
+            "once the stronger ones are set aside."
+        )
+    return notes
