@@ -1,0 +1,105 @@
+"""A window with what its score conditions on, and the expected counts of each such score."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from foci.scans.method import Window
+from foci.support.arrays import Flags, Floats
+
+_FITTING_ROUNDS = 200
+_FITTED = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """What shuffling dates keeps, within each of G groups of cases.
+
+    places: (G, N, M) cases of the whole study period. periods: (G, W, M) cases in the window.
+    complete: whether the missing cells, if any, make up whole periods and whole locations.
+    """
+
+    places: Floats
+    periods: Floats
+    complete: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Sample(Window):
+    """A window as a frequentist score sees it.
+
+    formula, totals, people: the arguments of `scores.log_ratio`. The last two are (M,) over the
+        study period, and 0 where the formula has no use for them. Streams that are added up
+        (aggregation) are scored against the sum of `totals` over all streams.
+    at_risk: (N,) each location's weight in "a share of the population".
+    """
+
+    formula: int
+    totals: Floats
+    people: Floats
+    at_risk: Floats
+    margins: Margins | None = None
+
+    def collapsed(self) -> Self:
+        """The window's periods added up into one."""
+        counts, expected = (layer.sum(axis=0, keepdims=True) for layer in self.filled)
+        return replace(self, counts=counts, expected=expected)
+
+
+def shared_out(counts: Floats, weights: Floats, groups: list[slice]) -> Floats:
+    """Each stream's cases, spread in proportion to `weights` within each group of periods.
+
+    All arrays are (T, N, M). A cell is left out (NaN) if either value is missing, or if it has
+    cases but no weight.
+    """
+    usable = ~np.isnan(counts) & ((weights > 0) | ((weights == 0) & (counts == 0)))
+    cases, expected = np.where(usable, counts, 0.0), np.where(usable, weights, 0.0)
+    for group in groups:
+        expected[group] *= _ratio(cases[group].sum(axis=(0, 1)), expected[group].sum(axis=(0, 1)))
+    expected[~usable] = np.nan
+    return expected
+
+
+def independent(strata: Floats, groups: list[slice], last: int) -> tuple[Floats, Margins]:
+    """Location total x period total / all cases, in each stratum and group of periods.
+
+    `strata` is (S, T, N, M). Returns the expected counts (last, N, M) of the last periods.
+    """
+    _, length, count, streams = strata.shape
+    expected = np.zeros((last, count, streams))
+    places, periods, complete = [], [], True
+    for stratum in strata:
+        for group in groups:
+            cases = stratum[group]
+            by_period = np.zeros((length, streams))
+            by_place, by_period[group] = cases.sum(axis=0), np.einsum("tnm->tm", cases)
+            if np.isnan(by_place).any():
+                by_place, by_period[group] = np.nansum(cases, axis=0), np.nansum(cases, axis=1)
+                seen = ~np.isnan(cases)
+                complete &= bool((seen == seen.any(axis=0) & seen.any(axis=1)[:, None]).all())
+                fitted = np.zeros(stratum.shape)
+                fitted[group] = _fitted_around_holes(seen, by_place, by_period[group])
+                expected += fitted[-last:]
+            else:
+                expected += by_period[-last:, None] * _ratio(by_place, by_place.sum(axis=0))
+            places.append(by_place)
+            periods.append(by_period[-last:])
+    return expected, Margins(np.array(places), np.array(periods), complete)
+
+
+def _fitted_around_holes(seen: Flags, by_place: Floats, by_period: Floats) -> Floats:
+    """Location effect x period effect in the `seen` cells, with the observed totals of both."""
+    cells = seen.astype(np.float64)
+    place = by_place
+    for _ in range(_FITTING_ROUNDS):
+        period = _ratio(by_period, np.einsum("tnm,nm->tm", cells, place))
+        before, place = place, _ratio(by_place, np.einsum("tnm,tm->nm", cells, period))
+        if (np.abs(place - before) <= _FITTED * place).all():
+            break
+    fitted: Floats = cells * period[:, None] * place
+    return fitted
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return top / np.where(bottom > 0, bottom, np.inf)

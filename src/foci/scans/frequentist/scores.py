@@ -1,0 +1,63 @@
+"""The log-likelihood ratio of a region, whichever search proposes it.
+
+Searches compile `log_ratio` into their own kernels, and Numba's cache overlooks an edit here:
+delete the `__pycache__` folders after one.
+"""
+
+import math
+from typing import Literal
+
+from foci.support.jit import kernel
+
+Score = Literal["expectation", "population", "permutation", "bernoulli"]
+Combine = Literal["kulldorff", "aggregation"]
+
+# The formulas of `log_ratio`, and the one that each score uses.
+POISSON, MULTINOMIAL, BERNOULLI = 0, 1, 2
+FORMULAS = {
+    "expectation": POISSON,
+    "population": MULTINOMIAL,
+    "permutation": MULTINOMIAL,
+    "bernoulli": BERNOULLI,
+}
+
+_ROUNDING = 1e-12  # an excess this small, relative to the expected count, is none
+
+
+@kernel
+def _term(observed: float, expected: float) -> float:
+    return observed * math.log(observed / expected) if observed > 0 and expected > 0 else 0.0
+
+
+@kernel
+def log_ratio(formula: int, cases: float, expected: float, total: float, people: float) -> float:
+    """The score of c `cases` where e are `expected`; 0 unless c > e > 0. Up to four logarithms.
+
+    With t(a, b) = a ln(a / b), C the `total` cases and P the `people` (cases and controls):
+
+        POISSON      t(c, e) + e - c
+        MULTINOMIAL  t(c, e) + t(C - c, C - e)
+        BERNOULLI    the same + t(n - c, n - e) + t(P - C - n + c, P - C - n + e), n = e P / C
+    """
+    if not (expected > 0 and cases > expected * (1 + _ROUNDING)):
+        return 0.0
+    score = _term(cases, expected)
+    if formula == POISSON:
+        return max(score + expected - cases, 0.0)
+    score += _term(total - cases, total - expected)
+    if formula == BERNOULLI:
+        inside = math.floor(expected * people / total + 0.5)
+        others = people - total - inside
+        score += _term(inside - cases, inside - expected) + _term(others + cases, others + expected)
+    return max(score, 0.0)
+
+
+def relative_risk(formula: int, cases: float, expected: float, total: float) -> float:
+    """The risk inside a region: against its baseline (POISSON), or else against the outside."""
+    if expected <= 0:
+        return math.nan
+    if formula == POISSON:
+        return cases / expected
+    if cases >= total:
+        return math.inf
+    return cases / expected * (total - expected) / (total - cases)
