@@ -1,0 +1,243 @@
+"""What an evaluation found, as tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from foci.data.counts import Counts
+from foci.scans.method import Method
+from foci.study import metrics, roc
+from foci.study.outbreaks import Outbreaks
+from foci.study.trials import ACCURACIES, MEASURES
+from foci.support.arrays import Flags, Floats, Integers
+from foci.support.text import listing, plural
+
+CONTROL = "random"
+_RESAMPLES = 400
+_BLOCK = 7  # periods that are resampled together, since neighbouring scores are correlated
+_FEW_ALARMS = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The tables are pandas frames, and `_low` and `_high` are the ends of 95% intervals.
+
+    `summary`, `by_type`, `differences`, `by_day`, `amoc`, `roc`, `detections` and `scans`.
+    A "day" is a period of the data. Accuracy and ROC are taken at each outbreak's midpoint.
+    """
+
+    methods: Mapping[str, Method]
+    outbreaks: Outbreaks
+    false_alarm_every: int
+    _data: Counts
+    _periods: Integers  # those of the background scores
+    _background: Floats  # (methods and control, periods)
+    _measures: Floats  # (methods and control, outbreaks, days, MEASURES)
+    _seed: int
+
+    @classmethod
+    def with_control(
+        cls,
+        data: Counts,
+        methods: Mapping[str, Method],
+        outbreaks: Outbreaks,
+        every: int,
+        periods: Integers,
+        background: Floats,
+        measures: Floats,
+        seed: int,
+    ) -> "Study":
+        """Add a method whose scores are uniform from 0 to 1."""
+        rng = np.random.default_rng([seed, 0, 1])
+        control = np.full_like(measures[:1], np.nan)
+        for days, outbreak in zip(control[0], outbreaks, strict=True):
+            days[: outbreak.duration, 0] = rng.random(outbreak.duration)
+        background = np.vstack([background, rng.random(len(periods))])
+        measures = np.concatenate([measures, control])
+        return cls(methods, outbreaks, every, data, periods, background, measures, seed)
+
+    def __repr__(self) -> str:
+        shown = self.summary[["days", "days_low", "days_high", "detected", "overlap", "auc"]]
+        return f"<Study of {plural(len(self.outbreaks), 'outbreak')}>\n{shown.round(2)}"
+
+    @property
+    def _names(self) -> list[str]:
+        return [*self.methods, CONTROL]
+
+    @cached_property
+    def _durations(self) -> Integers:
+        return np.array([outbreak.duration for outbreak in self.outbreaks])
+
+    @cached_property
+    def _rates(self) -> Floats:
+        """The control's null distribution is known, so its rates are exact."""
+        scores = self._measures[..., 0]
+        rates = list(map(metrics.false_alarm_rates, scores[:-1], self._background[:-1]))
+        return np.array([*rates, np.nan_to_num(1 - scores[-1], nan=np.inf)])
+
+    @cached_property
+    def _detection(self) -> tuple[Floats, Flags]:
+        return metrics.time_to_detect(self._rates, self._durations, 1 / self.false_alarm_every)
+
+    @cached_property
+    def _midpoint(self) -> dict[str, Floats]:
+        """Measure -> (methods, outbreaks)."""
+        halfway = self._measures[:, np.arange(len(self.outbreaks)), (self._durations - 1) // 2]
+        return dict(zip(MEASURES, np.moveaxis(halfway, -1, 0), strict=True))
+
+    def _summary(self, chosen: Flags) -> pd.DataFrame:
+        days, detected = self._detection[0][:, chosen], self._detection[1][:, chosen]
+        areas = map(roc.Area.of, self._midpoint["score"][:, chosen], self._background)
+        columns = {
+            "outbreaks": int(chosen.sum()),
+            **_with_ends("days", metrics.mean_interval(days), np.inf),
+            **_with_ends("detected", metrics.share_interval(detected)),
+            **_with_ends("auc", np.array([area.test()[:3] for area in areas]).T),
+        }
+        for name in ACCURACIES:
+            columns |= _with_ends(name, metrics.mean_interval(self._midpoint[name][:, chosen]))
+        return pd.DataFrame(columns, index=pd.Index(self._names, name="method"))
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """By method: days to detect, share detected, area under the ROC curve, and accuracy."""
+        return self._summary(np.ones(len(self.outbreaks), bool))
+
+    @cached_property
+    def by_type(self) -> pd.DataFrame:
+        """The summary for each type of outbreak."""
+        types = np.array([outbreak.type for outbreak in self.outbreaks])
+        parts = {name: self._summary(types == name) for name in dict.fromkeys(types.tolist())}
+        return pd.concat(parts, names=["type"])
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """By method, other method and measure: the paired difference, its interval and p-value.
+
+        `wide_low` and `wide_high` also allow for the luck in the thresholds.
+        """
+        days, detected = self._detection
+        paired = {"days": days, "detected": detected * 1.0}
+        paired |= {name: self._midpoint[name] for name in ACCURACIES}
+        areas = list(map(roc.Area.of, self._midpoint["score"], self._background))
+        resampled = self._resampled()
+        tails = [(1 - metrics.LEVEL) / 2, (1 + metrics.LEVEL) / 2]
+        rows = []
+        for (a, method), (b, other) in combinations(enumerate(self._names), 2):
+            tests = {name: metrics.paired_test(by[a] - by[b]) for name, by in paired.items()}
+            tests["auc"] = (areas[a] - areas[b]).test()
+            for name, test in tests.items():
+                wide = resampled.get(name)
+                ends = [np.nan] * 2 if wide is None else np.quantile(wide[a] - wide[b], tails)
+                rows.append((method, other, name, *test, *ends))
+        keys = ["method", "other", "measure"]
+        values = ["difference", "low", "high", "p_value", "wide_low", "wide_high"]
+        frame = pd.DataFrame(rows, columns=keys + values).dropna(subset="difference")
+        return frame.reset_index(drop=True)
+
+    def _resampled(self) -> dict[str, Floats]:
+        """(methods, resamples) means, over resampled outbreaks and blocks of background periods."""
+        rng = np.random.default_rng([self._seed, 0, 2])
+        count, every = len(self._periods), self.false_alarm_every
+        best = np.fmax.accumulate(self._measures[..., 0], axis=-1)
+        means = np.empty((2, len(best), _RESAMPLES))
+        for draw in range(_RESAMPLES):
+            blocks = rng.integers(count, size=(count // _BLOCK + 1, 1)) + np.arange(_BLOCK)
+            thresholds = metrics.thresholds(
+                self._background[:, blocks.ravel()[:count] % count], every
+            )
+            thresholds[-1] = 1 - 1 / every
+            chosen = rng.integers(len(self.outbreaks), size=len(self.outbreaks))
+            quiet = best[:, chosen] <= thresholds[:, None, None]
+            days = np.minimum(quiet.sum(axis=-1) + 1, self._durations[chosen])
+            means[:, :, draw] = days.mean(axis=1), 1 - quiet[..., -1].mean(axis=1)
+        return {"days": means[0], "detected": means[1]}
+
+    @cached_property
+    def by_day(self) -> pd.DataFrame:
+        """By method and day of the outbreak: the share detected so far, and accuracy."""
+        alarmed = np.logical_or.accumulate(self._rates < 1 / self.false_alarm_every, axis=-1)
+        columns = _with_ends("detected", metrics.share_interval(alarmed.swapaxes(1, 2)))
+        for name, values in zip(ACCURACIES, self._measures.transpose(3, 0, 2, 1)[1:], strict=True):
+            columns |= _with_ends(name, metrics.mean_interval(values))
+        return self._frame(columns, day=range(1, alarmed.shape[-1] + 1))
+
+    @cached_property
+    def amoc(self) -> pd.DataFrame:
+        """By method and allowed false alarms a period: days to detect and share detected."""
+        count = len(self._periods)
+        allowed = np.unique(np.geomspace(1, max(count // 3, 1), 40).round()) / count
+        allowed = np.union1d(allowed, [1 / self.false_alarm_every])
+        found = [metrics.time_to_detect(self._rates, self._durations, rate) for rate in allowed]
+        days, detected = (np.stack(layer, axis=1) for layer in zip(*found, strict=True))
+        columns = _with_ends("days", metrics.mean_interval(days), np.inf)
+        columns |= _with_ends("detected", metrics.share_interval(detected))
+        return self._frame(columns, false_alarm_rate=allowed)
+
+    @cached_property
+    def roc(self) -> pd.DataFrame:
+        """By method: the shares of background periods and of outbreaks that pass each score."""
+        curves = map(roc.curve, self._midpoint["score"], self._background)
+        parts = [
+            pd.DataFrame({"method": name, "false_alarm_rate": false, "detected": true})
+            for name, (false, true) in zip(self._names, curves, strict=True)
+        ]
+        return pd.concat(parts, ignore_index=True)
+
+    @cached_property
+    def detections(self) -> pd.DataFrame:
+        """By method and outbreak: days to detect, and the score and accuracy at the midpoint."""
+        days, detected = self._detection
+        types = np.tile([outbreak.type for outbreak in self.outbreaks], len(days))
+        columns = {"type": types, "days": days, "detected": detected, **self._midpoint}
+        return self._frame(columns, id=range(1, len(self.outbreaks) + 1))
+
+    @cached_property
+    def scans(self) -> pd.DataFrame:
+        """By method, outbreak and day: the score, its false-alarm rate, and accuracy."""
+        _, outbreaks, days = self._rates.shape
+        columns = dict(zip(MEASURES, np.moveaxis(self._measures, -1, 0), strict=True))
+        columns = {"false_alarm_rate": self._rates, **columns}
+        frame = self._frame(columns, id=range(1, outbreaks + 1), day=range(1, days + 1))
+        return frame.dropna(subset="score")
+
+    @cached_property
+    def background(self) -> pd.DataFrame:
+        """By date, each method's score without an outbreak: what the thresholds come from."""
+        dates = pd.Index(self._data.periods.starts[self._periods], name="date")
+        return pd.DataFrame(self._background[:-1].T, index=dates, columns=list(self.methods))
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        unit, notes = self._data.periods.unit, list(self._data.warnings)
+        if len(self._periods) < _FEW_ALARMS * self.false_alarm_every:
+            notes.append(
+                f"The thresholds rest on only {plural(len(self._periods), unit)}, so a few of "
+                "those can decide the ranking. Go by the wide intervals, or add data."
+            )
+        if empty := sum(not outbreak.cases.any() for outbreak in self.outbreaks):
+            notes.append(
+                f"{plural(empty, 'outbreak')} had no case. These count in detection, and not in "
+                "the accuracy of locations."
+            )
+        days = self._detection[0].mean(axis=1)
+        lagging = [name for name, own in zip(self.methods, days, strict=False) if own > days[-1]]
+        if lagging:
+            notes.append(
+                f"A random score detects sooner than {listing(lagging)}. Try stronger outbreaks."
+            )
+        return tuple(notes)
+
+    def _frame(self, columns: Mapping[str, Any], **axes: Any) -> pd.DataFrame:
+        index = pd.MultiIndex.from_product([self._names, *axes.values()], names=["method", *axes])
+        return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}, index)
+
+
+def _with_ends(name: str, interval: Any, most: float = 1.0) -> dict[str, Any]:
+    value, low, high = interval
+    return {name: value, f"{name}_low": np.maximum(low, 0), f"{name}_high": np.minimum(high, most)}

@@ -1,0 +1,172 @@
+"""`foci.evaluate`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, get_args
+
+import numpy as np
+
+from foci.data.counts import Counts
+from foci.scans.catalogue import as_method
+from foci.scans.method import Method, Run, Scanner
+from foci.study.comparison import CONTROL, Study
+from foci.study.metrics import false_alarm_rates, time_to_detect
+from foci.study.outbreaks import Outbreak, Outbreaks
+from foci.study.simulation import check_counts, simulate, warm_up
+from foci.study.trials import Locate, run_trials
+from foci.support import checks
+from foci.support.arrays import Floats, Integers
+from foci.support.errors import InputError
+from foci.support.executor import open_executor
+from foci.support.text import plural
+from foci.watch import calibration
+from foci.watch.scan import bind
+
+Methods = Mapping[str, Method | str] | Iterable[Method | str] | Method | str
+
+_SHAPES = ("compact", "elongated", "irregular", "disjoint")
+_PILOT_OUTBREAKS = 24
+_PILOT_ROUNDS = 4
+_AIM = 0.45  # of an outbreak's duration: when the pilot wants it to be detected
+
+
+def evaluate(
+    data: Counts,
+    methods: Methods,
+    outbreaks: Iterable[Outbreak] | Mapping[str, Any] | None = None,
+    *,
+    false_alarm_every: int | None = None,
+    locate: Locate = "map",
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Study:
+    """Put each outbreak into `data`, alone, and see how soon and how well each method finds it.
+
+    methods: name -> method, or a list of methods. A random score, "random", is always added.
+    outbreaks: from `foci.simulate`, or a table of its arguments. Unless that table has a severity
+        or a strength, a pilot run picks a strength that the methods detect a little before
+        halfway. By default there are 100, in four shapes.
+    false_alarm_every: each method's threshold allows one alarm in this many periods of `data`.
+    locate: what counts as the detected region: "map" is the locations above half the peak of the
+        map, or without one the first cluster; "clusters" is all the clusters; "none" is faster,
+        and measures detection alone.
+    Other arguments are as in `scan`.
+    """
+    check_counts(data)
+    every = calibration.budget(data, false_alarm_every)
+    checks.choice("locate", locate, get_args(Locate))
+    quiet = data if data.known is None else data.with_values(data.background)
+    scanners = {name: _bind(quiet, name, method) for name, method in _named(methods).items()}
+    bound = list(scanners.values())
+    recipe = None
+    if outbreaks is None or isinstance(outbreaks, Mapping):
+        start = data.periods.start(max(warm_up(data), *(scanner.first for scanner in bound)))
+        recipe = {"shape": _SHAPES, "start": start, "seed": seed, **(outbreaks or {})}
+        outbreaks = simulate(quiet, **recipe)
+    chosen = _checked_outbreaks(outbreaks)
+    periods = _background_periods(quiet, scanners, chosen, every)
+    with open_executor(workers, scheduler, progress) as executor:
+        run = Run(checks.whole("seed", seed, least=0), executor)
+        background = np.array(
+            [
+                calibration.score_periods(scanner, periods, executor, f"Scoring history: {name}")
+                for name, scanner in scanners.items()
+            ]
+        )
+        if recipe is not None and not {"severity", "strength"} & set(recipe):
+            strength = _informative_strength(quiet, bound, background, every, recipe, run)
+            chosen = simulate(quiet, **recipe, strength=strength)
+        measures = run_trials(quiet, bound, chosen, locate, run, "Scanning outbreaks")
+    methods = {name: scanner.method for name, scanner in scanners.items()}
+    return Study.with_control(data, methods, chosen, every, periods, background, measures, seed)
+
+
+def _named(methods: Methods) -> dict[str, Method]:
+    if isinstance(methods, Mapping):
+        pairs = [(str(name), as_method(method)) for name, method in methods.items()]
+    else:
+        many = isinstance(methods, Iterable) and not isinstance(methods, str)
+        listed: Any = methods if many else [methods]
+        pairs = [(method.name, method) for method in map(as_method, listed)]
+    if not pairs:
+        raise InputError("There is no method to evaluate. Give some, such as ['gfss', 'circles'].")
+    names = [CONTROL, *(name for name, _ in pairs)]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(
+                f"Two methods are called {name!r}{' (one is the control)' * (name == CONTROL)}. "
+                "Give each a name of its own."
+            )
+    return dict(pairs)
+
+
+def _bind(data: Counts, name: str, method: Method) -> Scanner[Any]:
+    try:
+        scanner = bind(data, method)
+    except InputError as error:
+        raise InputError(f"Method {name!r}: {error}") from None
+    if not scanner.prospective:
+        raise InputError(f"Method {name!r} is retrospective. Evaluate a prospective one.")
+    return scanner
+
+
+def _checked_outbreaks(outbreaks: Any) -> Outbreaks:
+    listed = list(outbreaks) if isinstance(outbreaks, Iterable) else [outbreaks]
+    if not listed or not all(isinstance(outbreak, Outbreak) for outbreak in listed):
+        raise InputError("outbreaks must be one or more outbreaks from foci.simulate(data).")
+    return Outbreaks(listed)
+
+
+def _background_periods(
+    data: Counts, scanners: Mapping[str, Scanner[Any]], outbreaks: Outbreaks, every: int
+) -> Integers:
+    """The periods that set the thresholds: the same for all methods, and none without counts."""
+    periods = data.periods
+    earliest = min(periods.index(outbreak.start) for outbreak in outbreaks)
+    slowest = max(scanners, key=lambda name: scanners[name].first)
+    ready = scanners[slowest].first
+    if earliest < ready:
+        raise InputError(
+            f"An outbreak starts on {periods.start(earliest)}, but method {slowest!r} has enough "
+            f"history only from {periods.start(ready)}. Simulate with that as the start."
+        )
+    first = max(ready, min(earliest, warm_up(data)))
+    usable = first + np.flatnonzero(~np.isnan(data.values[first:]).all(axis=(1, 2)))
+    if len(usable) < every:
+        raise InputError(
+            f"A threshold for one false alarm in {plural(every, periods.unit)} needs that many to "
+            f"be scored, and from {periods.start(first)} there are {len(usable)}. Add data, give "
+            "an earlier start, or allow more false alarms."
+        )
+    return usable
+
+
+def _informative_strength(
+    data: Counts,
+    scanners: Sequence[Scanner[Any]],
+    background: Floats,
+    every: int,
+    recipe: Mapping[str, Any],
+    run: Run,
+) -> float:
+    """The strength at which the methods, on average, detect other outbreaks of this recipe on time.
+
+    The pilot's outbreaks are not those of the study, so no method is judged on what set the size.
+    """
+    pilot = {**recipe, "count": _PILOT_OUTBREAKS, "seed": recipe["seed"] + 1, "apart": False}
+    strength = 1.0
+    for _ in range(_PILOT_ROUNDS):
+        outbreaks = simulate(data, **pilot, strength=strength)
+        duration = outbreaks[0].duration
+        if duration * _AIM <= 1:
+            break
+        scores = run_trials(data, scanners, outbreaks, "none", run, "Choosing a size")[..., 0]
+        rates = np.array(list(map(false_alarm_rates, scores, background)))
+        lateness = time_to_detect(rates, np.array(duration), 1 / every)[0].mean() / (
+            _AIM * duration
+        )
+        if abs(lateness - 1) < 0.1:
+            break
+        strength *= float(lateness) ** 1.5
+    return strength

@@ -1,0 +1,77 @@
+"""Timeliness and accuracy of detection."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from foci.support.arrays import Flags, Floats, Integers
+
+LEVEL = 0.95  # of every confidence interval
+_TIE = 1e-9  # scores this close are equal
+
+
+def false_alarm_rates(scores: Floats, background: Floats) -> Floats:
+    """For each score, the share of `background` scores that are as high. NaN gets infinity."""
+    lower = np.searchsorted(np.sort(background), scores - _TIE)
+    return np.where(np.isnan(scores), np.inf, (len(background) - lower) / len(background))
+
+
+def thresholds(background: Floats, every: int) -> Floats:
+    """Along the last axis, the score above which the false-alarm rate is below 1 / `every`."""
+    alarms = -(-background.shape[-1] // every)
+    return np.asarray(np.sort(background)[..., -alarms] + _TIE)
+
+
+def time_to_detect(rates: Floats, durations: Integers, allowed: float) -> tuple[Floats, Flags]:
+    """The first period, from 1, whose rate is below `allowed`, and whether there is one.
+
+    `rates` is (..., outbreaks, periods). A miss counts as the outbreak's duration (Neill 2011).
+    """
+    alarms = rates < allowed
+    detected = alarms.any(axis=-1)
+    return np.where(detected, alarms.argmax(axis=-1) + 1.0, durations), np.asarray(detected)
+
+
+def agreement(true: Flags, found: Flags, weights: ArrayLike = 1.0) -> Floats:
+    """(..., 3): precision, recall and overlap of two sets, which lie along the last axis.
+
+    Finding nothing has a precision of 0. Without a true member all three are NaN.
+    """
+    hits, truth, claimed = ((part * weights).sum(axis=-1) for part in (true & found, true, found))
+    wholes = np.stack(np.broadcast_arrays(claimed, truth, truth + claimed - hits), axis=-1)
+    shares = hits[..., None] / np.where(wholes > 0, wholes, 1.0)
+    return np.where(wholes[..., 1:2] > 0, shares, np.nan)
+
+
+def mean_interval(values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mean along the last axis without NaN, and the ends of its t interval."""
+    from scipy.special import stdtrit
+
+    count = (~np.isnan(values)).sum(axis=-1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.nansum(values, axis=-1) / count
+        variance = np.nansum((values - mean[..., None]) ** 2, axis=-1) / (count - 1)
+        margin = stdtrit(count - 1, (1 + LEVEL) / 2) * np.sqrt(variance / count)
+    return mean, mean - margin, mean + margin
+
+
+def share_interval(flags: Flags) -> tuple[Floats, Floats, Floats]:
+    """The share of true values along the last axis, and the ends of its Wilson interval."""
+    from scipy.special import ndtri
+
+    count, share = flags.shape[-1], np.asarray(flags.mean(axis=-1))
+    spread = ndtri((1 + LEVEL) / 2) ** 2 / count
+    margin = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    low, high = ((share + spread / 2 + sign * margin) / (1 + spread) for sign in (-1, 1))
+    return share, np.clip(low, 0, share), np.clip(high, share, 1)
+
+
+def paired_test(differences: Floats) -> tuple[float, float, float, float]:
+    """The mean of `differences` without NaN, its interval, and the two-sided t test's p-value."""
+    from scipy.special import stdtr, stdtrit
+
+    mean, low, high = map(float, mean_interval(differences))
+    freedom = int((~np.isnan(differences)).sum()) - 1
+    if high == low:
+        return mean, low, high, float(mean == 0)
+    statistic = abs(mean) / (high - mean) * stdtrit(freedom, (1 + LEVEL) / 2)
+    return mean, low, high, float(2 * stdtr(freedom, -statistic))

@@ -1,0 +1,112 @@
+"""How many cases an outbreak adds, in each period, location and stream."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from foci.data.counts import Counts
+from foci.support.arrays import Floats, Integers
+from foci.support.errors import InputError
+
+_EVIDENCE = 4.0  # the log-likelihood ratio of one period at the midpoint, at strength 1
+_FEWEST_CASES = 0.5  # what a history without a case counts as
+
+
+@dataclass(frozen=True, eq=False)
+class Model(ABC):
+    """Outbreaks of `duration` periods in `data`, with relative `effects` on its `streams`."""
+
+    data: Counts
+    streams: Integers
+    effects: Floats
+    duration: int
+
+    @abstractmethod
+    def means(self, region: Integers) -> Floats:
+        """(periods, region, streams): the expected cases at severity 1."""
+
+    @abstractmethod
+    def draw(self, region: Integers, means: Floats, rng: np.random.Generator) -> Floats:
+        """Whole numbers of cases, for `means` times some severity."""
+
+    @cached_property
+    def usual(self) -> Floats:
+        """(N, streams): the mean count."""
+        return usual_counts(self.data)[:, self.streams]
+
+    def fair_severity(self, region: Integers, means: Floats) -> float:
+        """The severity at which the strongest period of the first half is just noticeable.
+
+        Its expected cases x then give the sum of (b + x) ln(1 + x / b) - x over cells, divided by
+        the overdispersion of the region's counts, a fixed value. b is the usual count.
+        """
+        early = means[: (self.duration + 1) // 2]
+        cases = early[early.sum(axis=(1, 2)).argmax()]
+        usual = np.maximum(self.usual[region], _FEWEST_CASES / len(self.data.periods))
+        totals = np.nansum(self.data.background[:, region[:, None], self.streams], axis=(1, 2))
+        noise = (np.diff(totals) ** 2).sum() / 2 / max(totals.sum(), 1.0)
+        wanted = _EVIDENCE * max(noise, 1.0)
+        severity = np.sqrt(2 * wanted / (cases**2 / usual).sum())
+        for _ in range(8):  # Newton's method, on a convex function
+            growth = np.log1p(severity * cases / usual)
+            evidence = ((usual + severity * cases) * growth - severity * cases).sum()
+            severity -= (evidence - wanted) / (cases * growth).sum()
+        return float(severity)
+
+
+class Linear(Model):
+    """Poisson(t w) cases in period t, for the location's share w of the stream (Neill 2011)."""
+
+    def means(self, region: Integers) -> Floats:
+        totals = self.usual.sum(axis=0)
+        shares = self.usual[region] / np.where(totals > 0, totals, 1.0)
+        return np.asarray(np.arange(1, self.duration + 1)[:, None, None] * shares * self.effects)
+
+    def draw(self, region: Integers, means: Floats, rng: np.random.Generator) -> Floats:
+        return rng.poisson(means).astype(np.float64)
+
+
+class Floo(Model):
+    """t cases in each location in period t, level from halfway (Neill, Moore and Cooper 2006)."""
+
+    def means(self, region: Integers) -> Floats:
+        ramp = np.minimum(np.arange(1, self.duration + 1), self.duration / 2)
+        return np.asarray(ramp[:, None, None] * np.ones((len(region), 1)) * self.effects)
+
+    def draw(self, region: Integers, means: Floats, rng: np.random.Generator) -> Floats:
+        """Whole means are kept, and others are rounded up or down at random."""
+        return np.asarray(np.floor(means + rng.random(means.shape)))
+
+
+class Agents(Model):
+    """Each resident falls ill with the same probability in each period, and has one complaint.
+
+    The model of Sverchkov, Jiang and Cooper (2012).
+    """
+
+    @cached_property
+    def residents(self) -> Integers:
+        population = self.data.locations.population
+        if population is None or np.isnan(population).any():
+            raise InputError(
+                "This model makes residents ill, so it needs the population of every location. "
+                "Add a column 'population' to the locations, or use the model 'linear'."
+            )
+        return population.round().astype(np.int64)
+
+    def means(self, region: Integers) -> Floats:
+        each = self.residents[region, None] * self.effects / self.effects.sum()
+        return np.repeat(each[None], self.duration, axis=0)
+
+    def draw(self, region: Integers, means: Floats, rng: np.random.Generator) -> Floats:
+        residents = self.residents[region]
+        ill = rng.binomial(residents, np.minimum(means.sum(axis=2) / np.maximum(residents, 1), 1))
+        return rng.multinomial(ill, self.effects / self.effects.sum()).astype(np.float64)
+
+
+def usual_counts(data: Counts) -> Floats:
+    """(N, M): the mean count outside known outbreaks, or 0 where there is none."""
+    seen = (~np.isnan(data.background)).sum(axis=0)
+    return np.asarray(np.nansum(data.background, axis=0) / np.maximum(seen, 1))

@@ -1,0 +1,128 @@
+"""Simulated outbreaks, and putting them into counts."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, overload
+
+import numpy as np
+
+from foci.data.counts import Counts
+from foci.data.periods import Time
+from foci.support.arrays import Floats, Integers
+from foci.support.errors import InputError
+from foci.support.text import plural
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Outbreak:
+    """Extra cases from `start` to `end`, the first and last day of its periods.
+
+    region: the ids of the locations that it was aimed at; `locations` are those that got a case.
+    cases: (periods, region, streams).
+    severity: the model's severity, as the mean over the region's pieces.
+    """
+
+    type: str
+    start: Time
+    end: Time
+    region: tuple[str, ...]
+    streams: tuple[str, ...]
+    cases: Floats
+    severity: float
+
+    def __repr__(self) -> str:
+        return (
+            f"<Outbreak {self.type!r}: {plural(self.cases.sum(), 'case')} in "
+            f"{plural(len(self.locations), 'location')}, {self.start} to {self.end}>"
+        )
+
+    @property
+    def duration(self) -> int:
+        return len(self.cases)
+
+    @property
+    def locations(self) -> tuple[str, ...]:
+        return tuple(self.region[i] for i in np.flatnonzero(self.cases.any(axis=(0, 2))))
+
+    def inject(self, data: Counts) -> Counts:
+        """`data` with these cases added. A missing count stays missing."""
+        return Outbreaks([self]).inject(data)
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """An outbreak's cases, with its periods, region and streams as positions in some counts."""
+
+    first: int
+    region: Integers
+    streams: Integers
+    cases: Floats
+
+    @classmethod
+    def of(cls, outbreak: Outbreak, data: Counts) -> "Placement":
+        first, last = data.periods.index(outbreak.start), data.periods.index(outbreak.end)
+        if last - first + 1 != outbreak.duration:
+            raise InputError(
+                f"An outbreak of {plural(outbreak.duration, 'period')} from {outbreak.start} to "
+                f"{outbreak.end} does not fit these data's {data.periods.unit}s. Simulate it on "
+                "the data that it goes into."
+            )
+        streams = [data.stream_position(name, "an outbreak") for name in outbreak.streams]
+        region = data.locations.positions(outbreak.region, "An outbreak")
+        return cls(first, region, np.array(streams), outbreak.cases)
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self.cases)
+
+    def add_to(self, values: Floats) -> None:
+        values[self.first : self.stop, self.region[:, None], self.streams] += self.cases
+
+
+class Outbreaks(Sequence[Outbreak]):
+    """A sequence of outbreaks, whose ids count from 1. `+` joins two of them."""
+
+    def __init__(self, outbreaks: Iterable[Outbreak]) -> None:
+        self._outbreaks = tuple(outbreaks)
+
+    def __len__(self) -> int:
+        return len(self._outbreaks)
+
+    @overload
+    def __getitem__(self, index: int) -> Outbreak: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Outbreaks": ...
+    def __getitem__(self, index: int | slice) -> "Outbreak | Outbreaks":
+        if isinstance(index, slice):
+            return Outbreaks(self._outbreaks[index])
+        return self._outbreaks[index]
+
+    def __add__(self, other: Iterable[Outbreak]) -> "Outbreaks":
+        return Outbreaks([*self, *other])
+
+    def __repr__(self) -> str:
+        return f"<Outbreaks: {len(self):,} simulated>"
+
+    @property
+    def labels(self) -> "pd.DataFrame":
+        """What `foci.learn` takes: id, type, location, start, end for each location with a case."""
+        import pandas as pd
+
+        rows = [
+            (number, outbreak.type, location, outbreak.start, outbreak.end)
+            for number, outbreak in enumerate(self, start=1)
+            for location in outbreak.locations
+        ]
+        return pd.DataFrame(rows, columns=["id", "type", "location", "start", "end"])
+
+    def inject(self, data: Counts) -> Counts:
+        """`data` with the cases of all these outbreaks added. A missing count stays missing."""
+        values = data.values.copy()
+        for outbreak in self:
+            Placement.of(outbreak, data).add_to(values)
+        added = int(np.nansum(values) - np.nansum(data.values))
+        account = replace(data.account, cases_used=data.account.cases_used + added)
+        return replace(data, values=values, strata=None, account=account)
