@@ -7,25 +7,21 @@ import pandas as pd
 
 from foci.data.account import Account
 from foci.data.counts import Counts
-from foci.data.locations import Locations
 from foci.data.periods import Periods
+from foci.reading.outbreaks import known_cells, read_outbreaks
+from foci.reading.places import read_places, with_shapes
 
 
-def read(counts: Any, locations: Any) -> Counts:
+def read(counts: Any, locations: Any = None, *, shapes: Any = None, known: Any = None) -> Counts:
     """Clean, tidy tables (CSV paths or data frames) as `Counts`."""
-    rows, places = (
-        table if isinstance(table, pd.DataFrame) else pd.read_csv(table, dtype={"location": str})
-        for table in (counts, locations)
+    rows = (
+        counts if isinstance(counts, pd.DataFrame) else pd.read_csv(counts, dtype={"location": str})
     )
-    places = places.sort_values("location")
-    geographic = "lat" in places
-    where = Locations(
-        places["location"],
-        places[["lon", "lat"] if geographic else ["x", "y"]],
-        geographic=geographic,
-        names=places.get("name"),
-        population=places.get("population"),
-    )
+    wanted = list(rows["location"].unique())
+    places = read_places(shapes if locations is None else locations, wanted, {}, None, None)
+    if shapes is not None and locations is not None:
+        places = with_shapes(places, shapes, {})
+    where = places.locations()
     dated = "date" in rows
     times = pd.to_datetime(rows["date"]).to_numpy("datetime64[D]") if dated else rows["time"]
     period = np.asarray(times - times.min()).astype(np.int64)
@@ -35,11 +31,14 @@ def read(counts: Any, locations: Any) -> Counts:
     values, expected = np.zeros((2, len(periods), len(where), len(streams)))
     np.add.at(values, cells, rows["count"].to_numpy(float))
     np.add.at(expected, cells, rows.get("expected", 0.0))
-    return Counts(
+    data = Counts(
         values,
         periods,
         where,
         tuple(streams),
         expected=expected if "expected" in rows else None,
         account=Account(len(rows), int(rows["count"].sum())),
+    )
+    return (
+        data if known is None else data.with_known(known_cells(read_outbreaks(known, data), data))
     )

@@ -1,0 +1,84 @@
+"""Numbers as people write them: 1,204 and 3,5 and <5."""
+
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foci.reading.table import Column
+from foci.support.arrays import Floats
+
+Kind = Literal["count", "population", "degrees", "real"]
+
+MISSING = (
+    r"^(|na|n/a|#n/a|n\.a\.|nan|<na>|null|\\n|none|missing|suppressed|\.+|\*+|-+|\x{2013}|\x{2014}"
+    r"|(<|<=|\x{2264}) ?\d+)$"
+)
+_PLAIN = r"^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$"
+_SPACED = r"^-?\d{1,3}([ '\x{a0}\x{202f}\x{2009}\x{2019}]\d{3})+([.,]\d+)?$"
+_GROUPED = {
+    ",": r"^-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$",
+    ".": r"^-?[1-9]\d{0,2}(\.\d{3})+(,\d+)?$",
+}
+_EITHER = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
+_LARGEST_COUNT = 1e12
+
+
+def read_numbers(column: Column, kind: Kind, decimal: str | None = None) -> Floats:
+    """The number for each of the column's values; NaN for one that is blank or suppressed."""
+    text = pc.replace_substring_regex(column.values, r"^\+|^'|\x{b0}$", "")
+    text = pc.replace_substring(text, "\u2212", "-")
+    spaced = pc.match_substring_regex(text, _SPACED)
+    if pc.any(spaced).as_py():
+        text = pc.if_else(spaced, pc.replace_substring_regex(text, r"[^-\d.,]", ""), text)
+    decimal = decimal or _decimal_mark(column, kind)
+    grouping = "," if decimal == "." else "."
+    if pc.any(pc.match_substring(text, grouping)).as_py():
+        grouped = pc.match_substring_regex(text, _GROUPED[grouping])
+        ungrouped = pc.replace_substring(text, grouping, "")
+        text = pc.if_else(grouped, ungrouped, pc.replace_substring(text, grouping, "?"))
+    if decimal == ",":
+        text = pc.replace_substring(text, ",", ".")
+    plain = pc.match_substring_regex(text, _PLAIN, ignore_case=True)
+    numbers = np.array(pc.if_else(plain, text, "nan").cast(pa.float64()), dtype=np.float64)
+    column.refuse(
+        ~np.isfinite(numbers) & ~column.matching(MISSING),
+        "is not a number. Correct it, or leave the cell blank if it is not known.",
+    )
+    if kind == "count":
+        column.refuse(
+            (np.floor(numbers) < numbers) | (np.abs(numbers) > _LARGEST_COUNT),
+            "is not a whole number of cases. Give counts, not rates or averages; if the point "
+            "marks thousands, add --decimal ,",
+        )
+    return numbers
+
+
+def _decimal_mark(column: Column, kind: Kind) -> str:
+    """The mark that the column's own values settle, or else the one that suits its kind."""
+    commas, points = column.matching(r"\d,\d"), column.matching(r"\d\.\d")
+    european = column.table.delimiter == ";"
+    if not commas.any() and not (european and points.any()):
+        return "," if column.matching(r"^-?\d{1,3}(\.\d{3}){2,}$").any() else "."
+    either = column.matching(_EITHER)
+    by_comma, by_point = column.matching(_GROUPED[","]), column.matching(_GROUPED["."])
+    for_point = column.uses[~either & (by_comma | (points & ~by_point))].sum()
+    for_comma = column.uses[~either & (by_point | (commas & ~by_comma))].sum()
+    if for_point or for_comma:
+        return "." if for_point >= for_comma else ","
+    mark, other = (",", ".") if commas.any() else (".", ",")
+    if kind in ("count", "population"):
+        return mark if (column.matching(r"[.,]000$") | column.matching(MISSING)).all() else other
+    if kind == "real" and mark == "," and not european:
+        column.refuse(
+            either, "could be thousands or a decimal. Say which with --decimal . or --decimal ,"
+        )
+    return mark
+
+
+def read_amounts(column: Column, kind: Kind, decimal: str | None = None) -> Floats:
+    """As `read_numbers`, for what cannot be below 0."""
+    numbers = read_numbers(column, kind, decimal)
+    column.refuse(numbers < 0, "is below 0. Correct it, or leave the cell blank.")
+    return numbers

@@ -1,0 +1,250 @@
+"""Locations from a table, from shapes, or from both."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from foci.data.locations import Locations
+from foci.reading import headers, ids, limits
+from foci.reading.headers import PLACE_ROLES, Named
+from foci.reading.numbers import read_amounts, read_numbers
+from foci.reading.shapes import Shapes, centres, is_shapes, open_shapes
+from foci.reading.sources import open_table
+from foci.reading.table import Column, Table
+from foci.support.arrays import Floats
+from foci.support.errors import InputError
+from foci.support.text import listing, plural
+
+
+@dataclass(frozen=True)
+class Places:
+    """Locations on their way in, with one row for each id. Coordinates may yet be NaN."""
+
+    name: str
+    form: str
+    ids: list[str]
+    rows: list[str]  # where each is in its file
+    coordinates: Floats
+    geographic: bool
+    names: list[str] | None = None
+    population: Floats | None = None
+    shapes: NDArray[np.object_] | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def locations(self) -> Locations:
+        """Those that have coordinates, sorted by id."""
+        placed = np.flatnonzero(np.isfinite(self.coordinates).all(axis=1)).tolist()
+        if not placed:
+            raise InputError(
+                f"{self.name} has no coordinates. Give it the columns lat and lon, or x and y "
+                "(--column lat=NAME names others), or give a file of shapes with --shapes."
+            )
+        order = sorted(placed, key=self.ids.__getitem__)
+        return Locations(
+            [self.ids[at] for at in order],
+            self.coordinates[order],
+            geographic=self.geographic,
+            names=None if self.names is None else [self.names[at] for at in order],
+            population=None if self.population is None else self.population[order],
+            shapes=None if self.shapes is None else self.shapes[order],
+        )
+
+    def unplaced(self) -> list[int]:
+        return np.flatnonzero(np.isnan(self.coordinates).any(axis=1)).tolist()
+
+
+def read_places(
+    source: Any, wanted: Sequence[str], named: Named, decimal: str | None, encoding: str | None
+) -> Places:
+    """`wanted` are the ids in the counts, which show which column holds the ids here."""
+    if isinstance(source, Locations):
+        return Places(
+            "the locations",
+            "foci.Locations",
+            list(source.ids),
+            ["The locations"] * len(source),
+            source.coordinates,
+            source.geographic,
+            None if source.names is None else list(source.names),
+            source.population,
+            source.shapes,
+        )
+    if is_shapes(source):
+        return _from_shapes(open_shapes(source), wanted, named, decimal)
+    table = open_table(source, "locations", PLACE_ROLES, named, encoding=encoding)
+    return from_table(table, _id_column(table, wanted, named), named, decimal)
+
+
+def from_table(table: Table, key: int, named: Named, decimal: str | None) -> Places:
+    """The places in a table whose ids are in the column at `key`. Rows may repeat, if alike."""
+    axes = _axes(table, named)
+    columns = table.load([key, *axes.values()])
+    points = np.full((len(columns[key].codes), 2), np.nan)
+    for side, (role, at) in enumerate(axes.items()):
+        numbers = read_numbers(columns[at], "degrees" if "lat" in axes else "real", decimal)
+        if limit := {"lat": 90, "lon": 360}.get(role):
+            columns[at].refuse(
+                np.abs(numbers) > limit,
+                f"is outside -{limit} to {limit}. Check whether lat and lon are swapped; if these "
+                "are projected coordinates, call the columns x and y.",
+            )
+        points[:, side] = numbers[columns[at].codes]
+    column = columns[key].distinct()
+    places, first = _described(column, key, named, decimal, axes)
+    leading = np.zeros(len(column.values), np.int64)
+    leading[column.codes[first]] = first
+    moved = (np.abs(points - points[leading[column.codes]]) > 0).any(axis=1)
+    moved &= np.isin(column.codes, column.codes[first])
+    if moved.any():
+        row = int(moved.argmax())
+        raise InputError(
+            f"{table.row(row)}: location {column.labels[column.codes[row]]!r} is also in row "
+            f"{table.first_row + leading[column.codes[row]]}, at another point. Keep one of them."
+        )
+    return replace(places, coordinates=points[first], geographic="lat" in axes)
+
+
+def _axes(table: Table, named: Named) -> dict[str, int]:
+    pairs = [("lon", "lat"), ("x", "y")]
+    for pair in reversed(pairs) if "x" in named or "y" in named else pairs:
+        found = {role: at for role in pair if (at := headers.find(table, role, named)) is not None}
+        if len(found) == 2:
+            return found
+    return {}
+
+
+def _described(
+    column: Column, key: int, named: Named, decimal: str | None, axes: dict[str, int]
+) -> tuple[Places, NDArray[np.intp]]:
+    """Ids, names and populations, without coordinates; and the first row of each id."""
+    table, notes = column.table, list(column.table.notes)
+    codes, first = np.unique(column.codes, return_index=True)
+    labels = [column.labels[code] for code in codes]
+    totals = [label for label in labels if "total" in label.lower() and headers.is_total(label)]
+    if totals:
+        notes.append(f"{table.name}: the row {totals[0]!r} is not a place, and was set aside.")
+    first = first[[bool(label) and label not in totals for label in labels]]
+    if not len(first):
+        raise InputError(f"{table.name} has no locations in it. Give one row for each.")
+    limits.check(f"{table.name} has {{}} locations", len(first), limits.LOCATIONS, "Merge some.")
+    name = next(iter(headers.candidates(table, "name", named)), None)
+    people = headers.find(table, "population", named)
+    more = table.load(at for at in (name, people) if at is not None)
+    used = {"id": key, "name": name, "population": people, **axes}
+    roles = (f"{role} {table.headers[at]!r}" for role, at in used.items() if at is not None)
+    places = Places(
+        table.name,
+        f"{table.form}; {', '.join(roles)}",
+        [column.labels[code] for code in column.codes[first]],
+        [table.row(row) for row in first],
+        np.full((len(first), 2), np.nan),
+        False,
+        None if name is None else [more[name].labels[code] for code in more[name].codes[first]],
+        None
+        if people is None
+        else read_amounts(more[people], "population", decimal)[more[people].codes[first]],
+        notes=notes,
+    )
+    return places, first
+
+
+def _id_column(table: Table, wanted: Sequence[str], named: Named) -> int:
+    """The column with a usual name that has the `wanted` ids; failing that, any that has."""
+    usual = headers.candidates(table, "id", named)
+    if "id" in named and usual:
+        return usual[0]
+    if "location" in named:
+        usual += [at for at, text in enumerate(table.headers) if text in named["location"]]
+    others = {at for role in PLACE_ROLES[2:] for at in headers.usual(table.headers, role)}
+    rest = [
+        at
+        for at, text in enumerate(table.headers)
+        if at not in others and not headers.is_row_number(text)
+    ]
+    sought = [label for label in wanted if label]
+    for group, least in ((sorted(set(usual)), 1), (rest, max(1, len(sought) / 2))):
+        cells = {at: column.cells() for at, column in table.load(group).items()}
+        found = {at: ids.match(sought, cells[at]) for at in group}
+        hits = {at: int((found[at] != ids.UNMATCHED).sum()) for at in group}
+        best = [at for at in group if least <= hits[at] == max(hits.values())]
+        if any((found[at] != found[best[0]]).any() for at in best):
+            raise headers.rivals(table, "id", best)
+        if best:
+            return best[0]
+    if not usual:
+        raise headers.absent(table, "id")
+    return usual[0]
+
+
+def _from_shapes(
+    shapes: Shapes, wanted: Sequence[str], named: Named, decimal: str | None, flat: bool = False
+) -> Places:
+    """With `flat`, the coordinates stay as they are in the file."""
+    import shapely
+
+    key = _id_column(shapes.table, wanted, named)
+    column = shapes.table.load([key])[key].distinct()
+    places, first = _described(column, key, named, decimal, {})
+    degrees = None if flat else shapes.in_degrees()
+    if degrees is None and not flat:
+        places.notes.append(
+            f"{places.name} is not in degrees and names no projection, so its coordinates were "
+            "taken as x and y on a plane."
+        )
+    every = shapely.force_2d(shapes.geometries if degrees is None else degrees)
+    every[shapely.is_empty(every)] = None
+    merged = every[first]
+    for at in np.flatnonzero(column.uses[column.codes[first]] > 1):  # an area in several parts
+        parts = every[column.codes == column.codes[first[at]]]
+        merged[at] = shapely.union_all(shapely.make_valid(parts))
+    areas = shapely.get_dimensions(merged) == 2
+    return replace(
+        places,
+        coordinates=centres(merged, degrees is not None),
+        geographic=degrees is not None,
+        shapes=np.where(areas, merged, np.array(None)) if areas.any() else None,
+    )
+
+
+def with_shapes(places: Places, source: Any, named: Named) -> Places:
+    """`places` with the shapes that have their ids, and with centroids where they had no point."""
+    shapes = open_shapes(source)
+    placed = len(places.unplaced()) < len(places.ids)
+    own = {"id": [name for name in named.get("id", ()) if name in shapes.table.headers]}
+    own = {"population": [], "name": [], **(own if own["id"] else {})}
+    drawn = _from_shapes(shapes, places.ids, own, None, flat=placed and not places.geographic)
+    found = ids.match(places.ids, drawn.ids)
+    has = found != ids.UNMATCHED
+    if not has.any():
+        raise ids.mismatch(places.name, places.ids, drawn.name, drawn.ids, some=False)
+    middles = np.where(has[:, None], drawn.coordinates[found], np.nan)
+    _check_alignment(places, drawn, middles)
+    outlines = None if drawn.shapes is None else np.where(has, drawn.shapes[found], np.array(None))
+    bare = [places.ids[at] for at in np.flatnonzero(np.isnan(middles[:, 0]))]
+    lacking = f"; no shape for {plural(len(bare), 'location')}: {listing(bare)}" if bare else ""
+    return replace(
+        places,
+        form=f"{places.form}. Shapes from {drawn.name}: {drawn.form}{lacking}",
+        coordinates=np.where(np.isnan(places.coordinates), middles, places.coordinates),
+        geographic=places.geographic if placed else drawn.geographic,
+        shapes=outlines,
+        notes=places.notes + drawn.notes,
+    )
+
+
+def _check_alignment(places: Places, drawn: Places, middles: Floats) -> None:
+    apart = np.abs(places.coordinates - middles)
+    apart = apart[np.isfinite(apart).all(axis=1)]
+    if places.geographic and drawn.geographic:
+        apart = np.minimum(apart, np.abs(360 - apart))
+    if (
+        len(apart) > 1
+        and np.median(apart.max(axis=1)) > np.ptp(middles[np.isfinite(middles[:, 0])], axis=0).max()
+    ):
+        raise InputError(
+            f"The points in {places.name} lie far from their shapes in {drawn.name}. Check "
+            "whether lat and lon are swapped, or give the shapes alone as the locations."
+        )
