@@ -1,6 +1,7 @@
 """`foci.evaluate`."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from inspect import signature
 from typing import Any, get_args
 
 import numpy as np
@@ -62,7 +63,7 @@ def evaluate(
     recipe = None
     if outbreaks is None or isinstance(outbreaks, Mapping):
         start = data.periods.start(max(warm_up(data), *(scanner.first for scanner in bound)))
-        recipe = {"shape": _SHAPES, "start": start, "seed": seed, **(outbreaks or {})}
+        recipe = {"start": start, "seed": seed, **_recipe(outbreaks or {})}
         outbreaks = simulate(quiet, **recipe)
     chosen = _checked_outbreaks(outbreaks)
     periods = _background_periods(quiet, scanners, chosen, every)
@@ -109,6 +110,15 @@ def _bind(data: Counts, name: str, method: Method) -> Scanner[Any]:
     if not scanner.prospective:
         raise InputError(f"Method {name!r} is retrospective. Evaluate a prospective one.")
     return scanner
+
+
+def _recipe(given: Mapping[str, Any]) -> dict[str, Any]:
+    for name in given:
+        checks.choice("argument of simulate", name, list(signature(simulate).parameters)[1:])
+    recipe = {name: value for name, value in given.items() if value is not None}
+    if recipe.get("model") != "plume" and "region" not in recipe:
+        recipe.setdefault("shape", _SHAPES)
+    return recipe
 
 
 def _checked_outbreaks(outbreaks: Any) -> Outbreaks:

@@ -1,7 +1,6 @@
 """Timeliness and accuracy of detection."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from foci.support.arrays import Flags, Floats, Integers
 
@@ -31,7 +30,7 @@ def time_to_detect(rates: Floats, durations: Integers, allowed: float) -> tuple[
     return np.where(detected, alarms.argmax(axis=-1) + 1.0, durations), np.asarray(detected)
 
 
-def agreement(true: Flags, found: Flags, weights: ArrayLike = 1.0) -> Floats:
+def agreement(true: Flags, found: Flags, weights: Floats | float = 1.0) -> Floats:
     """(..., 3): precision, recall and overlap of two sets, which lie along the last axis.
 
     Finding nothing has a precision of 0. Without a true member all three are NaN.

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from foci.data.counts import Counts
+from foci.study.regions import Regions
+from foci.study.shapes import Pieces
 from foci.support.arrays import Floats, Integers
 from foci.support.errors import InputError
 
@@ -22,6 +24,11 @@ class Model(ABC):
     streams: Integers
     effects: Floats
     duration: int
+
+    def place(self, regions: Regions, number: int, rng: np.random.Generator) -> tuple[Pieces, Floats]:
+        """The region of the outbreak with this number, and its `means`."""
+        pieces = regions.draw(number, rng)
+        return pieces, self.means(np.concatenate(pieces))
 
     @abstractmethod
     def means(self, region: Integers) -> Floats:
@@ -69,7 +76,7 @@ class Linear(Model):
 
 
 class Floo(Model):
-    """t cases in each location in period t, level from halfway (Neill, Moore and Cooper 2006)."""
+    """t cases in each location in period t, level from halfway (Neill, Moore and Cooper 2005)."""
 
     def means(self, region: Integers) -> Floats:
         ramp = np.minimum(np.arange(1, self.duration + 1), self.duration / 2)

@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from foci.data.grids import Grid
 from foci.data.locations import Locations
-from foci.study.shapes import SHAPES
+from foci.study.shapes import SHAPES, Pieces, doughnut, rectangles
 from foci.support import checks
 from foci.support.arrays import Integers
 from foci.support.errors import InputError
 
+_ON_A_GRID = ("rectangles", "doughnut")
 _SIZES = (4, 12)
+_GRID = (10, 10)  # of Sverchkov, Jiang and Cooper (2012)
+_GRID_SIDES = (5, 50)
+_SIDES = 4  # of the doughnut
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,41 +29,72 @@ class Regions:
     sizes: tuple[int, int]
     sparsities: tuple[float, ...]
     pieces: tuple[int, int] | None
+    grid: Grid
     fixed: Integers | None
 
     @classmethod
-    def checked(
-        cls, places: Locations, shape: Any, size: Any, sparsity: Any, pieces: Any, region: Any
-    ) -> "Regions":
-        shapes = tuple(checks.choice("shape", name, SHAPES) for name in _listed("shape", shape))
+    def checked(cls, places: Locations, given: dict[str, Any]) -> "Regions":
+        """`given` holds those of shape, size, sparsity, pieces, grid and region that were set."""
+        names = _listed("shape", given.get("shape", "compact"))
+        shapes = tuple(checks.choice("shape", name, [*SHAPES, *_ON_A_GRID]) for name in names)
+        fixed = None
+        if "region" in given:
+            refuse_unused(given, ("shape", "size"), "a fixed region")
+            fixed = np.unique(places.positions(_listed("region", given["region"]), "region"))
+        if not set(shapes) & set(_ON_A_GRID):
+            refuse_unused(given, ("pieces", "grid"), "any shape but rectangles and the doughnut")
         most = min(_SIZES[1], max(len(places) // 3, 1))
+        sparsities = _listed("sparsity", given.get("sparsity", 1.0))
         return cls(
             places,
             shapes,
-            (min(_SIZES[0], most), most) if size is None else _range("size", size),
-            tuple(
-                checks.number("sparsity", value, above=0, most=1)
-                for value in _listed("sparsity", sparsity)
-            ),
-            None if pieces is None else _range("pieces", pieces),
-            None
-            if region is None
-            else np.unique(places.positions(_listed("region", region), "region")),
+            _range("size", given.get("size", (min(_SIZES[0], most), most))),
+            tuple(checks.number("sparsity", value, above=0, most=1) for value in sparsities),
+            _range("pieces", given["pieces"]) if "pieces" in given else None,
+            Grid.over(places, given.get("grid", _GRID)),
+            fixed,
         )
+
+    def __post_init__(self) -> None:
+        if not _GRID_SIDES[0] <= min(self.grid.shape) <= max(self.grid.shape) <= _GRID_SIDES[1]:
+            raise InputError("Each side of grid must be from {} to {}.".format(*_GRID_SIDES))
+        if "doughnut" in self.shapes and self.pieces and self.pieces[1] > _SIDES:
+            raise InputError(f"The doughnut has {_SIDES} sides. Ask for at most {_SIDES} pieces.")
+        if set(self.shapes) & set(SHAPES) and self.sizes[0] > len(self.places):
+            raise InputError(
+                f"size is at least {self.sizes[0]}, but the map has {len(self.places)} locations. "
+                "Choose a smaller size."
+            )
 
     def name(self, number: int) -> str:
         return self.shapes[number % len(self.shapes)] if self.fixed is None else "region"
 
-    def draw(self, number: int, rng: np.random.Generator) -> list[Integers]:
+    def draw(self, number: int, rng: np.random.Generator) -> Pieces:
         """The pieces of the region for the outbreak of this number; they may be empty."""
-        if self.fixed is not None:
-            pieces = [self.fixed]
-        else:
-            least, most = (min(size, len(self.places)) for size in self.sizes)
-            size = rng.integers(least, most + 1)
-            pieces = SHAPES[self.name(number)](self.places, int(size), rng)
+        pieces = self._shape(self.name(number), rng) if self.fixed is None else [self.fixed]
         sparsity = self.sparsities[number // len(self.shapes) % len(self.sparsities)]
         return [piece[rng.random(len(piece)) < sparsity] for piece in pieces]
+
+    def _shape(self, name: str, rng: np.random.Generator) -> Pieces:
+        if name == "doughnut":
+            return doughnut(self.grid, _between(self.pieces or (_SIDES, _SIDES), rng), rng)
+        if name == "rectangles":
+            found = rectangles(self.grid, _between(self.pieces or (1, 5), rng), self.sizes, rng)
+            if not found:
+                raise InputError("No rectangle on the grid has that size. Widen its range.")
+            return found
+        size = _between((self.sizes[0], min(self.sizes[1], len(self.places))), rng)
+        return SHAPES[name](self.places, size, rng)
+
+
+def refuse_unused(given: Iterable[str], unused: Iterable[str], reason: str) -> None:
+    for name in unused:
+        if name in given:
+            raise InputError(f"{name} has no effect with {reason}. Leave it out.")
+
+
+def _between(ends: tuple[int, int], rng: np.random.Generator) -> int:
+    return int(rng.integers(ends[0], ends[1] + 1))
 
 
 def _listed(name: str, value: Any) -> list[Any]:

@@ -10,13 +10,15 @@ from foci.data.counts import Counts
 from foci.data.periods import When
 from foci.study.models import Agents, Floo, Linear, Model
 from foci.study.outbreaks import Outbreak, Outbreaks
-from foci.study.regions import Regions
+from foci.study.plume import Plume
+from foci.study.regions import Regions, refuse_unused
+from foci.study.shapes import Pieces
 from foci.support import checks
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError
 from foci.support.text import plural
 
-MODELS: dict[str, type[Model]] = {"linear": Linear, "floo": Floo, "agents": Agents}
+MODELS: dict[str, type[Model]] = {"linear": Linear, "floo": Floo, "plume": Plume, "agents": Agents}
 _DURATIONS = {"day": 14, "week": 6, "month": 4, "year": 2, "period": 6}
 _WARM_UP = {"day": 98, "week": 30, "month": 26, "year": 10, "period": 26}
 _TRIES = 200
@@ -27,10 +29,11 @@ def simulate(
     count: int = 100,
     *,
     model: str = "linear",
-    shape: str | Sequence[str] = "compact",
+    shape: str | Sequence[str] | None = None,
     size: int | tuple[int, int] | None = None,
-    sparsity: float | Sequence[float] = 1.0,
+    sparsity: float | Sequence[float] | None = None,
     pieces: int | tuple[int, int] | None = None,
+    grid: tuple[int, int] | None = None,
     region: Iterable[str] | None = None,
     streams: str | Iterable[str] | Mapping[str, float] | None = None,
     severity: float | tuple[float, float] | None = None,
@@ -45,11 +48,12 @@ def simulate(
     """`count` simulated outbreaks for `data`. Each has `inject(data)`, and so has the whole set.
 
     model: how cases arise: "linear", "floo", "plume" or "agents".
-    shape: "compact", "elongated", "irregular", "disjoint", "rectangles" or "doughnut". The
-        values of a list are used in turn, here and in `sparsity`.
+    shape: "compact" (the default), "elongated", "irregular", "disjoint", "rectangles" or
+        "doughnut". The values of a list are used in turn, here and in `sparsity`.
     size: the locations in a shape (or the cells in each rectangle), or their least and most.
     sparsity: the chance that each of them is affected. "compact" with it is the prior of GFSS.
     pieces: how many rectangles, or sides of the doughnut; or their least and most.
+    grid: the rows and columns that those two shapes lie on; 10 by 10 by default.
     region: the ids of one fixed region, in place of a shape.
     streams: those affected, or stream -> relative effect. All by default.
     severity: in the model's own unit, or a range to draw from for each piece. By default each
@@ -65,9 +69,15 @@ def simulate(
     if duration is None:
         duration = 1 if kind is Agents else _DURATIONS[data.periods.unit]
     duration = checks.whole("duration", duration)
+    where: dict[str, Any] = {"shape": shape, "size": size, "sparsity": sparsity}
+    where |= {"pieces": pieces, "grid": grid, "region": region}
+    given = {name: value for name, value in where.items() if value is not None}
+    if kind is Plume:
+        refuse_unused(given, where, "the plume, whose region comes from the wind")
+        type = "plume" if type is None else type
     simulator = _Simulator(
         kind(data, *_effects(data, streams), duration),
-        Regions.checked(data.locations, shape, size, sparsity, pieces, region),
+        Regions.checked(data.locations, given),
         _severities(severity),
         checks.number("strength", strength, above=0),
         _starts(data, start, end, duration),
@@ -131,19 +141,17 @@ class _Simulator:
             float(severities.mean()),
         )
 
-    def _place(self, number: int, rng: np.random.Generator) -> tuple[list[Integers], Floats, int]:
+    def _place(self, number: int, rng: np.random.Generator) -> tuple[Pieces, Floats, int]:
         """The pieces of a region that can have cases, their means, and a first period."""
         problem = (
             "No region could be found that would get a case: the chosen streams or locations "
             "have no counts or residents. Choose others, or the model 'floo'."
         )
         for _ in range(_TRIES):
-            pieces = self.regions.draw(number, rng)
-            region = np.concatenate(pieces)
-            means = self.model.means(region)
+            pieces, means = self.model.place(self.regions, number, rng)
             if not means.any():
                 continue
-            starts = self._free_starts(region)
+            starts = self._free_starts(np.concatenate(pieces))
             if len(starts):
                 return pieces, means, int(rng.choice(starts))
             problem = (
