@@ -1,5 +1,158 @@
-"""`foci study`."""
+"""`foci simulate` and `foci evaluate`."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
-COMMANDS: list[Callable[..., None]] = []
+from foci.cli.data_options import DataOptions
+from foci.cli.options import AsJson, Config, Out, WorkOptions, option
+from foci.cli.outbreak_options import OutbreakOptions, listed
+from foci.cli.output import print_json, report_written
+from foci.support.errors import InputError
+
+if TYPE_CHECKING:
+    from foci.scans.method import Method
+    from foci.settings import Settings
+
+_COMPARED = ("gfss", "mbss", "circles")
+Seed = Annotated[int | None, option("The seed of all random draws.", "Outbreaks", "N")]
+
+
+def simulate(
+    source: DataOptions,
+    recipe: OutbreakOptions,
+    count: Annotated[int, option("How many outbreaks. Default: 5.", "Outbreaks", "N")] = 5,
+    seed: Seed = None,
+    config: Config = None,
+    out: Annotated[
+        Path, option("The folder to write to. Default: foci-simulated.", "Output", "DIR")
+    ] = Path("foci-simulated"),
+    as_json: AsJson = False,
+) -> None:
+    """Add simulated outbreaks to your counts, and write them with their labels."""
+    from foci.report.console import print_warnings
+    from foci.report.study_text import outbreak_table, print_outbreaks
+    from foci.report.tables import write_csv
+    from foci.settings import read_settings
+    from foci.study.simulation import simulate
+
+    settings = read_settings(config, seed=seed)
+    data = source.read(settings)
+    counts, labels = out / "counts.csv", out / "outbreaks.csv"
+    _keep_inputs(source, [counts, labels])
+    outbreaks = simulate(data, count, apart=True, seed=settings.seed, **recipe.keywords())
+    injected = outbreaks.inject(data)
+    written = [write_csv(injected.to_frame(), counts), write_csv(outbreaks.labels, labels)]
+    warnings = [*data.warnings, *outbreaks.warnings]
+    if as_json:
+        print_json(
+            outbreaks=outbreak_table(outbreaks), input=data.account.to_dict(), warnings=warnings
+        )
+    else:
+        print_outbreaks(outbreaks, data)
+    print_warnings(warnings)
+    report_written(written)
+
+
+def _keep_inputs(source: DataOptions, targets: list[Path]) -> None:
+    inputs = [
+        value for value in vars(source).values() if isinstance(value, Path) and value.exists()
+    ]
+    for target in targets:
+        if target.exists() and any(target.samefile(path) for path in inputs):
+            raise InputError(
+                f"Simulated data would replace {target}. Give another folder as --out."
+            )
+
+
+@dataclass(frozen=True)
+class RivalOptions:
+    method: Annotated[
+        list[str] | None,
+        option(f"The methods to compare. Default: {','.join(_COMPARED)}.", "Methods", "A,B"),
+    ] = None
+    config: Annotated[
+        list[Path] | None,
+        option("A settings file to compare, named after the file. Repeat it.", "Methods", "FILE"),
+    ] = None
+    max_size: Annotated[int | None, option("For each method that has it.", "Methods", "K")] = None
+    max_window: Annotated[int | None, option("For each method.", "Methods", "W")] = None
+    false_alarm_every: Annotated[
+        int | None,
+        option("Allow one false alarm in this many periods. Default: 30 days.", "Methods", "N"),
+    ] = None
+
+    def settings(self, seed: int | None) -> "Settings":
+        """What is not about one method. Files that set the same thing must agree."""
+        from foci.settings import read_settings
+
+        flags: dict[str, Any] = {"false_alarm_every": self.false_alarm_every, "seed": seed}
+        files = [read_settings(path, **flags) for path in self.config or []]
+        shared: dict[str, Any] = {}
+        for name in ("streams", "false_alarm_every", "seed", "read"):
+            for value in filter(None, (getattr(file, name) for file in files)):
+                if shared.setdefault(name, value) != value:
+                    raise InputError(
+                        f"The settings files differ in {name!r}, which all methods of a "
+                        "comparison share. Make them agree."
+                    )
+        return replace(read_settings(None, **flags), **shared)
+
+    def methods(self) -> "dict[str, Method]":
+        from foci.scans.catalogue import make_method
+        from foci.settings import read_settings
+
+        names = [name for given in self.method or [] for name in listed(given)]
+        paths = self.config or []
+        methods = {name: make_method(name) for name in (names if names or paths else _COMPARED)}
+        for path in paths:
+            taken = path.stem in (*methods, "random")
+            methods[str(path) if taken else path.stem] = read_settings(path).method
+        flags: dict[str, Any] = {"max_size": self.max_size, "max_window": self.max_window}
+        return {
+            name: replace(
+                method, **{k: v for k, v in flags.items() if v is not None and hasattr(method, k)}
+            )
+            for name, method in methods.items()
+        }
+
+
+def evaluate(
+    source: DataOptions,
+    rivals: RivalOptions,
+    recipe: OutbreakOptions,
+    work: WorkOptions,
+    count: Annotated[int, option("How many outbreaks. Default: 100.", "Outbreaks", "N")] = 100,
+    seed: Seed = None,
+    locate: Annotated[
+        str, option("The detected region: map (default), clusters, or none.", "Methods", "HOW")
+    ] = "map",
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare how soon, and how well, methods find simulated outbreaks in your counts."""
+    from foci.report.console import print_warnings
+    from foci.report.study_files import save_study, study_document
+    from foci.report.study_text import print_study
+    from foci.study.evaluation import evaluate
+
+    settings, methods = rivals.settings(seed), rivals.methods()
+    keywords: dict[str, Any] = {"locate": locate, **work.keywords()}
+    study = evaluate(
+        source.read(settings),
+        methods,
+        {"count": count, **recipe.keywords()},
+        false_alarm_every=settings.false_alarm_every,
+        seed=settings.seed,
+        **keywords,
+    )
+    if as_json:
+        print_json(**study_document(study))
+    else:
+        print_study(study)
+    print_warnings(study.warnings)
+    report_written(save_study(study, out) if out else [])
+
+
+COMMANDS: list[Callable[..., None]] = [simulate, evaluate]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,12 @@ from foci.data.counts import Counts
 from foci.scans.method import Method
 from foci.study import metrics, roc
 from foci.study.outbreaks import Outbreaks
+from foci.study.resampling import resampled_detection
 from foci.study.trials import ACCURACIES, MEASURES
 from foci.support.arrays import Flags, Floats, Integers
 from foci.support.text import listing, plural
 
 CONTROL = "random"
-_RESAMPLES = 400
-_BLOCK = 7  # periods that are resampled together, since neighbouring scores are correlated
 _FEW_ALARMS = 3
 
 
@@ -27,14 +26,14 @@ _FEW_ALARMS = 3
 class Study:
     """The tables are pandas frames, and `_low` and `_high` are the ends of 95% intervals.
 
-    `summary`, `by_type`, `differences`, `by_day`, `amoc`, `roc`, `detections` and `scans`.
-    A "day" is a period of the data. Accuracy and ROC are taken at each outbreak's midpoint.
+    `summary`, `by_type`, `differences`, `by_day`, `amoc`, `roc`, `detections`, `scans` and
+    `background`. A "day" is a period of the data. Accuracy and ROC are at each midpoint.
     """
 
     methods: Mapping[str, Method]
     outbreaks: Outbreaks
     false_alarm_every: int
-    _data: Counts
+    data: Counts
     _periods: Integers  # those of the background scores
     _background: Floats  # (methods and control, periods)
     _measures: Floats  # (methods and control, outbreaks, days, MEASURES)
@@ -117,7 +116,7 @@ class Study:
 
     @cached_property
     def differences(self) -> pd.DataFrame:
-        """By method, other method and measure: the paired difference, its interval and p-value.
+        """By method, other method and measure: method minus other, paired, with its p-value.
 
         `wide_low` and `wide_high` also allow for the luck in the thresholds.
         """
@@ -125,10 +124,16 @@ class Study:
         paired = {"days": days, "detected": detected * 1.0}
         paired |= {name: self._midpoint[name] for name in ACCURACIES}
         areas = list(map(roc.Area.of, self._midpoint["score"], self._background))
-        resampled = self._resampled()
+        resampled = resampled_detection(
+            self._measures[..., 0],
+            self._background,
+            self._durations,
+            self.false_alarm_every,
+            np.random.default_rng([self._seed, 0, 2]),
+        )
         tails = [(1 - metrics.LEVEL) / 2, (1 + metrics.LEVEL) / 2]
         rows = []
-        for (a, method), (b, other) in combinations(enumerate(self._names), 2):
+        for (a, method), (b, other) in permutations(enumerate(self._names), 2):
             tests = {name: metrics.paired_test(by[a] - by[b]) for name, by in paired.items()}
             tests["auc"] = (areas[a] - areas[b]).test()
             for name, test in tests.items():
@@ -139,24 +144,6 @@ class Study:
         values = ["difference", "low", "high", "p_value", "wide_low", "wide_high"]
         frame = pd.DataFrame(rows, columns=keys + values).dropna(subset="difference")
         return frame.reset_index(drop=True)
-
-    def _resampled(self) -> dict[str, Floats]:
-        """(methods, resamples) means, over resampled outbreaks and blocks of background periods."""
-        rng = np.random.default_rng([self._seed, 0, 2])
-        count, every = len(self._periods), self.false_alarm_every
-        best = np.fmax.accumulate(self._measures[..., 0], axis=-1)
-        means = np.empty((2, len(best), _RESAMPLES))
-        for draw in range(_RESAMPLES):
-            blocks = rng.integers(count, size=(count // _BLOCK + 1, 1)) + np.arange(_BLOCK)
-            thresholds = metrics.thresholds(
-                self._background[:, blocks.ravel()[:count] % count], every
-            )
-            thresholds[-1] = 1 - 1 / every
-            chosen = rng.integers(len(self.outbreaks), size=len(self.outbreaks))
-            quiet = best[:, chosen] <= thresholds[:, None, None]
-            days = np.minimum(quiet.sum(axis=-1) + 1, self._durations[chosen])
-            means[:, :, draw] = days.mean(axis=1), 1 - quiet[..., -1].mean(axis=1)
-        return {"days": means[0], "detected": means[1]}
 
     @cached_property
     def by_day(self) -> pd.DataFrame:
@@ -209,21 +196,16 @@ class Study:
     @cached_property
     def background(self) -> pd.DataFrame:
         """By date, each method's score without an outbreak: what the thresholds come from."""
-        dates = pd.Index(self._data.periods.starts[self._periods], name="date")
+        dates = pd.Index(self.data.periods.starts[self._periods], name="date")
         return pd.DataFrame(self._background[:-1].T, index=dates, columns=list(self.methods))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        unit, notes = self._data.periods.unit, list(self._data.warnings)
+        unit, notes = self.data.periods.unit, [*self.data.warnings, *self.outbreaks.warnings]
         if len(self._periods) < _FEW_ALARMS * self.false_alarm_every:
             notes.append(
                 f"The thresholds rest on only {plural(len(self._periods), unit)}, so a few of "
                 "those can decide the ranking. Go by the wide intervals, or add data."
-            )
-        if empty := sum(not outbreak.cases.any() for outbreak in self.outbreaks):
-            notes.append(
-                f"{plural(empty, 'outbreak')} had no case. These count in detection, and not in "
-                "the accuracy of locations."
             )
         days = self._detection[0].mean(axis=1)
         lagging = [name for name, own in zip(self.methods, days, strict=False) if own > days[-1]]

@@ -25,7 +25,9 @@ class Model(ABC):
     effects: Floats
     duration: int
 
-    def place(self, regions: Regions, number: int, rng: np.random.Generator) -> tuple[Pieces, Floats]:
+    def place(
+        self, regions: Regions, number: int, rng: np.random.Generator
+    ) -> tuple[Pieces, Floats]:
         """The region of the outbreak with this number, and its `means`."""
         pieces = regions.draw(number, rng)
         return pieces, self.means(np.concatenate(pieces))

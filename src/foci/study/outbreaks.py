@@ -118,6 +118,15 @@ class Outbreaks(Sequence[Outbreak]):
         ]
         return pd.DataFrame(rows, columns=["id", "type", "location", "start", "end"])
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        empty = sum(not outbreak.cases.any() for outbreak in self)
+        note = (
+            f"{empty:,} of the outbreaks got no case, and so have no label and no true region. "
+            "A higher severity or strength makes that rarer."
+        )
+        return (note,) if empty else ()
+
     def inject(self, data: Counts) -> Counts:
         """`data` with the cases of all these outbreaks added. A missing count stays missing."""
         values = data.values.copy()

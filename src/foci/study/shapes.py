@@ -79,7 +79,9 @@ def rectangles(grid: Grid, count: int, cells: tuple[int, int], rng: np.random.Ge
     while len(pieces) < count and free.any():
         at = rng.choice(np.flatnonzero(free))
         pieces.append(grid.members(top[at], bottom[at], left[at], right[at]))
-        free &= (bottom <= top[at]) | (top >= bottom[at]) | (right <= left[at]) | (left >= right[at])
+        free &= (
+            (bottom <= top[at]) | (top >= bottom[at]) | (right <= left[at]) | (left >= right[at])
+        )
     return pieces
 
 

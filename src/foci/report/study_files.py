@@ -1,0 +1,51 @@
+"""An evaluation as files."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from foci.report.study_plots import plot_study
+from foci.report.study_text import outbreak_table
+from foci.report.tables import write_csv
+from foci.scans.result import FORMAT, json_value
+from foci.study.comparison import Study
+from foci.support.files import PathLike, replacing, write_text
+
+_BRIEF = ("summary", "differences", "by_type", "by_day", "amoc")
+_LONG = ("roc", "detections", "scans", "background")
+
+
+def study_document(study: Study) -> dict[str, Any]:
+    """What `--json` prints."""
+    return {
+        "methods": {
+            name: {"method": method.name, **method.settings()}
+            for name, method in study.methods.items()
+        },
+        "false_alarm_every": study.false_alarm_every,
+        **{name: _flat(study, name) for name in _BRIEF},
+        "outbreaks": outbreak_table(study.outbreaks),
+        "input": study.data.account.to_dict(),
+        "warnings": study.warnings,
+    }
+
+
+def save_study(study: Study, folder: PathLike) -> list[Path]:
+    """Write the study's picture and tables to `folder`, and return their paths."""
+    out = Path(folder)
+    with replacing(out / "study.png") as scratch:
+        plot_study(study).savefig(scratch, dpi=120)
+    document = json_value({"format": FORMAT, **study_document(study)})
+    return [
+        out / "study.png",
+        write_text(out / "study.json", json.dumps(document, indent=2, allow_nan=False) + "\n"),
+        *(write_csv(_flat(study, name), out / f"{name}.csv") for name in (*_BRIEF, *_LONG)),
+        write_csv(outbreak_table(study.outbreaks), out / "simulated.csv"),
+    ]
+
+
+def _flat(study: Study, name: str) -> pd.DataFrame:
+    frame = getattr(study, name)
+    return frame.reset_index(drop=frame.index.names == [None], allow_duplicates=True)

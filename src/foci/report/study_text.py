@@ -1,0 +1,138 @@
+"""Simulated outbreaks and evaluations on the terminal."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from foci.data.counts import Counts
+from foci.report import verdict
+from foci.report.console import console, plain, table
+from foci.study.comparison import CONTROL, Study
+from foci.study.outbreaks import Outbreaks
+from foci.support.text import listing, plural
+
+_MOST_ROWS = 25
+_SHARES = {
+    "overlap": ">Overlap",
+    "precision": ">Precision",
+    "recall": ">Recall",
+    "stream_overlap": ">Streams",
+    "type_probability": ">Type",
+}
+
+
+def outbreak_table(outbreaks: Outbreaks) -> pd.DataFrame:
+    """One row for each outbreak."""
+    rows = [
+        {
+            "id": number,
+            "type": outbreak.type,
+            "start": outbreak.start,
+            "end": outbreak.end,
+            "cases": int(outbreak.cases.sum()),
+            "severity": outbreak.severity,
+            "streams": list(outbreak.streams),
+            "locations": list(outbreak.locations),
+        }
+        for number, outbreak in enumerate(outbreaks, start=1)
+    ]
+    return pd.DataFrame(rows)
+
+
+def print_outbreaks(outbreaks: Outbreaks, data: Counts) -> None:
+    terminal, frame = console(), outbreak_table(outbreaks)
+    title = f"{plural(len(frame), 'simulated outbreak')}, {plural(frame['cases'].sum(), 'case')}"
+    terminal.print(plain(title, "bold"), end="\n\n")
+    rows = (
+        (row.id, row.type, row.start, row.end, f"{row.cases:,}", listing(row.locations, 4))
+        for row in frame.head(_MOST_ROWS).itertuples()
+    )
+    terminal.print(table([">Id", "Type", ">Start", ">End", ">Cases", "Locations"], rows))
+    notes = [f"The first {_MOST_ROWS} are shown."] if len(frame) > _MOST_ROWS else []
+    notes += [
+        f"{verdict.accounting(data.account)}.",
+        "To see one, scan the new counts --on its end.",
+    ]
+    terminal.print(plain(" ".join(notes), "dim"), new_line_start=True)
+
+
+def headline(study: Study) -> str:
+    """Which method is soonest, and whether chance could account for its lead."""
+    unit, days = study.data.periods.unit, study.summary["days"]
+    if max(outbreak.duration for outbreak in study.outbreaks) == 1:
+        best = study.summary["detected"].idxmax()
+        share = study.summary["detected"][best]
+        return f"{best} detects the most outbreaks, {share:.0%}; each lasts one {unit}."
+    best, second = days.sort_values(kind="stable").index[:2]
+    if best == CONTROL:
+        return "No method detects these outbreaks sooner than a random score."
+    lead = _lead(study, best, second)
+    opening = f"{best} detects soonest, in {days[best]:.1f} {unit}s on average"
+    if lead["wide_low"] > 0:
+        return f"{opening}: {lead['difference']:.1f} before {second}."
+    return f"{opening}, but its lead of {lead['difference']:.1f} over {second} may be chance."
+
+
+def _lead(study: Study, best: str, other: str) -> Any:
+    return study.differences.set_index(["method", "other", "measure"]).loc[(other, best, "days")]
+
+
+def print_study(study: Study) -> None:
+    terminal, unit = console(), study.data.periods.unit
+    summary = study.summary.sort_values(["days", "detected"], ascending=[True, False])
+    terminal.print(plain(headline(study), "bold"), end="\n\n")
+    shares = {name: title for name, title in _SHARES.items() if summary[name].notna().any()}
+    headings = ["Method", f">{unit.capitalize()}s to detect", ">Detected", ">AUC", *shares.values()]
+    rows = (
+        (
+            name,
+            _range(row["days"], row["days_low"], row["days_high"]),
+            _percent(row["detected"]),
+            f"{row['auc']:.2f}",
+            *(_percent(row[share]) for share in shares),
+        )
+        for name, row in summary.iterrows()
+    )
+    terminal.print(table(headings, rows))
+    best = summary.index[0]
+    headings = ["Method", f">{unit.capitalize()}s after {best}", ">With luck in thresholds"]
+    terminal.print(table(headings, _lags(study, best, summary.index[1:])), new_line_start=True)
+    by_type = study.by_type["days"].unstack("type", sort=False).loc[summary.index]
+    if by_type.shape[1] > 1:
+        rows = ((name, *(f"{days:.1f}" for days in row)) for name, row in by_type.iterrows())
+        headings = [f"{unit.capitalize()}s by type", *(f">{name}" for name in by_type)]
+        terminal.print(table(headings, rows), new_line_start=True)
+    terminal.print(plain(" ".join(_notes(study)), "dim"), new_line_start=True)
+
+
+def _lags(study: Study, best: str, others: Any) -> Iterator[tuple[str, str, str]]:
+    for other in others:
+        lag = _lead(study, best, other)
+        wide = f"{lag['wide_low']:.1f} to {lag['wide_high']:.1f}"
+        yield other, _range(lag["difference"], lag["low"], lag["high"]), wide
+
+
+def _notes(study: Study) -> list[str]:
+    outbreaks, unit = study.outbreaks, study.data.periods.unit
+    duration = max(outbreak.duration for outbreak in outbreaks)
+    cases = np.median([outbreak.cases.sum() for outbreak in outbreaks])
+    places = np.median([len(outbreak.locations) for outbreak in outbreaks])
+    return [
+        f"{plural(len(outbreaks), 'simulated outbreak')} of {plural(duration, unit)}, typically "
+        f"{plural(cases, 'case')} in {plural(places, 'location')}.",
+        f"Thresholds allow one false alarm in {plural(study.false_alarm_every, unit)}, and come "
+        f"from {plural(len(study.background), unit)} of your data.",
+        f"A miss counts as {plural(duration, unit)}. Ranges are 95% intervals.",
+        "AUC and accuracy are at the outbreak's midpoint.",
+        f"{verdict.accounting(study.data.account)}.",
+    ]
+
+
+def _range(value: float, low: float, high: float) -> str:
+    return f"{value:.1f}" if np.isnan(low) else f"{value:.1f} ({low:.1f} to {high:.1f})"
+
+
+def _percent(share: float) -> str:
+    return "" if np.isnan(share) else f"{share:.0%}"
