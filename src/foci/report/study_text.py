@@ -55,7 +55,8 @@ def print_outbreaks(outbreaks: Outbreaks, data: Counts) -> None:
         f"{verdict.accounting(data.account)}.",
         "To see one, scan the new counts --on its end.",
     ]
-    terminal.print(plain(" ".join(notes), "dim"), new_line_start=True)
+    terminal.print()
+    terminal.print(plain(" ".join(notes), "dim"))
 
 
 def headline(study: Study) -> str:
@@ -104,7 +105,8 @@ def print_study(study: Study) -> None:
         rows = ((name, *(f"{days:.1f}" for days in row)) for name, row in by_type.iterrows())
         headings = [f"{unit.capitalize()}s by type", *(f">{name}" for name in by_type)]
         terminal.print(table(headings, rows), new_line_start=True)
-    terminal.print(plain(" ".join(_notes(study)), "dim"), new_line_start=True)
+    terminal.print()
+    terminal.print(plain(" ".join(_notes(study)), "dim"))
 
 
 def _lags(study: Study, best: str, others: Any) -> Iterator[tuple[str, str, str]]:

@@ -69,4 +69,4 @@ def onsets(duration: int) -> Floats:
     from scipy.special import ndtr
 
     ends = np.arange(1, duration + 1) / (_INCUBATION_MEDIAN * duration)
-    return np.diff(ndtr(np.log(ends) / _INCUBATION_SPREAD), prepend=0.0)
+    return np.asarray(np.diff(ndtr(np.log(ends) / _INCUBATION_SPREAD), prepend=0.0))
