@@ -1,0 +1,100 @@
+"""Tables of populations by location, date and category: tidy ones, and SaTScan's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from foci.data.periods import Periods
+from foci.reading import headers
+from foci.reading import satscan_text as text
+from foci.reading.dates import Calendar, read_times
+from foci.reading.numbers import read_amounts
+from foci.reading.sources import open_table
+from foci.reading.table import Column, Table
+from foci.support.arrays import Floats, Integers
+from foci.support.errors import InputError
+
+ROLES = ("location", "date", "population")
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    """The rows of a population table. `times` are days since 1970, or whole-number times.
+
+    complete: a location and category with no row for a date has nobody then, as in SaTScan;
+        otherwise its own dates are interpolated.
+    """
+
+    location: Column
+    times: Integers
+    people: Floats
+    covariates: Sequence[Column]
+    complete: bool = False
+
+
+def read_census(
+    source: Any,
+    periods: Periods,
+    covariates: Sequence[str],
+    calendar: Calendar,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Census:
+    """From a .pop file, or any table; `covariates` are the headers of a table's."""
+    if text.has_suffix(source, ".pop"):
+        return pop_census(source, periods)
+    table = open_table(source, "population", ROLES, encoding=encoding)
+    return _table_census(table, periods, covariates, calendar, decimal)
+
+
+def _table_census(
+    table: Table,
+    periods: Periods,
+    covariates: Sequence[str],
+    calendar: Calendar,
+    decimal: str | None,
+) -> Census:
+    """From a table with a location, a population, the named covariates, and maybe a date."""
+    place, date, people = (headers.find(table, role, {}) for role in ROLES)
+    if place is None or people is None:
+        raise headers.absent(table, "location" if place is None else "population", option=False)
+    kinds = [headers.position_of(table, header) for header in covariates]
+    columns = table.load([place, people, *kinds, *([] if date is None else [date])])
+    times = np.zeros(len(columns[place].codes), np.int64)
+    if date is not None:
+        found = read_times(
+            columns[date], replace(calendar, period="year" if periods.dated else None)
+        )
+        found.column.refuse(~found.valid, "is not a date. Give each population its date.")
+        if found.grain != "number" and not periods.dated:
+            raise InputError(f"{table.name} has dates, but the counts have none. Use their times.")
+        parts = {"year": text.YEAR, "month": text.MONTH}.get(found.grain, text.DAY)
+        times = _middles(found.points, np.array(parts))[found.column.codes]
+    amounts = _people(columns[people], decimal)
+    return Census(columns[place], times, amounts, [columns[at] for at in kinds])
+
+
+def pop_census(source: Any, periods: Periods) -> Census:
+    """From a SaTScan population file."""
+    place, date, people, *covariates = text.open_lines(source, list(ROLES)).columns()
+    if periods.dated:
+        middle = periods.starts[len(periods) // 2].item().year
+        times = _middles(*text.read_dates(date, middle))
+    else:
+        times = text.read_steps(date)
+    return Census(place, times[date.codes], _people(people, "."), covariates, complete=True)
+
+
+def _people(column: Column, decimal: str | None) -> Floats:
+    people = read_amounts(column, "population", decimal)
+    column.refuse(np.isnan(people), "is not a population. Give a number, or remove the row.")
+    return people[column.codes]
+
+
+def _middles(days: Integers, parts: Integers) -> Integers:
+    """From first days to the day that a census stands for: 1 July, or a month's 15th."""
+    months = days.astype("datetime64[D]").astype("datetime64[M]")
+    july = (months + 6).astype("datetime64[D]").astype(np.int64)
+    return np.where(parts == text.YEAR, july, np.where(parts == text.MONTH, days + 14, days))

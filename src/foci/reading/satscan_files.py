@@ -1,0 +1,148 @@
+"""SaTScan's case and control files as `Counts`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from foci.data.account import Account
+from foci.data.counts import Counts
+from foci.data.locations import Locations
+from foci.data.periods import Periods
+from foci.reading import ids, limits
+from foci.reading import satscan_text as text
+from foci.reading.numbers import read_amounts
+from foci.reading.populations import Category, with_strata
+from foci.reading.satscan_periods import PRECISIONS, STEPS, UNDATED, periods_around
+from foci.reading.table import Column
+from foci.support.arrays import Floats, Integers, frozen
+from foci.support.errors import InputError
+from foci.support.files import PathLike
+from foci.support.text import listing, plural
+
+_HEADERS = ["location", "count", "date"]
+_PIVOT = 2019  # with no study period to go by, two-digit years run from 1969 to 2068
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """The lines of a case or control file. `times` are days since 1970, or whole numbers."""
+
+    location: Column
+    cases: Floats
+    date: Column | None
+    times: Integers
+    precision: int
+    covariates: Sequence[Column]
+
+
+def read_records(source: PathLike, precision: int | None = None, near: int = _PIVOT) -> Records:
+    """With no `precision`, it is that of the file's own dates. `near` settles two-digit years."""
+    table = text.open_lines(source, _HEADERS[: 2 if precision == UNDATED else 3], least=2)
+    location, count, *rest = table.columns()
+    cases = read_amounts(count, "count", ".")
+    count.refuse(np.isnan(cases), "is not a count. Give a whole number, or remove the line.")
+    cases = cases[count.codes]
+    if precision == UNDATED or (precision is None and not rest):
+        return Records(location, cases, None, np.zeros(len(cases), np.int64), UNDATED, rest)
+    if not rest:
+        raise InputError(f"{table.name} has no dates. Add them, or set PrecisionCaseTimes=0.")
+    date, *covariates = rest
+    if precision == STEPS or (precision is None and _are_steps(date)):
+        return Records(location, cases, date, text.read_steps(date)[date.codes], STEPS, covariates)
+    days, parts = text.read_dates(date, near)
+    precision = precision or int(np.bincount(parts, date.uses).argmax())
+    date.refuse(parts < precision, f"does not give the {PRECISIONS[precision]}. Complete the date.")
+    return Records(location, cases, date, days[date.codes], precision, covariates)
+
+
+def _are_steps(column: Column) -> bool:
+    return bool(column.matching(r"^-?\d+$").all() and not column.matching(r"^[12]\d{3}$").all())
+
+
+def tabulate(
+    records: Records,
+    periods: Periods,
+    locations: Locations,
+    *,
+    strict_times: bool = False,
+    strict_places: bool = False,
+) -> tuple[Counts, list[Category]]:
+    """One stream, named after its file, and the categories of its strata.
+
+    A line outside the periods or the locations is an error if strict, and else is set aside.
+    """
+    name, cases = records.location.table.name, records.cases
+    shape = (len(periods), len(locations), 1)
+    limits.check(
+        f"{name} makes {{}} cells", shape[0] * shape[1], limits.CELLS, "Use longer periods."
+    )
+    matched = ids.match(records.location.labels, locations.ids)
+    if strict_places:
+        records.location.refuse(matched < 0, "has no coordinates. Add them, or remove the line.")
+    if (matched < 0).all():
+        raise ids.mismatch(
+            name, records.location.labels, "the locations", locations.ids, some=False
+        )
+    place = matched[records.location.codes]
+    period = _period_of(records, periods, strict_times)
+    cells = np.where((place < 0) | (period < 0), -1, period * len(locations) + place)
+    values = np.bincount(cells[cells >= 0], cases[cells >= 0], shape[0] * shape[1]).astype(float)
+    unplaced = int(cases[place < 0].sum())
+    account = (
+        Account(len(cases), int(cases.sum()))
+        .setting_aside("location without coordinates", unplaced)
+        .setting_aside("outside the study period", int(cases[(place >= 0) & (period < 0)].sum()))
+    )
+    unknown = listing(records.location.labels[at] for at in np.flatnonzero(matched < 0).tolist())
+    lost = f"{name}: set aside {plural(unplaced, 'case')} with no coordinates, in {unknown}."
+    data = Counts(
+        frozen(values.reshape(shape)),
+        periods,
+        locations,
+        (Path(name).stem,),
+        account=account,
+        warnings=(lost,) if unplaced else (),
+        source={"Counts": f"{name}, a SaTScan file of {listing(records.location.table.headers)}"},
+    )
+    return with_strata(data, cells, cases, records.covariates)
+
+
+def _period_of(records: Records, periods: Periods, strict: bool) -> Integers:
+    """Each line's period, or -1."""
+    if records.date is None:
+        return records.times
+    starts, ends = periods.starts.astype(np.int64), periods.ends.astype(np.int64)
+    outside = (records.times < starts[0]) | (records.times > ends[-1])
+    if strict:
+        records.date.refuse(
+            np.bincount(records.date.codes, outside, len(records.date.labels)) > 0,
+            f"is outside the study period, {periods.start(0)} to {periods.end(-1)}. Correct it, or "
+            "set StudyPeriodCheckType=1 to set such lines aside.",
+        )
+    return np.where(outside, -1, np.searchsorted(ends, records.times))
+
+
+def with_controls(data: Counts, controls: Counts) -> Counts:
+    """`data` with the tabulated control file; controls that were set aside get a warning."""
+    notes = [
+        f"Set aside {plural(number, 'control')}: {reason}."
+        for reason, number in controls.account.set_aside.items()
+    ]
+    return replace(data, controls=controls.values, warnings=(*data.warnings, *notes))
+
+
+def read_case_file(
+    cases: Records, locations: Locations, controls: PathLike | None, period: str | None
+) -> tuple[Counts, list[Category]]:
+    """A case file with no parameter file: its own dates set the study period and the precision."""
+    records = [cases] if controls is None else [cases, read_records(controls)]
+    if records[-1].precision != records[0].precision:
+        raise InputError(f"{controls} does not give time as the cases do. Use one form in both.")
+    times = np.concatenate([each.times for each in records])
+    periods = periods_around(int(times.min()), int(times.max()), records[0].precision, period)
+    data, categories = tabulate(records[0], periods, locations)
+    if controls is not None:
+        data = with_controls(data, tabulate(records[1], periods, locations)[0])
+    return data, categories
