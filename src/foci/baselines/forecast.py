@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from foci.baselines.kernels import running_means
+from foci.baselines.models import Spans, by_population, plain_mean, regional
 from foci.baselines.null import Null, fit_null
 from foci.data.counts import Counts
 from foci.support.arrays import Floats, frozen
@@ -14,28 +14,20 @@ from foci.support.errors import InputError
 
 Baseline = Literal["auto", "regional", "mean", "population", "expected"]
 
-_ZERO_EXPECTED = 0.01  # stands in for a 0 in the user's expected column
+_ZERO_EXPECTED = 0.01  # stands in where the user's expected count, or the population, is 0
 _FIT_CELLS = 30_000  # a stream's null is fitted to about this many cells,
 _FIT_PERIODS = (14, 180)  # within these bounds on the periods
 _REFIT_DAYS = 7
 
 
-@dataclass(frozen=True)
-class _Spans:
-    """Lengths, in periods, that suit one unit of time."""
-
-    fewest: int  # the least history for a baseline
-    mean: int  # the plain mean
-    share: int  # each location's share of the region
-
-
 _SPANS = {
-    "day": _Spans(14, 28, 182),
-    "week": _Spans(6, 8, 26),
-    "month": _Spans(4, 12, 24),
-    "year": _Spans(3, 5, 10),
-    "period": _Spans(4, 12, 24),
+    "day": Spans(fewest=14, recent=28, length=364),
+    "week": Spans(fewest=4, recent=4, length=52),
+    "month": Spans(fewest=4, recent=6, length=24),
+    "year": Spans(fewest=3, recent=3, length=10),
+    "period": Spans(fewest=4, recent=6, length=24),
 }
+_MODELS = {"regional": regional, "mean": plain_mean, "population": by_population}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +74,13 @@ def make_forecast(data: Counts, baseline: Baseline, length: int | None, gap: int
     if baseline == "expected":
         return Forecast(data, baseline, None, gap, 0, _users_own(data))
     spans = _SPANS[data.periods.unit]
-    length = length or (spans.mean if baseline == "mean" else spans.share)
-    fewest = length if baseline == "mean" else min(spans.fewest, length)
-    expected = np.empty(data.values.shape)
-    running_means(data.background, length, gap, (min(fewest, spans.fewest) + 1) // 2, expected)
-    first = fewest + gap - 1
+    length = length or (spans.recent if baseline == "mean" else spans.length)
+    spans = Spans(min(spans.fewest, length), min(spans.recent, length), length)
+    expected = _MODELS[baseline](data, spans, gap)
+    first = (length if baseline == "mean" else spans.fewest) + gap - 1
     expected[:first] = np.nan
+    if baseline == "population":
+        expected[expected == 0] = _ZERO_EXPECTED
     return Forecast(data, baseline, length, gap, first, frozen(expected))
 
 

@@ -6,6 +6,7 @@ from foci.support.arrays import Floats
 from foci.support.jit import kernel
 
 NO_CASES = 0.5  # what a history without a case counts as, so that no baseline is zero
+_LEVEL_CASES = 5.0  # imagined cases at the long-run rate, which steady the level of a rare stream
 
 
 @kernel
@@ -36,3 +37,65 @@ def running_means(values: Floats, length: int, gap: int, fewest: int, out: Float
             for m in range(streams):
                 mean = max(cases[i, m], NO_CASES) / seen[i, m]
                 out[newest + gap, i, m] = mean if seen[i, m] >= fewest else np.nan
+
+
+@kernel
+def regional_rates(
+    values: Floats, length: int, recent: int, gap: int, fewest: int, out: Floats, coverage: Floats
+) -> None:
+    """out[t] = each cell's long-run rate x its stream's recent level, from periods up to t - gap.
+
+    With C cases in the n periods that a cell was seen among the last `length`, its rate is
+    (C + 1) / (n + 1 / r): r is the stream's mean rate, times the location's size over all streams.
+    The level is the stream's cases in the last `recent` periods over what those rates expect.
+    coverage[t, m] is the share of the stream's rate that was seen in period t. The rest is as in
+    `running_means`.
+    """
+    periods, locations, streams = values.shape
+    cases, seen = np.zeros((locations, streams)), np.zeros((locations, streams))
+    late_cases, late_seen = np.zeros((locations, streams)), np.zeros((locations, streams))
+    for newest in range(periods - gap):
+        _slide(values, newest, length, cases, seen)
+        _slide(values, newest, recent, late_cases, late_seen)
+        mean, cells = np.full(streams, NO_CASES), np.full(streams, 1e-9)
+        for i in range(locations):
+            for m in range(streams):
+                mean[m] += cases[i, m]
+                cells[m] += seen[i, m]
+        for m in range(streams):
+            mean[m] /= cells[m]
+        came, due = np.full(streams, _LEVEL_CASES), np.full(streams, _LEVEL_CASES)
+        whole, present = np.full(streams, 1e-300), np.zeros(streams)
+        rates = out[newest + gap]
+        for i in range(locations):
+            own, typical = NO_CASES, 0.0
+            for m in range(streams):
+                own += cases[i, m]
+                typical += mean[m] * seen[i, m]
+            size = own / (typical + NO_CASES)
+            for m in range(streams):
+                usual = mean[m] * size
+                rate = usual * (cases[i, m] + 1.0) / (usual * seen[i, m] + 1.0)
+                rates[i, m] = rate if seen[i, m] >= fewest else np.nan
+                if seen[i, m] > 0:
+                    came[m] += late_cases[i, m]
+                    due[m] += rate * late_seen[i, m]
+                    whole[m] += rate
+                    present[m] += 0.0 if np.isnan(values[newest, i, m]) else rate
+        for m in range(streams):
+            coverage[newest, m] = present[m] / whole[m]
+            came[m] /= due[m]
+        for i in range(locations):
+            for m in range(streams):
+                rates[i, m] *= came[m]
+
+
+@kernel
+def stream_totals(values: Floats) -> Floats:
+    """(T, M): the cases of each period and stream, from (T, N, M) without the missing cells."""
+    totals = np.zeros((values.shape[0], values.shape[2]))
+    for t in range(values.shape[0]):
+        for i in range(values.shape[1]):
+            for m in range(values.shape[2]):
+                totals[t, m] += 0.0 if np.isnan(values[t, i, m]) else values[t, i, m]
+    return totals

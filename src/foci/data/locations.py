@@ -102,7 +102,7 @@ class Locations:
         if not self.geographic:
             return self.coordinates
         lon, lat = np.radians(self.coordinates.T)
-        unit = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
+        unit: Floats = np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
         return frozen(EARTH_RADIUS * unit)
 
     @cached_property

@@ -94,7 +94,8 @@ def rarity(result: Result) -> str:
     if not rank.as_high:
         return f"Higher than all {among}"
     rate = f"about one {unit} in {result.recurrence:,.0f}" if result.recurrence >= 1.5 else "usual"
-    return f"{rank.as_high:,} of {among} scored as high: {rate}"
+    once = " (an outbreak's run of high scores counts once)" if rank.merged else ""
+    return f"{rank.as_high:,} of {among} scored as high{once}: {rate}"
 
 
 def standing(result: Result) -> str:

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,16 +48,14 @@ class County:
 
     def geojson(self) -> str:
         places = self.data.locations
-        assert places.names and places.population is not None and places.shapes is not None
+        columns: tuple[Any, ...] = (places.ids, places.names, places.population, places.shapes)
         features = [
             {
                 "type": "Feature",
                 "properties": {"location": key, "name": name, "population": int(people)},
                 "geometry": shape.__geo_interface__,
             }
-            for key, name, people, shape in zip(
-                places.ids, places.names, places.population, places.shapes, strict=True
-            )
+            for key, name, people, shape in zip(*columns, strict=True)
         ]
         return json.dumps({"type": "FeatureCollection", "name": TITLE, "features": features})
 

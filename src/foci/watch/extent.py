@@ -15,13 +15,19 @@ _LEAST_RISE = 0.1
 def is_region_wide(data: Counts, window: Window, cluster: Cluster) -> bool:
     """Whether the cluster's streams rose, in its periods, in over half of the region.
 
-    The map is cut into up to eight compact zones of equal expected count. A zone has risen if its
-    excess passes one Poisson standard deviation, a tenth, and half of the whole region's rise.
+    Either the cluster holds over half of the locations and of the expected count, or the rise goes
+    on outside it. For that the rest of the map is cut into up to eight compact zones of equal
+    expected count. A zone has risen if its excess passes one Poisson standard deviation, a tenth,
+    and half of the rise over all zones.
     """
     span = slice(cluster.start - window.start, cluster.end - window.start + 1)
     counts, expected = (
         layer[span][..., cluster.streams].sum(axis=(0, 2)) for layer in window.filled
     )
+    members = cluster.locations
+    if len(members) > max(len(counts) / 2, 1) and expected[members].sum() > expected.sum() / 2:
+        return True
+    expected[members] = 0.0
     zones = _zones(np.flatnonzero(expected > 0), data.locations.plane, expected, _HALVINGS)
     if len(zones) < _FEWEST_ZONES:
         return False

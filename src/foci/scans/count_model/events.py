@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Literal, get_args
 
 from foci.support import checks
 from foci.support.errors import InputError, unknown
 
 Weights = float | Sequence[float] | Mapping[float, float]
+Growth = Literal["none", "linear"]
 
-DEFAULT_IMPACT = 1.5
+_DEFAULT_IMPACT = 1.5
 _ALL_STREAMS = "all streams"
 
 
@@ -19,11 +20,14 @@ class Event:
 
     impacts: the factor on each affected stream's counts at severity 1; others are unaffected.
     weight: its prior weight among the types.
+    growth: "none" is the papers' constant impact. With "linear" the impact's excess over 1 grows
+        in equal steps through the window, and is whole in the scanned period.
     sparsity, centres, sizes: as in `SubsetSums`, whose own apply where these are None.
     """
 
     impacts: Mapping[str, float]
     weight: float = 1.0
+    growth: Growth = "none"
     sparsity: Weights | None = None
     centres: Mapping[str, float] | None = None
     sizes: Weights | None = None
@@ -37,6 +41,7 @@ class Event:
             raise InputError(f"An event needs an impact above 1 on some stream, not {impacts}.")
         object.__setattr__(self, "impacts", impacts)
         object.__setattr__(self, "weight", checks.number("An event's weight", self.weight, above=0))
+        checks.choice("growth", self.growth, get_args(Growth))
         for name, value in checked_region_prior(self.sparsity, self.centres, self.sizes).items():
             object.__setattr__(self, name, value)
 
@@ -88,11 +93,11 @@ def _as_event(entry: Any) -> Event:
 
 
 def default_events(streams: Sequence[str]) -> dict[str, Event]:
-    """Each stream alone, and all of them together."""
-    events = {stream: Event({stream: DEFAULT_IMPACT}) for stream in streams}
+    """A growing outbreak in each stream alone, and in all of them together."""
+    events = {stream: Event({stream: _DEFAULT_IMPACT}, growth="linear") for stream in streams}
     if len(streams) > 1:
         name = _ALL_STREAMS
         while name in events:
             name += " together"
-        events[name] = Event(dict.fromkeys(streams, DEFAULT_IMPACT))
+        events[name] = Event(dict.fromkeys(streams, _DEFAULT_IMPACT), growth="linear")
     return events

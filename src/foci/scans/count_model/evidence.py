@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from foci.baselines.null import Null
 from foci.data.counts import Counts
 from foci.scans.count_model.events import Event
 from foci.scans.method import Window
-from foci.support.arrays import Floats, Integers, frozen
+from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.jit import kernel
 
-_TABLE = 64  # counts below this take their Gamma ratio from a table
+_TABLE = 64  # counts below this come from a table, and others from Stirling's series
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +23,14 @@ class CountModel:
 
     impacts: (E, S, M), the factor 1 + severity (average impact - 1) on each stream.
     priors: (E, S), summing to 1.
+    growing: (E,), whether the impact grows through the window.
     """
 
     names: tuple[str, ...]
     impacts: Floats
     priors: Floats
+    growing: Flags
+    _excesses: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def build(
@@ -38,7 +42,8 @@ class CountModel:
                 row[data.stream_position(stream, f"event {name!r}")] = impact
         impacts = 1 + np.array(list(severities))[:, None] * (average[:, None, :] - 1)
         priors = np.outer([event.weight for event in events.values()], list(severities.values()))
-        return cls(tuple(events), impacts, priors / priors.sum())
+        growing = np.array([event.growth == "linear" for event in events.values()])
+        return cls(tuple(events), impacts, priors / priors.sum(), growing)
 
     def hypothesis_priors(self, windows: int) -> Floats:
         """(E, S, W), with windows of 1 to W periods equally likely."""
@@ -50,78 +55,93 @@ class CountModel:
         events = dict(zip(self.names, joint.sum(axis=(1, 2)).tolist(), strict=True))
         return events, dict(enumerate(joint.sum(axis=(0, 1)).tolist(), start=1))
 
+    @cached_property
+    def _pairs(self) -> Integers:
+        """(P, 2): each stream with each event that affects it, in the order of the streams."""
+        return frozen(np.ascontiguousarray(np.argwhere(self.impacts[:, 0].T > 1)))
+
+    def _excess(self, windows: int) -> Floats:
+        """(P, W, S W): each pair's impact less 1, by period (oldest first), severity and window."""
+        if windows not in self._excesses:
+            stream, event = self._pairs.T
+            lengths = np.arange(1, windows + 1)
+            reached = np.maximum(lengths[:, None] - windows + lengths, 0) / lengths
+            shape = np.where(self.growing[event, None, None], reached, reached > 0)
+            excess = shape[:, :, None, :] * (self.impacts[event, :, stream] - 1)[:, None, :, None]
+            self._excesses[windows] = np.ascontiguousarray(excess).reshape(len(event), windows, -1)
+        return self._excesses[windows]
+
     def log_ratios(self, window: Window, null: Null, locations: Integers) -> Floats:
-        """(n, E, S, W): the log-likelihood ratios of n locations, for windows of 1 to W periods."""
-        events, severities, streams = self.impacts.shape
-        out = np.empty((len(locations), events * severities, len(window)))
-        _log_ratios(
-            frozen(window.counts),
-            frozen(window.expected),
-            frozen(null.alpha),
-            frozen(null.beta),
-            frozen(self.impacts.reshape(-1, streams)),
-            frozen(locations),
-            out,
-        )
-        return out.reshape(len(out), events, severities, -1)
+        """(n, E, S, W): n locations' log-likelihood ratios, for windows of 1 to W periods."""
+        alpha = null.alpha[self._pairs[:, 0]]
+        extra = self._excess(len(window)) * alpha[:, None, None]
+        largest = int(min(np.fmax.reduce(window.counts, axis=None, initial=0), _TABLE - 1))
+        table = np.zeros((largest + 1, *extra.shape))
+        steps = 1 / (np.arange(largest)[:, None] + alpha)
+        np.log1p(extra * steps[:, :, None, None], out=table[1:])
+        out = np.zeros((len(locations), len(self.names), extra.shape[2]))
+        cells = frozen(window.counts), frozen(window.expected), frozen(locations)
+        _log_ratios(*cells, frozen(null.alpha), frozen(null.beta), self._pairs, extra, table, out)
+        return out.reshape(len(out), *self.priors.shape, -1)
+
+
+@kernel
+def _stirling(z: float) -> float:
+    """ln G(z) for the gamma function G, to 1e-12 from z = 63 on."""
+    return (z - 0.5) * math.log(z) - z + 0.9189385332046728 + (1 - 1 / (30 * z * z)) / (12 * z)
 
 
 @kernel
 def _log_ratios(
     counts: Floats,
     expected: Floats,
+    locations: Integers,
     alpha: Floats,
     beta: Floats,
-    impacts: Floats,
-    locations: Integers,
+    pairs: Integers,
+    extra: Floats,
+    table: Floats,
     out: Floats,
 ) -> None:
-    """out[n, g, w] = at locations[n], the sum over streams and the last w + 1 periods of the log of
+    """Add to `out` (n, E, H), for each cell with count c and baseline b, the log of
 
-        (beta / (beta + b))^((x - 1) alpha) G(x alpha + c) G(alpha) / (G(x alpha) G(alpha + c)),
+        (beta / (beta + b))^d  G(alpha + d + c) G(alpha) / (G(alpha + d) G(alpha + c)),
 
-    for count c, baseline b, x = impacts[g, m] and the gamma function G. A missing cell adds 0.
-    `counts` and `expected` are (W, N, M) and `impacts` is (G, M). O(W N) for each x above 1.
+    where d = (impact - 1) alpha is `extra` (P, W, H). A missing cell adds nothing. `counts` and
+    `expected` are (W, N, M). `table` (C, P, W, H) comes in as the steps of the log ratio of
+    gammas from each count to the next, and is summed in place. O(n P W H).
     """
-    windows, _, streams = counts.shape
-    kinds = len(impacts)
-    largest = 0.0
-    for count in counts.flat:
-        if count > largest:
-            largest = count
-    size = int(min(largest + 1, _TABLE))
-    affecting = np.empty((streams, kinds), np.uint32)
-    number = np.zeros(streams, np.int64)
-    excess = np.empty((streams, kinds))
-    table = np.zeros((streams, size, kinds))
-    for m in range(streams):
-        for g in range(kinds):
-            if impacts[g, m] != 1.0:
-                j = number[m]
-                number[m] += 1
-                affecting[m, j], excess[m, j] = g, impacts[g, m] - 1.0
-                for c in range(1, size):
-                    step = math.log1p(excess[m, j] * alpha[m] / (alpha[m] + c - 1))
-                    table[m, c, j] = table[m, c - 1, j] + step
-    running = np.empty(kinds)
-    for n, i in enumerate(locations):
-        for g in range(kinds):
-            running[g] = 0.0
-        for w in range(windows):
-            for m in range(streams):
-                count, baseline = counts[windows - 1 - w, i, m], expected[windows - 1 - w, i, m]
-                if number[m] == 0 or np.isnan(count + baseline):
+    size, _, windows, width = table.shape
+    rows = table.reshape(size, -1)
+    for c in range(1, size):
+        for j in range(rows.shape[1]):
+            rows[c, j] += rows[c - 1, j]
+    # Above the table, go on from its last row: that keeps every argument of Stirling's series large.
+    offsets = np.empty(extra.shape)
+    if size == _TABLE:
+        for p, t, h in np.ndindex(extra.shape):
+            start = alpha[pairs[p, 0]] + size - 1
+            known = _stirling(start + extra[p, t, h]) - _stirling(start)
+            offsets[p, t, h] = table[size - 1, p, t, h] - known
+    for n in range(len(locations)):
+        i = locations[n]
+        for t in range(windows):
+            stream, count, cost = -1, 0.0, 0.0
+            for p in range(len(pairs)):
+                if pairs[p, 0] != stream:
+                    stream = pairs[p, 0]
+                    count = counts[t, i, stream]
+                    cost = math.log1p(expected[t, i, stream] / beta[stream])
+                if np.isnan(count + cost):
                     continue
-                cost = alpha[m] * math.log1p(baseline / beta[m])
+                event = np.uint32(pairs[p, 1])
                 if count < size:
                     row = np.uint32(count)
-                    for j in range(number[m]):
-                        running[affecting[m, j]] += table[m, row, j] - excess[m, j] * cost
+                    for h in range(width):
+                        out[n, event, h] += table[row, p, t, h] - extra[p, t, h] * cost
                 else:
-                    quiet = math.lgamma(alpha[m] + count) - math.lgamma(alpha[m])
-                    for j in range(number[m]):
-                        shape = (excess[m, j] + 1.0) * alpha[m]
-                        raised = math.lgamma(shape + count) - math.lgamma(shape)
-                        running[affecting[m, j]] += raised - quiet - excess[m, j] * cost
-            for g in range(kinds):
-                out[n, g, w] = running[g]
+                    quiet = _stirling(alpha[stream] + count)
+                    for h in range(width):
+                        if extra[p, t, h] > 0:
+                            gain = _stirling(alpha[stream] + count + extra[p, t, h]) - quiet
+                            out[n, event, h] += gain + offsets[p, t, h] - extra[p, t, h] * cost

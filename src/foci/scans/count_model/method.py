@@ -14,15 +14,17 @@ class CountModelMethod(Method):
     """The settings of the Gamma-Poisson count model (Neill 2011).
 
     prior: P(outbreak) before the data. It moves probabilities, never the score or the alarm.
-    events: name -> `Event`, or its impacts alone. By default, each stream alone and all together.
+    events: name -> `Event`, or its impacts alone. By default, a growing outbreak in each stream
+        alone and one in all together.
     severities: multipliers of an event's impact above 1. Like every distribution here it is a
         number, a list of equally likely values, or a table of value -> weight.
     null: stream -> {"alpha", "beta"} of the Gamma null; fitted from history for other streams.
     """
 
+    max_window: int = 5
     prior: float = 0.01
     events: Events | None = None
-    severities: Weights = (0.5, 1, 2, 4, 8, 16, 32)
+    severities: Weights = (0.3, 1, 2.5, 6, 15, 40)
     null: Mapping[str, Mapping[str, float]] | None = None
 
     def __post_init__(self) -> None:

@@ -37,25 +37,26 @@ class CountModelScanner(Scanner[_Settings]):
     ) -> Cluster | None:
         """The members as a cluster, with the event and window that their `log_ratios` favour.
 
-        Its streams are those of the event that have an excess. Without one there is no cluster.
+        Its streams are those of the event that have an excess, and it starts in the window's first
+        period with one. Without an excess there is no cluster.
         """
         priors = self.model.hypothesis_priors(len(window))
         joint = log_ratios.sum(axis=0).reshape(priors.shape) + np.log(priors)
         by_event = np.logaddexp.reduce(joint, axis=1)
         event, lag = divmod(int(by_event.argmax()), len(window))
-        observed, expected = (
-            layer[-lag - 1 :, members].sum(axis=(0, 1)) for layer in window.filled
-        )
-        streams = np.flatnonzero((self.model.impacts[event, 0] > 1) & (observed > expected))
+        observed, expected = (layer[-lag - 1 :, members].sum(axis=1) for layer in window.filled)
+        excess = observed - expected
+        streams = np.flatnonzero((self.model.impacts[event, 0] > 1) & (excess.sum(axis=0) > 0))
         if not len(streams):
             return None
+        onset = int((excess[:, streams].sum(axis=1) > 0).argmax())
         return Cluster(
             members,
             streams,
-            window.period - lag,
+            window.period - lag + onset,
             window.period,
-            float(observed[streams].sum()),
-            float(expected[streams].sum()),
+            float(observed[onset:, streams].sum()),
+            float(expected[onset:, streams].sum()),
             score,
             details={"event": self.model.names[event]},
         )
