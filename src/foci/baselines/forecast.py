@@ -62,7 +62,9 @@ class Forecast:
 
     def updated(self, data: Counts) -> "Forecast":
         """The forecast of other counts in the same cells: new baselines, the same nulls."""
-        fresh = make_forecast(data, self.baseline, self.length, self.gap)
+        fresh = replace(self, data=data)
+        if data.background is not self.data.background:
+            fresh = make_forecast(data, self.baseline, self.length, self.gap)
         return replace(fresh, _fitted_to=self._fitted_to or self, _nulls=self._nulls)
 
 

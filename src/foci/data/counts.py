@@ -117,6 +117,15 @@ class Counts:
         """Other counts in the same cells, unchecked and not copied: for simulations."""
         return self._with(values=values, strata=None)
 
+    def without_known(self) -> "Counts":
+        """The counts with the cells of known outbreaks missing."""
+        strata = self.strata
+        if strata is not None and self.known is not None:
+            strata = np.where(self.known, 0.0, strata)
+        other = self._with(values=self.background, strata=strata, known=None)
+        vars(other)["background"] = self.background
+        return other
+
     def with_known(self, cells: Flags) -> "Counts":
         """The same counts, with `cells` (T, N, M) added to the known outbreaks."""
         return self._with(known=cells.copy() if self.known is None else cells | self.known)
@@ -148,6 +157,16 @@ class Counts:
         if self.expected is not None:
             columns["expected"] = self.expected[listed]
         return pd.DataFrame(columns)
+
+
+def as_counts(data: object) -> Counts:
+    """The `data` argument of a public function, checked."""
+    if not isinstance(data, Counts):
+        raise InputError(
+            f"data must be foci.Counts, not {type(data).__name__}. "
+            "Make them with foci.read(counts, locations)."
+        )
+    return data
 
 
 def _cases(values: Floats) -> int:

@@ -30,7 +30,7 @@ def _clusters(result: Result) -> Table:
         "Streams": [verdict.streams(data, cluster, 2) for cluster in clusters],
         ">From": [data.periods.start(cluster.start) for cluster in clusters],
         ">To": [data.periods.end(cluster.end) for cluster in clusters],
-        ">Cases": [f"{cluster.observed:,.0f}" for cluster in clusters],
+        ">Cases": [verdict.cases(cluster.observed) for cluster in clusters],
         ">Expected": [verdict.amount(cluster.expected) for cluster in clusters],
         ">Score": [f"{cluster.score:,.1f}" for cluster in clusters],
         ">p": [f"{cluster.p_value:.3g}" if cluster.p_value else "" for cluster in clusters],

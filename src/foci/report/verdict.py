@@ -78,6 +78,8 @@ def span(periods: Periods, cluster: Cluster) -> str:
 
 
 def excess(cluster: Cluster) -> str:
+    if pd.isna(cluster.observed):
+        return "Too few to show"
     text = f"{cluster.observed:,.0f} observed, {amount(cluster.expected)} expected"
     if cluster.expected <= 0:
         return text
@@ -108,13 +110,23 @@ def standing(result: Result) -> str:
 
 def accounting(account: Account) -> str:
     """'20,594 cases read in 18,003 rows: 18,814 used, 1,284 set aside (blank location)'."""
+    aside = [f"{cases(n)} set aside ({why})" for why, n in account.set_aside.items() if n != 0]
+    parts = ", ".join([f"{cases(account.cases_used)} used", *aside])
+    if pd.isna(account.rows):
+        return f"Cases: {parts}"
     read = f"{plural(account.cases_read, 'case')} read in {plural(account.rows, 'row')}"
-    aside = [f"{cases:,} set aside ({why})" for why, cases in account.set_aside.items() if cases]
-    return f"{read}: {', '.join([f'{account.cases_used:,} used', *aside]) if aside else 'all used'}"
+    return f"{read}: {parts if aside else 'all used'}"
+
+
+def cases(count: float) -> str:
+    """A count; masking leaves NaN in place of a small one."""
+    return "masked" if pd.isna(count) else f"{count:,.0f}"
 
 
 def amount(value: float) -> str:
     """An expected count or a ratio, to a precision that a reader can use."""
+    if pd.isna(value):
+        return "masked"
     return f"{value:,.0f}" if value >= 100 else f"{value:.1f}" if value >= 1 else f"{value:.2g}"
 
 

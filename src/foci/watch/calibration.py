@@ -48,7 +48,7 @@ def score_periods(
 def background_scanner(scanner: Scanner[Any]) -> Scanner[Any]:
     """The scanner with known outbreaks missing, so that they do not raise the threshold."""
     data = scanner.data
-    return scanner if data.known is None else scanner.with_counts(data.with_values(data.background))
+    return scanner if data.known is None else scanner.with_counts(data.without_known())
 
 
 def calibrate(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from foci.data.counts import Counts
+from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
 from foci.reading.quality import feed_warnings
 from foci.scans.catalogue import as_method
@@ -50,12 +50,7 @@ def scan(
 
 def bind(data: Counts, method: Method | str | None, on: When | None = None) -> Scanner[Any]:
     """A scanner of the counts up to `on`, which has the history that it needs."""
-    if not isinstance(data, Counts):
-        raise InputError(
-            f"data must be foci.Counts, not {type(data).__name__}. "
-            "Make them with foci.read(counts, locations)."
-        )
-    scanner = as_method(method).bind(data.until(on))
+    scanner = as_method(method).bind(as_counts(data).until(on))
     periods = scanner.data.periods
     if len(periods) <= scanner.first:
         raise InputError(

@@ -116,7 +116,7 @@ def _log_ratios(
     for c in range(1, size):
         for j in range(rows.shape[1]):
             rows[c, j] += rows[c - 1, j]
-    # Above the table, go on from its last row: that keeps every argument of Stirling's series large.
+    # Above the table, go on from its last row, so that Stirling's series gets large arguments.
     offsets = np.empty(extra.shape)
     if size == _TABLE:
         for p, t, h in np.ndindex(extra.shape):
