@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+from rich.padding import Padding
 
 from foci.report import verdict
 from foci.report.console import console, facts, plain, table
@@ -29,7 +30,8 @@ def print_news(result: Result, signals: pd.DataFrame) -> None:
     for row in signals.to_dict("records"):
         title = f"{row['id']} {row['status'].upper()}: {_subject(row, names, 3)}"
         terminal.print(plain(title, _STYLES[row["status"]]))
-        terminal.print(plain(f"  {' '.join(_news(row, result.date, names))}"), end="\n\n")
+        news = plain(" ".join(_news(row, result.date, names)))
+        terminal.print(Padding(news, (0, 0, 1, 2), expand=False))
     terminal.rule(style="dim", characters="-")
 
 
@@ -41,7 +43,7 @@ def _news(row: Row, period: Any, names: Mapping[str, Place]) -> list[str]:
     elif row["status"] == "new" and row["first_seen"] == period:
         sentences = [f"{latest}, since {row['start']}."]
     elif row["status"] == "new":
-        sentences = [f"First seen on {row['first_seen']}; {total}. At its last alarm: {latest}."]
+        sentences = [f"First seen on {row['first_seen']}; {total}. Latest cluster: {latest}."]
     else:
         added = row["cases_added"]
         change = f"{plural(abs(added), 'case')} {'added' if added >= 0 else 'taken back'}"
@@ -51,7 +53,7 @@ def _news(row: Row, period: Any, names: Mapping[str, Place]) -> list[str]:
     if row["ended"] is not None:
         sentences.append(f"{_ending(row)}.")
     elif row["last_seen"] != period:
-        sentences.append(f"No alarm since {row['last_seen']}.")
+        sentences.append(f"Its last alarm was on {row['last_seen']}.")
     if row["verdict"] != "undecided":
         sentences.append(f"{row['verdict'].capitalize()}.")
     return [*sentences, f"Note: {row['note']}"] if row["note"] else sentences

@@ -36,16 +36,19 @@ def score_digests(scanner: Scanner[Any]) -> list[str]:
     data, method = scanner.data, scanner.method
     places = data.locations
     layers = (data.values, data.expected, data.exposure, data.controls, data.strata)
-    present = [None if layer is None else layer.shape[:-3] for layer in (*layers, data.known)]
+    present = [None if layer is None else layer.shape[:-3] for layer in layers]
+    stratified = data.strata is not None and data.known is None  # a background has no strata
     setup = [foci.__version__, type(method).__qualname__, method.settings(), data.periods.unit]
     digest = sha256(json.dumps([*setup, places.ids, places.geographic, data.streams]).encode())
-    digest.update(json.dumps(present).encode())
+    digest.update(json.dumps([present, stratified]).encode())
     for column in (places.coordinates, places.population):
         digest.update(b"" if column is None else column.tobytes())
     digests = []
     for period in range(len(data.periods)):
         digest.update(f"{data.periods.start(period)} {data.periods.end(period)}".encode())
-        for layer in (*layers, data.known):
+        if data.known is not None:
+            digest.update(np.flatnonzero(data.known[period]).tobytes())
+        for layer in layers:
             if layer is not None:
                 digest.update(np.ascontiguousarray(layer[..., period, :, :]).data)
         digests.append(digest.hexdigest()[:_DIGITS])

@@ -33,7 +33,12 @@ def track(
     tracked = {signal.id: signal for signal in signals}
     taken_over: dict[str, str] = {}
     for sighting in found:
-        claims = [signal for signal in tracked.values() if _continues(sighting, signal, data)]
+        amid_rise = any(other.region_wide and _alike(sighting, other) for other in found)
+        claims = [
+            signal
+            for signal in tracked.values()
+            if any(_continues(sighting, seen, amid_rise) for seen in _near(signal, sighting, data))
+        ]
         claims.sort(key=lambda signal: _precedence(signal, sighting))
         heir = claims[0] if claims else Signal(f"S{len(tracked) + 1}")
         tracked[heir.id] = _joined(heir, sighting, data)
@@ -41,8 +46,8 @@ def track(
     return [_settled(signal, label, taken_over.get(key), data) for key, signal in tracked.items()]
 
 
-def _continues(sighting: Sighting, signal: Signal, data: Counts) -> bool:
-    """Whether it overlaps the signal, which is open, shares its cases, or was withdrawn nearby."""
+def _near(signal: Signal, sighting: Sighting, data: Counts) -> list[Sighting]:
+    """Those of the signal's sightings that are close enough in time for `sighting` to continue."""
     near = []
     same_cases = bool(signal.sightings) and sighting.start <= signal.last_seen
     if signal.is_open or (same_cases and signal.merged_into is None):
@@ -53,10 +58,14 @@ def _continues(sighting: Sighting, signal: Signal, data: Counts) -> bool:
         earliest = periods.start(max(periods.index(sighting.start) - QUIET, 0))
         latest = periods.start(min(periods.index(sighting.period) + QUIET, len(periods) - 1))
         near += [s for s in signal.withdrawn if s.period >= earliest and s.start <= latest]
-    return any(
-        _overlap(sighting, seen) or (_alike(sighting, seen) and _both_wide(sighting, seen))
-        for seen in near
-    )
+    return near
+
+
+def _continues(sighting: Sighting, seen: Sighting, amid_rise: bool) -> bool:
+    """A region-wide rise is one event wherever it peaks; what stands out from it is another."""
+    if seen.region_wide and sighting.region_wide:
+        return _alike(sighting, seen)
+    return _overlap(sighting, seen) and not (seen.region_wide and amid_rise)
 
 
 def _alike(one: Sighting, other: Sighting) -> bool:
@@ -65,10 +74,6 @@ def _alike(one: Sighting, other: Sighting) -> bool:
 
 def _overlap(one: Sighting, other: Sighting) -> bool:
     return _alike(one, other) and not set(one.locations).isdisjoint(other.locations)
-
-
-def _both_wide(one: Sighting, other: Sighting) -> bool:
-    return one.region_wide and other.region_wide
 
 
 def _precedence(signal: Signal, sighting: Sighting) -> tuple[bool, bool, int]:

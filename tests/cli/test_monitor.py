@@ -1,0 +1,72 @@
+import json
+
+import pytest
+
+import foci
+from tests.builders import write_inputs
+from tests.watch.monitored import METHOD, day, town
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "new folder" / "foci.db"
+
+
+@pytest.fixture
+def monitor(cli, tmp_path, store):
+    inputs = write_inputs(town(([61, 62], [4]), ([62], [5])), tmp_path)
+    config = foci.write_settings(METHOD, tmp_path / "foci.toml")
+    common = ["monitor", *inputs, "--store", store, "--config", config, "--false-alarm-every", 10]
+    return lambda position, *more: cli(*common, "--on", day(position), *more)
+
+
+def test_only_a_new_signal_gives_its_own_exit_status_and_only_on_request(monitor):
+    assert [monitor(position, "--exit-on-new").status for position in (60, 61, 62)] == [0, 3, 0]
+    assert monitor(61).status == 0
+
+
+def test_the_text_leads_with_the_news(monitor):
+    texts = [" ".join(monitor(position).out.split()) for position in (61, 62, 64, 65)]
+    assert texts[0].startswith("1 new signal as of Saturday 2024-03-02 S1 NEW: s0 in 04 22 cases")
+    assert "44 cases added; 66 cases since 2024-03-02. Now also in 05." in texts[1]
+    assert "S1 ENDED" in texts[2]
+    assert texts[3].startswith("No new signal as of")
+
+
+def test_json_is_the_scan_with_its_signals(monitor):
+    document = json.loads(monitor(62, "--lag", 1, "--json").out)
+    assert (document["date"], document["alarm"]) == ("2024-03-02", True)
+    assert [(row["id"], row["status"]) for row in document["signals"]] == [("S1", "new")]
+
+
+def test_verdicts_are_recorded_listed_and_kept_as_text(cli, monitor, store):
+    monitor(61)
+    note = "[red]'); DROP TABLE signals; \x1b[2J"
+    cli("signals", "1", "--store", store, "--verdict", "dismissed", "--note", "First thought")
+    cli("signals", "s1", "--store", store, "--verdict", "confirmed")
+    shown = cli("signals", "S1", "--store", store, "--note", note).out
+    assert "dismissed: First thought" in shown
+    assert "confirmed: [red]'); DROP TABLE signals; \\x1b[2J" in shown
+    assert "1 signal, 1 open" in cli("signals", "--store", store).out
+    (row,) = json.loads(cli("signals", "--store", store, "--json").out)["signals"]
+    assert (row["verdict"], row["note"]) == ("confirmed", note)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["S7"], "no signal 'S7'. Its last is S1"),
+        (["S1", "--verdict", "confirm"], "Did you mean 'confirmed'?"),
+        (["--verdict", "confirmed"], "Say which signal"),
+    ],
+)
+def test_mistakes_name_the_fix(cli, monitor, store, arguments, message):
+    monitor(61)
+    finished = cli("signals", "--store", store, *arguments)
+    assert finished.status == 2
+    assert message in finished.err
+
+
+def test_listing_makes_no_store(cli, store):
+    assert "There is no store" in cli("signals", "--store", store).err
+    assert not store.parent.exists()
