@@ -1,23 +1,97 @@
 """`foci.save`."""
 
+import re
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 
+import pandas as pd
+
+from foci.report.geojson import clusters_geojson, locations_geojson
 from foci.report.layout import Layout
-from foci.report.plot_map import map_png
+from foci.report.masking import masked
 from foci.report.tables import write_csv
 from foci.scans.result import Result
-from foci.support.files import PathLike, replacing, write_text
+from foci.support import checks
+from foci.support.errors import InputError
+from foci.support.files import PathLike, replacing
+
+FILES = (
+    "result.json", "clusters.csv", "locations.csv", "map.png", "map.geojson", "clusters.geojson",
+    "report.html",
+)  # fmt: skip
+_COORDINATE = re.compile(rb"\b(lat|latitude|x)\b", re.IGNORECASE)
 
 
-def save(result: Result, folder: PathLike) -> list[Path]:
-    """Write the result's files to `folder`, and return their paths."""
-    out = Path(folder)
-    picture = map_png(result, Layout(result.data.locations))
-    with replacing(out / "map.png") as scratch:
-        scratch.write_bytes(picture)
-    return [
-        write_text(out / "result.json", result.to_json() + "\n"),
-        write_csv(result.clusters, out / "clusters.csv"),
-        write_csv(result.locations, out / "locations.csv"),
-        out / "map.png",
-    ]
+def save(
+    result: Result,
+    folder: PathLike,
+    *,
+    mask_below: int | None = None,
+    files: str | Iterable[str] | None = None,
+) -> list[Path]:
+    """Write the result's files to `folder`, and return their paths.
+
+    No file is replaced until all are written, and each is replaced whole.
+
+    mask_below: withhold counts from 1 to `mask_below` - 1, and numbers that would give them away.
+    files: some of result.json, clusters.csv, locations.csv, map.png, map.geojson, clusters.geojson
+        and report.html; all by default.
+    """
+    shown = masked(result, mask_below)
+    paths = [Path(folder, name) for name in chosen_files(files)]
+    if Path(folder, "locations.csv") in paths:
+        _refuse_users_locations(Path(folder, "locations.csv"))
+    layout = cache(partial(Layout, result.data.locations))
+    contents = [_render(path.name, shown, layout) for path in paths]
+    with ExitStack() as pending:
+        for path, content in zip(paths, contents, strict=True):
+            scratch = pending.enter_context(replacing(path))
+            if isinstance(content, pd.DataFrame):
+                write_csv(content, scratch)
+            else:
+                scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+    return paths
+
+
+def chosen_files(files: str | Iterable[str] | None) -> list[str]:
+    """The names among `FILES` that `files` asks for; text may list them with commas."""
+    if files is None:
+        return list(FILES)
+    names = files.split(",") if isinstance(files, str) else files
+    wanted = {checks.choice("file", str(name).strip(), FILES) for name in names}
+    return [name for name in FILES if name in wanted]
+
+
+def _render(name: str, result: Result, layout: Callable[[], Layout]) -> str | bytes | pd.DataFrame:
+    """Matplotlib and Jinja are imported only for the files that need them."""
+    match name:
+        case "result.json":
+            return result.to_json() + "\n"
+        case "clusters.csv":
+            return result.clusters
+        case "locations.csv":
+            return result.locations
+        case "map.geojson":
+            return locations_geojson(result)
+        case "clusters.geojson":
+            return clusters_geojson(result)
+        case "map.png":
+            from foci.report.plot_map import map_png
+
+            return map_png(result, layout())
+        case _:
+            from foci.report.page import page_html
+
+            return page_html(result, layout())
+
+
+def _refuse_users_locations(path: Path) -> None:
+    """An input is often called locations.csv too. It has coordinates, and foci's own has none."""
+    with suppress(OSError), path.open("rb") as existing:
+        if _COORDINATE.search(existing.readline(10_000)):
+            raise InputError(
+                f"{path} holds coordinates, so it is an input, and the results would replace it. "
+                "Write them to another folder."
+            )

@@ -81,14 +81,19 @@ class Layout:
         """The locations that are drawn as points."""
         return ~np.isin(np.arange(len(self.points)), self.rings.owners)
 
-    def notes(self, most: int) -> list[str]:
-        """What a reader must know about the drawing; names up to `most` locations."""
+    @cached_property
+    def shapeless(self) -> list[str]:
+        """The ids of locations without a shape, where others have one."""
+        if self.dots.all():
+            return []
+        return [self.locations.ids[place] for place in np.flatnonzero(self.dots)]
+
+    def notes(self) -> list[str]:
+        """What a reader must know about the drawing."""
         notes = ["Insets are moved, and not to scale."] if self.insets else []
-        if self.shapes is not None and self.dots.any():
-            ids = listing((self.locations.ids[place] for place in np.flatnonzero(self.dots)), most)
-            notes.append(
-                f"Dots stand for {plural(self.dots.sum(), 'location')} without a shape: {ids}."
-            )
+        if self.shapeless:
+            count = plural(len(self.shapeless), "location")
+            notes.append(f"Dots stand for {count} without a shape: {listing(self.shapeless, 4)}.")
         return notes
 
     def outline(self, members: Integers) -> Rings:
@@ -101,10 +106,14 @@ class Layout:
         grown = shapely.buffer(shapely.make_valid(self.shapes[members]), seam, quad_segs=1)
         return Rings.of([shapely.simplify(shapely.union_all(grown), seam / 2)])
 
-    def top(self, members: Integers) -> Floats:
-        """The highest point of the members, where their label goes."""
-        own = self.rings.vertices[np.isin(self.rings.vertex_owners, members)]
-        marks = np.concatenate([self.points[members], own])
+    def top(self, first: int, outline: Rings) -> Floats:
+        """Where a cluster's number goes: atop the part of its outline around its `first` member."""
+        point: Floats = self.points[first]
+        if self.dots[first] or not len(outline.owners):
+            return point
+        parts = np.split(outline.vertices, outline.starts[1:-1])
+        around = [p for p in parts if ((p.min(axis=0) <= point) & (point <= p.max(axis=0))).all()]
+        marks = np.concatenate([[point], *around])
         return np.asarray(marks[marks[:, 1].argmax()])
 
     def _marks(self) -> Floats:

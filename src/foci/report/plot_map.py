@@ -29,13 +29,11 @@ def map_png(result: Result, layout: Layout) -> bytes:
     figure = Figure(figsize=(_WIDTH, whole), dpi=130)
     ax = figure.add_axes((0.03, 1.15 / whole, 0.94, tall / whole))
     ax.set_anchor("S")
-    draw_map(result, ax, layout, columns=6)
+    draw_map(result, ax, layout, columns=6, wrap=150)
     title = textwrap.shorten(verdict.headline(result), 170, placeholder=" ...")
     heading: dict[str, Any] = {"size": 13, "weight": "bold", "va": "top"}
     colour = ALARM if result.alarm else INK
     figure.text(0.03, 1 - 0.22 / whole, literal(title, 78), color=colour, **heading)
-    notes = literal(" ".join(map_notes(result) + layout.notes(4)), 150)
-    figure.text(0.03, 0.1 / whole, notes, size=7.5, color=MUTED, va="bottom")
     picture = io.BytesIO()
     figure.savefig(picture, format="png", facecolor="white", pil_kwargs={"compress_level": 2})
     return picture.getvalue()
@@ -46,7 +44,8 @@ def literal(text: str, width: int = 200) -> str:
     return textwrap.fill(printable(text), width).replace("$", r"\$")
 
 
-def draw_map(result: Result, ax: Axes, layout: Layout, columns: int = 3) -> None:
+def draw_map(result: Result, ax: Axes, layout: Layout, columns: int = 3, wrap: int = 90) -> None:
+    """The map, above a legend of so many columns and notes of `wrap` characters a line."""
     shading = by_findings(result._findings, len(layout.points), result.alarm)
     _draw_locations(ax, layout, shading)
     _draw_clusters(ax, layout, result)
@@ -60,11 +59,13 @@ def draw_map(result: Result, ax: Axes, layout: Layout, columns: int = 3) -> None
     ax.set(xlim=(west, east), ylim=(south, north), aspect=layout.aspect)
     ax.set_axis_off()
     keys = [Patch(facecolor=colour, edgecolor=RULE, linewidth=0.5) for colour in shading.colours]
-    ax.legend(
+    legend = ax.legend(
         keys, shading.labels, title=shading.title, loc="upper center", bbox_to_anchor=(0.5, 0),
         ncols=columns, frameon=False, fontsize=8.5, title_fontsize=9, columnspacing=1.2,
         handletextpad=0.5, borderaxespad=0,
     )  # fmt: skip
+    notes = literal(" ".join(map_notes(result) + layout.notes()), wrap)
+    ax.annotate(notes, (0.5, 0), xycoords=legend, ha="center", va="top", size=7.5, color=MUTED)
 
 
 def _draw_locations(ax: Axes, layout: Layout, shading: Shading) -> None:
@@ -81,16 +82,15 @@ def _draw_clusters(ax: Axes, layout: Layout, result: Result) -> None:
     for rank, (cluster, alarm) in enumerate(clusters, start=1):
         bold = stands_out(cluster.p_value, alarm)
         colour, line = (INK, 1.3) if bold else (MUTED, 0.9)
+        outline, first = layout.outline(cluster.locations), cluster.locations[0]
         members = np.isin(np.arange(len(layout.points)), cluster.locations)
         style = {"edgecolor": colour, "linewidth": line, "linestyle": "-" if bold else (0, (3, 2))}
-        _draw_rings(
-            ax, layout.outline(cluster.locations), np.ones(1, bool), facecolor="none", **style
-        )
+        _draw_rings(ax, outline, np.ones(1, bool), facecolor="none", **style)
         _draw_dots(ax, layout, members, 1.35, markerfacecolor="none", mec=colour, mew=line)
-        lift = 15 if layout.dots[cluster.locations].any() else 9
+        lift = 15 if layout.dots[first] else 9
         badge = {"boxstyle": "round,pad=0.28", "fc": INK if bold else "white", "ec": colour}
         ax.annotate(
-            str(rank), tuple(layout.top(cluster.locations)), (0, lift), textcoords="offset points",
+            str(rank), tuple(layout.top(first, outline)), (0, lift), textcoords="offset points",
             ha="center", va="center", size=7.5, color="white" if bold else INK, bbox=badge,
             zorder=5 - rank / 1000,
         )  # fmt: skip

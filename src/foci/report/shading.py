@@ -78,7 +78,8 @@ def by_excess(observed: Floats, expected: Floats) -> Shading:
         "Missing or masked",
     )  # fmt: skip
     colours = (_BLANK, _COOL[2], _WARM[1], _WARM[3], _WARM[4], _UNKNOWN)
-    return Shading("Cases against expected", labels, colours, classes)
+    used = len(labels) - (not np.isnan(observed).any())
+    return Shading("Cases against expected", labels[:used], colours[:used], classes)
 
 
 def map_notes(result: Result) -> list[str]:

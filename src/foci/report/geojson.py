@@ -1,0 +1,66 @@
+"""Locations and clusters as GeoJSON, in their true places and at full detail."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from foci.data.locations import Locations
+from foci.scans.result import Result, json_value
+from foci.support.arrays import Integers
+
+# Without this, a GIS would take x and y for degrees.
+_PLANE = {"type": "name", "properties": {"name": 'LOCAL_CS["x and y as given",UNIT["unknown",1]]'}}
+
+
+def locations_geojson(result: Result) -> str:
+    """The rows of `result.locations`, each with its shape or else its point."""
+    places = result.data.locations
+    drawn = [None] * len(places) if places.shapes is None else _geometries(places.shapes)
+    points = (f'{{"type":"Point","coordinates":[{x},{y}]}}' for x, y in places.coordinates.tolist())
+    geometries = (shape or point for shape, point in zip(drawn, points, strict=True))
+    return _collection(places, result.locations, geometries)
+
+
+def clusters_geojson(result: Result) -> str:
+    """The rows of `result.clusters`, each with its members' shapes merged, and their points."""
+    places, table = result.data.locations, result.clusters.copy()
+    table.insert(0, "cluster", range(1, len(table) + 1))
+    for name in ("locations", "streams"):  # not every GIS has lists
+        table[name] = table[name].map(";".join)
+    return _collection(
+        places, table, (_merged(places, c.locations) for c in result._findings.clusters)
+    )
+
+
+def _merged(places: Locations, members: Integers) -> str:
+    if places.shapes is None:
+        return json.dumps(
+            {"type": "MultiPoint", "coordinates": places.coordinates[members].tolist()}
+        )
+    import shapely
+
+    shapes = shapely.make_valid(places.shapes[members])
+    bare = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    shapes[bare] = shapely.points(places.coordinates[members][bare])
+    return str(_geometries([shapely.union_all(shapes)])[0])
+
+
+def _geometries(shapes: Any) -> list[str | None]:
+    """GeoJSON text, with shells anticlockwise as RFC 7946 asks; None where there is no shape."""
+    import shapely
+
+    texts = shapely.to_geojson(shapely.reverse(shapely.normalize(shapes)))
+    texts[shapely.is_empty(shapes)] = None
+    return list(texts)
+
+
+def _collection(places: Locations, table: pd.DataFrame, geometries: Iterable[str]) -> str:
+    encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+    features = ",\n".join(
+        f'{{"type":"Feature","properties":{encode(row)},"geometry":{geometry}}}'
+        for row, geometry in zip(json_value(table), geometries, strict=True)
+    )
+    system = "" if places.geographic else f'"crs":{encode(_PLANE)},'
+    return f'{{"type":"FeatureCollection",{system}"features":[\n{features}\n]}}\n'

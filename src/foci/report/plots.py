@@ -1,0 +1,48 @@
+"""`foci.plot`."""
+
+from typing import Literal, get_args
+
+from matplotlib.axes import Axes
+
+from foci.report import verdict
+from foci.report.layout import Layout
+from foci.report.masking import masked
+from foci.report.plot_map import draw_map, literal
+from foci.report.plot_time import draw_history, draw_series
+from foci.scans.result import Result
+from foci.support import checks
+
+Kind = Literal["map", "series", "history"]
+
+
+def plot(
+    result: Result,
+    kind: Kind = "map",
+    ax: Axes | None = None,
+    *,
+    cluster: int = 1,
+    stream: str | None = None,
+    mask_below: int | None = None,
+) -> Axes:
+    """Draw a result on `ax`, or on a new figure, and return the axes.
+
+    kind: "map", in the locations' own coordinates; "series", a cluster's observed and expected
+        counts; or "history", the earlier scores and the threshold.
+    cluster: for a series, the cluster's rank from 1; 0 is the whole region.
+    stream: for a series, one stream; by default the sum of the cluster's streams.
+    mask_below: leave out counts from 1 to `mask_below` - 1.
+    """
+    checks.choice("kind", kind, get_args(Kind))
+    shown = masked(result, mask_below)
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7.5, 6.5 if kind == "map" else 3.5), layout="constrained")[1]
+    if kind == "series":
+        draw_series(shown, ax, cluster, stream)
+    elif kind == "history":
+        draw_history(shown, ax)
+    else:
+        draw_map(shown, ax, Layout(result.data.locations))
+        ax.set_title(literal(verdict.headline(shown), 70), fontsize=11)
+    return ax

@@ -1,0 +1,103 @@
+/* The page's state (the period, the layer and the selected cluster) and its controls. */
+
+(() => {
+  const one = (selector, within = document) => within.querySelector(selector);
+  const all = (selector) => [...document.querySelectorAll(selector)];
+  const data = JSON.parse(one("#data").textContent);
+  const latest = data.frames.length - 1;
+  const state = { frame: latest, layer: "findings", cluster: 0 };
+  const buttons = all("#ranking button"), panels = all(".cluster"), slider = one("#slider");
+  const atlas = new Atlas(one("#map"), data, describe, select);
+
+  function percent(chance) {
+    if (chance > 0.99) return "over 99%";
+    return chance < 0.001 ? "under 0.1%" : d3.format(chance < 0.0095 ? ".1%" : ".0%")(chance);
+  }
+
+  function describe(place) {
+    const { chances, observed, expected, clusters, span } = data.frames[state.frame];
+    const lines = [data.labels[place]];
+    const rank = clusters.findIndex(({ members }) => members.includes(place));
+    if (rank >= 0) lines.push(state.frame === latest ? `In cluster ${rank + 1}` : "In the strongest cluster");
+    if (chances) lines.push(`Probability ${percent(chances[place])}`);
+    if (!observed) return lines;
+    if (observed[place] === null) return [...lines, data.masked ? "Count masked or missing" : "No count, or no baseline"];
+    return [...lines, `${whole(observed[place])} observed, ${amount(expected[place])} expected`, `All streams, ${span}`];
+  }
+
+  function showLegend({ title, labels, colours }, span) {
+    const keys = labels.map((label, level) => {
+      const key = element("span", label), swatch = element("i");
+      swatch.style.background = colours[level];
+      key.prepend(swatch);
+      return key;
+    });
+    one("#legend").replaceChildren(element("strong", span ? `${title}, all streams, ${span}` : title), ...keys);
+  }
+
+  function showMap() {
+    const frame = data.frames[state.frame], current = state.frame === latest;
+    const shading = frame[state.layer] ?? frame.findings;
+    atlas.point(null);
+    atlas.shade(shading);
+    atlas.outline(frame.clusters, current ? state.cluster : null, current);
+    showLegend(shading, shading === frame.excess && frame.span);
+    one("#found").textContent = frame[state.layer] ? "" : "Masking leaves out the counts of earlier periods.";
+    if (!slider) return;
+    slider.value = state.frame;
+    slider.setAttribute("aria-valuetext", `${frame.when}. ${frame.summary}`);
+    one("#when").textContent = frame.when;
+    one("#summary").textContent = frame.summary;
+  }
+
+  function select(rank) {
+    Object.assign(state, { cluster: rank, frame: latest });
+    buttons.forEach((button, at) => button.setAttribute("aria-pressed", at === rank));
+    panels.forEach((panel, at) => (panel.hidden = at !== rank));
+    showMap();
+  }
+
+  function matches(text) {
+    const wanted = text.trim().toLowerCase();
+    const ranked = (label) => (label === wanted || label.startsWith(`${wanted} (`) ? 0 : 1);
+    const found = data.labels.map((label, place) => ({ label: label.toLowerCase(), place }))
+      .filter(({ label }) => wanted && label.includes(wanted));
+    return found.sort((a, b) => ranked(a.label) - ranked(b.label)).slice(0, 8).map(({ place }) => place);
+  }
+
+  function find(text) {
+    const [place = null] = matches(text);
+    if (place !== null) atlas.approach([place]);
+    atlas.point(place);
+    one("#found").textContent = place !== null ? `${describe(place).join(". ")}.` : text && "No location matches.";
+  }
+
+  buttons.forEach((button, rank) => button.addEventListener("click", () => {
+    select(rank);
+    atlas.approach(data.frames[latest].clusters[rank].members);
+  }));
+  slider?.addEventListener("input", () => {
+    state.frame = slider.valueAsNumber;
+    showMap();
+  });
+  one(".switch").addEventListener("change", ({ target }) => {
+    state.layer = target.value;
+    showMap();
+  });
+  one("#find").addEventListener("input", ({ target }) => {
+    one("#matches").replaceChildren(...matches(target.value).map((place) => new Option("", data.labels[place])));
+  });
+  one("#find").addEventListener("change", ({ target }) => find(target.value));
+
+  state.layer = one(".switch :checked").value; // a browser may restore it on reload
+  select(0);
+  panels.forEach((panel, rank) => {
+    const { series, span } = data.clusters[rank], own = Number(panel.dataset.own);
+    seriesCharts(one(".own", panel), series.slice(0, own), data.times, own > 2 ? 130 : 210, span);
+    one("details", panel)?.addEventListener("toggle", () => {
+      seriesCharts(one(".others", panel), series.slice(own), data.times, 120);
+    }, { once: true });
+  });
+  seriesCharts(one("#region .charts"), data.region, data.times, 130);
+  if (data.history) historyChart(one("#history figure"), data.history);
+})();
