@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from functools import cache, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from foci.report.arguments import as_result, is_study
 from foci.report.geojson import clusters_geojson, locations_geojson
 from foci.report.layout import Layout
 from foci.report.masking import masked
@@ -17,6 +19,9 @@ from foci.support import checks
 from foci.support.errors import InputError
 from foci.support.files import PathLike, replacing
 
+if TYPE_CHECKING:
+    from foci.study.comparison import Study
+
 FILES = (
     "result.json", "clusters.csv", "locations.csv", "map.png", "map.geojson", "clusters.geojson",
     "report.html",
@@ -25,21 +30,25 @@ _COORDINATE = re.compile(rb"\b(lat|latitude|x)\b", re.IGNORECASE)
 
 
 def save(
-    result: Result,
+    result: "Result | Study",
     folder: PathLike,
     *,
     mask_below: int | None = None,
     files: str | Iterable[str] | None = None,
 ) -> list[Path]:
-    """Write the result's files to `folder`, and return their paths.
+    """Write the files of a scan's result, or of an evaluation, to `folder`; return their paths.
 
-    No file is replaced until all are written, and each is replaced whole.
+    Each file is replaced whole, and none of a result's until all are written.
 
     mask_below: withhold counts from 1 to `mask_below` - 1, and numbers that would give them away.
     files: some of result.json, clusters.csv, locations.csv, map.png, map.geojson, clusters.geojson
         and report.html; all by default.
     """
-    shown = masked(result, mask_below)
+    if is_study(result, mask_below=mask_below, files=files):
+        from foci.report.study_files import save_study
+
+        return save_study(result, folder)
+    shown = masked(as_result(result), mask_below)
     paths = [Path(folder, name) for name in chosen_files(files)]
     if Path(folder, "locations.csv") in paths:
         _refuse_users_locations(Path(folder, "locations.csv"))

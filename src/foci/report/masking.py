@@ -18,7 +18,6 @@ from foci.scans.findings import Cluster
 from foci.scans.result import Result
 from foci.support import checks
 from foci.support.arrays import Flags, Floats
-from foci.support.errors import InputError
 
 _WITHHELD: Any = float("nan")
 # The numeric details of a cluster that give no count away; any other is withheld.
@@ -83,10 +82,6 @@ class Masked(Result):
 
 def masked(result: Result, below: int | None) -> Result:
     """`result` with counts from 1 to `below` - 1 withheld; as it is, if there is no limit."""
-    if not isinstance(result, Result):
-        raise InputError(
-            f"result must be a foci.Result, not {type(result).__name__}. Make one with foci.scan."
-        )
     if below is None:
         return result
     below = checks.whole("mask_below", below, least=2)

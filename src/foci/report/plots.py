@@ -1,10 +1,13 @@
 """`foci.plot`."""
 
-from typing import Literal, get_args
+from contextlib import suppress
+from typing import TYPE_CHECKING, Literal, get_args
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from foci.report import verdict
+from foci.report.arguments import as_result, is_study
 from foci.report.layout import Layout
 from foci.report.masking import masked
 from foci.report.plot_map import draw_map, literal
@@ -12,19 +15,24 @@ from foci.report.plot_time import draw_history, draw_series
 from foci.scans.result import Result
 from foci.support import checks
 
+if TYPE_CHECKING:
+    from foci.study.comparison import Study
+
 Kind = Literal["map", "series", "history"]
 
 
 def plot(
-    result: Result,
+    result: "Result | Study",
     kind: Kind = "map",
     ax: Axes | None = None,
     *,
     cluster: int = 1,
     stream: str | None = None,
     mask_below: int | None = None,
-) -> Axes:
+) -> Axes | Figure:
     """Draw a result on `ax`, or on a new figure, and return the axes.
+
+    What `foci.evaluate` returns gets a figure of its own, which is returned.
 
     kind: "map", in the locations' own coordinates; "series", a cluster's observed and expected
         counts; or "history", the earlier scores and the threshold.
@@ -33,7 +41,9 @@ def plot(
     mask_below: leave out counts from 1 to `mask_below` - 1.
     """
     checks.choice("kind", kind, get_args(Kind))
-    shown = masked(result, mask_below)
+    if is_study(result, ax=ax, stream=stream, mask_below=mask_below):
+        return _study_figure(result)
+    shown = masked(as_result(result), mask_below)
     if ax is None:
         from matplotlib import pyplot
 
@@ -43,6 +53,17 @@ def plot(
     elif kind == "history":
         draw_history(shown, ax)
     else:
-        draw_map(shown, ax, Layout(result.data.locations))
+        draw_map(shown, ax, Layout(shown.data.locations))
         ax.set_title(literal(verdict.headline(shown), 70), fontsize=11)
     return ax
+
+
+def _study_figure(study: "Study") -> Figure:
+    from matplotlib import pyplot
+
+    from foci.report.study_plots import plot_study
+
+    figure = plot_study(study)
+    with suppress(ValueError):  # older Matplotlib does not adopt a figure made without pyplot
+        pyplot.figure(figure)
+    return figure

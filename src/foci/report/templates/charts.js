@@ -26,7 +26,7 @@ function timeChart(figure, { title, times, width, height, y, ticks, describe }) 
   const caption = d3.select(figure).append("figcaption");
   caption.append("strong").text(title);
   const readout = caption.append("span").attr("aria-live", "polite");
-  const svg = d3.select(figure).append("svg").attr("viewBox", [0, 0, width, height])
+  const svg = d3.select(figure).append("svg").attr("viewBox", [0, 0, width, height]).attr("height", height)
     .attr("tabindex", 0).attr("role", "img").attr("aria-label", `${title}. ${describe(last)}`);
   svg.append("g").attr("transform", `translate(${left})`)
     .call(d3.axisLeft(y).tickValues(ticks).tickFormat(whole).tickSize(left + 8 - width))
