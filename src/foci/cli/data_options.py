@@ -1,30 +1,83 @@
 """The options that say where the counts are and how to read them."""
 
-from dataclasses import dataclass
+import inspect
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
 from foci.cli.options import option
+from foci.support.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from foci.data.counts import Counts
     from foci.settings import Settings
 
 
+def _file(text: str) -> Any:
+    return option(text, "Data", "FILE")
+
+
+def _hint(text: str, metavar: str | None = None, *names: str) -> Any:
+    return option(text, "Reading (only where foci cannot tell)", metavar, *names)
+
+
 @dataclass(frozen=True)
 class DataOptions:
-    counts: Annotated[Path, Argument(metavar="COUNTS", help="A table of counts.")]
-    locations: Annotated[Path, option("A table of locations, or shapes.", "Data", "FILE")]
-    shapes: Annotated[Path | None, option("Shapes of the locations.", "Data", "FILE")] = None
-    known: Annotated[Path | None, option("Known outbreaks.", "Data", "FILE")] = None
+    counts: Annotated[
+        Path, Argument(metavar="COUNTS", help="Counts or visits: CSV, xlsx, Parquet or .cas.")
+    ]
+    locations: Annotated[Path | None, _file("A table of locations, or shapes.")] = None
+    shapes: Annotated[Path | None, _file("Shapes, to go with a table of locations.")] = None
+    known: Annotated[Path | None, _file("Known outbreaks, to keep out of baselines.")] = None
     streams: Annotated[str | None, option("Use only these streams.", "Data", "A,B")] = None
+    period: Annotated[str | None, option("Count by day, week, month or year.", "Data", "UNIT")] = (
+        None
+    )
+    week_start: Annotated[
+        str | None, option("The week's first day. Default: monday; MMWR: sunday.", "Data", "DAY")
+    ] = None
+    cumulative: Annotated[
+        bool | None, option("The counts are running totals.", "Data", None, "--cumulative")
+    ] = None
+    column: Annotated[
+        list[str] | None, _hint('Name a column, as in "date=Seen". Repeatable.', "ROLE=NAME")
+    ] = None
+    date_order: Annotated[str | None, _hint("dmy, mdy or ymd.", "ORDER")] = None
+    line_list: Annotated[bool | None, _hint("Each row is one case.", None, "--line-list")] = None
+    allow_unknown: Annotated[
+        bool | None, _hint("Go on if most locations are unknown.", None, "--allow-unknown")
+    ] = None
+    decimal: Annotated[str | None, _hint("The decimal mark: . or ,", "MARK")] = None
+    encoding: Annotated[str | None, _hint("The files' encoding, such as cp1250.", "NAME")] = None
+    sheet: Annotated[str | None, _hint("The workbook's sheet of counts.", "NAME")] = None
 
     def read(self, settings: "Settings") -> "Counts":
         from foci.reading.reader import read
 
-        data = read(self.counts, self.locations, shapes=self.shapes, known=self.known)
-        flagged = self.streams and [name.strip() for name in self.streams.split(",")]
-        chosen = flagged or settings.streams
+        keys = list(inspect.signature(read).parameters)[1:]
+        for key in settings.read:
+            if key not in keys:
+                raise unknown("setting under [read]:", key, keys)
+        flags = {key: value for key, value in asdict(self).items() if key in keys}
+        options = {**settings.read, **{key: value for key, value in flags.items() if value}}
+        if self.column:
+            written = options.get("columns")
+            options["columns"] = (written if isinstance(written, dict) else {}) | self._columns()
+        data = read(self.counts, **options)
+        chosen = _names(self.streams) or settings.streams
         return data.select(chosen) if chosen else data
+
+    def _columns(self) -> dict[str, list[str]]:
+        named: dict[str, list[str]] = {}
+        for pair in self.column or ():
+            role, equals, header = pair.partition("=")
+            if not equals:
+                raise InputError(f'--column takes ROLE=NAME, such as "date=Seen", not {pair!r}.')
+            named.setdefault(role.strip().lower(), []).append(header.strip())
+        return named
+
+
+def _names(listed: str | None) -> list[str]:
+    return [name.strip() for name in listed.split(",")] if listed else []

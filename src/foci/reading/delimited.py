@@ -61,7 +61,7 @@ def open_delimited(path: Path, roles: Sequence[str], named: Named, encoding: str
     if [row[0] for row in body[:3] if len(row) == len(headers) + 1] == ["1", "2", "3"]:
         headers.insert(0, "")  # R writes row numbers without a header for them
     table = Table(
-        str(path),
+        path.name,
         headers,
         [cells_at(body, position) for position in range(len(headers))],
         lambda positions: _fetch(path, text, table, positions),

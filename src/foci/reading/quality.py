@@ -1,12 +1,167 @@
-"""Warnings about the feed itself, as of the last period of the counts."""
+"""Warnings about the feed itself: gaps, thin periods, silent places and backlogs."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from foci.data.counts import Counts
+from foci.data.periods import Periods
+from foci.support.arrays import Flags, Floats
+from foci.support.text import listing
+
+_HISTORY = 28  # periods that show what is usual
+_LEAST_HISTORY = 4
+_SURPRISE = 8.0  # a silence is named if chance would give one like it in under e^-8 of all scans
+_THIN = 0.6  # of the usual count
+_THIN_DEVIATIONS = 3.0
 
 
-def feed_warnings(data: Counts) -> list[str]:
-    """Sentences about gaps in the counts."""
-    if np.isnan(data.values[-1]).all():
-        return [f"Every count of {data.periods.start(-1)} is missing."]
-    return []
+@dataclass(frozen=True)
+class _Silence:
+    """Periods `start` to `stop` - 1 of one series have no cases; `missed` would be usual."""
+
+    series: int
+    start: int
+    stop: int
+    missed: float
+    backlog: float | None
+
+
+def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
+    """A few sentences on what bears on a scan of the last period, or on the `whole_span`."""
+    daily = data.periods.unit == "day"
+    recent = len(data.periods) if whole_span else 7 if daily else 3
+    first = 0 if whole_span else max(len(data.periods) - 2 * _HISTORY, 0)
+    periods = data.periods[first:]
+    by_stream, by_place = _margins(data.values[first:])
+    region = by_stream.sum(axis=1, keepdims=True)
+    most = 12 if whole_span else 4
+
+    nowhere = np.zeros(len(periods), dtype=bool)
+    gaps = list(_silences(region, max(recent, _HISTORY), daily, nowhere))
+    dark = nowhere.copy()
+    for gap in gaps:
+        dark[gap.start : gap.stop] = True
+    warnings = _sentences("No cases anywhere", gaps, [""], periods, most)
+    if not region[-1, 0] and np.isnan(data.values[-1]).all():
+        warnings.append(f"Every count of {periods.start(-1)} is missing.")
+    warnings += _thin(region[:, 0], "", periods, whole_span)
+    if len(data.streams) > 1:
+        silent = list(_silences(by_stream, recent, daily, dark))
+        warnings += _sentences("A stream fell silent", silent, data.streams, periods, most)
+        for stream, name in enumerate(data.streams if not warnings else ()):
+            warnings += _thin(by_stream[:, stream], name, periods, whole_span=False)
+    if len(data.locations) > 1:
+        silent = list(_silences(by_place, recent, daily, dark))
+        warnings += _sentences("A place fell silent", silent, data.locations.ids, periods, most)
+    return warnings
+
+
+def _margins(values: Floats) -> tuple[Floats, Floats]:
+    """Known cases by period and stream, and by period and location."""
+    locations, streams = values.shape[1:]
+    by_stream, by_place = np.ones(locations) @ values, values @ np.ones(streams)
+    for period in np.flatnonzero(np.isnan(by_stream).any(axis=1)):
+        known = np.fmax(values[period], 0)
+        by_stream[period], by_place[period] = np.ones(locations) @ known, known @ np.ones(streams)
+    return by_stream, by_place
+
+
+def _usual(series: Floats, start: int, stop: int, daily: bool) -> tuple[Floats, float]:
+    """The usual count of periods `start` to `stop` - 1, and its ratio of variance to mean.
+
+    Medians, by weekday in daily data, so that a closed Sunday or an earlier gap is not held
+    against the feed.
+    """
+    cycle = 7 if daily and start >= 14 else 1
+    length = min(start, _HISTORY) // cycle * cycle
+    history = np.sort(series[start - length : start].reshape(-1, cycle), axis=0)
+    medians = (history[(len(history) - 1) // 2] + history[len(history) // 2]) / 2
+    level = max(float(medians.sum()) / cycle, 1.0)
+    errors = np.minimum(np.abs(history - medians), level).ravel()
+    spread = float(errors @ errors) / (length - cycle) / level
+    return medians[np.arange(stop - start) % cycle], max(spread, 1.001)
+
+
+def _silences(series: Floats, recent: int, daily: bool, explained: Flags) -> Iterator[_Silence]:
+    """Runs of zeros in the columns of `series` (T, K) that reach into the `recent` periods.
+
+    Under a negative binomial with mean m and variance v m, P(0) = exp(-m ln(v) / (v - 1)).
+    `explained` periods are no evidence.
+    """
+    count, width = series.shape
+    needed = _SURPRISE + math.log(width * min(recent, count))
+    zeros = series == 0
+    lately = np.flatnonzero(zeros[-recent - 1 :].any(axis=0))
+    edges = np.diff(zeros[:, lately].T, axis=1, prepend=False, append=False)
+    which, at = np.divmod(np.flatnonzero(edges), count + 1)
+    which, starts, stops = which[::2], at[::2], at[1::2]
+    # Only a long run, in a series with many cases before it, needs a closer look.
+    before = np.vstack([np.zeros(len(lately)), series[:, lately].cumsum(axis=0)])
+    earliest = np.maximum(starts - _HISTORY, 0)
+    means = (before[starts, which] - before[earliest, which]) / np.maximum(starts - earliest, 1)
+    likely = (means * (stops - starts) >= 0.8 * needed) & (starts >= _LEAST_HISTORY)
+    for run in np.flatnonzero(likely & (stops >= count - recent)):
+        column, start, stop = int(lately[which[run]]), int(starts[run]), int(stops[run])
+        usual, spread = _usual(series[:, column], start, stop + 1, daily)
+        evidence = usual[:-1][~explained[start:stop]].sum()
+        if evidence * math.log(spread) / (spread - 1) >= needed:
+            missed = float(usual[:-1].sum())
+            after = float(series[stop, column]) if stop < count else 0.0
+            enough = usual[-1] + max(missed / 2, 3 * math.sqrt(spread * usual[-1]))
+            yield _Silence(column, start, stop, missed, after if after >= enough else None)
+
+
+def _sentences(
+    opening: str, silences: list[_Silence], names: Sequence[str], periods: Periods, most: int
+) -> list[str]:
+    """One sentence for the silences that a backlog ended, and one for the others."""
+    sentences = []
+    for backlog, advice in (
+        (True, "That looks like a backlog, which can raise a false alarm."),
+        (False, "Check the feed: an outbreak there would be missed, and baselines will be low."),
+    ):
+        chosen = [each for each in silences if (each.backlog is not None) == backlog]
+        chosen.sort(key=lambda each: (-each.stop, -each.missed))
+        parts = [
+            f"{names[each.series]} {_dates(periods, each.start, each.stop)} (about "
+            f"{each.missed:,.0f} usual)".lstrip()
+            + (f", then {each.backlog:,.0f} on {periods.start(each.stop)}" if backlog else "")
+            for each in chosen[:most]
+        ]
+        parts += [f"and {len(chosen) - most:,} more"] * (len(chosen) > most)
+        if parts:
+            sentences.append(f"{opening}{':' * bool(names[0])} {'; '.join(parts)}. {advice}")
+    return sentences
+
+
+def _dates(periods: Periods, start: int, stop: int) -> str:
+    first, last = periods.start(start), periods.end(stop - 1)
+    if first == last:
+        return f"on {first}" if periods.dated else f"at time {first}"
+    return f"from {first} to {last}"
+
+
+def _thin(series: Floats, stream: str, periods: Periods, whole_span: bool) -> list[str]:
+    """Periods with some cases, but far fewer than usual: the last one, or any."""
+    last, found = len(series) - 1, {}
+    for period in range(_LEAST_HISTORY if whole_span else max(last, _LEAST_HISTORY), last + 1):
+        cases = series[period]
+        if 0 < cases < _THIN * series[max(period - _HISTORY, 0) : period].max():
+            (usual,), spread = _usual(series, period, period + 1, periods.unit == "day")
+            deviations = _THIN_DEVIATIONS + bool(stream or period < last)
+            if cases < min(_THIN * usual, usual - deviations * math.sqrt(spread * usual)):
+                found[period] = f"{cases:,.0f} against a usual {usual:,.0f}"
+    sentences = []
+    if latest := found.pop(last, None):
+        sentences.append(
+            f"The last {periods.unit}, {periods.start(last)}, has far fewer cases"
+            f"{f' of {stream}' if stream else ''} than usual ({latest}). It may be incomplete, "
+            "which can hide an outbreak."
+        )
+    if found:
+        dates = (f"{periods.start(period)} ({text})" for period, text in reversed(found.items()))
+        sentences.append(f"Far fewer cases than usual: {listing(dates, 12)}.")
+    return sentences

@@ -87,7 +87,7 @@ def open_shapes(source: Any) -> Shapes:
     limits.check_size(str(path), path.stat().st_size, limits.DOCUMENT_BYTES)
     start = files.start_of(path)
     if start.startswith((_SHAPEFILE, _GEOPACKAGE)):
-        return _through_gdal(path, str(path))
+        return _through_gdal(path, path.name)
     if start.startswith(files.ZIP):
         names = files.members(path, limits.DOCUMENT_BYTES)
         if layers := [name for name in names if name.lower().endswith((".shp", ".gpkg"))]:
@@ -129,7 +129,7 @@ def _from_geojson(path: Path) -> Shapes:
         crs = str(document["crs"]["properties"]["name"])
     except (LookupError, TypeError):
         crs = None
-    return Shapes(Table.of_rows(str(path), headers, rows, "GeoJSON", 1), geometries, crs)
+    return Shapes(Table.of_rows(path.name, headers, rows, "GeoJSON", 1), geometries, crs)
 
 
 def _from_archive(path: Path, names: list[str], layers: list[str]) -> Shapes:
@@ -145,7 +145,7 @@ def _from_archive(path: Path, names: list[str], layers: list[str]) -> Shapes:
                     ".gpkg",
                 ):
                     Path(folder, f"shapes{part.suffix.lower()}").write_bytes(archive.read(name))
-        return _through_gdal(Path(folder, f"shapes{main.suffix.lower()}"), str(path))
+        return _through_gdal(Path(folder, f"shapes{main.suffix.lower()}"), path.name)
 
 
 def _through_gdal(path: Path, name: str) -> Shapes:

@@ -28,7 +28,7 @@ def open_table(
 ) -> Table:
     """`what` names a data frame in messages. The header is the row that best fits `roles`."""
     if not files.is_path(source):
-        return frame_table(source, f"The {what} table")
+        return frame_table(source, f"The table of {what}")
     path = files.local(source)
     start = files.start_of(path)
     if start.startswith(b"PAR1"):
@@ -134,7 +134,7 @@ def _parquet(path: Path) -> Table:
         raise damaged from None
     limits.check(f"{path} has {{}} rows", metadata.num_rows, limits.CELLS, "Export a shorter span.")
     headers = metadata.schema.to_arrow_schema().names
-    table = _typed(str(path), headers, column)
+    table = _typed(path.name, headers, column)
     table.form = "Parquet"
     return table
 
@@ -159,7 +159,7 @@ def _workbook(path: Path, roles: Sequence[str], named: Named, wanted: str | None
         )
     rows, at = sheets[best[0]], fits[best[0]][0]
     form = f"Excel sheet {best[0]!r}, header in row {at + 1}"
-    return Table.of_rows(str(path), list(map(trimmed, rows[at])), rows[at + 1 :], form, at + 2)
+    return Table.of_rows(path.name, list(map(trimmed, rows[at])), rows[at + 1 :], form, at + 2)
 
 
 def _sheets(path: Path) -> dict[str, list[list[str]]]:

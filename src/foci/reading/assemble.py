@@ -1,0 +1,152 @@
+"""Rows and locations to `Counts`, with the account and the notes of how it went."""
+
+import numpy as np
+
+from foci.data.account import Account
+from foci.data.counts import Counts
+from foci.data.locations import Locations
+from foci.data.periods import Periods
+from foci.reading import corrections, limits
+from foci.reading.dates import WEEKDAYS, read_times
+from foci.reading.keys import location_key, unknown_ids
+from foci.reading.layout import Rows
+from foci.reading.numbers import Kind, read_amounts
+from foci.reading.options import Options
+from foci.reading.tally import REASONS, Amounts, Aside, Key, Tally, tally
+from foci.reading.timeline import grouping, make_timeline
+from foci.reading.visits import read_cases
+from foci.support.arrays import frozen
+from foci.support.errors import InputError
+from foci.support.text import listing, plural
+
+_WARNED = {
+    Aside.TOTAL: "in rows or columns of totals",
+    Aside.NO_LOCATION: "with a blank location",
+    Aside.NO_DATE: "with a blank date",
+    Aside.NO_STREAM: "with a blank stream",
+}
+
+
+def assemble(rows: Rows, locations: Locations, their_name: str, options: Options) -> Counts:
+    """`their_name` is what messages call the source of the locations."""
+    table, calendar = rows.table, options.calendar
+    if options.cumulative and rows.count is None:
+        raise InputError(f"{table.name} has no counts to be cumulative. Leave out --cumulative.")
+    timeline = make_timeline(read_times(rows.date, calendar), calendar)
+    place, matched = location_key(rows.location, locations.ids, their_name, options.allow_unknown)
+    cases = read_cases(rows, options.syndromes, timeline.key, place, options.decimal)
+    keys = [Key.single(), timeline.key, place, cases.key]
+    amounts = {"values": cases.amounts}
+    for role in rows.others.keys() & {"expected", "controls"}:
+        column = rows.others[role][0]
+        kind: Kind = "real" if role == "expected" else "count"
+        amounts[role] = Amounts(column.codes, read_amounts(column, kind, options.decimal))
+    _check_cells(table.name, keys)
+
+    done = tally(keys, amounts, options.cumulative)
+    strangers = unknown_ids(rows.location, place, locations.ids)
+    notes = [*table.notes, *timeline.notes, *matched, *cases.notes]
+    notes += _set_aside(done, strangers, their_name)
+    if rows.count is not None and not options.syndromes:
+        notes += _repeats(done)
+    periods = _correct(done, timeline.periods, rows, options, notes)
+
+    rowless = np.flatnonzero(~done.seen.any(axis=(0, 1, 3)))
+    if 2 * len(rowless) > len(locations):
+        notes.append(
+            f"{len(rowless):,} of the {len(locations):,} locations have no row in {table.name}, "
+            "so all their counts are zero."
+        )
+    source = {
+        "Counts": f"{table.name}: {table.form}",
+        "Layout": rows.layout + ", of running totals" * options.cumulative,
+        "Columns": rows.reading,
+        "Period": _period(periods, timeline.periods),
+        "Blank rows": f"{(~rows.filled).sum():,}" if not rows.filled.all() else "",
+        "Unknown ids": listing(strangers, 500),
+        "No rows for": listing((locations.ids[at] for at in rowless), 20),
+    }
+    layers = {name: frozen(layer[0]) for name, layer in done.layers.items()}
+    aside = {reason: count for reason, count in done.aside.items() if count}
+    return Counts(
+        layers["values"],
+        periods,
+        locations,
+        cases.streams,
+        expected=layers.get("expected"),
+        controls=layers.get("controls"),
+        account=Account(int(rows.filled.sum()), corrections.total(done.layers["values"]), aside),
+        warnings=tuple(notes),
+        source={label: text for label, text in source.items() if text},
+    )
+
+
+def _check_cells(name: str, keys: list[Key]) -> None:
+    strata, periods, locations, streams = (key.size for key in keys)
+    parts = [plural(periods, "period"), plural(locations, "location"), plural(streams, "stream")]
+    parts += [f"{strata:,} categories"] * (strata > 1)
+    limits.check(
+        f"{name} makes {{}} cells ({' x '.join(parts)})",
+        strata * periods * locations * streams,
+        limits.CELLS,
+        "Export a shorter span or fewer streams, or use larger areas.",
+    )
+
+
+def _correct(
+    done: Tally, periods: Periods, rows: Rows, options: Options, notes: list[str]
+) -> Periods:
+    """Turn the sums into new cases, by the period that was asked for; add to `notes`."""
+    notes += corrections.note_missing(done, options.cumulative)
+    if options.cumulative:
+        notes += corrections.difference(done, periods)
+    elif rows.count is not None:
+        notes += corrections.note_running_totals(done)
+    notes += corrections.clear_negatives(done)
+    notes += corrections.carry_expected(done)
+    wanted = options.calendar.period
+    if wanted is None or wanted == periods.unit:
+        return periods
+    weekday = options.calendar.first_weekday("")
+    coarse, cuts = grouping(periods, wanted, weekday, rows.table.name)
+    notes += corrections.group(done, periods, coarse, cuts)
+    return coarse
+
+
+def _set_aside(done: Tally, strangers: list[str], their_name: str) -> list[str]:
+    parts = [
+        f"{plural(done.aside[REASONS[reason]], 'case')} {words}"
+        for reason, words in _WARNED.items()
+        if done.aside[REASONS[reason]]
+    ]
+    notes = [f"Set aside: {listing(parts)}."] if parts else []
+    if strangers:
+        cases = plural(done.aside[REASONS[Aside.UNKNOWN_LOCATION]], "case")
+        more = " `foci check` lists them." * (len(strangers) > 30)
+        notes.append(
+            f"Set aside: {cases} at locations that are not in {their_name}: "
+            f"{listing(strangers, 30)}.{more}"
+        )
+    return notes
+
+
+def _repeats(done: Tally) -> list[str]:
+    repeats = done.rows - int(np.count_nonzero(done.seen))
+    if not repeats:
+        return []
+    return [
+        f"{plural(repeats, 'count')} had the same date, location and stream as another, and "
+        f"{'was' if repeats == 1 else 'were'} added to it. Check for copies and subtotals."
+    ]
+
+
+def _period(periods: Periods, own: Periods) -> str:
+    if not periods.dated:
+        return "whole numbers"
+    text: str = periods.unit
+    if periods.unit == "week":
+        first = int(periods.weekdays[0])
+        text = f"week, {WEEKDAYS[first].title()} to {WEEKDAYS[first - 1].title()}"
+    elif periods.unit == "period":
+        text = f"as long as {periods.start(0)} to {periods.end(0)}"
+    return text if periods is own else f"{text}, summed from {own.unit}s"

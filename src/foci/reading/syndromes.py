@@ -1,0 +1,114 @@
+"""Syndromes: which chief complaints and diagnosis codes count towards a stream."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from foci.reading.table import Column
+from foci.support import checks
+from foci.support.arrays import Flags
+from foci.support.errors import InputError, unknown
+
+_KEYS = ("complaints", "exclude", "codes")
+_EXAMPLE = '{ cough = { complaints = ["cough"], codes = ["786.2", "R05"] } }'
+_DEFINED = re.compile(r"[A-Z]\d[0-9A-Z]{0,5}|\d{3,5}")
+_IN_CELL = re.compile(
+    r"(?<![\w.])(?:[A-Z]\d[0-9A-Z]\d?\.?[0-9A-Z]{0,4}|\d{1,3}\.\d{1,2}|\d{3,5})(?!\w|\.\d)"
+)
+
+
+@dataclass(frozen=True)
+class Syndrome:
+    """`codes` are ranges (first, last), without points; each code includes those below it."""
+
+    name: str
+    complaints: tuple[str, ...]
+    exclude: tuple[str, ...]
+    codes: tuple[tuple[str, str], ...]
+
+    def in_complaints(self, texts: Any) -> Flags:
+        """`texts` is an Arrow array, in lower case with single spaces.
+
+        An exclusion that holds one of the substrings ("sober" holds "sob") hides only itself.
+        Any other ("denies") rules out the whole complaint.
+        """
+        found = np.zeros(len(texts), dtype=bool)
+        vetoes = [text for text in self.exclude if not any(s in text for s in self.complaints)]
+        vetoed = _contain(texts, vetoes) if vetoes else found
+        for phrase in sorted(set(self.exclude) - set(vetoes), key=lambda text: (-len(text), text)):
+            texts = pc.replace_substring(texts, phrase, "\n")
+        return _contain(texts, self.complaints) & ~vetoed if self.complaints else found
+
+    def has_code(self, code: str) -> bool:
+        return any(first <= code and code[: len(last)] <= last for first, last in self.codes)
+
+
+def _contain(texts: Any, phrases: Sequence[str]) -> Flags:
+    found = [pc.match_substring(texts, text).to_numpy(zero_copy_only=False) for text in phrases]
+    return np.asarray(np.logical_or.reduce(found))
+
+
+def checked_syndromes(definitions: Any) -> list[Syndrome]:
+    """The `syndromes` option, sorted by name."""
+    tables = checks.table("syndromes", definitions, _EXAMPLE)
+    return [_syndrome(str(name), tables[name]) for name in sorted(tables, key=str)]
+
+
+def _syndrome(name: str, definition: Any) -> Syndrome:
+    where = f"syndromes.{name}"
+    given = checks.table(where, definition, '{ complaints = ["cough"] }')
+    for key in given:
+        if key not in _KEYS:
+            raise unknown(f"key in {where}:", key, _KEYS)
+    complaints, exclude, codes = (_texts(given, key, where) for key in _KEYS)
+    if not complaints and not codes:
+        raise InputError(f"{where} would match nothing. Give it complaints or codes.")
+    return Syndrome(name, complaints, exclude, tuple(_range(code, where) for code in codes))
+
+
+def _texts(given: Mapping[str, Any], key: str, where: str) -> tuple[str, ...]:
+    value = given.get(key, ())
+    texts = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(text, str) and text.strip() for text in texts):
+        raise InputError(f"{where}.{key} must list text in quotes, none of it blank: {value!r}.")
+    return tuple(re.sub(r"\s+", " ", text.lower()) for text in texts)
+
+
+def _range(text: str, where: str) -> tuple[str, str]:
+    ends = [_plain_code(end.strip(" *").upper()) for end in re.split("[-\u2013]", text)]
+    first, last = ends[0], ends[-1]
+    sound = len(ends) <= 2 and all(map(_DEFINED.fullmatch, ends)) and first[: len(last)] <= last
+    if not sound or first.isdigit() != last.isdigit():
+        raise InputError(
+            f"{where}.codes: {text!r} is not an ICD code or a range of them. Write them as in "
+            '"786.2", "R05" or "J09-J18", with the lower code first.'
+        )
+    return first, last
+
+
+def _plain_code(code: str) -> str:
+    """Without its point, and with the leading zeros that a spreadsheet drops: 8.45 is 00845."""
+    category, point, detail = code.partition(".")
+    return (category.zfill(3) if point and category.isdigit() else category) + detail
+
+
+def matches(
+    syndromes: Sequence[Syndrome], complaints: Sequence[Column], diagnoses: Sequence[Column]
+) -> Flags:
+    """(syndromes, rows): whether any complaint or code of a row fits."""
+    found = np.zeros((len(syndromes), len([*complaints, *diagnoses][0].codes)), dtype=bool)
+    for column in complaints:
+        texts = pc.replace_substring_regex(pc.utf8_lower(column.values), r"\s+", " ")
+        texts = pc.binary_join_element_wise("", texts, "", " ")  # so that " sob " is a whole word
+        found |= np.array([each.in_complaints(texts) for each in syndromes])[:, column.codes]
+    for column in map(Column.distinct, diagnoses):
+        cells = [_IN_CELL.findall(label.upper()) for label in column.labels]
+        codes = {code: _plain_code(code) for cell in cells for code in cell}
+        for row, syndrome in zip(found, syndromes, strict=True):
+            fitting = {code for code, plain in codes.items() if syndrome.has_code(plain)}
+            row |= np.array([not fitting.isdisjoint(cell) for cell in cells])[column.codes]
+    return found
