@@ -1,5 +1,29 @@
 """`foci satscan`."""
 
 from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
 
-COMMANDS: list[Callable[..., None]] = []
+from typer import Argument
+
+from foci.cli.options import WorkOptions, option
+from foci.cli.output import OutputOptions, report_written
+
+
+def satscan(
+    parameters: Annotated[Path, Argument(metavar="FILE.prm", help="A SaTScan parameter file.")],
+    work: WorkOptions,
+    output: OutputOptions,
+    seed: Annotated[int, option("The seed of all random draws.", "Work", "N")] = 0,
+) -> None:
+    """Run the analysis in a SaTScan parameter file."""
+    from foci.satscan.analysis import run_parameters
+    from foci.satscan.tables import write_tables
+
+    result = run_parameters(parameters, seed=seed, **work.keywords())
+    output.show(result)
+    if output.out:
+        report_written(write_tables(result, output.out, parameters.stem))
+
+
+COMMANDS: list[Callable[..., None]] = [satscan]

@@ -20,10 +20,10 @@ _MOST_SHUFFLED = 10**9  # NumPy's limit for hypergeometric draws
 _SEED_TAG = 1  # keeps these generators apart from those of the alarm's simulations
 
 
-def draw_blocks(sample: Sample, seed: int, blocks: Sequence[int]) -> Replicates:
-    """(W, N, M, R): `BLOCK` replicates for each of `blocks`, which depend on it and `seed` only."""
+def draw_blocks(sample: Sample, seed: int, blocks: Sequence[int], size: int = BLOCK) -> Replicates:
+    """(W, N, M, R): `size` replicates for each of `blocks`, which depend on it and `seed` only."""
     seeds = ([seed, sample.period, block, _SEED_TAG] for block in blocks)
-    return np.concatenate([draw(sample, np.random.default_rng(s), BLOCK) for s in seeds], axis=-1)
+    return np.concatenate([draw(sample, np.random.default_rng(s), size) for s in seeds], axis=-1)
 
 
 def draw(sample: Sample, rng: np.random.Generator, replicates: int) -> Replicates:

@@ -38,6 +38,10 @@ class FrequentistScanner(Scanner[Settings]):
     def maxima(self, sample: Sample, counts: Replicates) -> Floats:
         """(R,) the score of each replicate in `counts` (W, N, M, R), by the same search."""
 
+    def block(self, sample: Sample) -> int:
+        """How many replicates share a generator. It may depend on the sample's shape only."""
+        return BLOCK
+
     def blocks_a_task(self, sample: Sample) -> int:
         """How many blocks of replicates `maxima` takes at a time."""
         return 1
@@ -63,7 +67,10 @@ class FrequentistScanner(Scanner[Settings]):
 
     def null_maxima(self, sample: Sample, run: Run) -> Floats:
         """The score of each of the method's replicates."""
-        blocks, step = range(-(-self.method.replicates // BLOCK)), self.blocks_a_task(sample)
+        blocks, step = (
+            range(-(-self.method.replicates // self.block(sample))),
+            self.blocks_a_task(sample),
+        )
         tasks = [blocks[start : start + step] for start in range(0, len(blocks), step)]
         found = run.executor.map(_maxima, (self, sample, run.seed), tasks, "Scanning replicates")
         return np.concatenate(found)[: self.method.replicates]
@@ -194,7 +201,7 @@ _ALL = [slice(None)]
 
 def _maxima(shared: tuple[FrequentistScanner[Any], Sample, int], blocks: Sequence[int]) -> Floats:
     scanner, sample, seed = shared
-    return scanner.maxima(sample, draw_blocks(sample, seed, blocks))
+    return scanner.maxima(sample, draw_blocks(sample, seed, blocks, scanner.block(sample)))
 
 
 def _check_data(method: Frequentist, data: Counts) -> None:

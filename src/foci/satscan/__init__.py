@@ -1,0 +1,1 @@
+"""Running SaTScan parameter files with the circular scan."""
