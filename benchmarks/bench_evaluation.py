@@ -66,11 +66,15 @@ def ratios(locations: int, streams: int, count: int, locate: str) -> Iterator[Ra
         return seconds(lambda: foci.evaluate(data, method, chosen, locate=locate, workers=1), 3)
 
     each = (evaluation(outbreaks) - evaluation(outbreaks[:1])) / count * 1e3
-    what = f"{locations:,} locations x {streams} streams, {'scores' if locate == 'none' else 'maps'}"
+    what = (
+        f"{locations:,} locations x {streams} streams, {'scores' if locate == 'none' else 'maps'}"
+    )
     calls = seconds(scans, 3) / count * 1e3
     kernels = min(kernel_seconds(scans) for _ in range(3)) / count * 1e3
     yield Ratio(f"An outbreak / its 14 scans ({what})", each, calls, at_most=1.5, unit="ms")
-    yield Ratio(f"An outbreak / their kernels alone ({what})", each, kernels, at_most=1.5, unit="ms")
+    yield Ratio(
+        f"An outbreak / their kernels alone ({what})", each, kernels, at_most=1.5, unit="ms"
+    )
 
 
 def measure() -> Iterator[Ratio]:

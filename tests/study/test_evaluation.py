@@ -121,7 +121,7 @@ def test_known_outbreaks_and_blank_days_do_not_set_thresholds(data, outbreaks, s
 
 
 def test_clusters_count_where_the_map_shows_only_the_strongest(data):
-    two = foci.simulate(data, 6, shape="disjoint", size=2, severity=300, start=START, duration=2)
+    two = foci.simulate(data, 6, shape="disjoint", size=2, severity=60, start=START, duration=2)
     method = replace(FSS, max_size=1)
     recall = {
         locate: foci.evaluate(data, method, two, locate=locate).summary.recall["fss"]

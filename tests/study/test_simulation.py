@@ -27,10 +27,8 @@ def points_of(ids):
 def test_linear_growth_follows_each_locations_share(town):
     region = ["00", "55", "99"]
     made = foci.simulate(town, 300, region=region, severity=500, streams={"s0": 1, "s1": 2})
-    totals = town.values.sum(axis=0)
-    means = (
-        np.arange(1, 15)[:, None, None] * (totals / totals.sum(axis=0))[[0, 55, 99]] * [500, 1000]
-    )
+    totals = town.values.sum(axis=0)[[0, 55, 99]]
+    means = np.arange(1, 15)[:, None, None] * (totals / totals.sum(axis=0)) * [500, 1000]
     errors = (np.mean([one.cases for one in made], axis=0) - means) / np.sqrt(means / 300)
     assert np.abs(errors).max() < 4
     assert errors.std() == pytest.approx(1, abs=0.25)
@@ -52,6 +50,15 @@ def test_agents_fall_ill_at_each_rectangles_own_frequency(town):
     assert stats.kstest(frequencies.ravel(), stats.uniform(0, 0.5).cdf).pvalue > 0.01
     assert abs(np.corrcoef(frequencies.T)[0, 1]) < 0.4
     assert cases[..., 1].sum() / cases.sum() == pytest.approx(0.75, abs=0.01)
+
+
+def test_the_true_extent_has_cases_or_for_agents_residents(town):
+    (linear,) = foci.simulate(town, 1, size=20, severity=0.02)
+    with_cases = np.array(linear.region)[linear.cases.any(axis=(0, 2))]
+    assert 0 < len(with_cases) < 20
+    assert linear.locations == tuple(with_cases)
+    (agents,) = foci.simulate(town, 1, model="agents", size=20, severity=1e-6)
+    assert len(agents.locations) == 20
 
 
 def test_the_plume_lies_downwind_and_keeps_its_mass():
@@ -118,7 +125,7 @@ def test_the_default_severity_gives_equal_evidence():
     data = counts_of(np.ones((60, 30, 1)) * np.arange(1, 31)[:, None])
     for one in foci.simulate(data, 5):
         usual = data.values[0, data.locations.positions(one.region, "")].sum()
-        extra = 7 * one.severity * usual / data.values[0].sum()
+        extra = 7 * one.severity
         assert (usual + extra) * np.log1p(extra / usual) - extra == pytest.approx(4)
     assert foci.simulate(data, 5, strength=3)[-1].severity == pytest.approx(3 * one.severity)
 

@@ -57,7 +57,7 @@ def evaluate(
     check_counts(data)
     every = calibration.budget(data, false_alarm_every)
     checks.choice("locate", locate, get_args(Locate))
-    quiet = data if data.known is None else data.with_values(data.background)
+    quiet = data if data.known is None else data.without_known()
     scanners = {name: _bind(quiet, name, method) for name, method in _named(methods).items()}
     bound = list(scanners.values())
     recipe = None

@@ -9,7 +9,7 @@ import numpy as np
 from foci.data.counts import Counts
 from foci.study.regions import Regions
 from foci.study.shapes import Pieces
-from foci.support.arrays import Floats, Integers
+from foci.support.arrays import Flags, Floats, Integers
 from foci.support.errors import InputError
 
 _EVIDENCE = 4.0  # the log-likelihood ratio of one period at the midpoint, at strength 1
@@ -40,6 +40,10 @@ class Model(ABC):
     def draw(self, region: Integers, means: Floats, rng: np.random.Generator) -> Floats:
         """Whole numbers of cases, for `means` times some severity."""
 
+    def affected(self, region: Integers, cases: Floats) -> Flags:
+        """Which of the region's locations a method should find: those that got a case."""
+        return np.asarray(cases.any(axis=(0, 2)))
+
     @cached_property
     def usual(self) -> Floats:
         """(N, streams): the mean count."""
@@ -66,10 +70,13 @@ class Model(ABC):
 
 
 class Linear(Model):
-    """Poisson(t w) cases in period t, for the location's share w of the stream (Neill 2011)."""
+    """Poisson(t w) cases in period t, as in Neill (2011).
+
+    w is the location's share of the region's usual counts in that stream.
+    """
 
     def means(self, region: Integers) -> Floats:
-        totals = self.usual.sum(axis=0)
+        totals = self.usual[region].sum(axis=0)
         shares = self.usual[region] / np.where(totals > 0, totals, 1.0)
         return np.asarray(np.arange(1, self.duration + 1)[:, None, None] * shares * self.effects)
 
@@ -89,11 +96,8 @@ class Floo(Model):
         return np.asarray(np.floor(means + rng.random(means.shape)))
 
 
-class Agents(Model):
-    """Each resident falls ill with the same probability in each period, and has one complaint.
-
-    The model of Sverchkov, Jiang and Cooper (2012).
-    """
+class AmongResidents(Model):
+    """A model in which people fall ill, each with one complaint (a stream)."""
 
     @cached_property
     def residents(self) -> Integers:
@@ -105,14 +109,26 @@ class Agents(Model):
             )
         return population.round().astype(np.int64)
 
+    @property
+    def complaints(self) -> Floats:
+        return np.asarray(self.effects / self.effects.sum())
+
     def means(self, region: Integers) -> Floats:
-        each = self.residents[region, None] * self.effects / self.effects.sum()
+        each = self.residents[region, None] * self.complaints
         return np.repeat(each[None], self.duration, axis=0)
+
+
+class Agents(AmongResidents):
+    """Each resident has the same chance of falling ill (Sverchkov, Jiang and Cooper 2012)."""
+
+    def affected(self, region: Integers, cases: Floats) -> Flags:
+        """As in the paper, every location with residents."""
+        return self.residents[region] > 0
 
     def draw(self, region: Integers, means: Floats, rng: np.random.Generator) -> Floats:
         residents = self.residents[region]
         ill = rng.binomial(residents, np.minimum(means.sum(axis=2) / np.maximum(residents, 1), 1))
-        return rng.multinomial(ill, self.effects / self.effects.sum()).astype(np.float64)
+        return rng.multinomial(ill, self.complaints).astype(np.float64)
 
 
 def usual_counts(data: Counts) -> Floats:

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 class Outbreak:
     """Extra cases from `start` to `end`, the first and last day of its periods.
 
-    region: the ids of the locations that it was aimed at; `locations` are those that got a case.
+    region: the ids of the locations that it was aimed at.
+    locations: its true extent: those that got a case, or for "agents" those with residents.
     cases: (periods, region, streams).
     severity: the model's severity, as the mean over the region's pieces.
     """
@@ -29,6 +30,7 @@ class Outbreak:
     start: Time
     end: Time
     region: tuple[str, ...]
+    locations: tuple[str, ...]
     streams: tuple[str, ...]
     cases: Floats
     severity: float
@@ -43,10 +45,6 @@ class Outbreak:
     def duration(self) -> int:
         return len(self.cases)
 
-    @property
-    def locations(self) -> tuple[str, ...]:
-        return tuple(self.region[i] for i in np.flatnonzero(self.cases.any(axis=(0, 2))))
-
     def inject(self, data: Counts) -> Counts:
         """`data` with these cases added. A missing count stays missing."""
         return Outbreaks([self]).inject(data)
@@ -54,10 +52,11 @@ class Outbreak:
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """An outbreak's cases, with its periods, region and streams as positions in some counts."""
+    """An outbreak's cases, with its periods, places and streams as positions in some counts."""
 
     first: int
     region: Integers
+    locations: Integers
     streams: Integers
     cases: Floats
 
@@ -72,7 +71,8 @@ class Placement:
             )
         streams = [data.stream_position(name, "an outbreak") for name in outbreak.streams]
         region = data.locations.positions(outbreak.region, "An outbreak")
-        return cls(first, region, np.array(streams), outbreak.cases)
+        locations = data.locations.positions(outbreak.locations, "An outbreak")
+        return cls(first, region, locations, np.array(streams), outbreak.cases)
 
     @property
     def stop(self) -> int:
@@ -108,7 +108,7 @@ class Outbreaks(Sequence[Outbreak]):
 
     @property
     def labels(self) -> "pd.DataFrame":
-        """What `foci.learn` takes: id, type, location, start, end for each location with a case."""
+        """What `foci.learn` takes: id, type, location, start, end for each true location."""
         import pandas as pd
 
         rows = [
@@ -120,7 +120,7 @@ class Outbreaks(Sequence[Outbreak]):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        empty = sum(not outbreak.cases.any() for outbreak in self)
+        empty = sum(not outbreak.locations for outbreak in self)
         note = (
             f"{empty:,} of the outbreaks got no case, and so have no label and no true region. "
             "A higher severity or strength makes that rarer."

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from foci.study.models import Agents
+from foci.study.models import AmongResidents
 from foci.study.regions import Regions
 from foci.study.shapes import Pieces, direction
 from foci.support.arrays import Floats, Integers
@@ -19,7 +19,7 @@ _INCUBATION_MEDIAN = 0.4  # of the duration
 _INCUBATION_SPREAD = 0.5  # the standard deviation of its logarithm
 
 
-class Plume(Agents):
+class Plume(AmongResidents):
     """The severity is the number who would fall ill if the risk stayed proportional to the dose."""
 
     @cached_property
@@ -38,7 +38,7 @@ class Plume(Agents):
         along, across = ((plane - source) @ direction(rng)).T
         exposure = self.residents * doses(along, across, self._radius, rng.uniform(*_WIDENING))
         region = np.flatnonzero(exposure > _LEAST_SHARE * exposure.sum())
-        shares = exposure[region, None] / exposure[region].sum() * self.effects / self.effects.sum()
+        shares = exposure[region, None] / exposure[region].sum() * self.complaints
         return [region], onsets(self.duration)[:, None, None] * shares
 
     def draw(self, region: Integers, means: Floats, rng: np.random.Generator) -> Floats:
@@ -47,7 +47,7 @@ class Plume(Agents):
         dose = means.sum(axis=(0, 2)) / timing.sum() / residents
         ill = rng.binomial(residents, -np.expm1(-dose))
         by_period = rng.multinomial(ill, np.append(timing, 1 - timing.sum()))[:, :-1].T
-        return rng.multinomial(by_period, self.effects / self.effects.sum()).astype(np.float64)
+        return rng.multinomial(by_period, self.complaints).astype(np.float64)
 
 
 def doses(along: Floats, across: Floats, radius: float, widening: float) -> Floats:

@@ -136,6 +136,7 @@ class _Simulator:
             data.periods.start(first),
             data.periods.end(span.stop - 1),
             tuple(data.locations.ids[i] for i in region),
+            tuple(data.locations.ids[i] for i in region[model.affected(region, cases)]),
             tuple(data.streams[m] for m in model.streams),
             frozen(cases),
             float(severities.mean()),

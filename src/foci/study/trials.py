@@ -88,7 +88,7 @@ def _trial(bench: _Bench, outbreak: Placement, label: str) -> Floats:
 def _accuracy(bench: _Bench, outbreak: Placement, found: Sequence[Findings]) -> Floats:
     """(periods, 5): precision, recall, overlap, weighted overlap, and the overlap of streams."""
     places, streams = (np.zeros((1 + len(found), size), bool) for size in bench.usual.shape)
-    places[0, outbreak.region] = outbreak.cases.any(axis=(0, 2))
+    places[0, outbreak.locations] = True
     streams[0, outbreak.streams] = outbreak.cases.any(axis=(0, 1))
     for row, findings in enumerate(found, start=1):
         places[row, _located(findings, bench.locate)] = True
