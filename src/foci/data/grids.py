@@ -38,6 +38,11 @@ class Grid:
         rows, columns = _default_shape(x, y) if shape is None else checked_shape(shape)
         return cls((rows, columns), frozen(_bands(y, rows) * columns + _bands(x, columns)))
 
+    @property
+    def half_side(self) -> int:
+        """Half of the longer side, rounded up."""
+        return (max(self.shape) + 1) // 2
+
     @cached_property
     def occupied(self) -> Flags:
         """(R, C): whether a cell holds a location."""
@@ -81,8 +86,8 @@ def checked_shape(shape: Any) -> tuple[int, int]:
 
 
 def _bands(values: Floats, count: int) -> Integers:
-    position = (values - values.min()) / (np.ptp(values) or 1.0) * count
-    return np.minimum((position + _ROUNDING).astype(np.int64), count - 1)
+    position: Floats = (values - values.min()) / (np.ptp(values) or 1.0) * count
+    return np.minimum(position + _ROUNDING, count - 1).astype(np.int64)
 
 
 def _default_shape(x: Floats, y: Floats) -> tuple[int, int]:

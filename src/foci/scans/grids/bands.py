@@ -1,0 +1,92 @@
+"""Rectangles, and the bands of rows by which every search goes through them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from foci.support.arrays import Flags, Floats, Integers, frozen
+from foci.support.executor import Answer, Executor, Item, Shared
+
+_STEPS_A_TASK = 30_000_000  # of about a nanosecond
+_TASKS_A_ROUND = 32
+
+
+class Rectangle(NamedTuple):
+    """Rows `top` to `bottom` - 1 and columns `left` to `right` - 1."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    @property
+    def cells(self) -> tuple[slice, slice]:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
+
+    def trimmed(self, occupied: Flags) -> "Rectangle":
+        """The smallest rectangle that holds the same occupied cells; there must be one."""
+        rows, columns = (axis.tolist() for axis in np.nonzero(occupied[self.cells]))
+        top, left = self.top, self.left
+        return Rectangle(
+            top + min(rows), top + max(rows) + 1, left + min(columns), left + max(columns) + 1
+        )
+
+    def details(self) -> dict[str, list[int]]:
+        """The first and last row and column, for `Cluster.details`."""
+        return {"rows": [self.top, self.bottom - 1], "columns": [self.left, self.right - 1]}
+
+
+@lru_cache(maxsize=16)
+def spans(cells: int, longest: int) -> Integers:
+    """(n, 2): the start and stop of every run of up to `longest` in a line of `cells`."""
+    start, stop = np.triu_indices(cells + 1, 1)
+    return frozen(np.stack([start, stop], axis=1)[stop - start <= longest].astype(np.int64))
+
+
+def count_rectangles(shape: Sequence[int], longest: int) -> int:
+    return len(spans(shape[0], longest)) * len(spans(shape[1], longest))
+
+
+def batches(bands: Integers, steps_a_band: int) -> list[Integers]:
+    """`bands` (n, 2) cut into tasks."""
+    size = max(_STEPS_A_TASK // steps_a_band, 1)
+    return [frozen(bands[start : start + size]) for start in range(0, len(bands), size)]
+
+
+def in_rounds(
+    executor: Executor,
+    task: Callable[[Shared, Item], Answer],
+    shared: Shared,
+    items: Sequence[Item],
+) -> Iterator[Answer]:
+    """The tasks' answers in order, with only a few in memory at a time."""
+    for start in range(0, len(items), _TASKS_A_ROUND):
+        yield from executor.local.map(task, shared, items[start : start + _TASKS_A_ROUND])
+
+
+def running_sums(values: Floats, *axes: int) -> Floats:
+    """Cumulative sums along `axes`, each of which gains a leading 0."""
+    sums = np.zeros([size + (axis in axes) for axis, size in enumerate(values.shape)])
+    sums[tuple(slice(int(axis in axes), None) for axis in range(values.ndim))] = values
+    for axis in axes:
+        np.cumsum(sums, axis=axis, out=sums)
+    return sums
+
+
+def summable(values: Floats) -> Floats:
+    """Values of at least 0, rounded up by under 2^-49 of their total so that all sums are exact.
+
+    Differences of their running sums are then exactly 0 for an empty rectangle, and exactly equal
+    for two rectangles that hold the same locations.
+    """
+    step = np.ldexp(1.0, np.frexp(values.sum())[1] - 51)
+    rounded: Floats = np.ceil(values / step) * step
+    return rounded
+
+
+def spread_bands(bands: Integers, by_band: Floats, rows: int) -> Floats:
+    """(rows, C): the sum of `by_band` (n, C) over the `bands` (n, 2) that hold each row."""
+    row = np.arange(rows)[:, None]
+    return np.einsum("rn,nc->rc", (bands[:, 0] <= row) & (row < bands[:, 1]), by_band)  # type: ignore[no-any-return]

@@ -1,0 +1,55 @@
+"""The settings of the frequentist scan of rectangles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, get_args
+
+from foci.data.counts import Counts
+from foci.data.grids import checked_shape
+from foci.scans.frequentist.method import Frequentist
+from foci.support import checks
+from foci.support.errors import InputError
+
+if TYPE_CHECKING:
+    from foci.scans.grids.frequentist_scanner import RectanglesScanner
+
+Search = Literal["pruned", "exhaustive"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rectangles(Frequentist):
+    """Kulldorff's scan of the rectangles of a grid, as in Neill, Moore and Cooper (2005).
+
+    grid: (rows, columns) of equal cells over the locations; by default their own lattice, or up
+        to 16 by 16.
+    max_size: a rectangle's longest side, in cells; by default half of the grid's.
+    conditional: for the "expectation" score, scale the baselines to the window's cases and compare
+        the risk inside with that outside, which is Kulldorff's statistic. The other scores always
+        condition on their study period.
+    search: "pruned" skips groups of rectangles that cannot win, and finds the same maximum.
+    """
+
+    grid: Sequence[int] | None = None
+    max_size: int | None = None
+    conditional: bool = True
+    search: Search = "pruned"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.grid is not None:
+            self._set("grid", checked_shape(self.grid))
+        if self.max_size is not None:
+            self._set("max_size", checks.whole("max_size", self.max_size))
+        checks.flag("conditional", self.conditional)
+        checks.choice("search", self.search, get_args(Search))
+        if self.score == "bernoulli":
+            raise InputError("rectangles has no Bernoulli score. Choose another, or use circles.")
+
+    @property
+    def name(self) -> str:
+        return "rectangles"
+
+    def bind(self, data: Counts) -> "RectanglesScanner":
+        from foci.scans.grids.frequentist_scanner import RectanglesScanner
+
+        return RectanglesScanner(self, data)
