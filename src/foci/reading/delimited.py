@@ -75,20 +75,20 @@ def open_delimited(path: Path, roles: Sequence[str], named: Named, encoding: str
 def _survey(path: Path, given: str | None) -> _Text:
     with files.unpacked(path) as file:
         start = file.read(400)
-    known = given or files.marked_encoding(start)
+    known = files.marked_encoding(start)
     plain = start.decode(known or "latin-1", errors="replace").lstrip("\ufeffï»¿ \r\n")
     kind = next((name for magic, name in _FOREIGN.items() if plain.startswith(magic)), "")
     if (kind and not re.match(r"\[\w", plain)) or re.search("[\x00-\x08]", plain):
         raise InputError(
             f"{path} is {kind or 'binary'}, not a table. Export it as CSV, xlsx or Parquet."
         )
-    for encoding in [known] if known else ["utf-8", "windows-1252"]:
+    for encoding in [known] if known else ["utf-8", given or "windows-1252"]:
         try:
             return _decoded(path, encoding)
         except UnicodeError:
             continue
     raise InputError(
-        f"{path} is not {known or 'UTF-8, UTF-16 or Windows-1252'} text. Save it as UTF-8, or "
+        f"{path} is not {known or given or 'UTF-8, UTF-16 or Windows-1252'} text. Save it as UTF-8, or "
         "name its encoding with --encoding."
     )
 

@@ -32,7 +32,7 @@ def read_numbers(column: Column, kind: Kind, decimal: str | None = None) -> Floa
     spaced = pc.match_substring_regex(text, _SPACED)
     if pc.any(spaced).as_py():
         text = pc.if_else(spaced, pc.replace_substring_regex(text, r"[^-\d.,]", ""), text)
-    decimal = decimal or _decimal_mark(column, kind)
+    decimal = _decimal_mark(column, kind, None if kind == "degrees" else decimal)
     grouping = "," if decimal == "." else "."
     if pc.any(pc.match_substring(text, grouping)).as_py():
         grouped = pc.match_substring_regex(text, _GROUPED[grouping])
@@ -55,11 +55,11 @@ def read_numbers(column: Column, kind: Kind, decimal: str | None = None) -> Floa
     return numbers
 
 
-def _decimal_mark(column: Column, kind: Kind) -> str:
-    """The mark that the column's own values settle, or else the one that suits its kind."""
+def _decimal_mark(column: Column, kind: Kind, given: str | None) -> str:
+    """The mark that the column's own values settle; else the `given` one, or one for its kind."""
     commas, points = column.matching(r"\d,\d"), column.matching(r"\d\.\d")
     european = column.table.delimiter == ";"
-    if not commas.any() and not (european and points.any()):
+    if not commas.any() and not ((european or given == ",") and points.any()):
         return "," if column.matching(r"^-?\d{1,3}(\.\d{3}){2,}$").any() else "."
     either = column.matching(_EITHER)
     by_comma, by_point = column.matching(_GROUPED[","]), column.matching(_GROUPED["."])
@@ -67,6 +67,8 @@ def _decimal_mark(column: Column, kind: Kind) -> str:
     for_comma = column.uses[~either & (by_point | (commas & ~by_comma))].sum()
     if for_point or for_comma:
         return "." if for_point >= for_comma else ","
+    if given:
+        return given
     mark, other = (",", ".") if commas.any() else (".", ",")
     if kind in ("count", "population"):
         return mark if (column.matching(r"[.,]000$") | column.matching(MISSING)).all() else other

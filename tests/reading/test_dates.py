@@ -1,0 +1,136 @@
+import datetime as dt
+
+import pandas as pd
+import pytest
+
+
+def table(dates, header="date"):
+    return f"{header},location,count\n" + "".join(f'"{date}",02139,1\n' for date in dates)
+
+
+def days(first, count, step=1):
+    return [str(day.date()) for day in pd.date_range(first, periods=count, freq=f"{step}D")]
+
+
+def span(data):
+    return data.periods.unit, str(data.periods.start(0)), str(data.periods.end(-1))
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("2024-03-01", "2024-03-13"),
+        ("2024/3/1", "2024/3/13"),
+        ("20240301", "20240313"),
+        ("1-Mar-2024", "13-Mar-24"),
+        ("01MAR2024", "13MAR2024:08:15:00"),
+        ("March 1, 2024", "Wednesday, March 13th, 2024"),
+        ("2024-03-01 23:59:59", "2024-03-13T00:10:00.5-05:00"),
+        ("2024-03-01T23:00:00Z", "2024-03-13 09:00:00 UTC"),
+        ("45352", "45364.75"),
+        ("3/1/2024", "3/13/2024 1:05 PM"),
+        ("3/1/24", "3/13/24"),
+        ("01.03.2024", "13.03.2024"),
+    ],
+)
+def test_spellings(read, dates):
+    data = read(table(dates))
+    assert span(data) == ("day", "2024-03-01", "2024-03-13")
+    assert data.values[[0, -1], 0, 0].tolist() == [1, 1]
+
+
+def test_day_and_month_that_no_row_settles(read, refused):
+    text = table(["3/1/2024", "3/2/2024"])
+    for words in ("row 2", "1 March 2024", "3 January 2024", "--date-order"):
+        assert words in refused(text)
+    assert span(read(text, date_order="mdy")) == ("day", "2024-03-01", "2024-03-02")
+    assert span(read(text, date_order="dmy")) == ("month", "2024-01-01", "2024-02-29")
+    assert "has the month first (row 3" in refused(table(["13/1/2024", "1/14/2024"]))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "wanted"),
+    [
+        (table(days("2024-09-01", 3, 7)), {}, ("week", "2024-09-01", "2024-09-21")),
+        (table(days("2024-09-07", 3, 7), "Week Ending"), {}, ("week", "2024-09-01", "2024-09-21")),
+        (
+            table(days("2024-09-07", 3, 7)),
+            {"week_start": "Sunday"},
+            ("week", "2024-09-01", "2024-09-21"),
+        ),
+        (table(days("2024-09-01", 3, 7)), {"period": "day"}, ("day", "2024-09-01", "2024-09-15")),
+        (table(days("2024-09-01", 4, 14)), {}, ("period", "2024-09-01", "2024-10-26")),
+        (table(["2020-W53", "2021-W01"]), {}, ("week", "2020-12-28", "2021-01-10")),
+        (table(["2020-W53", "2021W1"], "MMWR week"), {}, ("week", "2020-12-27", "2021-01-09")),
+        (
+            "MMWR Year,MMWR Week,zip,n\n2025,53,02139,1\n2026,1,02139,1\n",
+            {},
+            ("week", "2025-12-28", "2026-01-10"),
+        ),
+        (table(["2024-09", "2024-10"]), {}, ("month", "2024-09-01", "2024-10-31")),
+        (table(["202409", "202410"]), {"period": "week"}, ("week", "2024-02-26", "2024-03-10")),
+        (table(["2024-01-31", "2024-02-29"]), {}, ("month", "2024-01-01", "2024-02-29")),
+        (table(["Jan 2024", "March 2024"]), {}, ("month", "2024-01-01", "2024-03-31")),
+        ("year,month,zip,n\n2024,2,02139,1\n", {}, ("month", "2024-02-01", "2024-02-29")),
+        ("year,month,day,zip,n\n2024,2,3,02139,1\n", {}, ("day", "2024-02-03", "2024-02-03")),
+        (table(["2022-01-01", "2023-01-01"]), {}, ("year", "2022-01-01", "2023-12-31")),
+        (table([1986, 1988], "time"), {}, ("period", "1986", "1988")),
+        (table([3, 1], "time"), {}, ("period", "1", "3")),
+        (table([1986, 1988], "year"), {"period": "year"}, ("year", "1986-01-01", "1988-12-31")),
+    ],
+)
+def test_periods(read, text, options, wanted):
+    data = read(text, **options)
+    assert span(data) == wanted
+    assert data.values[0].sum() == data.values[-1].sum() == 1
+
+
+def test_a_week_is_never_guessed(refused):
+    assert "--period week" in refused(table(["2024-09", "2024-37"]))
+    assert "--period week" in refused(table(["2024-09", "2024-10"], "week"))
+    assert "'2021-W53' is not a date" in refused(table(["2021-W52", "2021-W53"]))
+
+
+def test_one_weekly_date_on_another_weekday(read, refused):
+    text = table([*days("2024-09-02", 8, 7), "2024-10-29"])
+    assert "row 10, column 'date': '2024-10-29' is not a Monday" in refused(text)
+    assert read(text, period="week").values[:, 0, 0].tolist() == [1] * 9
+
+
+def test_days_by_week(read):
+    text = table(days("2024-09-15", 18)) + "2024-09-28,02140,10\n2024-09-29,02140,100\n"
+    monday, sunday = read(text, period="week"), read(text, period="week", week_start="sunday")
+    assert span(monday) == ("week", "2024-09-16", "2024-09-29")
+    assert monday.values[:, :2, 0].tolist() == [[7, 0], [7, 110]]
+    assert monday.account.set_aside == {"part week": 4}
+    assert span(sunday) == ("week", "2024-09-15", "2024-09-28")
+    assert sunday.values[:, :2, 0].tolist() == [[7, 0], [7, 10]]
+    assert sunday.warnings == (
+        "2024-09-29 to 2024-10-02 is only part of a week, and was set aside (104 cases).",
+    )
+    assert sunday.source["Period"] == "week, Sunday to Saturday, summed from days"
+
+
+def test_periods_that_cannot_be_made(refused):
+    assert "no whole month" in refused(table(days("2024-09-15", 18)), period="month")
+    assert "cannot be made into months" in refused(table(days("2024-09-01", 9, 7)), period="month")
+    assert "cannot be grouped" in refused(table([1, 2], "time"), period="week")
+
+
+@pytest.mark.parametrize("stray", ["1900-01-01", "2204-03-01"])
+def test_a_stray_date_is_named_and_set_aside(read, stray):
+    data = read(table([*days("2024-03-01", 5), stray]))
+    assert span(data) == ("day", "2024-03-01", "2024-03-05")
+    assert data.account.set_aside == {"stray date": 1}
+    assert f"{stray}. See counts.csv, row 7" in data.warnings[0]
+
+
+def test_a_nearer_date_is_stray_only_beside_busy_data(read):
+    busy = days("2024-03-01", 30) * 6
+    assert read(table([*busy, "2024-08-01"])).periods.end(-1) == dt.date(2024, 3, 30)
+    assert read(table([*busy, *["2024-08-01"] * 6])).periods.end(-1) == dt.date(2024, 8, 1)
+    assert len(read(table(["2024-01-01", "2024-03-01", "2024-03-02"])).periods) == 62
+
+
+def test_two_dates_a_century_apart_build_no_array(refused):
+    assert "from 1900-01-01 to 2024-03-02" in refused(table(["1900-01-01", "2024-03-02"]))

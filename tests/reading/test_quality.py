@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+from foci.reading.quality import feed_warnings
+from tests.builders import counts_of, quiet
+
+
+def busy():
+    return quiet(periods=90, locations=10, rate=10).values.copy()  # to 2024-03-30
+
+
+def only(values, **options):
+    (warning,) = feed_warnings(counts_of(values), **options)
+    return warning
+
+
+@pytest.mark.parametrize("rate", [0, 0.01, 0.15, 2, 30])
+def test_healthy_data_are_quiet_even_if_closed_on_sundays(rate):
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        values = rng.poisson(rate * rng.gamma(10, 0.1, (90, 40, 3)))
+        values[6::7] *= seed % 2
+        assert feed_warnings(counts_of(values[: 81 + seed])) == []
+
+
+def test_a_day_with_no_rows_is_named_while_it_matters():
+    values = busy()
+    values[80] = 0
+    assert "No cases anywhere on 2024-03-21" in only(values)
+    values = busy()
+    values[20:22] = 0
+    assert feed_warnings(counts_of(values)) == []
+    assert "from 2024-01-21 to 2024-01-22" in only(values, whole_span=True)
+
+
+def test_a_thin_last_day():
+    values = busy()
+    values[-1] //= 3
+    assert "The last day, 2024-03-30, has far fewer cases than usual" in only(values)
+    values = busy()
+    values[-1, :, 1] //= 4
+    assert "far fewer cases of s1" in only(values)
+    values = busy()
+    values[40] //= 3
+    assert "Far fewer cases than usual: 2024-02-10" in only(values, whole_span=True)
+
+
+def test_a_silent_place_and_then_its_backlog():
+    values = busy()
+    values[-1, 3] += values[-5:-1, 3].sum(axis=0)
+    values[-5:-1, 3] = 0
+    assert "silent: L0003 from 2024-03-26 to 2024-03-29" in only(values[:-1])
+    assert f"then {values[-1, 3].sum():.0f} on 2024-03-30. That looks like a backlog" in only(
+        values
+    )
+
+
+def test_a_stream_that_goes_missing():
+    values = quiet(periods=90, locations=10, streams=5, rate=10).values.copy()
+    values[-2:, :, 0] = np.nan
+    assert "A stream fell silent: s0 from 2024-03-29 to 2024-03-30" in only(values)
+
+
+def test_a_last_day_that_is_all_missing():
+    values = np.zeros((3, 2, 1))
+    values[-1] = np.nan
+    assert only(values) == "Every count of 2024-01-03 is missing."
+
+
+def test_many_silent_places_make_one_sentence():
+    values = quiet(periods=90, locations=60, rate=10).values.copy()
+    values[-6:, :10] = 0
+    assert "and 6 more" in only(values)
