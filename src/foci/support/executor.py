@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from foci.support import checks
+from foci.support.errors import InputError
 from foci.support.progress import progress_bar
 
 Shared = TypeVar("Shared")
@@ -80,7 +82,15 @@ def open_executor(
 ) -> Iterator[Executor]:
     """The executor for the arguments of the same names that the public functions take."""
     threads = _cores() if workers is None else checks.whole("workers", workers)
-    yield Executor(threads, progress)
+    if scheduler is None:
+        yield Executor(threads, progress)
+        return
+    if find_spec("distributed") is None:
+        raise InputError('A scheduler needs Dask. In foci\'s folder, run: pip install ".[dask]"')
+    from foci.support.cluster import ClusterExecutor, connected
+
+    with connected(scheduler) as client:
+        yield ClusterExecutor(threads, progress, client)
 
 
 def _cores() -> int:

@@ -59,7 +59,7 @@ def replay(
         }
         high = [period for period in references if references[period].passes(scores[period])]
         shared = (scanner, checks.whole("seed", seed, least=0))
-        found = executor.map(_first_cluster, shared, high, "Locating alarms")
+        found = executor.local.map(_first_cluster, shared, high, "Locating alarms")
     clusters = dict(zip(high, found, strict=True))
     rows = []
     for period in wanted:
