@@ -26,7 +26,7 @@ _HOMES = {
     "Tiling": "scans.grids.tiling",
     "evaluate": "study.evaluation",
     "from_grid": "data.grids",
-    "learn": "study.learning",
+    "learn": "study.learning.learn",
     "monitor": "watch.monitoring",
     "plot": "report.plots",
     "read": "reading.reader",

@@ -4,15 +4,16 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-from foci.scans.catalogue import DEFAULT, METHODS, make_method, method_class
+from foci.scans.catalogue import DEFAULT, METHODS, as_method, make_method, method_class
 from foci.scans.method import Method
 from foci.support import checks
 from foci.support.errors import InputError, unknown
 from foci.support.files import PathLike, write_text
 
 FORMAT = 1
+_NONE = False  # TOML has no null, so `max_size = false` stands for no limit
 _GENERAL = ("format", "method", "streams", "false_alarm_every", "seed", "read", "syndromes")
 
 
@@ -43,12 +44,27 @@ def read_settings(path: PathLike | None, **overrides: Any) -> Settings:
     return _build({**written, **flags})
 
 
-def write_settings(method: Method, path: PathLike) -> Path:
-    """Write `method` as a file that `read_settings` and `--config` take."""
+def write_settings(settings: Method | Settings, path: PathLike) -> Path:
+    """Write a method, or whole settings, as a file that `read_settings` and `--config` take."""
     import tomli_w
 
-    values = {key: value for key, value in method.settings().items() if value is not None}
-    return write_text(path, tomli_w.dumps({"format": FORMAT, "method": method.name, **values}))
+    whole = settings if isinstance(settings, Settings) else Settings(as_method(settings))
+    defaults = {field.name: field.default for field in fields(whole.method)}
+    read = dict(whole.read)
+    values = {
+        "format": FORMAT,
+        "method": whole.method.name,
+        "streams": whole.streams,
+        "false_alarm_every": whole.false_alarm_every,
+        "seed": whole.seed or None,
+        **{
+            key: _NONE if value is None and defaults[key] is not None else value
+            for key, value in whole.method.settings().items()
+        },
+        "syndromes": read.pop("syndromes", None),
+        "read": read or None,
+    }
+    return write_text(path, tomli_w.dumps({k: v for k, v in values.items() if v is not None}))
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -81,7 +97,7 @@ def _build(values: Mapping[str, Any]) -> Settings:
     if checks.whole("format", values.get("format", FORMAT)) > FORMAT:
         raise InputError(f"format {values['format']} is from a newer foci. Upgrade foci.")
     name = values.get("method", DEFAULT)
-    own = [field.name for field in fields(method_class(name))]
+    own = {field.name: field.type for field in fields(method_class(name))}
     for key in values:
         if key not in own and key not in _GENERAL:
             raise unknown(f"setting for {name}:", key, [*own, *_GENERAL])
@@ -92,9 +108,13 @@ def _build(values: Mapping[str, Any]) -> Settings:
     if "syndromes" in values:
         read["syndromes"] = values["syndromes"]
     return Settings(
-        make_method(name, {key: values[key] for key in own if key in values}),
+        make_method(name, {key: _nullable(values[key], own[key]) for key in own if key in values}),
         None if streams is None else tuple(map(str, streams)),
         None if every is None else checks.whole("false_alarm_every", every, least=2),
         checks.whole("seed", values.get("seed", 0), least=0),
         read,
     )
+
+
+def _nullable(value: Any, annotation: Any) -> Any:
+    return None if value is _NONE and type(None) in get_args(annotation) else value

@@ -1,0 +1,1 @@
+"""Learning event types from labelled outbreaks."""
