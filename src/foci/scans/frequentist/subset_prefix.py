@@ -2,8 +2,9 @@
 
 F(C, B, T) scores C cases against a baseline B, out of T in the study period; T is 0 for the
 expectation-based score. F is convex and scales with its arguments, and two facts follow. The best
-subset of any items is a prefix in order of count / baseline (Neill 2012). And F(x + y) is at most
-F(x) + F(y), so the scores of parts, each with its part of T, bound the score of the whole.
+subset of any items is a prefix in order of count / baseline, which is linear-time subset scanning.
+And F(x + y) is at most F(x) + F(y), so the scores of parts, each with its part of T, bound the
+score of the whole.
 
 The kernels of the other `subset_` modules compile these into themselves, and Numba's cache
 overlooks an edit to a callee: delete the `__pycache__` folder after one.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from foci.data.counts import Counts
 from foci.data.locations import Locations
 from foci.scans.findings import Cluster
-from foci.scans.frequentist.replicates import Replicates
+from foci.scans.frequentist.replicates import BLOCK, Replicates
 from foci.scans.frequentist.sample import Sample
 from foci.scans.frequentist.scanner import FrequentistScanner
 from foci.scans.frequentist.subset_search import SubsetSearch, starting_points, window_sums
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 # One seed for all scans makes the score a function of the counts, for data and replicates alike.
 _RESTART_SEED = 0
+_STEPS_A_TASK = 8_000_000  # replicates x windows x members of neighbourhoods x streams squared
 
 
 class SubsetScanner(FrequentistScanner["SubsetScan"]):
@@ -44,6 +45,10 @@ class SubsetScanner(FrequentistScanner["SubsetScan"]):
             best = self.search.best(window_sums(counts[..., replicate]), baselines, sample.totals)
             maxima[replicate] = best.score if best else 0.0
         return maxima
+
+    def block(self, sample: Sample) -> int:
+        steps = len(sample) * len(self.search.members) * len(self.data.streams) ** 2
+        return min(max(_STEPS_A_TASK // steps, 1), BLOCK)
 
     def clusters(self, sample: Sample, most: int) -> list[Cluster]:
         """The best subset, then the best of the locations that are left, and so on."""
