@@ -68,7 +68,7 @@ def test_a_table_of_locations_as_it_comes(read):
             "id,lat,lon\n1,-122.3,47.6\n",
             "row 2, column 'lat': '-122.3' is outside -90 to 90. Check",
         ),
-        ("id,x,y\n1,0,0\n1,0,1\n", "row 3: location '1' is also in row 2"),
+        ("id,x,y\n1,0,0\n1,0,1\n", "row 3: location '1' is also in own.csv, row 2"),
         ("id,x,y\n1,0,north\n", "row 2, column 'y': 'north' is not a number"),
         ("id,x,y,population\n1,0,0,-4\n", "row 2, column 'population': '-4' is below 0"),
         ("id,name\n1,A\n", "has no coordinates"),

@@ -31,6 +31,9 @@ class DataOptions:
     locations: Annotated[Path | None, _file("A table of locations, or shapes.")] = None
     shapes: Annotated[Path | None, _file("Shapes, to go with a table of locations.")] = None
     known: Annotated[Path | None, _file("Known outbreaks, to keep out of baselines.")] = None
+    population: Annotated[Path | None, _file("Populations over time: a table or .pop.")] = None
+    controls: Annotated[Path | None, _file("A .ctl file, to go with a .cas file.")] = None
+    covariates: Annotated[str | None, option("Columns to adjust for.", "Data", "A,B")] = None
     streams: Annotated[str | None, option("Use only these streams.", "Data", "A,B")] = None
     period: Annotated[str | None, option("Count by day, week, month or year.", "Data", "UNIT")] = (
         None
@@ -61,6 +64,7 @@ class DataOptions:
             if key not in keys:
                 raise unknown("setting under [read]:", key, keys)
         flags = {key: value for key, value in asdict(self).items() if key in keys}
+        flags["covariates"] = _names(self.covariates)
         options = {**settings.read, **{key: value for key, value in flags.items() if value}}
         if self.column:
             written = options.get("columns")

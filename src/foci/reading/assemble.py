@@ -1,10 +1,11 @@
 """Rows and locations to `Counts`, with the account and the notes of how it went."""
 
+from typing import Any
+
 import numpy as np
 
 from foci.data.account import Account
 from foci.data.counts import Counts
-from foci.data.locations import Locations
 from foci.data.periods import Periods
 from foci.reading import corrections, limits
 from foci.reading.dates import WEEKDAYS, read_times
@@ -12,6 +13,8 @@ from foci.reading.keys import location_key, unknown_ids
 from foci.reading.layout import Rows
 from foci.reading.numbers import Kind, read_amounts
 from foci.reading.options import Options
+from foci.reading.places import Places
+from foci.reading.populations import Category, categorise
 from foci.reading.tally import REASONS, Amounts, Aside, Key, Tally, tally
 from foci.reading.timeline import grouping, make_timeline
 from foci.reading.visits import read_cases
@@ -27,20 +30,18 @@ _WARNED = {
 }
 
 
-def assemble(rows: Rows, locations: Locations, their_name: str, options: Options) -> Counts:
-    """`their_name` is what messages call the source of the locations."""
-    table, calendar = rows.table, options.calendar
+def assemble(rows: Rows, places: Places, options: Options) -> tuple[Counts, list[Category]]:
+    """The counts, and the covariates' category for each of their strata."""
+    table, calendar, locations = rows.table, options.calendar, places.locations()
+    their_name = "the rows with coordinates" if places.name == table.name else places.name
     if options.cumulative and rows.count is None:
         raise InputError(f"{table.name} has no counts to be cumulative. Leave out --cumulative.")
     timeline = make_timeline(read_times(rows.date, calendar), calendar)
     place, matched = location_key(rows.location, locations.ids, their_name, options.allow_unknown)
     cases = read_cases(rows, options.syndromes, timeline.key, place, options.decimal)
-    keys = [Key.single(), timeline.key, place, cases.key]
-    amounts = {"values": cases.amounts}
-    for role in rows.others.keys() & {"expected", "controls"}:
-        column = rows.others[role][0]
-        kind: Kind = "real" if role == "expected" else "count"
-        amounts[role] = Amounts(column.codes, read_amounts(column, kind, options.decimal))
+    stratum, categories = _stratum_key(rows)
+    keys = [stratum, timeline.key, place, cases.key]
+    amounts = {"values": cases.amounts, **_other_amounts(rows, options.decimal)}
     _check_cells(table.name, keys)
 
     done = tally(keys, amounts, options.cumulative)
@@ -65,20 +66,52 @@ def assemble(rows: Rows, locations: Locations, their_name: str, options: Options
         "Blank rows": f"{(~rows.filled).sum():,}" if not rows.filled.all() else "",
         "Unknown ids": listing(strangers, 500),
         "No rows for": listing((locations.ids[at] for at in rowless), 20),
+        "Locations": places.source,
     }
-    layers = {name: frozen(layer[0]) for name, layer in done.layers.items()}
+    layers = _layers(done, bool(options.covariates))
     aside = {reason: count for reason, count in done.aside.items() if count}
-    return Counts(
-        layers["values"],
-        periods,
-        locations,
-        cases.streams,
-        expected=layers.get("expected"),
-        controls=layers.get("controls"),
-        account=Account(int(rows.filled.sum()), corrections.total(done.layers["values"]), aside),
-        warnings=tuple(notes),
+    data = Counts(
+        periods=periods,
+        locations=locations,
+        streams=cases.streams,
+        account=Account(int(rows.filled.sum()), corrections.total(layers["values"][None]), aside),
+        warnings=tuple(dict.fromkeys([*places.notes, *notes])),
         source={label: text for label, text in source.items() if text},
+        **layers,
     )
+    return data, categories
+
+
+def _stratum_key(rows: Rows) -> tuple[Key, list[Category]]:
+    if "covariates" not in rows.others:
+        return Key.single(), [()]
+    codes, categories = categorise(rows.others["covariates"], len(rows.filled))
+    return Key(codes, np.arange(len(categories)), len(categories)), categories
+
+
+def _other_amounts(rows: Rows, decimal: str | None) -> dict[str, Amounts]:
+    kinds: dict[str, Kind] = {"expected": "real", "controls": "count"}
+    return {
+        role: Amounts(column.codes, read_amounts(column, kind, decimal))
+        for role, kind in kinds.items()
+        for column in rows.others.get(role, ())
+    }
+
+
+def _layers(done: Tally, stratified: bool) -> dict[str, Any]:
+    """The arrays of `Counts`, read-only so that they are not copied."""
+    if not stratified:
+        return {name: frozen(layer[0]) for name, layer in done.layers.items()}
+    layers = {name: layer.sum(axis=0) for name, layer in done.layers.items()}
+    strata = done.layers["values"]
+    missing = np.isnan(layers["values"])
+    done.aside[corrections.HIDDEN] += int(np.nansum(strata[:, missing]))
+    strata[:, missing] = np.nan
+    if "expected" in layers:  # a category that has never had a row adds nothing
+        expected = done.layers["expected"]
+        unknown = np.isnan(expected).all(axis=0)
+        layers["expected"] = np.where(unknown, np.nan, np.nansum(expected, axis=0))
+    return {name: frozen(layer) for name, layer in {**layers, "strata": strata}.items()}
 
 
 def _check_cells(name: str, keys: list[Key]) -> None:

@@ -12,6 +12,7 @@ from foci.reading.tally import Tally
 from foci.support.arrays import Floats, Integers
 from foci.support.text import plural
 
+HIDDEN = "added to a missing count"
 _SAMPLED = 500  # locations that are looked at for signs of running totals
 
 
@@ -27,11 +28,11 @@ def total(layer: Floats) -> int:
 
 def note_missing(done: Tally, cumulative: bool) -> list[str]:
     values = done.layers["values"]
-    missing = sum(int(np.count_nonzero(np.isnan(part))) for part in _by_period(values))
-    if not missing:
+    if not np.isnan(values.sum()):
         return []
+    missing = sum(int(np.count_nonzero(np.isnan(part))) for part in _by_period(values))
     if not cumulative:
-        done.aside["added to a missing count"] += int(done.cases) - total(values)
+        done.aside[HIDDEN] += int(done.cases) - total(values)
     return [f"Blank, NA or suppressed, and so missing, not zero: {plural(missing, 'count')}."]
 
 
@@ -136,5 +137,5 @@ def group(done: Tally, fine: Periods, coarse: Periods, cuts: Integers) -> list[s
     inside = total(values[:, cuts[0] : cuts[-1]])
     for name, layer in done.layers.items():
         done.layers[name] = np.add.reduceat(layer[:, : cuts[-1]], cuts[:-1], axis=1)
-    done.aside["added to a missing count"] += inside - total(done.layers["values"])
+    done.aside[HIDDEN] += inside - total(done.layers["values"])
     return notes

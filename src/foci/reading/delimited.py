@@ -88,8 +88,8 @@ def _survey(path: Path, given: str | None) -> _Text:
         except UnicodeError:
             continue
     raise InputError(
-        f"{path} is not {known or given or 'UTF-8, UTF-16 or Windows-1252'} text. Save it as UTF-8, or "
-        "name its encoding with --encoding."
+        f"{path} is not {known or given or 'UTF-8, UTF-16 or Windows-1252'} text. Save it as "
+        "UTF-8, or name its encoding with --encoding."
     )
 
 

@@ -1,6 +1,6 @@
 """Locations from a table, from shapes, or from both."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foci.data.locations import Locations
-from foci.reading import headers, ids, limits
+from foci.reading import headers, ids, limits, satscan_text
 from foci.reading.headers import PLACE_ROLES, Named
 from foci.reading.numbers import read_amounts, read_numbers
 from foci.reading.shapes import Shapes, centres, is_shapes, open_shapes
@@ -26,7 +26,7 @@ class Places:
     name: str
     form: str
     ids: list[str]
-    rows: list[str]  # where each is in its file
+    row: Callable[[int], str]  # where the id at a position is in its file
     coordinates: Floats
     geographic: bool
     names: list[str] | None = None
@@ -52,6 +52,10 @@ class Places:
             shapes=None if self.shapes is None else self.shapes[order],
         )
 
+    @property
+    def source(self) -> str:
+        return f"{self.name}: {self.form}"
+
     def unplaced(self) -> list[int]:
         return np.flatnonzero(np.isnan(self.coordinates).any(axis=1)).tolist()
 
@@ -65,13 +69,16 @@ def read_places(
             "the locations",
             "foci.Locations",
             list(source.ids),
-            ["The locations"] * len(source),
+            lambda _: "the locations",
             source.coordinates,
             source.geographic,
             None if source.names is None else list(source.names),
             source.population,
             source.shapes,
         )
+    if satscan_text.has_suffix(source, ".geo"):
+        geographic = False if "x" in named else True if "lat" in named else None
+        return from_table(satscan_text.open_geo(source, geographic), 0, {}, ".")
     if is_shapes(source):
         return _from_shapes(open_shapes(source), wanted, named, decimal)
     table = open_table(source, "locations", PLACE_ROLES, named, encoding=encoding)
@@ -101,8 +108,8 @@ def from_table(table: Table, key: int, named: Named, decimal: str | None) -> Pla
     if moved.any():
         row = int(moved.argmax())
         raise InputError(
-            f"{table.row(row)}: location {column.labels[column.codes[row]]!r} is also in row "
-            f"{table.first_row + leading[column.codes[row]]}, at another point. Keep one of them."
+            f"{table.row(row)}: location {column.labels[column.codes[row]]!r} is also in "
+            f"{table.row(leading[column.codes[row]])}, at another point. Keep one of them."
         )
     return replace(places, coordinates=points[first], geographic="lat" in axes)
 
@@ -139,7 +146,7 @@ def _described(
         table.name,
         f"{table.form}; {', '.join(roles)}",
         [column.labels[code] for code in column.codes[first]],
-        [table.row(row) for row in first],
+        lambda at: table.row(first[at]),
         np.full((len(first), 2), np.nan),
         False,
         None if name is None else [more[name].labels[code] for code in more[name].codes[first]],

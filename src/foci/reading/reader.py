@@ -6,16 +6,25 @@ from typing import Any
 
 from foci.data.counts import Counts
 from foci.reading.assemble import assemble
+from foci.reading.census import read_census
 from foci.reading.files import is_path
 from foci.reading.headers import COUNT_ROLES, VISIT_ROLES
 from foci.reading.layout import Rows, read_rows
 from foci.reading.options import Options, checked_options
 from foci.reading.outbreaks import known_cells, read_outbreaks
 from foci.reading.places import Places, from_table, read_places, with_shapes
+from foci.reading.populations import Category, with_census
+from foci.reading.satscan_files import read_case_file, read_records
+from foci.reading.satscan_text import has_suffix
 from foci.reading.shapes import is_shapes
 from foci.reading.sources import open_table
+from foci.reading.table import Column
 from foci.support.errors import InputError
 from foci.support.text import listing, plural
+
+_ONLY_FOR_TABLES = (
+    "syndromes", "covariates", "cumulative", "line_list", "sheet", "week_start", "date_order"
+)  # fmt: skip
 
 
 def read(
@@ -24,6 +33,8 @@ def read(
     *,
     shapes: Any = None,
     known: Any = None,
+    population: Any = None,
+    controls: Any = None,
     columns: Mapping[str, str | Sequence[str]] | None = None,
     syndromes: Mapping[str, Mapping[str, Sequence[str]]] | None = None,
     covariates: Sequence[str] | None = None,
@@ -39,14 +50,17 @@ def read(
 ) -> Counts:
     """Counts from local files or data frames (pandas, Polars, Arrow), with an account of each case.
 
-    counts: a tidy table (date, location, count; perhaps stream and expected), a wide one, or a
-        line list. Absent rows are zeros; blank counts are missing.
-    locations: a table with lat and lon or x and y, shapes, or `Locations`. It can be left out if
-        the counts have coordinates of their own.
+    counts: a tidy table (date, location, count; perhaps stream and expected), a wide one, a
+        line list, or a SaTScan .cas file. Absent rows are zeros; blank counts are missing.
+    locations: a table with lat and lon or x and y, shapes, a .geo file or `Locations`. It can
+        be left out if the counts have coordinates of their own.
     shapes: GeoJSON, a shapefile, a GeoPackage or a GeoDataFrame, to go with a table of locations.
     known: a table of known outbreaks (location, start, end), which baselines then leave out.
+    population: a table (location, population; perhaps date and the covariates), or a .pop file.
+    controls: a .ctl file, to go with a .cas file. A table has them in a column "controls".
     columns: headers by role, where the usual names fail: {"date": "Seen", "count": ["ili", "gi"]}.
     syndromes: streams of a line list: {"cough": {"complaints": ["cough"], "codes": ["R05"]}}.
+    covariates: columns, such as age group, by which populations are standardised.
     period: "day", "week", "month" or "year"; by default the file's own.
     week_start: the week's first day; "monday", or "sunday" for MMWR weeks.
     date_order: "dmy", "mdy" or "ymd", for dates such as 3/1/2024 that no row settles.
@@ -58,39 +72,80 @@ def read(
     sheet: the workbook's sheet of counts.
     """
     options = checked_options(**locals())
+    if has_suffix(counts, ".cas"):
+        data, categories = _from_case_file(counts, locations, shapes, controls, options)
+    elif controls is not None:
+        raise InputError("--controls goes with a .cas file. In a table, add a column 'controls'.")
+    else:
+        data, categories = _from_table(counts, locations, shapes, options)
+    if population is not None:
+        census = read_census(
+            population,
+            data.periods,
+            options.covariates,
+            options.calendar,
+            decimal,
+            options.encoding,
+        )
+        data = with_census(data, census, categories)
+    return data if known is None else _with_known(data, known, options)
+
+
+def _from_table(
+    counts: Any, locations: Any, shapes: Any, options: Options
+) -> tuple[Counts, list[Category]]:
     roles, named = COUNT_ROLES + VISIT_ROLES, options.named
-    table = open_table(counts, "counts", roles, named, encoding=options.encoding, sheet=sheet)
-    rows = read_rows(table, named, line_list, bool(options.syndromes), options.covariates)
-    places = _places(rows, counts, locations, shapes, options)
-    their_name = "the rows with coordinates" if places.name == table.name else places.name
-    data = assemble(rows, places.locations(), their_name, options)
-    notes = [*places.notes, *data.warnings]
-    source = {**data.source, "Locations": f"{places.name}: {places.form}"}
-    cells = None
-    if known is not None:
-        outbreaks = read_outbreaks(known, data, options.calendar.date_order, notes)
-        cells = known_cells(outbreaks, data)
-        source["Known"] = f"{plural(len(outbreaks), 'outbreak')}, in {plural(cells.sum(), 'cell')}"
-    data = replace(data, warnings=tuple(dict.fromkeys(notes)), source=source)
-    return data if cells is None else data.with_known(cells)
-
-
-def _places(rows: Rows, counts: Any, locations: Any, shapes: Any, options: Options) -> Places:
-    if locations is None and shapes is not None:
-        locations, shapes = shapes, None
-    if locations is None and not is_path(counts) and is_shapes(counts):
-        locations = counts
-    if locations is None:
-        return _own_places(rows, options)
-    places = read_places(
-        locations, rows.location.labels, options.named, options.decimal, options.encoding
+    table = open_table(
+        counts, "counts", roles, named, encoding=options.encoding, sheet=options.sheet
     )
+    rows = read_rows(table, named, options.line_list, bool(options.syndromes), options.covariates)
+    if locations is None and shapes is None and not is_path(counts) and is_shapes(counts):
+        locations = None if table.private else counts
+    places = _places(rows.location, locations, shapes, options) or _own_places(rows, options)
+    return assemble(rows, places, options)
+
+
+def _from_case_file(
+    path: Any, locations: Any, shapes: Any, controls: Any, options: Options
+) -> tuple[Counts, list[Category]]:
+    given = {**vars(options), **vars(options.calendar)}
+    for name in _ONLY_FOR_TABLES:
+        if given[name]:
+            raise InputError(f"{path} is a SaTScan file, so {name} does not apply. Leave it out.")
+    if controls is not None and not is_path(controls):
+        raise InputError("controls must be the path of a SaTScan control file.")
+    records = read_records(path)
+    places = _places(records.location, locations, shapes, options)
+    if places is None:
+        raise _nowhere(str(path))
+    data, categories = read_case_file(
+        records, places.locations(), controls, options.calendar.period
+    )
+    source = {**data.source, "Locations": places.source}
+    return replace(data, warnings=(*places.notes, *data.warnings), source=source), categories
+
+
+def _with_known(data: Counts, known: Any, options: Options) -> Counts:
+    notes = list(data.warnings)
+    outbreaks = read_outbreaks(known, data, options.calendar.date_order, notes)
+    cells = known_cells(outbreaks, data)
+    text = f"{plural(len(outbreaks), 'outbreak')}, in {plural(cells.sum(), 'cell')}"
+    data = replace(data, warnings=tuple(notes), source={**data.source, "Known": text})
+    return data.with_known(cells)
+
+
+def _places(wanted: Column, locations: Any, shapes: Any, options: Options) -> Places | None:
+    if locations is None:
+        locations, shapes = shapes, None
+    if locations is None:
+        return None
+    places = read_places(locations, wanted.labels, options.named, options.decimal, options.encoding)
     if shapes is not None:
         places = with_shapes(places, shapes, options.named)
-    if (unplaced := places.unplaced()) and len(unplaced) < len(places.ids):
+    if unplaced := places.unplaced():
         places.notes.append(
             f"Left out for want of coordinates or a shape: "
-            f"{listing(places.ids[at] for at in unplaced)}. See {places.rows[unplaced[0]]}."
+            f"{listing(places.ids[at] for at in unplaced)}. See {places.row(unplaced[0])}."
         )
     return places
 
@@ -101,7 +156,11 @@ def _own_places(rows: Rows, options: Options) -> Places:
         places = from_table(rows.table, rows.key, options.named, options.decimal)
         if len(places.unplaced()) < len(places.ids):
             return places
-    raise InputError(
-        f"Nothing says where the locations of {rows.table.name} are. Give a table with lat and "
-        "lon, or a file of shapes, with --locations."
+    raise _nowhere(rows.table.name)
+
+
+def _nowhere(name: str) -> InputError:
+    return InputError(
+        f"Nothing says where the locations of {name} are. Give a table with lat and lon, or a "
+        "file of shapes, with --locations."
     )
