@@ -1,0 +1,80 @@
+from pathlib import Path
+
+import pytest
+
+import foci
+from foci.scans.catalogue import METHODS, make_method
+from tests.builders import quiet
+
+FORMAT_1 = Path(__file__).with_name("settings-format-1.toml")
+
+
+def written(tmp_path, text, encoding="utf-8"):
+    path = tmp_path / "settings.toml"
+    path.write_text(text, encoding=encoding)
+    return path
+
+
+def test_a_format_1_file_opens_whole():
+    settings = foci.read_settings(FORMAT_1)
+    both = foci.Event({"cough": 2, "nausea": 1.5}, 3, "linear", {0.2: 1, 0.8: 3}, {"01": 2}, [4, 8])
+    assert settings.method == foci.SubsetSums(
+        max_size=20,
+        max_window=3,
+        baseline="mean",
+        prior=0.02,
+        sparsity={0.5: 1, 1.0: 3},
+        severities=[0.5, 1, 2],
+        count_empty=True,
+        events={"respiratory": {"cough": 1.5}, "both": both},
+        null={"cough": {"alpha": 8, "beta": 8}},
+    )
+    assert (settings.streams, settings.false_alarm_every) == (("cough", "nausea"), 60)
+    assert (settings.seed, settings.read) == (7, {"date_order": "dmy"})
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_every_method_survives_being_written(tmp_path, name):
+    method = make_method(name)
+    assert foci.read_settings(foci.write_settings(method, tmp_path / "m.toml")).method == method
+
+
+def test_whole_settings_and_absent_limits_survive_being_written(tmp_path):
+    settings = foci.read_settings(FORMAT_1)
+    assert foci.read_settings(foci.write_settings(settings, tmp_path / "a.toml")) == settings
+    free = foci.SubsetScan(max_size=None)
+    assert foci.read_settings(foci.write_settings(free, tmp_path / "b.toml")).method == free
+
+
+def test_the_settings_in_a_result_repeat_its_scan():
+    data = quiet()
+    result = foci.scan(data, calibrate=False)
+    again = foci.read_settings(None, **result.settings).method
+    assert foci.scan(data, again, calibrate=False).score == pytest.approx(result.score, abs=1e-12)
+
+
+def test_flags_win():
+    method = foci.read_settings(FORMAT_1, method="fss", max_size=5, max_window=None).method
+    assert (method.name, method.max_size, method.max_window) == ("fss", 5, 3)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_files_from_notepad_open(tmp_path, encoding):
+    assert foci.read_settings(written(tmp_path, "max_size = 9", encoding)).method.max_size == 9
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("max_sise = 3", "settings.toml: Unknown setting .* Did you mean 'max_size'"),
+        ("method = 'gfs'", "Did you mean 'gfss'"),
+        ("method = 'fss'\nsparsity = 0.2", "'fss' means sparsity = 0.5"),
+        ("max_size = ", "not valid TOML.*line 1|not valid TOML.*end of document"),
+        ("max_size = false", "max_size must be a whole number"),
+        ("format = 2", "newer foci"),
+        ("streams = 'cough'", "streams must be a list"),
+    ],
+)
+def test_bad_files_name_the_fix(tmp_path, text, message):
+    with pytest.raises(foci.InputError, match=message):
+        foci.read_settings(written(tmp_path, text))

@@ -1,0 +1,138 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import foci
+from foci.scans.reference import Reference
+from tests.builders import counts_of, quiet, with_cases
+
+WEEK = np.array([1.4, 1.2, 1.0, 1.0, 1.0, 0.6, 0.8])
+
+
+def test_quiet_years_with_weekdays_alarm_at_about_the_budgeted_rate():
+    alarms = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        means = WEEK[np.arange(420) % 7, None, None] * rng.uniform(0.2, 4, (25, 2))
+        history = foci.replay(counts_of(rng.poisson(means * rng.gamma(15, 1 / 15, means.shape))))
+        alarms.append(history.dropna(subset="alarm"))
+    judged = pd.concat(alarms)
+    assert len(judged) > 6 * 360
+    assert 0.7 < judged["alarm"].mean() * 30 < 1.3
+    mondays = pd.to_datetime(judged["date"][judged["alarm"]]).dt.weekday == 0
+    assert mondays.mean() < 0.3
+
+
+@pytest.mark.parametrize("on", ["2024-02-05", "2024-03-20"])
+def test_a_scan_uses_nothing_after_its_date(on):
+    data = quiet(periods=120)
+    later = with_cases(data, 30, slice(None), slice(data.periods.index(on) + 1, None))
+    first, second = (foci.scan(each, on=on).to_dict() for each in (data, later))
+    assert {**first, "input": None} == {**second, "input": None}
+
+
+def test_replay_agrees_with_a_scan_of_each_date():
+    data = with_cases(quiet(periods=110), 8, [1, 2], slice(95, 98))
+    data = data.with_known(with_cases(data, 1, 5, slice(70, 75)).values != data.values)
+    history = foci.replay(data, start="2024-03-10").set_index("date")
+    assert history["alarm"].any()
+    for date, row in history.iloc[::3].iterrows():
+        result = foci.scan(data, on=date)
+        assert (row["score"], row["threshold"]) == pytest.approx((result.score, result.threshold))
+        assert (row["alarm"], row["recurrence"]) == (result.alarm, result.recurrence)
+        assert row["locations"] == (result.clusters["locations"][0] if result.alarm else [])
+
+
+def test_the_threshold_is_a_rank_and_ties_do_not_pass():
+    reference = Reference(30, np.arange(89), np.random.default_rng(0).permutation(89) / 100)
+    assert reference.threshold == 0.86
+    assert (reference.passes(0.86), reference.recurrence(0.86)) == (False, 22.5)
+    assert (reference.passes(0.865), reference.recurrence(0.865)) == (True, 30)
+
+
+def test_an_earlier_outbreak_counts_once_in_the_threshold():
+    scores = np.random.default_rng(0).random(89)
+    scores[40:45] = [4, 9, 15, 12, 6]
+    reference = Reference(30, np.arange(89), scores)
+    assert reference.threshold < 1
+    assert (reference.standing(8).as_high, reference.standing(8).merged) == (1, 2)
+
+
+def test_short_history_is_topped_up_by_simulation_and_says_so():
+    data = with_cases(quiet(periods=35), 9, [3])
+    result = foci.scan(data, workers=1)
+    calibration = result.to_dict()["calibration"]
+    assert calibration["earlier"] + calibration["simulated"] == 299
+    assert result.alarm
+    assert "simulated from the fitted null" in result.warnings[-1]
+    assert foci.scan(data, workers=3).threshold == result.threshold
+    assert foci.scan(data, seed=1).threshold != result.threshold
+
+
+def test_too_little_history_says_what_is_needed():
+    with pytest.raises(foci.InputError, match=r"needs \d+ days of data, and has 10\. Add earlier"):
+        foci.scan(quiet(periods=10))
+
+
+@pytest.mark.parametrize(("unit", "every"), [("day", 30), ("week", 13), ("month", 12)])
+def test_each_unit_of_time_has_a_budget(unit, every):
+    result = foci.scan(counts_of(with_cases(quiet(), 12, [0]).values, unit=unit))
+    assert result.settings["false_alarm_every"] == every
+    assert result.alarm
+
+
+def test_all_zeros_are_quiet_and_cases_after_them_alarm():
+    values = np.zeros((62, 12, 1))
+    calm = foci.scan(counts_of(values))
+    assert (calm.alarm, len(calm.clusters)) == (False, 0)
+    values[-2:, 4, 0] = [4, 5]
+    struck = foci.scan(counts_of(values))
+    assert struck.alarm
+    assert np.isfinite(struck.score)
+    assert struck.clusters[["locations", "observed"]].iloc[0].tolist() == [["L0004"], 9]
+
+
+@pytest.mark.parametrize("locations", [12, 200])
+def test_a_rise_everywhere_alarms_and_is_labelled(locations):
+    data = quiet(locations=locations, rate=4)
+    everywhere = foci.scan(with_cases(data, 3, slice(None)))
+    local = foci.scan(with_cases(data, 12, data.locations.neighbours(3)[0]))
+    assert (everywhere.alarm, everywhere.region_wide) == (True, True)
+    assert (local.alarm, local.region_wide) == (True, False)
+
+
+def test_cases_without_a_baseline_are_reported():
+    values = quiet().values.copy()
+    values[:-2, 7] = np.nan
+    warnings = foci.scan(counts_of(values), calibrate=False).warnings
+    assert any("for want of a baseline, in L0007" in warning for warning in warnings)
+
+
+def test_an_uncalibrated_result_is_strict_json_with_nulls():
+    text = foci.scan(with_cases(quiet(), 9, [3]), calibrate=False).to_json()
+    document = json.loads(text, parse_constant=pytest.fail)
+    assert [document[key] for key in ("alarm", "threshold", "recurrence", "p_value")] == [None] * 4
+    assert (document["format"], document["method"], document["date"]) == (1, "gfss", "2024-03-30")
+    assert set(document["settings"]["null"]["s0"]) == {"alpha", "beta"}
+
+
+def test_the_norovirus_outbreak_in_montgomery_county(real_data):
+    folder = real_data / "montgomery-ems"
+    result = foci.scan(foci.read(folder / "counts.csv", folder / "locations.csv"), on="2016-02-11")
+    assert result.alarm
+    assert result.clusters["locations"][0][0] == "19426"
+    assert result.clusters["streams"][0] == ["vomiting"]
+    assert not result.region_wide
+
+
+def test_several_covid_outbreaks_on_one_day(real_data):
+    folder = real_data / "us-counties-covid"
+    data = foci.read(folder / "counts.csv.gz", folder / "locations.csv")
+    clusters = foci.scan(data, on="2020-05-01", calibrate=False).clusters
+    members = clusters["locations"].sum()
+    assert len(clusters) >= 5
+    assert np.isfinite(clusters["score"]).all()
+    assert len(members) == len(set(members))
+    assert "47169" in members
