@@ -13,15 +13,15 @@ WEEK = np.array([1.4, 1.2, 1.0, 1.0, 1.0, 0.6, 0.8])
 
 def test_quiet_years_with_weekdays_alarm_at_about_the_budgeted_rate():
     alarms = []
-    for seed in range(6):
+    for seed in range(10):
         rng = np.random.default_rng(seed)
         means = WEEK[np.arange(420) % 7, None, None] * rng.uniform(0.2, 4, (25, 2))
         history = foci.replay(counts_of(rng.poisson(means * rng.gamma(15, 1 / 15, means.shape))))
         alarms.append(history.dropna(subset="alarm"))
     judged = pd.concat(alarms)
-    assert len(judged) > 6 * 360
+    assert len(judged) > 10 * 360
     assert 0.7 < judged["alarm"].mean() * 30 < 1.3
-    mondays = pd.to_datetime(judged["date"][judged["alarm"]]).dt.weekday == 0
+    mondays = pd.to_datetime(judged["date"][judged["alarm"]]).dt.day_of_week == 0
     assert mondays.mean() < 0.3
 
 
@@ -48,8 +48,12 @@ def test_replay_agrees_with_a_scan_of_each_date():
 def test_the_threshold_is_a_rank_and_ties_do_not_pass():
     reference = Reference(30, np.arange(89), np.random.default_rng(0).permutation(89) / 100)
     assert reference.threshold == 0.86
-    assert (reference.passes(0.86), reference.recurrence(0.86)) == (False, 22.5)
-    assert (reference.passes(0.865), reference.recurrence(0.865)) == (True, 30)
+    assert (reference.passes(0.86), reference.recurrence(0.86)) == (False, 30)
+    assert (reference.passes(0.865), reference.recurrence(0.865)) == (True, pytest.approx(36))
+    assert reference.recurrence(5.0) == 90
+    between = Reference(20, reference.periods, reference.earlier)
+    assert between.threshold == pytest.approx(0.845)
+    assert between.recurrence(0.845) == pytest.approx(20)
 
 
 def test_an_earlier_outbreak_counts_once_in_the_threshold():

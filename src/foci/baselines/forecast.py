@@ -60,6 +60,13 @@ class Forecast:
             self._nulls[stop] = fit_null(source.data.background[span], source.expected[span])
         return self._nulls[stop].overridden(given, self.data) if given else self._nulls[stop]
 
+    def plausible(self, period: int, expected: Floats, rng: np.random.Generator) -> Floats:
+        """Baselines (W, N, M) as they might really be, given the few cases that they rest on."""
+        if self.baseline not in ("regional", "mean"):
+            return expected
+        cases = 1 + np.nan_to_num(expected[-1]) * min(period - self.gap + 1, self.length or 0)
+        return expected * rng.gamma(cases, 1 / cases)
+
     def updated(self, data: Counts) -> "Forecast":
         """The forecast of other counts in the same cells: new baselines, the same nulls."""
         fresh = replace(self, data=data)

@@ -4,6 +4,7 @@ from rich.table import Table
 
 from foci.report import verdict
 from foci.report.console import console, facts, plain, table
+from foci.scans.findings import Cluster
 from foci.scans.result import Result
 from foci.support.text import plural
 
@@ -14,12 +15,18 @@ def print_result(result: Result) -> None:
     terminal, data = console(), result.data
     terminal.print(plain(verdict.headline(result), _STYLES[result.alarm]), end="\n\n")
     terminal.print(facts(verdict.particulars(result)))
-    if result.alarm is not False and len(result.clusters) > 1:
+    others = result._findings.clusters[1:]
+    if others and (result.alarm is not False or _notable(others[0])):
         terminal.print()
         terminal.print(_clusters(result))
     size = f"{plural(len(data.locations), 'location')}, {plural(len(data.streams), 'stream')}"
     terminal.print()
     terminal.print(plain(f"{size}. {verdict.accounting(result.input)}.", "dim"))
+
+
+def _notable(cluster: Cluster) -> bool:
+    """Whether the model alone would call it an outbreak, however usual that is in these data."""
+    return (cluster.probability or 0) > 0.5 or (cluster.p_value or 1) <= 0.01
 
 
 def _clusters(result: Result) -> Table:

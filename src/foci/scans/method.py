@@ -161,7 +161,8 @@ class Scanner(ABC, Generic[Settings]):
 
     def simulate(self, window: Window, rng: np.random.Generator) -> Window:
         """The window with its counts drawn from the null."""
-        drawn = self.null(window.period).draw(window.expected, rng)
+        means = self.forecast.plausible(window.period, window.expected, rng)
+        drawn = self.null(window.period).draw(means, rng)
         return replace(window, counts=np.where(np.isnan(window.counts), np.nan, drawn))
 
     def fitted(self, period: int) -> dict[str, Any]:

@@ -28,8 +28,9 @@ class Standing:
 class Reference:
     """The scores `earlier` of `periods`, and any `simulated` from the null: n in all.
 
-    A score that k of them reach has the recurrence interval (n + 1) / (k + 1), and passes if that
-    is at least `false_alarm_every`. So n must be at least `false_alarm_every` - 1.
+    The k-th highest recurs every (n + 1) / k periods, and ranks between two of them are
+    interpolated. The threshold is the score that recurs every `false_alarm_every` periods, so n
+    must be at least `false_alarm_every` - 1.
     """
 
     false_alarm_every: int
@@ -39,7 +40,7 @@ class Reference:
 
     @cached_property
     def _descending(self) -> Floats:
-        counted = np.where(self._merged, -np.inf, self.earlier)
+        counted = np.where(self._merged, self.earlier.min(initial=0.0), self.earlier)
         return np.sort(np.concatenate([counted, self.simulated]))[::-1]
 
     @cached_property
@@ -65,7 +66,9 @@ class Reference:
     @property
     def threshold(self) -> float:
         """The score that must be exceeded."""
-        return float(self._descending[(len(self._descending) + 1) // self.false_alarm_every - 1])
+        scores = self._descending
+        rank = (len(scores) + 1) / self.false_alarm_every
+        return float(np.interp(rank - 1, np.arange(len(scores)), scores))
 
     def standing(self, score: float) -> Standing:
         as_high = int((self._descending >= score - _TIE).sum())
@@ -73,7 +76,13 @@ class Reference:
         return Standing(len(self.earlier), len(self.simulated), as_high, merged)
 
     def recurrence(self, score: float) -> float:
-        return (len(self._descending) + 1) / (self.standing(score).as_high + 1)
+        """At most n + 1: history cannot tell how rare a score above all others is."""
+        scores, as_high = self._descending, self.standing(score).as_high
+        rank = float(max(as_high, 1))
+        if 0 < as_high < len(scores):
+            above, below = scores[as_high - 1 : as_high + 1]
+            rank += max(above - score, 0.0) / (above - below)
+        return (len(scores) + 1) / rank
 
     def passes(self, score: float) -> bool:
         return score - _TIE > self.threshold

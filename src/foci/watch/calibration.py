@@ -15,6 +15,7 @@ from foci.support.executor import Executor
 _FALSE_ALARM_EVERY = {"day": 30, "week": 13, "month": 12, "year": 20, "period": 20}
 _BUDGETS_REMEMBERED = 12  # the reference spans this many budgeted false alarms: a year of days
 _BUDGETS_SIMULATED = 10
+_SETTLING = 3  # scores have settled at this many times the least history
 _CELLS_A_TASK = 20_000  # locations x streams x periods
 
 
@@ -26,9 +27,13 @@ def budget(data: Counts, false_alarm_every: int | None) -> int:
 
 
 def reference_periods(scanner: Scanner[Any], period: int, false_alarm_every: int) -> Integers:
-    """The recent periods that can be scanned, have data, and end before this one's window."""
+    """The recent periods that can be scanned, have data, and end before this one's window.
+
+    The first scores rest on the roughest baselines and run high, so they give way to later ones.
+    """
     stop = max(period - scanner.method.max_window + 1, 0)
-    start = max(stop - (_BUDGETS_REMEMBERED * false_alarm_every - 1), scanner.first)
+    settled = min(_SETTLING * scanner.first, stop - (2 * false_alarm_every - 1))
+    start = max(stop - (_BUDGETS_REMEMBERED * false_alarm_every - 1), settled, scanner.first)
     values = scanner.data.background
     blank = np.isnan(values[start:stop, 0, 0])
     for offset in np.flatnonzero(blank):

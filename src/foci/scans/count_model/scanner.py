@@ -37,26 +37,28 @@ class CountModelScanner(Scanner[_Settings]):
     ) -> Cluster | None:
         """The members as a cluster, with the event and window that their `log_ratios` favour.
 
-        Its streams are those of the event that have an excess, and it starts in the window's first
-        period with one. Without an excess there is no cluster.
+        Its streams are those of the event that have an excess, and it starts where a step up in
+        those streams fits best. Without an excess there is no cluster.
         """
         priors = self.model.hypothesis_priors(len(window))
         joint = log_ratios.sum(axis=0).reshape(priors.shape) + np.log(priors)
         by_event = np.logaddexp.reduce(joint, axis=1)
         event, lag = divmod(int(by_event.argmax()), len(window))
-        observed, expected = (layer[-lag - 1 :, members].sum(axis=1) for layer in window.filled)
-        excess = observed - expected
-        streams = np.flatnonzero((self.model.impacts[event, 0] > 1) & (excess.sum(axis=0) > 0))
+        # Row w of these sums over the last w + 1 periods.
+        observed, expected = (c[:, members].sum(axis=1)[::-1].cumsum(axis=0) for c in window.filled)
+        streams = np.flatnonzero((self.model.impacts[event, 0] > 1) & (observed > expected)[lag])
         if not len(streams):
             return None
-        onset = int((excess[:, streams].sum(axis=1) > 0).argmax())
+        cases, due = (sums[: lag + 1, streams].sum(axis=1) for sums in (observed, expected))
+        risks = np.maximum(cases / np.maximum(due, 1e-300), 1.0)
+        lag = int((cases * np.log(risks) - due * (risks - 1)).argmax())
         return Cluster(
             members,
             streams,
-            window.period - lag + onset,
+            window.period - lag,
             window.period,
-            float(observed[onset:, streams].sum()),
-            float(expected[onset:, streams].sum()),
+            float(cases[lag]),
+            float(due[lag]),
             score,
             details={"event": self.model.names[event]},
         )

@@ -120,6 +120,12 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
         cluster = self.describe(window, self._order[members], evidence[members], posterior.score)
         if cluster is None:
             return None
+        # Where cases are rare, a location without one is likely to be affected only by being near.
+        # That belongs on the map, but not in a list of places to look into. Circles stay whole.
+        recent = window.filled[0][:, self._order[members]]
+        struck = recent[..., cluster.streams].any(axis=(0, 2))
+        if self.method.name != "mbss" and not struck.all():
+            return self._cluster(window, evidence, members[struck], posterior)
         probability = outbreak_probability(posterior.score, self.method.prior)
         return replace(
             cluster,
