@@ -170,7 +170,12 @@ def as_counts(data: object) -> Counts:
 
 
 def _cases(values: Floats) -> int:
-    return int(sum(np.nansum(period) for period in values))
+    return int(sum(np.nansum(part) for part in _parts(values)))
+
+
+def _parts(array: NDArray[Any]) -> list[NDArray[Any]]:
+    """The cells in runs that fit the processor's cache, so that no large temporary is made."""
+    return np.array_split(array.reshape(-1), 1 + array.size // 2**15)
 
 
 def _checked(name: str, layer: Any, shape: tuple[int, int, int]) -> NDArray[Any]:
@@ -188,7 +193,7 @@ def _checked(name: str, layer: Any, shape: tuple[int, int, int]) -> NDArray[Any]
         )
     if name != "known":
         whole = name in ("values", "controls", "strata")
-        for part in np.array_split(array.reshape(-1), 1 + array.size // 2**18):
+        for part in _parts(array):
             if ((part < 0) | np.isinf(part) | (whole and np.floor(part) < part)).any():
                 raise InputError(
                     f"{name} must hold {'whole' if whole else 'finite'} numbers of at least 0. "

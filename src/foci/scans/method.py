@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, Self, TypeVar, get_args
@@ -12,7 +12,7 @@ import numpy as np
 from foci.baselines.forecast import Baseline, Forecast, make_forecast
 from foci.baselines.null import Null
 from foci.data.counts import Counts
-from foci.scans.findings import Findings
+from foci.scans.findings import Cluster, Findings
 from foci.support import checks
 from foci.support.arrays import Floats
 from foci.support.executor import IN_LINE, Executor
@@ -127,6 +127,10 @@ class Scanner(ABC, Generic[Settings]):
     @abstractmethod
     def find(self, window: Window, run: Run) -> Findings:
         """The same score, with everything else that the method can say."""
+
+    def suspects(self, window: Window, score: float) -> Sequence[Cluster]:
+        """Where to look if `score` passes the threshold, though `find` selected no cluster."""
+        return ()
 
     @cached_property
     def forecast(self) -> Forecast:

@@ -74,7 +74,9 @@ def replay(
 
 def _first_cluster(shared: tuple[Scanner[Any], int], period: int) -> tuple[list[str], list[str]]:
     scanner, seed = shared
-    clusters = scanner.find(scanner.window(period), Run(seed, brief=True)).clusters
+    window = scanner.window(period)
+    findings = scanner.find(window, Run(seed, brief=True))
+    clusters = findings.clusters or scanner.suspects(window, findings.score)
     if not clusters:
         return [], []
     data, first = scanner.data, clusters[0]

@@ -1,6 +1,7 @@
 """Scanning one period."""
 
 from collections.abc import MutableMapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,8 @@ def scan_latest(
     reference = None
     if false_alarm_every is not None and scanner.prospective:
         reference = calibration.calibrate(scanner, window, false_alarm_every, run, remembered)
+        if not findings.clusters and reference.passes(findings.score):
+            findings = replace(findings, clusters=scanner.suspects(window, findings.score))
     settings = {
         "method": scanner.method.name,
         **scanner.method.settings(),
