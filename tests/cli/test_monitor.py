@@ -33,6 +33,13 @@ def test_the_text_leads_with_the_news(monitor):
     assert texts[3].startswith("No new signal as of")
 
 
+def test_masking_withholds_the_counts_in_the_news(monitor):
+    monitor(61)
+    news = monitor(62, "--mask-below", 5).out.split("-----")[0]
+    assert "Cases since 2024-03-02 (counts withheld)" in news
+    assert "44" not in news
+
+
 def test_json_is_the_scan_with_its_signals(monitor):
     document = json.loads(monitor(62, "--lag", 1, "--json").out)
     assert (document["date"], document["alarm"]) == ("2024-03-02", True)

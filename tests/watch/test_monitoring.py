@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import foci
+from foci import record_verdict, signals
 from foci.scans.subset_sums.scanner import SubsetSumsScanner
-from foci.watch.review import record_verdict, signals
 from tests.builders import counts_of, quiet, with_cases
 from tests.watch.monitored import EVERY, METHOD, contents, daily, day, news, run, town
 

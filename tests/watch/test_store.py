@@ -15,8 +15,8 @@ import numpy as np
 import pytest
 
 import foci
+from foci import record_verdict, signals
 from foci.watch import database, monitoring
-from foci.watch.review import record_verdict, signals
 from tests.watch.monitored import contents, daily, day, news, run, town
 
 DATA = town(([61, 62], [4]), ([63, 64], [9]))

@@ -31,6 +31,7 @@ def monitor(
     ] = False,
 ) -> None:
     """Scan each period not yet seen, and tell which signals are new, ongoing or ended."""
+    from foci.report.masking import masked
     from foci.report.signals_text import print_news
     from foci.watch.monitoring import monitor
 
@@ -47,7 +48,7 @@ def monitor(
     )
     assert result.signals is not None
     if not output.as_json:
-        print_news(result, result.signals)
+        print_news(masked(result, output.mask_below))
     output.show(result)
     if exit_on_new and (result.signals["status"] == "new").any():
         raise Exit(NEW_SIGNAL)

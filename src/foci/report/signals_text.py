@@ -19,9 +19,10 @@ _STYLES = {"new": "bold red", "ongoing": "bold yellow", "ended": "bold"}
 Row = Mapping[str, Any]
 
 
-def print_news(result: Result, signals: pd.DataFrame) -> None:
-    """What a run has to tell, ahead of its scan."""
-    terminal, names = console(), places(result.data)
+def print_news(result: Result) -> None:
+    """What a monitor's run has to tell, ahead of its scan."""
+    terminal, names, signals = console(), places(result.data), result.signals
+    assert signals is not None
     statuses = list(signals["status"])
     new = f"{plural(statuses.count('new'), 'new signal')}" if "new" in statuses else "No new signal"
     others = [f"{statuses.count(kind)} {kind}" for kind in ("ongoing", "ended") if kind in statuses]
@@ -36,20 +37,13 @@ def print_news(result: Result, signals: pd.DataFrame) -> None:
 
 
 def _news(row: Row, period: Any, names: Mapping[str, Place]) -> list[str]:
-    latest = f"{plural(row['observed'], 'case')}, {verdict.amount(row['expected'])} expected"
-    total = f"{plural(row['cases'], 'case')} since {row['start']}"
-    if row["withdrawn"]:
-        sentences = []
-    elif row["status"] == "new" and row["first_seen"] == period:
-        sentences = [f"{latest}, since {row['start']}."]
-    elif row["status"] == "new":
-        sentences = [f"First seen on {row['first_seen']}; {total}. Latest cluster: {latest}."]
-    else:
-        added = row["cases_added"]
-        change = f"{plural(abs(added), 'case')} {'added' if added >= 0 else 'taken back'}"
-        sentences = [f"{change}; {total}." if added or row["ended"] is None else f"{total}."]
-        if row["locations_added"]:
-            sentences.append(f"Now also in {_where(row['locations_added'], names, 5)}.")
+    sentences = []
+    if row["status"] == "new" and row["first_seen"] != period:
+        sentences.append(f"First seen on {row['first_seen']}.")
+    if not row["withdrawn"]:
+        sentences.append(f"{_cases(row)}.")
+    if row["status"] == "ongoing" and row["locations_added"]:
+        sentences.append(f"Now also in {_where(row['locations_added'], names, 5)}.")
     if row["ended"] is not None:
         sentences.append(f"{_ending(row)}.")
     elif row["last_seen"] != period:
@@ -57,6 +51,20 @@ def _news(row: Row, period: Any, names: Mapping[str, Place]) -> list[str]:
     if row["verdict"] != "undecided":
         sentences.append(f"{row['verdict'].capitalize()}.")
     return [*sentences, f"Note: {row['note']}"] if row["note"] else sentences
+
+
+def _cases(row: Row) -> str:
+    if row["cases"] is None:
+        return f"Cases since {row['start']} (counts withheld)"
+    total, added = f"{plural(row['cases'], 'case')} since {row['start']}", row["cases_added"]
+    if row["status"] == "new":
+        expected = f"{verdict.amount(row['expected'])} expected"
+        if row["observed"] == row["cases"]:
+            return f"{total}, {expected}"
+        return f"{total}; at its last alarm, {row['observed']:,} with {expected}"
+    if row["status"] == "ended" and not added:
+        return total
+    return f"{plural(abs(added), 'case')} {'added' if added >= 0 else 'taken back'}; {total}"
 
 
 def _ending(row: Row) -> str:

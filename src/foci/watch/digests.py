@@ -37,10 +37,9 @@ def score_digests(scanner: Scanner[Any]) -> list[str]:
     places = data.locations
     layers = (data.values, data.expected, data.exposure, data.controls, data.strata)
     present = [None if layer is None else layer.shape[:-3] for layer in layers]
-    stratified = data.strata is not None and data.known is None  # a background has no strata
     setup = [foci.__version__, type(method).__qualname__, method.settings(), data.periods.unit]
     digest = sha256(json.dumps([*setup, places.ids, places.geographic, data.streams]).encode())
-    digest.update(json.dumps([present, stratified]).encode())
+    digest.update(json.dumps(present).encode())
     for column in (places.coordinates, places.population):
         digest.update(b"" if column is None else column.tobytes())
     digests = []

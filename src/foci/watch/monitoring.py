@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from foci.data.counts import Counts
+from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
 from foci.scans.catalogue import as_method
 from foci.scans.method import Method, Run
@@ -18,7 +18,6 @@ from foci.support.text import plural
 from foci.watch import bulletin, calibration, continuity, tracking
 from foci.watch.ledger import Ledger
 from foci.watch.rounds import Rounds, sightings, summary
-from foci.watch.scan import bind
 from foci.watch.store import load, save
 
 
@@ -46,10 +45,8 @@ def monitor(
 
     The other arguments are as in `scan`.
     """
-    if not isinstance(data, Counts):
-        bind(data, method)  # raises the error that says how to make them
     path, chosen = Path(store), as_method(method)
-    data = _complete(data.until(on), checks.whole("lag", lag, least=0))
+    data = _complete(as_counts(data).until(on), checks.whole("lag", lag, least=0))
     every, seed = calibration.budget(data, false_alarm_every), checks.whole("seed", seed, least=0)
     settings, period = continuity.describe(data, chosen, every, seed), data.periods.start(-1)
     with open_executor(workers, scheduler, progress) as executor:
