@@ -4,8 +4,6 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-import pandas as pd
-
 from foci.data.locations import Locations
 from foci.scans.result import Result, json_value
 from foci.support.arrays import Integers
@@ -20,7 +18,8 @@ def locations_geojson(result: Result) -> str:
     drawn = [None] * len(places) if places.shapes is None else _geometries(places.shapes)
     points = (f'{{"type":"Point","coordinates":[{x},{y}]}}' for x, y in places.coordinates.tolist())
     geometries = (shape or point for shape, point in zip(drawn, points, strict=True))
-    return _collection(places, result.locations, geometries)
+    rows = result.locations.to_json(orient="records", lines=True, double_precision=15)
+    return _collection(places, rows.splitlines(), geometries)
 
 
 def clusters_geojson(result: Result) -> str:
@@ -29,9 +28,9 @@ def clusters_geojson(result: Result) -> str:
     table.insert(0, "cluster", range(1, len(table) + 1))
     for name in ("locations", "streams"):  # not every GIS has lists
         table[name] = table[name].map(";".join)
-    return _collection(
-        places, table, (_merged(places, c.locations) for c in result._findings.clusters)
-    )
+    rows = (json.dumps(row, allow_nan=False) for row in json_value(table))
+    merged = (_merged(places, cluster.locations) for cluster in result._findings.clusters)
+    return _collection(places, rows, merged)
 
 
 def _merged(places: Locations, members: Integers) -> str:
@@ -56,11 +55,10 @@ def _geometries(shapes: Any) -> list[str | None]:
     return list(texts)
 
 
-def _collection(places: Locations, table: pd.DataFrame, geometries: Iterable[str]) -> str:
-    encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+def _collection(places: Locations, rows: Iterable[str], geometries: Iterable[str]) -> str:
     features = ",\n".join(
-        f'{{"type":"Feature","properties":{encode(row)},"geometry":{geometry}}}'
-        for row, geometry in zip(json_value(table), geometries, strict=True)
+        f'{{"type":"Feature","properties":{row},"geometry":{geometry}}}'
+        for row, geometry in zip(rows, geometries, strict=True)
     )
-    system = "" if places.geographic else f'"crs":{encode(_PLANE)},'
+    system = "" if places.geographic else f'"crs":{json.dumps(_PLANE)},'
     return f'{{"type":"FeatureCollection",{system}"features":[\n{features}\n]}}\n'

@@ -16,7 +16,9 @@ from foci.support.arrays import Floats
 
 _GRID = 50_000  # coordinates are whole numbers up to this, along the map's longer side
 _MOST_FRAMES = 14
-_FRAME_CELLS = 300_000  # the slider's windows hold about this many cells in all
+_FRAME_LOCATIONS = 100_000  # over all of the slider's periods, which bounds the page's size
+_FRAME_WORK = 10_000_000  # cells x neighbours, over the same; a fraction of a second
+_USUAL_NEIGHBOURS = 30
 _MOST_STREAMS = 12
 
 
@@ -84,10 +86,18 @@ def _earlier_scans(result: Result) -> list[tuple[Window, Findings]]:
     scanner, latest = result._scanner, result._window
     if not scanner.prospective:
         return []
-    frames = int(np.clip(_FRAME_CELLS // latest.counts.size, 2, _MOST_FRAMES))
-    periods = range(max(latest.period - frames + 1, scanner.first), latest.period)
+    periods = range(max(latest.period - _frame_count(result) + 1, scanner.first), latest.period)
     run = Run(seed=result.settings["seed"], brief=True)
     return [(window, scanner.find(window, run)) for window in map(scanner.window, periods)]
+
+
+def _frame_count(result: Result) -> int:
+    """The slider's periods. A calibrated scan has scored many already, so it can afford more."""
+    count = len(result.data.locations)
+    size = result.settings.get("max_size", _USUAL_NEIGHBOURS)
+    work = result._window.counts.size * (min(size, count) if isinstance(size, int) else count)
+    affordable = _FRAME_WORK * (1 if result._reference is None else 10) // work
+    return int(np.clip(min(affordable, _FRAME_LOCATIONS // count), 1, _MOST_FRAMES))
 
 
 def _latest_frame(result: Result, plane: Plane) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from foci.support.text import listing, plural
 
 _MOST_MEMBERS = 200
 _MOST_ITEMS = 24
+_DETAILS = {"event": "Likeliest type", "risks": "Relative risk", "gumbel_p_value": "Gumbel p-value"}
 _SHORT_SETTING = 20  # characters
 
 
@@ -102,7 +103,9 @@ def _facts(result: Result, cluster: Cluster, recurrence: float | None) -> list[t
     reference = result._reference
     if reference and not reference.standing(cluster.score).as_high:
         facts["Recurrence interval"] += " or more"
-    facts |= {_label(key): as_text(value) for key, value in cluster.details.items()}
+    for key, value in cluster.details.items():
+        in_km = key == "radius" and result.data.locations.geographic
+        facts[_DETAILS.get(key, _label(key))] = as_text(value) + " km" * in_km
     return [(label, text) for label, text in facts.items() if text]
 
 
@@ -158,14 +161,15 @@ def _status(signal: Mapping[str, Any]) -> str:
 
 def input_facts(result: Result, layout: Layout) -> list[tuple[str, str]]:
     data, shapeless = result.data, layout.shapeless
+    source = {} if isinstance(result, Masked) else data.source  # it may count rows
     span = f"{data.periods.start(0)} to {data.periods.end(-1)}"
     return [
         ("Account", verdict.accounting(result.input)),
         ("Time", f"{plural(len(data.periods), data.periods.unit)}, {span}"),
-        ("Locations", f"{len(data.locations):,}"),
+        ("Places", plural(len(data.locations), "location")),
         *([("Without a shape", listing(shapeless, _MOST_MEMBERS))] if shapeless else []),
         ("Streams", listing(data.streams, _MOST_ITEMS)),
-        *((_label(label), text) for label, text in data.source.items()),
+        *((_label(label), text) for label, text in source.items()),
     ]
 
 

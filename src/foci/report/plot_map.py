@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+import warnings
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,9 @@ def map_png(result: Result, layout: Layout) -> bytes:
     colour = ALARM if result.alarm else INK
     figure.text(0.03, 1 - 0.22 / whole, literal(title, 78), color=colour, **heading)
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", facecolor="white", pil_kwargs={"compress_level": 2})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page shows such names in full
+        figure.savefig(picture, format="png", facecolor="white", pil_kwargs={"compress_level": 2})
     return picture.getvalue()
 
 

@@ -1,5 +1,5 @@
 /* Place names, which stand in for a base map. Points get them whenever few are in view; areas,
-   which are known by their shapes, only once the reader zooms in. */
+   which are known by their shapes, only once the reader zooms in. In a crowd, only clusters do. */
 
 function addNames(atlas) {
   const MOST_IN_VIEW = 120;
@@ -11,7 +11,8 @@ function addNames(atlas) {
     names.clearLayers();
     const view = map.getBounds();
     if (data.rings.sizes.length && view.contains(atlas.home)) return;
-    const shown = d3.range(data.labels.length).filter((place) => view.contains(atlas.position(place)));
+    let shown = d3.range(data.labels.length).filter((place) => view.contains(atlas.position(place)));
+    if (shown.length > MOST_IN_VIEW) shown = view.contains(atlas.home) ? [] : shown.filter((place) => members.has(place));
     if (shown.length > MOST_IN_VIEW) return;
     const pixel = (place) => map.latLngToLayerPoint(atlas.position(place));
     const taken = shown.filter(atlas.isDot).map(pixel).map(({ x, y }) => box(x, y, 2 * atlas.radius, 2 * atlas.radius));

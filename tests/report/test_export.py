@@ -1,0 +1,178 @@
+import json
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyogrio
+import pytest
+import shapely
+from PIL import Image
+
+import foci
+from foci.report import export, page
+from foci.report.notebook import result_html
+from foci.report.page_data import _frame_count
+from tests.builders import quiet, with_cases, write_inputs
+from tests.report.results import HOSTILE, METHOD, county, embedded, hostile, squares, words
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_every_file_is_written_and_agrees_with_the_result(alarm, tmp_path):
+    paths = foci.save(alarm, tmp_path / "new" / "out")
+    assert [path.name for path in paths] == list(export.FILES)
+    assert sorted(paths[0].parent.iterdir()) == sorted(paths)
+    document, clusters, locations, picture, *_, report = paths
+    assert json.loads(document.read_text()) == alarm.to_dict()
+    assert list(pd.read_csv(clusters)["observed"]) == list(alarm.clusters["observed"])
+    assert list(pd.read_csv(locations)["observed"]) == list(alarm.locations["observed"])
+    darkest = (np.array(Image.open(picture).convert("RGB")) == (0x9E, 0x2A, 0x08)).all(axis=2)
+    assert darkest.mean() > 0.03  # three of the 25 areas
+    assert "ALARM on Sunday 2024-03-10: s0 in Z1" in words(report.read_text("utf-8"))
+
+
+def test_saving_twice_gives_the_same_bytes(alarm, tmp_path):
+    foci.save(alarm, tmp_path / "a")
+    foci.save(alarm, tmp_path / "b")
+    assert contents(tmp_path / "a") == contents(tmp_path / "b")
+
+
+def test_a_subset_of_the_files(alarm, tmp_path):
+    foci.save(alarm, tmp_path, files=["map.geojson", "result.json"])
+    assert set(contents(tmp_path)) == {"map.geojson", "result.json"}
+    with pytest.raises(foci.InputError, match=r"Did you mean 'map\.png'"):
+        foci.save(alarm, tmp_path, files="map.pgn")
+    with pytest.raises(foci.InputError, match="not Counts"):
+        foci.save(alarm.data, tmp_path)
+
+
+@pytest.mark.parametrize(("module", "step"), [(page, "page_html"), (export, "write_csv")])
+def test_a_failure_in_rendering_or_writing_replaces_nothing(
+    alarm, tmp_path, monkeypatch, module, step
+):
+    files = ["result.json", "locations.csv", "report.html"]
+    for name in files:
+        (tmp_path / name).write_text("yesterday")
+
+    def fail(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(module, step, fail)
+    with pytest.raises((OSError, foci.InputError), match="No space"):
+        foci.save(alarm, tmp_path, files=files)
+    assert contents(tmp_path) == dict.fromkeys(files, b"yesterday")
+
+
+def test_an_input_called_locations_csv_is_not_replaced(alarm, tmp_path):
+    write_inputs(alarm.data, tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(foci.InputError, match="is an input"):
+        foci.save(alarm, tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_gdal_reads_the_geojson(tmp_path):
+    result = foci.scan(county(squares(without=[24])), METHOD)
+    paths = foci.save(result, tmp_path, files="map.geojson, clusters.geojson")
+    areas, clusters = map(pyogrio.read_dataframe, paths)
+    assert areas.crs == clusters.crs == "EPSG:4326"
+    assert list(areas["location"]) == list(result.locations["location"])
+    assert np.allclose(areas["probability"], result.locations["probability"])
+    assert areas.geometry[0].equals(result.data.locations.shapes[0])
+    assert shapely.is_ccw(areas.geometry[0].exterior)
+    assert areas.geometry[24].geom_type == clusters.geometry[1].geom_type == "Point"
+    assert clusters.geometry[0].area == pytest.approx(0.02)
+    assert sorted(clusters["locations"][0].split(";")) == ["Z11", "Z12"]
+
+
+def test_x_and_y_are_not_passed_off_as_degrees(tmp_path):
+    result = foci.scan(with_cases(quiet(), 9, [3]), METHOD, calibrate=False)
+    for path in foci.save(result, tmp_path, files="map.geojson,clusters.geojson"):
+        assert pyogrio.read_dataframe(path).crs.is_engineering
+
+
+@pytest.mark.parametrize("unit", ["week", "month", "period"])
+def test_other_units_of_time(unit, tmp_path):
+    result = foci.scan(county(unit=unit, first=1 if unit == "period" else "2020-01-01"), METHOD)
+    (path,) = foci.save(result, tmp_path, files="report.html")
+    text = path.read_text("utf-8")
+    assert f"How this {unit} compares" in words(text)
+    assert str(result.date).startswith(embedded(text)["times"][-1])
+
+
+def test_the_series_add_up_to_the_cluster(alarm, tmp_path):
+    (path,) = foci.save(alarm, tmp_path, files="report.html")
+    charted = embedded(path.read_text("utf-8"))["clusters"]
+    for drawn, row in zip(charted, alarm.clusters.itertuples(), strict=True):
+        span, own = (
+            slice(drawn["span"][0], drawn["span"][1] + 1),
+            drawn["series"][: len(row.streams)],
+        )
+        assert sum(sum(one["observed"][span]) for one in own) == row.observed
+        assert sum(sum(one["expected"][span]) for one in own) == pytest.approx(
+            row.expected, abs=0.05
+        )
+
+
+def test_later_clusters_are_shaded_by_their_own_scan(alarm, tmp_path):
+    (path,) = foci.save(alarm, tmp_path, files="report.html")
+    text = path.read_text("utf-8")
+    assert alarm.locations["probability"][24] < 0.01
+    assert embedded(text)["frames"][-1]["chances"][24] > 0.9
+    assert "The model holds one outbreak" in words(text)
+
+
+def test_a_quiet_period_has_no_warm_colour(tmp_path):
+    result = foci.scan(county(cases=0), METHOD, false_alarm_every=30)
+    assert not result.alarm
+    (path,) = foci.save(result, tmp_path, files="map.png")
+    red, _, blue = np.array(Image.open(path).convert("RGB")).astype(int).T
+    assert (red - blue).max() < 10
+
+
+def test_the_slider_is_shorter_for_a_large_problem(alarm):
+    assert _frame_count(alarm) == 14
+    assert _frame_count(foci.scan(quiet(40, 20_000, 1), METHOD, calibrate=False)) == 5
+
+
+def test_signals_are_shown(tmp_path):
+    data = county()
+    foci.monitor(data, tmp_path / "store.db", METHOD, on="2024-03-09")
+    result = foci.monitor(data, tmp_path / "store.db", METHOD)
+    (path,) = foci.save(result, tmp_path, files="report.html")
+    assert "S1 Ongoing s0 Z1" in words(path.read_text("utf-8"))
+    assert "Ongoing" in result_html(result)
+
+
+def test_hostile_names_in_every_file_and_the_notebook(tmp_path):
+    result = hostile()
+    foci.save(result, tmp_path)
+    features = json.loads((tmp_path / "map.geojson").read_text())["features"]
+    assert [feature["properties"]["name"] for feature in features[:3]] == list(HOSTILE)
+    html = result_html(replace(result, warnings=HOSTILE))
+    assert "&lt;img src=x" in html
+    assert "<img" not in html
+    assert "<script" not in html
+
+
+def test_saving_imports_neither_pyplot_nor_geopandas(tmp_path):
+    code = (
+        "import sys, foci; from tests.builders import quiet;"
+        "foci.save(foci.scan(quiet(), calibrate=False), sys.argv[1]);"
+        "print({'matplotlib.pyplot', 'geopandas', 'shapely', 'mpld3'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True)
+    assert done.stdout == "set()\n", done.stderr
+
+
+def test_an_evaluation_is_saved_and_plotted(tmp_path):
+    data = quiet(120)
+    study = foci.evaluate(data, {"gfss": METHOD}, foci.simulate(data, 3))
+    assert "study.png" in [path.name for path in foci.save(study, tmp_path)]
+    assert "AMOC" in foci.plot(study).axes[0].get_title()
+    with pytest.raises(foci.InputError, match="mask_below is for a scan"):
+        foci.save(study, tmp_path, mask_below=5)
