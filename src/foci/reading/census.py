@@ -13,7 +13,7 @@ from foci.reading.dates import Calendar, read_times
 from foci.reading.numbers import read_amounts
 from foci.reading.sources import open_table
 from foci.reading.table import Column, Table
-from foci.support.arrays import Floats, Integers
+from foci.support.arrays import Flags, Floats, Integers
 from foci.support.errors import InputError
 
 ROLES = ("location", "date", "population")
@@ -23,12 +23,14 @@ ROLES = ("location", "date", "population")
 class Census:
     """The rows of a population table. `times` are days since 1970, or whole-number times.
 
+    held: the row's time is a day (or a period), all through which it holds; else an instant.
     complete: a location and category with no row for a date has nobody then, as in SaTScan;
         otherwise its own dates are interpolated.
     """
 
     location: Column
     times: Integers
+    held: Flags
     people: Floats
     covariates: Sequence[Column]
     complete: bool = False
@@ -63,6 +65,7 @@ def _table_census(
     kinds = [headers.position_of(table, header) for header in covariates]
     columns = table.load([place, people, *kinds, *([] if date is None else [date])])
     times = np.zeros(len(columns[place].codes), np.int64)
+    parts = text.DAY
     if date is not None:
         found = read_times(
             columns[date], replace(calendar, period="year" if periods.dated else None)
@@ -73,7 +76,8 @@ def _table_census(
         parts = {"year": text.YEAR, "month": text.MONTH}.get(found.grain, text.DAY)
         times = _middles(found.points, np.array(parts))[found.column.codes]
     amounts = _people(columns[people], decimal)
-    return Census(columns[place], times, amounts, [columns[at] for at in kinds])
+    held = np.full(len(times), parts == text.DAY)
+    return Census(columns[place], times, held, amounts, [columns[at] for at in kinds])
 
 
 def pop_census(source: Any, periods: Periods) -> Census:
@@ -81,10 +85,12 @@ def pop_census(source: Any, periods: Periods) -> Census:
     place, date, people, *covariates = text.open_lines(source, list(ROLES)).columns()
     if periods.dated:
         middle = periods.starts[len(periods) // 2].item().year
-        times = _middles(*text.read_dates(date, middle))
+        days, parts = text.read_dates(date, middle)
+        times, held = _middles(days, parts), parts == text.DAY
     else:
-        times = text.read_steps(date)
-    return Census(place, times[date.codes], _people(people, "."), covariates, complete=True)
+        times, held = text.read_steps(date), np.zeros(len(date.labels), np.bool_)
+    amounts = _people(people, ".")
+    return Census(place, times[date.codes], held[date.codes], amounts, covariates, complete=True)
 
 
 def _people(column: Column, decimal: str | None) -> Floats:

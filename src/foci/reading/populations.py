@@ -11,7 +11,7 @@ from foci.data.periods import Periods
 from foci.reading import ids, limits
 from foci.reading.census import Census
 from foci.reading.table import Column
-from foci.support.arrays import Floats, Integers, frozen
+from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError
 from foci.support.text import listing, plural
 
@@ -66,7 +66,7 @@ def with_census(data: Counts, census: Census, categories: Sequence[Category]) ->
         other = data.locations.ids
         raise ids.mismatch(name, census.location.labels, "the locations", other, some=False)
     times, people, gaps = _by_date(census, places, codes, (len(data.locations), len(known)))
-    weights = _integrals(times, data.periods)
+    weights = _integrals(times, np.isin(times, census.times[census.held]), data.periods)
     person_time = np.einsum("d,dns->ns", weights.sum(axis=0), people)
     rates = _relative_rates(
         data, categories, dict(zip(known, person_time.sum(0), strict=True)), name
@@ -110,12 +110,12 @@ def _by_date(
     return times, people.reshape(-1, *shape), len(gaps)
 
 
-def _integrals(times: Integers, periods: Periods) -> Floats:
+def _integrals(times: Integers, held: Flags, periods: Periods) -> Floats:
     """(T, D): each period's person-days for one person at one date, linear between dates."""
     starts, ends = periods.starts.astype(np.int64), periods.ends.astype(np.int64)
     lengths = ends - starts + 1
-    middays = np.arange(starts[0], ends[-1] + 1) + (0.5 if periods.dated else 0.0)
-    place = np.interp(middays, times, np.arange(len(times)))
+    middays = np.arange(starts[0], ends[-1] + 1) + 0.5
+    place = np.interp(middays, np.c_[times, times + held].ravel(), np.arange(len(times)).repeat(2))
     before, period = place.astype(np.int64), np.arange(len(periods)).repeat(lengths)
     weights = np.zeros((len(periods), len(times) + 1))
     np.add.at(weights, (period, before), 1 - place + before)

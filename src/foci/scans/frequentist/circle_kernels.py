@@ -7,15 +7,19 @@ bound without logarithms says that it could be the best so far.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from foci.scans.frequentist.replicates import Replicates
 from foci.scans.frequentist.scores import BERNOULLI, POISSON, log_ratio
 from foci.scans.frequentist.zones import Zones
-from foci.support.arrays import Floats, Integers
+from foci.support.arrays import Floats, Indices, Integers
 from foci.support.jit import kernel
 
 TIE = 1e-10  # scores this close, relative to their size, are equal
-_TINY = 1e-300
+_HUGE = 1e20  # as good as infinite, and still finite in single-precision products
+_SLACK, _BAR_SLACK = 3e-7, 1e-4  # cover single-precision rounding of a count, and of a sum
+
+Singles = NDArray[np.float32]
 
 
 class Rules(NamedTuple):
@@ -100,53 +104,50 @@ def _curvature(
 
 
 @kernel
+def _is_whole(neighbours: Indices, sites: Integers, centre: int, rank: int) -> bool:
+    """Whether the circle holds all of the locations at its last point, as far as they are known."""
+    following = min(rank + 1, neighbours.shape[1] - 1)
+    apart = sites[neighbours[centre, following]] != sites[neighbours[centre, rank]]
+    return bool(apart or following == rank)
+
+
+@kernel
 def best_cylinders(
-    zones: Zones, rules: Rules, cases: Floats, expected: Floats, every: bool
+    zones: Zones, rules: Rules, cases: Floats, expected: Floats, spans: Integers, every: bool
 ) -> tuple[Floats, Integers, Integers]:
     """Each centre's best score, size and span: (N,) each, from (N, S, M) sums. O(N K S M).
 
-    Unless `every`, only the centres that reach the highest score are sure to have their best.
+    A centre tries its first `spans[centre]` spans. Unless `every`, only the centres that reach
+    the highest score are sure to have their best.
     """
     neighbours, sizes, sites = zones
     formula, aggregate, _, totals, people = rules
-    count, spans, streams = cases.shape
-    scores = np.zeros(count)
+    count, _, streams = cases.shape
+    scores, shares = np.zeros(count), np.zeros(streams)
     best_sizes, best_spans = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    inside, usual, shares = (
-        np.zeros((spans, streams)),
-        np.zeros((spans, streams)),
-        np.zeros(streams),
-    )
+    inside, usual = np.zeros(cases.shape[1:]), np.zeros(cases.shape[1:])
     floor = 0.0
     for centre in range(count):
         floor = 0.0 if every else floor
         inside.fill(0.0)
         usual.fill(0.0)
-        for rank in range(sizes[centre]):
-            place = neighbours[centre, rank]
-            following = neighbours[centre, min(rank + 1, neighbours.shape[1] - 1)]
-            whole = following == place or sites[following] != sites[place]
-            for span in range(spans):
+        for rank in range(sizes[centre] if spans[centre] > 0 else 0):
+            place, whole = neighbours[centre, rank], _is_whole(neighbours, sites, centre, rank)
+            for span in range(spans[centre]):
                 pooled = ceiling = 0.0
+                for m in range(streams if aggregate else 0):
+                    pooled += usual[span, m] + expected[place, span, m]
                 for m in range(streams):
-                    inside[span, m] += cases[place, span, m]
-                    usual[span, m] += expected[place, span, m]
-                    pooled += usual[span, m] if aggregate else 0.0
-                for m in range(streams):
-                    c, e = inside[span, m], max(usual[span, m], _TINY)
-                    excess = max(c - e, 0.0)
-                    ceiling += (
-                        excess * excess * _curvature(formula, c, e, totals[m], people[m], pooled)
-                    )
+                    c = inside[span, m] = inside[span, m] + cases[place, span, m]
+                    e = usual[span, m] = usual[span, m] + expected[place, span, m]
+                    if c > e > 0:
+                        weight = _curvature(formula, c, e, totals[m], people[m], pooled)
+                        ceiling += (c - e) * (c - e) * weight
                 if ceiling > floor and whole:
                     score = cylinder_score(rules, inside[span], usual[span], shares)
                     if score > scores[centre] * (1 + TIE):
-                        scores[centre], best_sizes[centre], best_spans[centre] = (
-                            score,
-                            rank + 1,
-                            span,
-                        )
-                        floor = max(floor, score * (1 - 2 * TIE))
+                        scores[centre], floor = score, max(floor, score * (1 - 2 * TIE))
+                        best_sizes[centre], best_spans[centre] = rank + 1, span
     return scores, best_sizes, best_spans
 
 
@@ -156,89 +157,85 @@ def raise_maxima(
 ) -> None:
     """Raise `maxima` (R,) to each replicate's best score, from (N, S, M, R) sums. O(N K S M R).
 
-    The work that every cylinder costs is one integer addition and one maximum for each replicate.
-    The replicates are looked at singly only if their highest count could beat their lowest maximum.
+    Every cylinder costs one integer addition and one maximum for each replicate. If the highest
+    count could beat the lowest maximum, each replicate gets a bound in single precision; only
+    those whose bound passes their own maximum are scored. It is one function because a call
+    that takes arrays costs more than all of that.
     """
     neighbours, sizes, sites = zones
     formula, aggregate, _, totals, people = rules
     count, spans, streams, replicates = cases.shape
-    narrow = cases.dtype.type
-    inside, usual = np.zeros((spans, streams, replicates), cases.dtype), np.zeros((spans, streams))
-    peaks, weights, bounds = np.zeros(streams), np.zeros(streams), np.zeros(replicates)
-    scratch = np.zeros((2, streams))
-    floor = 0.0
+    narrow, single = cases.dtype.type, np.float32
+    inside, usual = np.zeros(cases.shape[1:], cases.dtype), np.zeros((spans, streams))
+    peaks, weights, scratch = np.zeros(streams), np.zeros(streams), np.zeros((2, streams))
+    margins, bars = np.zeros(replicates, single), np.zeros(replicates, single)
+    floor = _set_bars(maxima, bars)
     for centre in range(count):
         inside.fill(0)
         usual.fill(0.0)
         for rank in range(sizes[centre]):
-            place = neighbours[centre, rank]
-            following = neighbours[centre, min(rank + 1, neighbours.shape[1] - 1)]
-            whole = following == place or sites[following] != sites[place]
+            place, whole = neighbours[centre, rank], _is_whole(neighbours, sites, centre, rank)
             for span in range(spans):
                 pooled = ceiling = 0.0
+                for m in range(streams if aggregate else 0):
+                    pooled += usual[span, m] + expected[place, span, m]
                 for m in range(streams):
                     peak = narrow(0)
                     for r in range(replicates):
                         running = narrow(inside[span, m, r] + cases[place, span, m, r])
                         inside[span, m, r] = running
                         peak = max(peak, running)
-                    peaks[m] = peak
-                    usual[span, m] += expected[place, span, m]
-                    pooled += usual[span, m] if aggregate else 0.0
+                    c = peaks[m] = peak
+                    e = usual[span, m] = usual[span, m] + expected[place, span, m]
+                    weights[m] = 0.0
+                    if c > e > 0:
+                        weights[m] = _curvature(formula, c, e, totals[m], people[m], pooled)
+                        ceiling += (c - e) * (c - e) * weights[m]
+                if ceiling <= floor or not whole:
+                    continue
+                passing = np.int32(0)
                 for m in range(streams):
-                    c, e = peaks[m], max(usual[span, m], _TINY)
-                    excess = max(c - e, 0.0)
-                    weights[m] = _curvature(formula, c, e, totals[m], people[m], pooled)
-                    ceiling += excess * excess * weights[m]
-                if ceiling > floor and whole:
-                    _bound_replicates(rules, inside[span], usual[span], peaks, weights, bounds)
-                    if _score_replicates(rules, inside[span], usual[span], bounds, maxima, scratch):
-                        floor = np.inf
-                        for r in range(replicates):
-                            floor = min(floor, maxima[r])
+                    c, e, chord = peaks[m], usual[span, m], _HUGE
+                    if c > 2 * e and not (aggregate and formula != POISSON):
+                        # The score is convex, and this far out its chord is under the parabola.
+                        chord = log_ratio(formula, c, e, totals[m], people[m]) / (c - e)
+                    start, slope = single(e * (1 - _SLACK)), single(chord)
+                    curve, passing = single(min(weights[m], _HUGE)), np.int32(0)
+                    for r in range(replicates):
+                        excess = max(single(inside[span, m, r]) - start, single(0))
+                        margin = margins[r] if m else bars[r]
+                        margins[r] = margin = margin - excess * min(excess * curve, slope)
+                        passing = np.int32(passing + (margin < 0))
+                if passing and _rescore(rules, inside[span], usual[span], margins, maxima, scratch):
+                    floor = _set_bars(maxima, bars)
 
 
 @kernel
-def _bound_replicates(
-    rules: Rules, cases: Replicates, expected: Floats, peaks: Floats, weights: Floats, out: Floats
-) -> None:
-    """(R,) bounds on the scores of (M, R) cases. O(M R).
-
-    A score is convex in the count, so it lies under the chord from e to the highest count. With
-    few expected cases that is much tighter than the parabola.
-    """
-    out.fill(0.0)
-    for m in range(len(expected)):
-        e, weight, slope = expected[m], weights[m], 1 / _TINY
-        if not peaks[m] > e > 0:
-            continue
-        if not rules.aggregate or rules.formula == POISSON:
-            top = log_ratio(rules.formula, peaks[m], e, rules.totals[m], rules.people[m])
-            slope = top / (peaks[m] - e)
-        for r in range(len(out)):
-            excess = max(cases[m, r] - e, 0.0)
-            out[r] += excess * min(excess * weight, slope)
+def _set_bars(maxima: Floats, bars: Singles) -> float:
+    """Set `bars` a little under `maxima`, for the rounding of bounds; return the lowest maximum."""
+    lowest = np.inf
+    for r in range(len(maxima)):
+        bars[r] = maxima[r] * (1 - _BAR_SLACK)
+        lowest = min(lowest, maxima[r])
+    return lowest
 
 
 @kernel
-def _score_replicates(
+def _rescore(
     rules: Rules,
     cases: Replicates,
-    expected: Floats,
-    bounds: Floats,
+    usual: Floats,
+    margins: Singles,
     maxima: Floats,
     scratch: Floats,
 ) -> bool:
-    """Score the replicates whose bound passes their maximum; say whether any maximum rose."""
-    passing = 0
-    for r in range(len(maxima)):
-        passing += bounds[r] > maxima[r]
+    """Score the replicates of (M, R) cases whose margin is below 0; say if a maximum rose."""
     risen = False
-    for r in range(len(maxima) if passing else 0):
-        if bounds[r] > maxima[r]:
-            for m in range(len(expected)):
+    for r in range(len(maxima)):
+        if margins[r] < 0:
+            for m in range(len(usual)):
                 scratch[0, m] = cases[m, r]
-            score = cylinder_score(rules, scratch[0], expected, scratch[1])
+            score = cylinder_score(rules, scratch[0], usual, scratch[1])
             if score > maxima[r]:
                 maxima[r], risen = score, True
     return risen

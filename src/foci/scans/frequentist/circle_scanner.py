@@ -1,8 +1,7 @@
 """The circular scan bound to counts."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ from foci.scans.frequentist.sample import Sample
 from foci.scans.frequentist.scanner import FrequentistScanner
 from foci.scans.frequentist.zones import Zones, make_zones
 from foci.scans.method import Run, Window
-from foci.support.arrays import Floats
+from foci.support.arrays import Floats, Integers
 from foci.support.text import listing
 
 if TYPE_CHECKING:
@@ -24,6 +23,16 @@ if TYPE_CHECKING:
 _MOST_BLOCKS = 8  # more replicates side by side gain nothing, and leave fewer tasks to share out
 _CELLS_A_TASK = 30_000_000  # counts in memory
 _STEPS_A_TASK = 20_000_000_000  # cylinders x streams x replicates
+
+
+class Cylinders(NamedTuple):
+    """Circles with a span of the window each, from `starts` to `stops` - 1."""
+
+    scores: Floats
+    centres: Integers
+    sizes: Integers
+    starts: Integers
+    stops: Integers
 
 
 class CircleScanner(FrequentistScanner["Circles"]):
@@ -39,7 +48,7 @@ class CircleScanner(FrequentistScanner["Circles"]):
 
     def score(self, window: Window) -> float:
         assert isinstance(window, Sample)
-        return float(self._best(window, every=False)[0].max())
+        return float(self._candidates(window, every=False).scores.max(initial=0.0))
 
     def find(self, window: Window, run: Run) -> Findings:
         assert isinstance(window, Sample)
@@ -47,17 +56,18 @@ class CircleScanner(FrequentistScanner["Circles"]):
         return findings if run.brief else replace(findings, warnings=self._warnings(window))
 
     def clusters(self, sample: Sample, most: int) -> list[Cluster]:
-        """Each centre's best cylinder, unless it meets a stronger one in space and in time."""
-        scores, sizes, starts, stops = self._best(sample, every=most > 1)
-        taken = np.zeros((len(sample) + 1, len(scores)), dtype=np.bool_)
+        """The centres' best cylinders, but for those that meet a stronger one in space and time."""
+        cylinders = self._candidates(sample, every=most > 1)
+        taken = np.zeros((len(sample) + 1, len(self.data.locations)), dtype=np.bool_)
         found: list[Cluster] = []
-        for centre in _ranked(scores, sizes):
-            places = self.zones.neighbours[centre, : sizes[centre]].astype(np.int64)
+        for at in _ranked(cylinders):
+            _, centre, size, start, stop = (column[at].item() for column in cylinders)
+            places = self.zones.neighbours[centre, :size].astype(np.int64)
             # Each span is marked with the period after it, so that spans that touch also meet.
-            reach = slice(starts[centre], stops[centre] + 1)
-            if not taken[reach, places].any():
-                taken[reach, places] = True
-                found.append(self._describe(sample, places, slice(starts[centre], stops[centre])))
+            if not taken[start : stop + 1, places].any():
+                taken[start : stop + 1, places] = True
+                span = slice(None) if self.method.analysis == "spatial" else slice(start, stop)
+                found.append(self._describe(sample, places, span))
                 if len(found) == most:
                     break
         return found
@@ -112,22 +122,44 @@ class CircleScanner(FrequentistScanner["Circles"]):
             sample.formula, aggregate, self.method.min_cases, totals, sample.people
         )
 
-    def _best(self, sample: Sample, every: bool) -> tuple[NDArray[Any], ...]:
-        """(N,) each: the score, size, start and stop of each centre's best cylinder."""
-        searched, zones, rules = self._searched(sample), self._capped(sample), self._rules(sample)
-        scores = np.zeros(len(zones.sizes))
-        sizes, starts, stops = np.zeros((3, len(scores)), dtype=np.int64)
-        for stop in self._stops(searched):
-            cases, expected = (self._spans(layer, stop) for layer in searched.filled)
-            found, size, span = kernels.best_cylinders(zones, rules, cases, expected, every)
-            better = found > scores * (1 + kernels.TIE)
-            scores[better], sizes[better], stops[better] = found[better], size[better], stop
-            starts[better] = stop - self.method.min_window - span[better]
-        if searched is not sample:
-            starts[:], stops[:] = 0, len(sample)
-        return scores, sizes, starts, stops
+    def _candidates(self, sample: Sample, every: bool) -> Cylinders:
+        """Each centre's best cylinder; with `every`, also its best ones at other times.
 
-    def _describe(self, sample: Sample, places: NDArray[np.int64], span: slice) -> Cluster:
+        Those are taken strongest first, each at least a period apart from the earlier ones.
+        """
+        searched, zones, rules = self._searched(sample), self._capped(sample), self._rules(sample)
+        stops, centres = (
+            np.array(self._stops(searched), dtype=np.int64),
+            np.arange(len(zones.sizes)),
+        )
+        scores = np.zeros((len(stops), len(centres)))
+        sizes, starts, earliest = np.zeros((3, *scores.shape), dtype=np.int64)
+        stale = np.ones(scores.shape, dtype=np.bool_)
+        shortest = min(self.method.min_window, len(searched))
+        rounds = [np.zeros((5, 0))]
+        while len(stops):
+            for row in np.flatnonzero(stale.any(axis=1)):
+                stop, redo = int(stops[row]), stale[row]
+                cases, expected = (self._spans(layer, stop) for layer in searched.filled)
+                spans = redo * np.minimum(stop - shortest + 1 - earliest[row], cases.shape[1])
+                score, size, span = kernels.best_cylinders(
+                    zones, rules, cases, expected, spans, every
+                )
+                scores[row, redo], sizes[row, redo] = score[redo], size[redo]
+                starts[row, redo] = stop - shortest - span[redo]
+            rows = (scores >= scores.max(axis=0) * (1 - kernels.TIE)).argmax(axis=0)
+            score, start, end = scores[rows, centres], starts[rows, centres], stops[rows]
+            rounds.append(
+                np.stack([score, centres, sizes[rows, centres], start, end])[:, score > 0]
+            )
+            if not every or len(stops) == 1 or not score.any():
+                break
+            earliest = np.maximum(earliest, (stops[:, None] >= start) * (end + 1))
+            stale = (starts < earliest) & (scores > 0)
+        found = np.concatenate(rounds, axis=1)
+        return Cylinders(found[0], *found[1:].astype(np.int64))
+
+    def _describe(self, sample: Sample, places: Integers, span: slice) -> Cluster:
         cases, expected = (layer[span, places].sum(axis=(0, 1)) for layer in sample.filled)
         shares = np.zeros(len(cases))
         score = kernels.cylinder_score(self._rules(sample), cases, expected, shares)
@@ -150,9 +182,10 @@ class CircleScanner(FrequentistScanner["Circles"]):
         ]
 
 
-def _ranked(scores: Floats, sizes: NDArray[np.int64]) -> Iterator[int]:
-    """The centres that score, best first; of equals the smaller circle, then the first centre."""
-    order = np.argsort(-scores)[: np.count_nonzero(scores)]
-    descending = scores[order]
-    levels = np.cumsum(np.diff(descending, prepend=np.inf) < -kernels.TIE * descending)
-    return map(int, order[np.lexsort((order, sizes[order], levels))])
+def _ranked(cylinders: Cylinders) -> list[int]:
+    """Positions, best first; of equal scores the smaller circle, then the first centre."""
+    order = np.argsort(-cylinders.scores)
+    scores = cylinders.scores[order]
+    levels = np.cumsum(np.diff(scores, prepend=np.inf) < -kernels.TIE * scores)
+    keys = (cylinders.stops[order], cylinders.centres[order], cylinders.sizes[order], levels)
+    return list(order[np.lexsort(keys)].tolist())
