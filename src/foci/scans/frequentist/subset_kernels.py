@@ -39,8 +39,8 @@ def bound_scores(cells: Cells, hoods: Hoods, shares: Floats, bounds: Floats) -> 
 
 
 @kernel
-def _rank(gains: Floats, size: int, items: Integers, rest: Floats) -> int:
-    """List the items that have a gain, largest first, with the gain of each tail; their number."""
+def _rank(gains: Floats, size: int, items: Integers, rest: Floats) -> None:
+    """List the items that have a gain, largest first, with the gain of each tail in `rest`."""
     kept = 0
     for item in range(size):
         if gains[item] > 0:
@@ -53,7 +53,19 @@ def _rank(gains: Floats, size: int, items: Integers, rest: Floats) -> int:
     rest[kept] = 0.0
     for at in range(kept - 1, -1, -1):
         rest[at] = rest[at + 1] + gains[items[at]]
-    return kept
+
+
+@kernel
+def _next_branch(
+    rest: Floats, path: Integers, values: Floats, depth: int, at: int, best: float
+) -> tuple[int, int]:
+    """Back up until adding items from `at` onwards could beat `best`; depth -1 if none can."""
+    while not rest[at] or values[depth] + rest[at] <= best:
+        if not depth:
+            return -1, at
+        depth -= 1
+        at = path[depth] + 1
+    return depth, at
 
 
 @kernel
@@ -61,14 +73,12 @@ def _enumerate_places(work: Work, size: int, best: float) -> float:
     """Kulldorff's statistic over all subsets of locations, depth first. O(M) for each one tried."""
     rows, items, rest, path, values = work.rows, work.items, work.rest, work.path, work.values
     streams = len(work.totals)
-    kept, depth, at = _rank(work.ceilings, size, items, rest), 0, 0
+    _rank(work.ceilings, size, items, rest)
+    depth, at = ZERO, ZERO
     while True:
-        if at == kept or values[depth] + rest[at] <= best:
-            if not depth:
-                return best
-            depth -= 1
-            at = path[depth] + 1
-            continue
+        depth, at = _next_branch(rest, path, values, depth, at, best)
+        if depth < 0:
+            return best
         path[depth], place = at, items[at]
         depth, at = depth + 1, at + 1
         row, bound, score = streams + depth, 0.0, 0.0
@@ -92,14 +102,12 @@ def _enumerate_streams(work: Work, size: int, total: float, best: float) -> floa
     """The aggregated score over all subsets of streams, depth first. A sort for each one tried."""
     rows, items, rest, path, values = work.rows, work.items, work.rest, work.path, work.values
     streams = len(work.totals)
-    kept, depth, at = _rank(work.alone, streams, items, rest), ZERO, 0
+    _rank(work.alone, streams, items, rest)
+    depth, at = ZERO, ZERO
     while True:
-        if at == kept or values[depth] + rest[at] <= best:
-            if not depth:
-                return best
-            depth -= 1
-            at = path[depth] + 1
-            continue
+        depth, at = _next_branch(rest, path, values, depth, at, best)
+        if depth < 0:
+            return best
         path[depth], stream = at, items[at]
         depth, at = depth + 1, at + 1
         row, own = streams + depth, 0.0
