@@ -32,7 +32,8 @@ def print_news(result: Result) -> None:
         title = f"{row['id']} {row['status'].upper()}: {_subject(row, names, 3)}"
         terminal.print(plain(title, _STYLES[row["status"]]))
         news = plain(" ".join(_news(row, result.date, names)))
-        terminal.print(Padding(news, (0, 0, 1, 2), expand=False))
+        terminal.print(Padding.indent(news, 2))
+        terminal.print()
     terminal.rule(style="dim", characters="-")
 
 
@@ -42,6 +43,9 @@ def _news(row: Row, period: Any, names: Mapping[str, Place]) -> list[str]:
         sentences.append(f"First seen on {row['first_seen']}.")
     if not row["withdrawn"]:
         sentences.append(f"{_cases(row)}.")
+    if row["status"] == "ongoing" and row["last_seen"] == period and row["observed"] is not None:
+        expected = verdict.amount(row["expected"])
+        sentences.append(f"Its cluster now has {row['observed']:,}, with {expected} expected.")
     if row["status"] == "ongoing" and row["locations_added"]:
         sentences.append(f"Now also in {_where(row['locations_added'], names, 5)}.")
     if row["ended"] is not None:
