@@ -54,7 +54,8 @@ def measure():
     slow = seconds(lambda: quadratic(ratios, neighbours), 3)
     fast = seconds(lambda: summer.posterior(logs), 10)
     yield Ratio("FSS map, 1,000 locations, k = 90: O(N k²) kernel / ours", slow, fast, at_least=20)
-    whole = seconds(lambda: foci.scan(counts(), method, calibrate=False).locations, 10)
+    fresh = [counts() for _ in range(11)]  # so that each scan has to find its neighbourhoods
+    whole = seconds(lambda: foci.scan(fresh.pop(), method, calibrate=False).locations, 10)
     yield Ratio(
         "The same kernel / a whole uncalibrated scan (2 streams, 90 days)", slow, whole, at_least=10
     )

@@ -1,0 +1,47 @@
+"""Whole commands on a CSV of 33,000 locations, 8 streams and 365 days, simulated."""
+
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from benchmarks.bench_scale import simulated
+from benchmarks.harness import Ratio
+from benchmarks.processes import FOCI, run
+
+
+def write_inputs(folder, locations=33_000):
+    data = simulated(locations, 365, 8)
+    table = pa.Table.from_pandas(data.to_frame())
+    table = table.set_column(0, "date", table["date"].cast(pa.date32()))
+    pyarrow.csv.write_csv(table, folder / "counts.csv", pa.csv.WriteOptions(quoting_style="none"))
+    x, y = data.locations.coordinates.T
+    places = pd.DataFrame({"location": data.locations.ids, "lon": 55 * x - 125, "lat": 24 * y + 25})
+    places.to_csv(folder / "locations.csv", index=False)
+
+
+def measure():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        inputs = [folder / "counts.csv", "--locations", folder / "locations.csv"]
+        write_inputs(folder, 50)
+        for method in ("gfss", "subset-aggregation", "subset-kulldorff"):
+            run([*FOCI, "scan", *inputs, "--method", method])  # compiles
+        with ProcessPoolExecutor(1, get_context("spawn")) as elsewhere:
+            elsewhere.submit(write_inputs, folder).result()
+        reading = run([*FOCI, "check", *inputs]).wall
+        store = ["--store", folder / "store.db"]
+        for what, words in [
+            ("scan", ["scan"]),
+            ("monitor, first day", ["monitor", *store, "--on", "2025-12-30"]),
+            ("monitor, next day", ["monitor", *store]),
+            ("subset-aggregation", ["scan", "--method", "subset-aggregation"]),
+            ("subset-kulldorff", ["scan", "--method", "subset-kulldorff"]),
+        ]:
+            used = run([*FOCI, *words, *inputs])
+            yield Ratio(f"National {what} / reading its file (wall clock)", used.wall, reading)
+            yield Ratio("Its peak memory / the limit", used.gigabytes, 3, at_most=1, unit="GB")
