@@ -12,7 +12,7 @@ LOCATIONS, SIZE = 1000, 90
 
 @numba.njit
 def quadratic(ratios, neighbours):
-    """FSS as published, from ratios (H, N): each neighbourhood's product, then its members' shares."""
+    """FSS as published, from ratios (H, N): each neighbourhood's product, then its shares."""
     count, largest = neighbours.shape
     total, held = 0.0, np.zeros(count)
     for hypothesis in ratios:

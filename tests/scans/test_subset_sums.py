@@ -73,14 +73,18 @@ def test_equals_the_sum_over_all_subsets(regime):
     }[regime]
 
 
-def test_blocks_and_threads_change_nothing(monkeypatch):
-    data = with_cases(quiet(locations=40), 9, [3, 4])
-    whole = foci.scan(data, calibrate=False, workers=1)
+@pytest.mark.parametrize("cases", [9, 900])
+def test_blocks_tiles_and_threads_change_nothing(monkeypatch, cases):
+    data, method = with_cases(quiet(locations=40), cases, [3, 4]), foci.SubsetSums(max_size=6)
+    whole = foci.scan(data, method, calibrate=False, workers=1)
     monkeypatch.setattr(sums, "_LANES", 7)
+    monkeypatch.setattr(sums, "_CENTRES", 9)
     monkeypatch.setattr(sums, "_THREADED_STEPS", 0)
-    split = foci.scan(data, calibrate=False, workers=3)
-    assert split.score == pytest.approx(whole.score, abs=1e-11)
-    np.testing.assert_allclose(split.locations["probability"], whole.locations["probability"])
+    split = foci.scan(data, method, calibrate=False, workers=3)
+    assert split.score == pytest.approx(whole.score, abs=1e-10)
+    np.testing.assert_allclose(
+        split.locations["probability"], whole.locations["probability"], atol=1e-12
+    )
 
 
 def test_posteriors_are_calibrated_on_data_drawn_from_the_model():

@@ -37,11 +37,10 @@ def plain_sums(
 ) -> Flags:
     """Add each centre's sums to `totals` (L,) and, unless it has no rows, to `holding` (N, L).
 
-    Lane h has LR_i = ratios[i, columns[h]] and p = sparsity[h]. `neighbours` is (N, k), and the
-    priors `centres` and `sizes` are (N,) and (k,). Returns the centres that it had to leave out.
+    Lane h has LR_i = ratios[i, columns[h]] and p = sparsity[h]. `neighbours` is (C, k), and the
+    priors `centres` and `sizes` are (C,) and (k,). Returns the centres that it had to leave out.
     """
-    count, size = neighbours.shape
-    lanes = len(columns)
+    count, size, lanes = len(ratios), len(sizes), len(columns)
     mapping = len(holding) > 0
     q, a, lift = np.empty(lanes), np.empty((count, lanes)), np.empty(count)
     for h in range(lanes):
@@ -50,12 +49,12 @@ def plain_sums(
         for h in range(lanes):
             a[i, h] = sparsity[h] * ratios[i, columns[h]]
         largest = 1.0
-        for column in range(columns[0], columns[lanes - 1] + 1):
-            largest = max(largest, ratios[i, column])
+        for column in range(ratios.shape[1]):
+            largest = ratios[i, column] if ratios[i, column] > largest else largest
         lift[i] = math.log(largest)
-    left_out = np.zeros(count, np.bool_)
+    left_out = np.zeros(len(centres), np.bool_)
     beyond, nearest, terms = np.empty(lanes), np.empty(lanes), np.empty((size, lanes))
-    for centre in range(count):
+    for centre in range(len(centres)):
         weight = centres[centre]
         if weight == 0.0:
             continue
@@ -123,9 +122,9 @@ def logarithmic_sums(
     holding: Floats,
 ) -> None:
     """`plain_sums` at any magnitude: ratios, sizes, `totals` and `holding` are all logarithms."""
-    count, size = neighbours.shape
+    size = len(sizes)
     terms, factors = np.empty(size), np.empty(size)
-    for centre in range(count):
+    for centre in range(len(centres)):
         if centres[centre] == 0.0:
             continue
         weight = math.log(centres[centre])

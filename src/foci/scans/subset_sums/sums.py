@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from itertools import cycle, product
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from foci.support.arrays import Floats, Indices, frozen
 from foci.support.executor import IN_LINE, Executor
 
 _LANES = 128
+_CENTRES = 1024
 _THREADED_STEPS = 10_000_000  # (centre, rank, lane) steps from which threads repay their start
 _LARGEST_LOG = 700.0  # any ratio this large sends its centres to logarithms, so none is clipped
 
@@ -34,8 +37,9 @@ class Posterior:
 
 @dataclass(frozen=True, eq=False)
 class _Block:
-    """Lanes that share their priors of centre and size."""
+    """Lanes that share their priors of centre and size; `columns` count from `span.start`."""
 
+    span: slice
     columns: Indices
     sparsity: Floats
     priors: Floats
@@ -43,15 +47,29 @@ class _Block:
     sizes: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class _Tile:
+    """A run of centres, the locations that they reach, and their neighbours among those."""
+
+    centres: slice
+    locations: Indices
+    neighbours: Indices
+
+
 class SubsetSummer:
-    """Sums over H hypotheses, each with its prior probability and its own `RegionPrior`."""
+    """Sums over H hypotheses, each with its prior probability and its own `RegionPrior`.
+
+    It works on one block of lanes and one tile of centres at a time, which fit the processor's
+    cache. That is fastest if near locations have near numbers.
+    """
 
     def __init__(
         self, neighbours: Indices, priors: Floats, regions: Sequence[RegionPrior], count_empty: bool
     ) -> None:
-        self._neighbours = frozen(neighbours)
+        self._tiles = _tiles(neighbours)
         self._blocks = _blocks(priors, regions)
-        self._columns = np.concatenate([block.columns for block in self._blocks])
+        self._columns = np.concatenate([block.columns + block.span.start for block in self._blocks])
+        self._threaded = neighbours.size * len(self._columns) >= _THREADED_STEPS
         lane_priors = np.concatenate([block.priors for block in self._blocks])
         sizes = np.arange(1, neighbours.shape[1] + 1)
         empty = np.concatenate(
@@ -69,20 +87,22 @@ class SubsetSummer:
     def posterior(self, log_ratios: Floats, executor: Executor = IN_LINE) -> Posterior:
         total, lanes, holding = self._sum(log_ratios, True, executor)
         hypotheses = np.bincount(self._columns, np.exp(lanes - total), log_ratios.shape[1])
-        locations = np.exp(np.minimum(np.logaddexp.reduce(holding) - total, 0.0))
+        by_location = np.full(len(log_ratios), -np.inf)
+        for tile, part in zip(cycle(self._tiles), holding):
+            by_location[tile.locations] = np.logaddexp(by_location[tile.locations], part)
+        locations = np.exp(np.minimum(by_location - total, 0.0))
         return Posterior(total - self._log_support, hypotheses / hypotheses.sum(), locations)
 
     def _sum(
         self, log_ratios: Floats, mapping: bool, executor: Executor
     ) -> tuple[float, Floats, list[Floats]]:
-        """Logs of the prior-weighted sum: in all, by lane, and by location for each block."""
-        if self._neighbours.size * len(self._columns) < _THREADED_STEPS:
-            executor = IN_LINE
-        plain = np.minimum(log_ratios, _LARGEST_LOG)
-        for ratios in (np.exp(plain, out=plain), None):
-            shared = (log_ratios, ratios, self._neighbours, mapping)
-            parts = executor.local.map(_sum_block, shared, self._blocks)
-            lanes = np.concatenate([totals for totals, _ in parts])
+        """Logs of the prior-weighted sum: in all, by lane, and by location in each piece."""
+        executor, tiles = executor.local if self._threaded else IN_LINE, len(self._tiles)
+        for plain in (True, False):
+            pieces = product(self._blocks, self._tiles)
+            parts = executor.map(_sum_piece, (log_ratios, plain, mapping), pieces)
+            by_tile = [np.concatenate([part[0] for part in parts[t::tiles]]) for t in range(tiles)]
+            lanes = reduce(np.logaddexp, by_tile)
             if self._log_empty is not None:
                 lanes = np.logaddexp(lanes, self._log_empty)
             lanes += self._log_priors
@@ -91,6 +111,17 @@ class SubsetSummer:
                 break
         total = float(top + np.log(np.exp(lanes - top).sum()))
         return total, lanes, [holding for _, holding in parts]
+
+
+def _tiles(neighbours: Indices) -> list[_Tile]:
+    tiles = []
+    for centres in np.array_split(np.arange(len(neighbours)), -(-len(neighbours) // _CENTRES)):
+        reached = np.zeros(len(neighbours), dtype=bool)
+        reached[neighbours[centres]] = True
+        renumbered = (reached.cumsum() - 1).astype(np.uint32)[neighbours[centres]]
+        locations = np.flatnonzero(reached).astype(np.uint32)
+        tiles.append(_Tile(slice(centres[0], centres[-1] + 1), locations, frozen(renumbered)))
+    return tiles
 
 
 def _blocks(priors: Floats, regions: Sequence[RegionPrior]) -> list[_Block]:
@@ -103,28 +134,31 @@ def _blocks(priors: Floats, regions: Sequence[RegionPrior]) -> list[_Block]:
         region = regions[lanes[0][0]]
         for start in range(0, len(lanes), _LANES):
             columns, sparsity, weights = np.array(lanes[start : start + _LANES]).T.copy()
-            blocks.append(
-                _Block(columns.astype(np.uint32), sparsity, weights, region.centres, region.sizes)
-            )
+            span = slice(int(columns[0]), int(columns[-1]) + 1)
+            within = (columns - span.start).astype(np.uint32)
+            blocks.append(_Block(span, within, sparsity, weights, region.centres, region.sizes))
     return blocks
 
 
-def _sum_block(
-    shared: tuple[Floats, Floats | None, Indices, bool], block: _Block
+def _sum_piece(
+    shared: tuple[Floats, bool, bool], piece: tuple[_Block, _Tile]
 ) -> tuple[Floats, Floats]:
-    """Log sums by lane (L,) and by location (N,); without plain ratios, wholly in logarithms."""
-    log_ratios, ratios, neighbours, mapping = shared
-    lanes = (block.columns, block.sparsity, neighbours)
+    """Log sums by lane, and by location of the tile; unless `plain`, wholly in logarithms."""
+    (log_ratios, plain, mapping), (block, tile) = shared, piece
+    lanes = (block.columns, block.sparsity, tile.neighbours)
     totals = np.zeros(len(block.columns))
-    holding = np.zeros((len(neighbours) if mapping else 0, len(totals)))
-    centres = block.centres
-    if ratios is not None:
+    holding = np.zeros((len(tile.locations) if mapping else 0, len(totals)))
+    centres = block.centres[tile.centres]
+    logs = log_ratios[tile.locations, block.span]
+    if plain:
+        ratios = np.exp(np.minimum(logs, _LARGEST_LOG))
         centres = centres * plain_sums(ratios, *lanes, centres, block.sizes, totals, holding)
     with np.errstate(divide="ignore"):
-        totals, by_location = np.log(totals), np.log(np.einsum("il,l", holding, block.priors))
+        totals = np.log(totals)
+        by_location = np.log(np.einsum("il,l", holding, block.priors)) if mapping else totals[:0]
         if centres.any():
             holding.fill(-np.inf)
-            logarithmic_sums(log_ratios, *lanes, centres, np.log(block.sizes), totals, holding)
+            logarithmic_sums(logs, *lanes, centres, np.log(block.sizes), totals, holding)
             rest = np.logaddexp.reduce(holding + np.log(block.priors), axis=1)
             by_location = np.logaddexp(by_location, rest)
     return totals, by_location
