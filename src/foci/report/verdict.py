@@ -21,6 +21,11 @@ def when(periods: Periods, period: int) -> str:
 def headline(result: Result) -> str:
     """One line: the verdict, and for an alarm what and where."""
     data, date = result.data, when(result.data.periods, -1)
+    if not result._scanner.prospective:
+        start, end = data.periods.start(result._window.start), data.periods.end(-1)
+        date = f"{start} to {end}" if start != end else date
+    if result.alarm is None and result.p_value is not None and result._findings.clusters:
+        return f"Scan of {date}: the strongest cluster has p = {result.p_value:.3g}"
     if result.alarm is None:
         return f"Scan of {date} (not ranked against history, so no verdict)"
     if not result.alarm:
