@@ -164,7 +164,9 @@ def test_numbers_under_an_unknown_name_are_not_passed_over(read, refused):
     assert read(text, line_list=True).values.sum() == 1
 
 
-def test_another_encoding_can_be_named(read):
+def test_another_encoding_is_suspected_and_can_be_named(read):
+    cyrillic = CLEAN.replace("fièvre", "кашель").encode("cp1251")
+    assert "--encoding" in read(cyrillic).warnings[0]
     assert (
         read(
             CLEAN.replace("toux", "kašeľ").replace("è", "e").encode("cp1250"), encoding="cp1250"

@@ -52,7 +52,7 @@ def assemble(rows: Rows, places: Places, options: Options) -> tuple[Counts, list
         notes += _repeats(done)
     periods = _correct(done, timeline.periods, rows, options, notes)
 
-    rowless = np.flatnonzero(~done.seen.any(axis=(0, 1, 3)))
+    rowless = np.flatnonzero(~np.isin(np.arange(len(locations)), place.slots))
     if 2 * len(rowless) > len(locations):
         notes.append(
             f"{len(rowless):,} of the {len(locations):,} locations have no row in {table.name}, "
@@ -135,7 +135,8 @@ def _correct(
         notes += corrections.difference(done, periods)
     elif rows.count is not None:
         notes += corrections.note_running_totals(done)
-    notes += corrections.clear_negatives(done)
+    if options.cumulative or not done.least >= 0:
+        notes += corrections.clear_negatives(done)
     notes += corrections.carry_expected(done)
     wanted = options.calendar.period
     if wanted is None or wanted == periods.unit:

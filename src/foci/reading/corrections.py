@@ -13,7 +13,7 @@ from foci.support.arrays import Floats, Integers
 from foci.support.text import plural
 
 HIDDEN = "added to a missing count"
-_SAMPLED = 500  # locations that are looked at for signs of running totals
+_SAMPLED = 100  # locations that are looked at for signs of running totals
 
 
 def _by_period(layer: Floats) -> Iterator[Floats]:
@@ -28,7 +28,7 @@ def total(layer: Floats) -> int:
 
 def note_missing(done: Tally, cumulative: bool) -> list[str]:
     values = done.layers["values"]
-    if not np.isnan(values.sum()):
+    if not np.isnan(done.least):
         return []
     missing = sum(int(np.count_nonzero(np.isnan(part))) for part in _by_period(values))
     if not cumulative:

@@ -5,7 +5,8 @@ import csv
 import io
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,9 @@ _FOREIGN = {
     "[": "JSON",
 }
 _CODED = pa.dictionary(pa.int32(), pa.string())
-_BLOCK = 2**23
+_BLOCK = 2**22
+# What another code page, or UTF-8 with a stray byte, looks like as Windows-1252.
+_GARBLED = re.compile("[^\x00-\x7f]{4}|\xc3[\xa0-\xbf]")
 
 
 @dataclass(frozen=True)
@@ -60,15 +63,22 @@ def open_delimited(path: Path, roles: Sequence[str], named: Named, encoding: str
     body = [row for row in rows[at + 1 :] if any(row)]
     if [row[0] for row in body[:3] if len(row) == len(headers) + 1] == ["1", "2", "3"]:
         headers.insert(0, "")  # R writes row numbers without a header for them
+    above = _lines_of(text.start, delimiter, at + 1)
+    text = replace(text, quotes=text.quotes - "".join(above).count('"'))
     table = Table(
         path.name,
         headers,
         [cells_at(body, position) for position in range(len(headers))],
         lambda positions: _fetch(path, text, table, positions),
-        f"{text.encoding.upper()} text with {_DELIMITERS[delimiter]}, header in row {at + 1}",
-        first_row=at + 2,
+        f"{text.encoding.upper()} text with {_DELIMITERS[delimiter]}, header in row {len(above)}",
+        first_row=len(above) + 1,
         delimiter=delimiter,
     )
+    if text.encoding == "windows-1252" and _GARBLED.search(text.start):
+        table.notes.append(
+            f"{table.name} is not UTF-8, and as Windows-1252 some of its text looks garbled. "
+            "Save it as UTF-8, or name its encoding with --encoding."
+        )
     return table
 
 
@@ -110,11 +120,16 @@ def _decoded(path: Path, encoding: str) -> _Text:
 def _rows(text: str, delimiter: str) -> list[list[str]]:
     rows: list[list[str]] = []
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
-    try:
+    with suppress(csv.Error):  # an overlong cell: the wrong delimiter, or a quote left open
         rows.extend(islice(reader, SAMPLE_ROWS))
-    except csv.Error:  # an overlong cell: this is the wrong delimiter, or a quote is left open
-        return rows
     return rows
+
+
+def _lines_of(text: str, delimiter: str, rows: int) -> list[str]:
+    """The lines that the first `rows` rows take up: a title may have a line break in it."""
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+    list(islice(reader, rows))
+    return list(islice(io.StringIO(text, newline=""), reader.line_num))
 
 
 def _fetch(path: Path, text: _Text, table: Table, positions: Sequence[int]) -> list[Any]:
@@ -135,12 +150,17 @@ def _fetch(path: Path, text: _Text, table: Table, positions: Sequence[int]) -> l
     )
     parsing = pyarrow.csv.ParseOptions(
         delimiter=table.delimiter,
+        quote_char='"' if text.quotes else False,
         newlines_in_values=text.quotes > 0,
         ignore_empty_lines=False,
         invalid_row_handler=keep,
     )
     types = dict.fromkeys(wanted, _CODED)
-    converting = pyarrow.csv.ConvertOptions(column_types=types, include_columns=wanted)
+    converting = pyarrow.csv.ConvertOptions(
+        column_types=types,
+        include_columns=wanted,
+        check_utf8=False,  # the survey has decoded it all
+    )
     if not any(table.sample):
         return [pa.array([], pa.string()) for _ in wanted]
     try:

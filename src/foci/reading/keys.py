@@ -63,7 +63,7 @@ def unknown_ids(column: Column, key: Key, known: Sequence[str]) -> list[str]:
         short = all(len(each) <= 5 for each in known)
         pattern = _POSTCODE if short else re.compile(r"(\d+)(?:\.0+)?")
         labels = [code[1] if (code := pattern.fullmatch(text)) else "other text" for text in labels]
-    return list(dict.fromkeys(label[:40] for label in labels))
+    return list(dict.fromkeys(label.splitlines()[0][:40] for label in labels))
 
 
 def stream_key(column: Column | None) -> tuple[Key, tuple[str, ...], list[str]]:

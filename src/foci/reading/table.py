@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from foci.support.arrays import Integers
 from foci.support.errors import InputError
 
+Codes = NDArray[np.signedinteger[Any]]
 SAMPLE_ROWS = 200
 _PADDING = " \t\r\n\u00a0\u200b\u202f\ufeff"
 
@@ -28,7 +29,7 @@ class Column:
     table: "Table"
     headers: tuple[str, ...]
     values: Any
-    codes: NDArray[np.int32]
+    codes: Codes
 
     @property
     def header(self) -> str:
@@ -42,8 +43,11 @@ class Column:
     def uses(self) -> Integers:
         """How many cells hold each value."""
         uses = np.zeros(len(self.values), np.int64)
-        for part in np.array_split(self.codes.reshape(-1), 1 + self.codes.size // 2**20):
-            np.add.at(uses, part, 1)
+        for part in np.array_split(
+            self.codes.reshape(-1), 1 + self.codes.size // max(len(uses), 2**16)
+        ):
+            found = np.bincount(part)
+            uses[: len(found)] += found
         return uses
 
     def cells(self) -> list[str]:
@@ -56,8 +60,9 @@ class Column:
 
     def distinct(self, values: Any = None) -> "Column":
         """The column with no value twice; `values` first replace its own, one for one."""
-        coded = pc.dictionary_encode(self.values if values is None else values)
-        return replace(self, values=coded.dictionary, codes=coded.indices.to_numpy()[self.codes])
+        values, recode = _distinct(self.values if values is None else values)
+        codes = self.codes if len(values) == len(self.values) else recode[self.codes]
+        return replace(self, values=values, codes=codes)
 
     def first(self, wrong: ArrayLike) -> tuple[str, str]:
         """Where the first cell with one of the `wrong` values is, and its text."""
@@ -113,7 +118,7 @@ class Table:
         wanted = sorted(set(positions))
         arrays = self.fetch(wanted) if wanted else []
         columns = {at: self._coded(self.headers[at], arrays.pop(0)) for at in wanted}
-        pa.default_memory_pool().release_unused()
+        pa.default_memory_pool().release_unused()  # before the counts' own array is made
         return columns
 
     def header_column(self, labels: Sequence[str]) -> Column:
@@ -122,15 +127,27 @@ class Table:
         return Column(self, (), pa.array(labels, pa.string()), codes).distinct()
 
     def _coded(self, header: str, array: Any) -> Column:
-        chunks = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
-        codes, values = np.empty(len(array), np.int32), [pa.array([], pa.string())]
+        chunks = [
+            chunk if pa.types.is_dictionary(chunk.type) else chunk.dictionary_encode()
+            for chunk in (array.chunks if isinstance(array, pa.ChunkedArray) else [array])
+        ]
+        texts = pa.concat_arrays([pa.array([], pa.string()), *(c.dictionary for c in chunks)])
+        values, recode = pc.utf8_trim(texts, _PADDING), np.arange(len(texts), dtype=np.int32)
+        if len(values) < max(len(array) / 2, 2**16):  # else, as in decimals, few values repeat
+            values, recode = _distinct(values)
+        codes = np.empty(len(array), recode.dtype)
         row = offset = 0
         for chunk in chunks:
-            coded = chunk if pa.types.is_dictionary(chunk.type) else chunk.dictionary_encode()
-            np.add(coded.indices.to_numpy(), offset, out=codes[row : row + len(chunk)])
-            values.append(pc.utf8_trim(coded.dictionary, _PADDING))
-            row, offset = row + len(chunk), offset + len(coded.dictionary)
-        return Column(self, (header,), pa.concat_arrays(values), codes)
+            codes[row : row + len(chunk)] = recode[offset:].take(chunk.indices.to_numpy())
+            row, offset = row + len(chunk), offset + len(chunk.dictionary)
+        return Column(self, (header,), values, codes)
+
+
+def _distinct(values: Any) -> tuple[Any, Codes]:
+    """The distinct values, and the position of each of `values` among them."""
+    coded = pc.dictionary_encode(values)
+    narrow = np.int16 if len(coded.dictionary) < 30_000 else np.int32
+    return coded.dictionary, coded.indices.to_numpy().astype(narrow)
 
 
 def trimmed(text: str) -> str:
@@ -143,14 +160,13 @@ def cells_at(rows: Iterable[Sequence[str]], position: int) -> list[str]:
 
 def stacked(columns: Sequence[Column]) -> Column:
     """Columns of one table as one of shape (columns, rows)."""
-    coded = pc.dictionary_encode(pa.concat_arrays([column.values for column in columns]))
-    recode, offset = coded.indices.to_numpy(), 0
-    codes = np.empty((len(columns), len(columns[0].codes)), np.int32)
+    values, recode = _distinct(pa.concat_arrays([column.values for column in columns]))
+    codes, offset = np.empty((len(columns), len(columns[0].codes)), recode.dtype), 0
     for row, column in zip(codes, columns, strict=True):
         row[:] = recode[offset:][column.codes]
         offset += len(column.values)
     headers = tuple(column.header for column in columns)
-    return Column(columns[0].table, headers, coded.dictionary, codes)
+    return Column(columns[0].table, headers, values, codes)
 
 
 def joined(columns: Sequence[Column], separator: str) -> Column:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from foci.support.arrays import Flags, Floats, Integers
 
-_CHUNK = 2**16
+_CHUNK = 2**15
 _OUT = -(2**50)  # an offset that no sum of real ones brings back above zero
 
 
@@ -66,14 +66,16 @@ class Tally:
     """layers: the sum of each of the amounts, (strata, periods, locations, streams).
 
     seen: whether a cell had a row. rows: how many rows (or cells of a wide table) were used.
-    cases: the sum of their known counts. aside: the cases of the others, by reason.
+    cases: the sum of their known counts. least: the least of them and 0; NaN if any is missing.
+    aside: the cases of the other rows, by reason.
     """
 
     layers: dict[str, Floats]
     seen: Flags
-    rows: int
-    cases: float
-    aside: Counter[str]
+    rows: int = 0
+    cases: float = 0.0
+    least: float = 0.0
+    aside: Counter[str] = field(default_factory=Counter)
 
 
 def tally(keys: Sequence[Key], amounts: Mapping[str, Amounts], cumulative: bool) -> Tally:
@@ -84,9 +86,7 @@ def tally(keys: Sequence[Key], amounts: Mapping[str, Amounts], cumulative: bool)
     shape = tuple(key.size for key in keys)
     strides = [int(np.prod(shape[axis + 1 :])) for axis in range(len(shape))]
     offsets = [np.where(k.slots < 0, _OUT, k.slots * s) for k, s in zip(keys, strides, strict=True)]
-    done = Tally(
-        {name: np.zeros(shape) for name in amounts}, np.zeros(shape, bool), 0, 0, Counter()
-    )
+    done = Tally({name: np.zeros(shape) for name in amounts}, np.zeros(shape, bool))
     for part in _chunks([key.codes for key in keys] + [each.codes for each in amounts.values()]):
         cells = np.asarray(sum(at.take(codes) for at, codes in zip(offsets, part, strict=False)))
         numbers = {
@@ -109,7 +109,8 @@ def tally(keys: Sequence[Key], amounts: Mapping[str, Amounts], cumulative: bool)
             np.add.at(layer.reshape(-1), cells, numbers[name])
         done.seen.reshape(-1)[cells] = True
         done.rows += len(cells)
-        done.cases += float(np.nansum(numbers["values"]))
+        done.least = float(numbers["values"].min(initial=done.least))
+        done.cases += float((np.nansum if np.isnan(done.least) else np.sum)(numbers["values"]))
     return done
 
 
