@@ -17,7 +17,7 @@ from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError
 
 _DEFAULT_SIDE = 16  # of Neill, Moore and Cooper (2005)
-_MOST_CELLS = 1024**2
+_LONGEST_SIDE = 1024
 _ROUNDING = 1e-9  # of a cell; a location on a border belongs to the higher cell
 
 
@@ -77,10 +77,10 @@ def checked_shape(shape: Any) -> tuple[int, int]:
     if not isinstance(shape, list | tuple | np.ndarray) or len(shape) != 2:
         raise InputError(f"grid must be [rows, columns], such as [16, 16], not {shape!r}.")
     rows, columns = (checks.whole("Each side of grid", side) for side in shape)
-    if rows * columns > _MOST_CELLS:
+    if max(rows, columns) > _LONGEST_SIDE:
         raise InputError(
             f"A grid of {rows:,} by {columns:,} has too many rectangles to search. "
-            f"Choose one of at most {_MOST_CELLS:,} cells."
+            f"Choose sides of at most {_LONGEST_SIDE:,}."
         )
     return rows, columns
 
@@ -92,7 +92,7 @@ def _bands(values: Floats, count: int) -> Integers:
 
 def _default_shape(x: Floats, y: Floats) -> tuple[int, int]:
     rows, columns = _lattice_lines(y), _lattice_lines(x)
-    if 0 < rows * columns <= 2 * len(x):
+    if 0 < rows * columns <= 2 * len(x) and max(rows, columns) <= _LONGEST_SIDE:
         return rows, columns
     side = min(math.ceil(2 * math.sqrt(len(x))), _DEFAULT_SIDE)
     return (side if np.ptp(y) else 1), (side if np.ptp(x) else 1)

@@ -1,5 +1,6 @@
 """The agent-based model's likelihood, from each location's population and counts alone."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -114,8 +115,8 @@ class AgentScanner(TileScanner):
         return make_forecast(data, "expected", None, self.method.max_window)
 
     def with_counts(self, data: Counts) -> Self:
-        other = object.__new__(type(self))
-        vars(other).update(vars(self), data=data)
+        other = copy.copy(self)
+        other.data = data
         vars(other).pop("forecast", None)
         return other
 

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from foci.scans.grids.tile_method import TileMethod
+from foci.support import checks
 
 if TYPE_CHECKING:
     from foci.scans.grids.search import Search
+
+_LEAST_PRIOR = 1e-30  # keeps the weights of tiles within the range that the sums are scaled to
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +19,10 @@ class Tiling(TileMethod):
     The score and the map average over all coloured tilings of the grid. The clusters are the
     outbreak tiles of the most probable one; `max_size` limits those alone.
     """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.number("prior", self.prior, least=_LEAST_PRIOR)
 
     @property
     def name(self) -> str:

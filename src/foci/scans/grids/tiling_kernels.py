@@ -105,17 +105,22 @@ def map_bands(
 
 
 @kernel
-def _outbreak_tile(sums: Floats, left: int, right: int, weights: Floats, needed: float) -> float:
-    """The log of an outbreak tile's value, or -inf if its largest ratio shows it is no more than
-    `needed` times p. `sums` (C + 1, 1 + H) runs along the band.
-    """
+def _may_exceed(starts: Floats, row: int, sums: Floats, right: int, needed: float) -> bool:
+    """Whether starts[row, h] + sums[right, h] > `needed` for some kind of outbreak."""
+    found = 0
+    for h in range(1, sums.shape[1]):
+        found += starts[row, h] + sums[right, h] > needed
+    return found > 0
+
+
+@kernel
+def _with_tile(starts: Floats, left: int, sums: Floats, right: int, weights: Floats) -> float:
+    """ln of the sum over kinds of outbreak of weights[h] e^(starts[left, h] + sums[right, h])."""
     largest, total = -np.inf, 0.0
     for h in range(1, len(weights)):
-        largest = max(largest, sums[right, h] - sums[left, h])
-    if largest <= needed:
-        return -np.inf
+        largest = max(largest, starts[left, h] + sums[right, h])
     for h in range(1, len(weights)):
-        below = sums[right, h] - sums[left, h] - largest
+        below = starts[left, h] + sums[right, h] - largest
         if below > -200:
             total += weights[h] * math.exp(below)
     return largest + math.log(total)
@@ -127,44 +132,51 @@ def best_bands(
 ) -> tuple[Floats, Integers]:
     """(n,) the log value of each band's best tiling, with outbreak tiles of sides up to `longest`.
 
-    Also (n, C + 1): where the last tile starts in the best tiling of the first c columns, as
-    -1 - start for a tile without an outbreak.
+    Also (n, C + 1): where the last tile begins in the best tiling of the first c columns, as
+    -1 - column for a tile without an outbreak.
 
     best[c] is the largest best[l] + tile(l, c). An outbreak tile is at most p times its largest
-    ratio, so peaks[l, h] = max over k <= l of best[k] - sums[k, h] bounds every start up to l, and
-    the search for a start ends there. O(n C H) on quiet data, times an outbreak's width at most.
+    ratio, so with starts[l, h] = best[l] - sums[l, h], the maximum of `starts` over a set of l
+    bounds them all. The l that won the last column is tried first. `since` then bounds the later
+    ones and peaks[l] those up to l, and few are opened: O(n C H) as a rule, O(n C² H) at worst.
     """
     _, columns, kinds = running.shape
     quiet, log_p = math.log(weights[0]), math.log(weights[1:].sum())
-    sums, peaks = np.zeros((columns + 1, kinds)), np.zeros((columns + 1, kinds))
-    best, values = np.zeros(columns + 1), np.zeros(len(bands))
-    starts = np.zeros((len(bands), columns + 1), np.int64)
+    sums, starts = np.zeros((columns + 1, kinds)), np.zeros((columns + 1, kinds))
+    peaks, since = np.zeros((columns + 1, kinds)), np.zeros((1, kinds))
+    values, cuts = np.zeros(len(bands)), np.zeros((len(bands), columns + 1), np.int64)
     for n in range(len(bands)):
-        upper, lower = running[bands[n, 0]], running[bands[n, 1]]
-        widest = longest if bands[n, 1] - bands[n, 0] <= longest else 0
-        highest = 0
+        top, bottom = bands[n, 0], bands[n, 1]
+        widest = longest if bottom - top <= longest else 0
+        highest, highest_at, likely = 0.0, 0, -1
         for c in range(1, columns + 1):
             for h in range(kinds):
-                sums[c, h] = sums[c - 1, h] + (lower[c - 1, h] - upper[c - 1, h])
-            value, start = best[highest] + quiet, -1 - highest
-            likely = starts[n, c - 1]
-            if likely >= 0 and c - likely <= widest:
-                tile = _outbreak_tile(sums, likely, c, weights, value - best[likely] - log_p)
-                if best[likely] + tile > value:
-                    value, start = best[likely] + tile, likely
-            for left in range(c - 1, max(c - widest, 0) - 1, -1):
-                bound = -np.inf
-                for h in range(1, kinds):
-                    bound = max(bound, peaks[left, h] + sums[c, h])
-                if bound + log_p <= value:
+                sums[c, h] = sums[c - 1, h] + (running[bottom, c - 1, h] - running[top, c - 1, h])
+            value, cut, latest = highest + quiet, -1 - highest_at, c - 1
+            if likely >= max(c - widest, 0):
+                tried = _with_tile(starts, likely, sums, c, weights)
+                if tried > value:
+                    value, cut = tried, likely
+                if not _may_exceed(since, 0, sums, c, value - log_p):
+                    latest = likely - 1
+            for left in range(latest, max(c - widest, 0) - 1, -1):
+                if not _may_exceed(peaks, left, sums, c, value - log_p):
                     break
-                tile = _outbreak_tile(sums, left, c, weights, value - best[left] - log_p)
-                if best[left] + tile > value:
-                    value, start = best[left] + tile, left
-            best[c], starts[n, c] = value, start
-            if value > best[highest]:
-                highest = c
+                if _may_exceed(starts, left, sums, c, value - log_p):
+                    tried = _with_tile(starts, left, sums, c, weights)
+                    if tried > value:
+                        value, cut = tried, left
+            values[n], cuts[n, c] = value, cut
+            if value > highest:
+                highest, highest_at = value, c
             for h in range(kinds):
-                peaks[c, h] = max(peaks[c - 1, h], value - sums[c, h])
-        values[n] = best[columns]
-    return values, starts
+                starts[c, h] = value - sums[c, h]
+                peaks[c, h] = max(peaks[c - 1, h], starts[c, h])
+            if cut >= 0:
+                fresh = cut + 1 if cut != likely else c
+                for later in range(fresh, c + 1):
+                    for h in range(kinds):
+                        known = -np.inf if later == cut + 1 else since[0, h]
+                        since[0, h] = max(known, starts[later, h])
+            likely = cut
+    return values, cuts

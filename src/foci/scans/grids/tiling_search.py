@@ -162,11 +162,11 @@ def _best_cuts(table: Floats) -> tuple[float, Integers]:
 
 
 def _outbreak_tiles(tiles: _Tiles, bands: Integers, longest: int) -> Iterator[Rectangle]:
-    _, all_starts = kernels.best_bands(tiles.running, tiles.weights, bands, longest)
-    for (top, bottom), starts in zip(bands.tolist(), all_starts.tolist(), strict=True):
-        right = len(starts) - 1
+    _, all_cuts = kernels.best_bands(tiles.running, tiles.weights, bands, longest)
+    for (top, bottom), cuts in zip(bands.tolist(), all_cuts.tolist(), strict=True):
+        right = len(cuts) - 1
         while right:
-            left = starts[right]
+            left = cuts[right]
             if left >= 0:
                 yield Rectangle(top, bottom, left, right)
             right = max(left, -1 - left)
