@@ -59,7 +59,7 @@ def average_tilings(evidence, p):
     logs += priors[:, None]
     outbreak = np.array([bool(hit) for _, hit in listed])
     total = logsumexp(logs[outbreak])
-    chances = {tile: 0.0 for tile in kinds}
+    chances = dict.fromkeys(kinds, 0.0)
     for (_, hit), row in zip(listed, logs, strict=True):
         for tile in hit:
             chances[tile] = chances[tile] + np.exp(row - total)
@@ -136,7 +136,7 @@ def greedy_rectangles(evidence, longest, prior):
 
 
 def agent_log_likelihood(visits, people, complaints, frequency, rate):
-    """Equations 7 to 9, a person at a time. `visits` maps the counted complaints to their number."""
+    """Equations 7 to 9, a person at a time. `visits` has each counted complaint's number."""
     states = {"outbreak": frequency, "other": (1 - frequency) * rate}
     total = 0.0
     seen = [name for name, count in visits.items() for _ in range(int(count))]

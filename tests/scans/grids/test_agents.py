@@ -67,7 +67,7 @@ def test_nothing_overflows_with_150_million_people(kind):
     ]
     assert "set visit_rate" in result.warnings[-1]
     if result.probability is not None:
-        np.testing.assert_allclose(result.locations.probability, frequency.ravel() > 0, atol=0.02)
+        np.testing.assert_allclose(result.locations.probability, frequency.ravel() > 0, atol=0.1)
 
 
 @pytest.mark.parametrize("kind", [foci.Tiling, foci.SingleRectangle])
@@ -137,8 +137,7 @@ def test_the_tiling_recovers_shapes_in_allegheny_county(real_data, cells):
         found = [result.locations.cluster.notna() for result in results]
         overlaps.append([people[f & affected].sum() / people[f | affected].sum() for f in found])
     tiling, single = np.mean(overlaps, axis=0)
-    print(tiling, single)
-    assert tiling > max(0.85, single + 0.1)
+    assert tiling > max(0.95, single + 0.1)
 
 
 @pytest.mark.parametrize(

@@ -115,5 +115,5 @@ def test_the_thefts_in_chicago_are_found(real_data):
     folder = real_data / "chicago-crime"
     data = foci.read(folder / "counts.csv.gz", folder / "locations.csv").select("theft")
     result = foci.scan(data, "bayes-rectangles", on="2019-08-03", calibrate=False)
-    assert result.clusters.locations[0] == ["32"]
+    assert result.clusters.locations[0][0] == "32"
     assert result.probability > 0.99

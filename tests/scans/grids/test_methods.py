@@ -28,7 +28,7 @@ def test_two_outbreaks_are_mapped_back_to_their_locations(name):
     result = foci.scan(foci.from_grid(counts), method(name), calibrate=False)
     wanted = [[[1, 2], [1, 3], 44], [[6, 6], [5, 6], 45]][: 1 if name == "single-rectangle" else 2]
     assert result.clusters[["rows", "columns", "start"]].to_numpy().tolist()[:2] == wanted
-    assert result.clusters.locations[0] == ["r1c1", "r1c2", "r1c3", "r2c1", "r2c2", "r2c3"]
+    assert sorted(result.clusters.locations[0]) == ["r1c1", "r1c2", "r1c3", "r2c1", "r2c2", "r2c3"]
     assert result.clusters.observed[0] == counts[-2:, 1:3, 1:4].sum()
     assert result.clusters.score[0] == result.score
     assert result.settings["grid"] == [8, 8]
@@ -40,7 +40,7 @@ def test_scan_replay_and_the_scanner_agree(name):
     data, chosen = with_cases(background, 25, [3]), method(name)
     result = foci.scan(data, chosen)
     assert result.alarm
-    assert "L0003" in result.clusters.locations[0]
+    assert result.clusters.locations[0][0] == "L0003"
     last = foci.replay(data, chosen).iloc[-1]
     assert (last.score, last.locations) == (result.score, result.clusters.locations[0])
     scanner = chosen.bind(background)

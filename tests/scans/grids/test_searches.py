@@ -108,3 +108,12 @@ def test_tasks_and_threads_change_nothing(kind, monkeypatch):
     assert cut.rectangles == whole.rectangles
     if whole.cells is not None:
         close(cut.cells, whole.cells)
+
+
+def test_the_first_tile_is_the_one_that_the_map_favours():
+    log_ratios = np.full((1, 8, 16, 1), -3.0)
+    log_ratios[0, 1:5, 2], log_ratios[0, 6, 10] = 4.0, 13.0
+    evidence = Evidence(log_ratios, np.zeros(1), np.ones(1))
+    found = TilingSearch(np.ones((8, 16), bool), 16, 0.01).find(evidence, IN_LINE)
+    assert found.rectangles == [(6, 7, 10, 11), (1, 5, 2, 3)]
+    assert found.cells[6, 10] > 0.9 > found.cells[1:5, 2].max()

@@ -33,10 +33,6 @@ class Rectangle(NamedTuple):
             top + min(rows), top + max(rows) + 1, left + min(columns), left + max(columns) + 1
         )
 
-    def details(self) -> dict[str, list[int]]:
-        """The first and last row and column, for `Cluster.details`."""
-        return {"rows": [self.top, self.bottom - 1], "columns": [self.left, self.right - 1]}
-
 
 @lru_cache(maxsize=16)
 def spans(cells: int, longest: int) -> Integers:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from foci.data.counts import Counts
-from foci.data.grids import checked_shape
 from foci.scans.count_model.events import Weights, checked_region_prior
-from foci.scans.method import Method
+from foci.scans.grids.method import GridMethod
 from foci.support import checks
 from foci.support.errors import InputError
 
@@ -21,7 +20,7 @@ _REGION = "{ rows = [0, 2], columns = [3, 3], weight = 2 }"
 
 
 @dataclass(frozen=True, kw_only=True)
-class BayesRectangles(Method):
+class BayesRectangles(GridMethod):
     """The Bayesian spatial scan of Neill, Moore and Cooper (2005), on the sum of the streams.
 
     grid: (rows, columns) of equal cells over the locations; by default their own lattice, or up
@@ -37,8 +36,6 @@ class BayesRectangles(Method):
         0), and a prior "weight" (1 by default).
     """
 
-    grid: Sequence[int] | None = None
-    max_size: int | None = None
     prior: float = 0.01
     impacts: Weights = (1.0, 1.2, 1.4, 1.6, 1.8, 2.0, 2.2, 2.4, 2.6, 2.8, 3.0)
     blind: bool = False
@@ -49,10 +46,6 @@ class BayesRectangles(Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.grid is not None:
-            self._set("grid", checked_shape(self.grid))
-        if self.max_size is not None:
-            self._set("max_size", checks.whole("max_size", self.max_size))
         self._set("prior", checks.number("prior", self.prior, above=0, below=1))
         self._set("impacts", checks.weights("impacts", self.impacts, least=1))
         checks.flag("blind", self.blind)

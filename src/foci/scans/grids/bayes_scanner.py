@@ -11,6 +11,7 @@ from foci.scans.findings import Cluster, Findings, outbreak_probability
 from foci.scans.grids.bayes_rectangles import FEWEST_PERIODS, BayesRectangles
 from foci.scans.grids.bayes_regions import all_rectangles, given_rectangles
 from foci.scans.grids.bayes_sums import Candidate, Factors, Sums, sum_blocks
+from foci.scans.grids.clusters import in_rectangle
 from foci.scans.method import Run, Scanner, Window
 from foci.support import checks
 from foci.support.arrays import Flags, Floats
@@ -91,7 +92,7 @@ class BayesScanner(Scanner[BayesRectangles]):
         members = members[self.grid.at_locations(free)[members]]
         observed, expected = (layer[-best.length :, members].sum() for layer in window.filled)
         probability, probabilities = self._posterior(sums)
-        return Cluster(
+        cluster = Cluster(
             members,
             np.arange(len(self.data.streams)),
             window.period - best.length + 1,
@@ -101,11 +102,9 @@ class BayesScanner(Scanner[BayesRectangles]):
             self._score(sums),
             probability,
             location_probabilities=probabilities[members],
-            details={
-                **best.rectangle.trimmed(free).details(),
-                "rectangle_probability": probability * math.exp(best.term - sums.log_factor),
-            },
+            details={"rectangle_probability": probability * math.exp(best.term - sums.log_factor)},
         )
+        return in_rectangle(cluster, best.rectangle.trimmed(free), window)
 
     def _blind_warning(self) -> str:
         return (

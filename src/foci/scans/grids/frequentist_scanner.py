@@ -13,6 +13,7 @@ from foci.scans.frequentist.sample import Sample, shared_out
 from foci.scans.frequentist.scanner import FrequentistScanner
 from foci.scans.frequentist.scores import MULTINOMIAL, POISSON
 from foci.scans.grids.bands import Rectangle, batches, running_sums, spans, summable
+from foci.scans.grids.clusters import in_rectangle
 from foci.scans.grids.frequentist_kernels import best_rectangle
 from foci.scans.grids.rectangles import Rectangles
 from foci.scans.method import Window
@@ -115,8 +116,7 @@ class RectanglesScanner(FrequentistScanner[Rectangles]):
         members = self.grid.members(*rectangle)
         cases, expected = (layer[span, members].sum(axis=(0, 1)) for layer in sample.filled)
         streams = np.flatnonzero((cases > expected) | (self.method.combine == "aggregation"))
-        cluster = self.cluster(sample, members, streams, span, score)
-        return replace(cluster, details={**cluster.details, **rectangle.details()})
+        return in_rectangle(self.cluster(sample, members, streams, span, score), rectangle, sample)
 
     def fitted(self, period: int) -> dict[str, Any]:
         return {**super().fitted(period), "grid": list(self.grid.shape), "max_size": self._longest}

@@ -1,12 +1,11 @@
 """The settings of the frequentist scan of rectangles."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, get_args
 
 from foci.data.counts import Counts
-from foci.data.grids import checked_shape
 from foci.scans.frequentist.method import Frequentist
+from foci.scans.grids.method import GridMethod
 from foci.support import checks
 from foci.support.errors import InputError
 
@@ -17,7 +16,7 @@ Search = Literal["pruned", "exhaustive"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rectangles(Frequentist):
+class Rectangles(Frequentist, GridMethod):
     """Kulldorff's scan of the rectangles of a grid, as in Neill, Moore and Cooper (2005).
 
     grid: (rows, columns) of equal cells over the locations; by default their own lattice, or up
@@ -29,17 +28,11 @@ class Rectangles(Frequentist):
     search: "pruned" skips groups of rectangles that cannot win, and finds the same maximum.
     """
 
-    grid: Sequence[int] | None = None
-    max_size: int | None = None
     conditional: bool = True
     search: Search = "pruned"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.grid is not None:
-            self._set("grid", checked_shape(self.grid))
-        if self.max_size is not None:
-            self._set("max_size", checks.whole("max_size", self.max_size))
         checks.flag("conditional", self.conditional)
         checks.choice("search", self.search, get_args(Search))
         if self.score == "bernoulli":

@@ -1,15 +1,14 @@
 """The settings that the tiling, the single rectangle and the greedy rectangles share."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from foci.data.counts import Counts
-from foci.data.grids import checked_shape
 from foci.scans.count_model.events import Weights
 from foci.scans.count_model.method import CountModelMethod
 from foci.scans.grids.agents import Complaints, checked_complaints
+from foci.scans.grids.method import GridMethod
 from foci.scans.method import Scanner
 from foci.support import checks
 from foci.support.errors import InputError
@@ -23,7 +22,7 @@ _ONLY_FOR = {"counts": ("events", "null"), "agents": ("visit_rate", "frequencies
 
 
 @dataclass(frozen=True, kw_only=True)
-class TileMethod(CountModelMethod):
+class TileMethod(CountModelMethod, GridMethod):
     """A search of Sverchkov, Jiang and Cooper (2012), on either model.
 
     grid: (rows, columns) of equal cells over the locations; by default their own lattice, or up
@@ -36,8 +35,6 @@ class TileMethod(CountModelMethod):
     complaints: stream -> {"outbreak", "other"}, its share of each kind of visit.
     """
 
-    grid: Sequence[int] | None = None
-    max_size: int | None = None
     model: Model = "counts"
     visit_rate: Weights | None = None
     frequencies: Weights | None = None
@@ -52,10 +49,6 @@ class TileMethod(CountModelMethod):
                     raise InputError(
                         f'{name} is for model = "{model}". Set that model, or remove {name}.'
                     )
-        if self.grid is not None:
-            self._set("grid", checked_shape(self.grid))
-        if self.max_size is not None:
-            self._set("max_size", checks.whole("max_size", self.max_size))
         for name in ("visit_rate", "frequencies"):
             if getattr(self, name) is not None:
                 self._set(name, checks.weights(name, getattr(self, name), above=0, below=1))

@@ -12,6 +12,7 @@ from foci.data.grids import Grid
 from foci.scans.count_model.scanner import CountModelScanner
 from foci.scans.findings import Cluster, Findings, outbreak_probability
 from foci.scans.grids.bands import Rectangle
+from foci.scans.grids.clusters import in_rectangle
 from foci.scans.grids.rectangle_search import likeliest_rectangle
 from foci.scans.grids.search import Evidence, Outcome
 from foci.scans.grids.tile_method import TileMethod
@@ -105,7 +106,7 @@ class TileScanner(Scanner[TileMethod]):
     def _cluster(self, window: Window, evidence: Evidence, rectangle: Rectangle) -> Cluster | None:
         members = self.grid.members(*rectangle)
         cluster = self.characterise(window, members, evidence.joint(rectangle))
-        return cluster and replace(cluster, details={**cluster.details, **rectangle.details()})
+        return cluster and in_rectangle(cluster, rectangle, window)
 
     def fitted(self, period: int) -> dict[str, Any]:
         grid = {"grid": list(self.grid.shape), "max_size": self.search.longest}

@@ -144,7 +144,13 @@ class TilingSearch(Search):
             for tile in self.select(evidence, executor)[1]
             if self.occupied[tile.cells].any()
         ]
-        return Outcome(score, sorted(rectangles, key=evidence.log_factor)[::-1], cells, kinds)
+
+        def strength(tile: Rectangle) -> tuple[float, float]:
+            # The average can pass over a tile of the best tiling, so the map has the first say.
+            peak = cells[tile.cells][self.occupied[tile.cells]].max()
+            return round(float(peak), 2), evidence.log_factor(tile)
+
+        return Outcome(score, sorted(rectangles, key=strength, reverse=True), cells, kinds)
 
 
 def _best_cuts(table: Floats) -> tuple[float, Integers]:
