@@ -31,6 +31,8 @@ def test_the_maximum_equals_enumeration(seed):
     combine = ["kulldorff", "aggregation"][seed % 2]
     layers = np.where(np.isnan(counts), 0, [counts, expected])
     if combine == "aggregation":
+        cases, usual = layers.sum(axis=(1, 2, 3))
+        layers[1] *= cases / np.maximum(usual, 1e-300) if conditional else 1
         layers = layers.sum(axis=-1, keepdims=True)
     best = naive.kulldorff(*layers, longest, conditional)
     for search in ("pruned", "exhaustive"):
@@ -64,11 +66,13 @@ def test_pruning_changes_no_cluster_and_no_replicate(seed):
     assert found[0] == found[1]
 
 
-def test_p_values_are_uniform_without_an_outbreak():
+@pytest.mark.parametrize("combine", ["kulldorff", "aggregation"])
+def test_p_values_are_uniform_without_an_outbreak(combine):
     rng = np.random.default_rng(0)
-    expected, p_values = rng.uniform(1, 5, (1, 5, 5, 1)), []
+    expected, p_values = rng.uniform(1, 5, (1, 5, 5, 2)), []
     for seed in range(200):
-        scanner, window = bound(rng.poisson(2 * expected), expected, replicates=19, max_clusters=1)
+        counts = rng.poisson([2, 0.5] * expected)
+        scanner, window = bound(counts, expected, replicates=19, max_clusters=1, combine=combine)
         p_values.append(scanner.find(window, Run(seed)).p_value)
     assert np.mean(p_values) == pytest.approx(0.525, abs=0.06)
     assert np.mean(np.array(p_values) <= 0.1) == pytest.approx(0.1, abs=0.06)

@@ -51,12 +51,7 @@ class RectanglesScanner(FrequentistScanner[Rectangles]):
     def _conditioned(self, sample: Sample) -> Sample:
         if sample.formula != POISSON or not self.method.conditional:
             return sample
-        counts, weights = sample.counts, sample.expected
-        if self.method.combine == "aggregation":  # one risk for all streams
-            pooled = shared_out(counts.reshape(1, -1, 1), weights.reshape(1, -1, 1), [slice(None)])
-            expected = pooled.reshape(counts.shape)
-        else:
-            expected = shared_out(counts, weights, [slice(None)])
+        expected = shared_out(sample.counts, sample.expected, [slice(None)])
         totals = sample.filled[0].sum(axis=(0, 1))
         return replace(sample, expected=expected, formula=MULTINOMIAL, totals=totals)
 
