@@ -84,6 +84,11 @@ def _method(parameters: Parameters, data: Counts, analysis: Analysis, score: Sco
     if weekly and (score == "bernoulli" or data.periods.unit != "day"):
         problem = "needs periods of one day, and the Poisson or permutation model. Set it to n."
         raise parameters.error("AdjustForWeeklyTrends", problem)
+    if weekly and score == "population":
+        parameters.notes.append(
+            "AdjustForWeeklyTrends=y: foci gives each weekday exactly its share of the cases. "
+            "SaTScan's Poisson model does so only roughly, so its scores will differ somewhat."
+        )
     secondary = parameters.flag("ReportHierarchicalClusters", "y")
     return Circles(
         score=score,
