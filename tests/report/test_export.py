@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -12,8 +13,10 @@ from PIL import Image
 
 import foci
 from foci.report import export, page
+from foci.report.layout import Layout
 from foci.report.notebook import result_html
 from foci.report.page_data import _frame_count
+from foci.report.picture import map_png
 from tests.builders import quiet, with_cases, write_inputs
 from tests.report.results import HOSTILE, METHOD, county, embedded, hostile, squares, words
 
@@ -24,7 +27,7 @@ def contents(folder):
 
 def test_every_file_is_written_and_agrees_with_the_result(alarm, tmp_path):
     paths = foci.save(alarm, tmp_path / "new" / "out")
-    assert [path.name for path in paths] == list(export.FILES)
+    assert [path.name for path in paths] == list(export.FILES[:-1])
     assert sorted(paths[0].parent.iterdir()) == sorted(paths)
     document, clusters, locations, picture, *_, report = paths
     assert json.loads(document.read_text()) == alarm.to_dict()
@@ -143,7 +146,8 @@ def test_signals_are_shown(tmp_path):
     data = county()
     foci.monitor(data, tmp_path / "store.db", METHOD, on="2024-03-09")
     result = foci.monitor(data, tmp_path / "store.db", METHOD)
-    (path,) = foci.save(result, tmp_path, files="report.html")
+    path, table = foci.save(result, tmp_path, files="report.html,signals.csv")
+    assert list(pd.read_csv(table)["cases"]) == list(result.signals["cases"])
     assert "S1 Ongoing s0 Z1" in words(path.read_text("utf-8"))
     assert "Ongoing" in result_html(result)
 
@@ -159,11 +163,11 @@ def test_hostile_names_in_every_file_and_the_notebook(tmp_path):
     assert "<script" not in html
 
 
-def test_saving_imports_neither_pyplot_nor_geopandas(tmp_path):
+def test_saving_imports_neither_matplotlib_nor_geopandas(tmp_path):
     code = (
         "import sys, foci; from tests.builders import quiet;"
         "foci.save(foci.scan(quiet(), calibrate=False), sys.argv[1]);"
-        "print({'matplotlib.pyplot', 'geopandas', 'shapely', 'mpld3'} & set(sys.modules))"
+        "print({'matplotlib', 'geopandas', 'shapely', 'mpld3'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True)
     assert done.stdout == "set()\n", done.stderr
@@ -176,3 +180,23 @@ def test_an_evaluation_is_saved_and_plotted(tmp_path):
     assert "AMOC" in foci.plot(study).axes[0].get_title()
     with pytest.raises(foci.InputError, match="mask_below is for a scan"):
         foci.save(study, tmp_path, mask_below=5)
+
+
+@pytest.mark.parametrize(("enclave", "colour"), [(True, (0x9E, 0x2A, 0x08)), (False, (255,) * 3)])
+def test_the_picture_leaves_a_hole_empty_unless_an_area_fills_it(alarm, enclave, colour):
+    places = alarm.data.locations
+    shapes = places.shapes.copy()
+    shapes[0] = shapely.box(-80, 40, -79.5, 40.5).difference(shapes[12])
+    shapes[12] = shapes[12] if enclave else shapes[11]
+    layout = Layout(foci.Locations(places.ids, places.coordinates, shapes=shapes))
+    picture = Image.open(io.BytesIO(map_png(alarm, layout)))
+    assert picture.getpixel((picture.width // 2, picture.height // 2)) == colour
+
+
+def test_of_very_many_clusters_the_first_are_described(tmp_path):
+    data = with_cases(quiet(locations=80), 20, np.arange(0, 80, 2))
+    method = replace(METHOD, max_size=1, max_clusters=40)
+    (path,) = foci.save(foci.scan(data, method, calibrate=False), tmp_path, files="report.html")
+    text = path.read_text("utf-8")
+    assert len(embedded(text)["clusters"]) == text.count('aria-controls="cluster-') == 25
+    assert "Only 25 of 40 are numbered" in words(text)

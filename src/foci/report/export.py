@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 FILES = (
     "result.json", "clusters.csv", "locations.csv", "map.png", "map.geojson", "clusters.geojson",
-    "report.html",
+    "report.html", "signals.csv",
 )  # fmt: skip
 _COORDINATE = re.compile(rb"\b(lat|latitude|x)\b", re.IGNORECASE)
 
@@ -41,18 +41,19 @@ def save(
     Each file is replaced whole, and none of a result's until all are written.
 
     mask_below: withhold counts from 1 to `mask_below` - 1, and numbers that would give them away.
-    files: some of result.json, clusters.csv, locations.csv, map.png, map.geojson, clusters.geojson
-        and report.html; all by default.
+    files: some of result.json, clusters.csv, locations.csv, map.png, map.geojson, clusters.geojson,
+        report.html and, for a monitor's result, signals.csv; all by default.
     """
     if is_study(result, mask_below=mask_below, files=files):
         from foci.report.study_files import save_study
 
         return save_study(result, folder)
     shown = masked(as_result(result), mask_below)
-    paths = [Path(folder, name) for name in chosen_files(files)]
+    absent = "signals.csv" if shown.signals is None else None
+    paths = [Path(folder, name) for name in chosen_files(files) if name != absent]
     if Path(folder, "locations.csv") in paths:
         _refuse_users_locations(Path(folder, "locations.csv"))
-    layout = cache(partial(Layout, result.data.locations))
+    layout = cache(partial(Layout, shown.data.locations))
     contents = [_render(path.name, shown, layout) for path in paths]
     with ExitStack() as pending:
         for path, content in zip(paths, contents, strict=True):
@@ -74,7 +75,7 @@ def chosen_files(files: str | Iterable[str] | None) -> list[str]:
 
 
 def _render(name: str, result: Result, layout: Callable[[], Layout]) -> str | bytes | pd.DataFrame:
-    """Matplotlib and Jinja are imported only for the files that need them."""
+    """Pillow and Jinja are imported only for the files that need them."""
     match name:
         case "result.json":
             return result.to_json() + "\n"
@@ -82,12 +83,14 @@ def _render(name: str, result: Result, layout: Callable[[], Layout]) -> str | by
             return result.clusters
         case "locations.csv":
             return result.locations
+        case "signals.csv":
+            return result.signals
         case "map.geojson":
             return locations_geojson(result)
         case "clusters.geojson":
             return clusters_geojson(result)
         case "map.png":
-            from foci.report.plot_map import map_png
+            from foci.report.picture import map_png
 
             return map_png(result, layout())
         case _:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,15 @@ class Rings:
     @cached_property
     def vertex_owners(self) -> Integers:
         return np.repeat(self.owners, np.diff(self.starts))
+
+    def split(self) -> list[Floats]:
+        return [self.vertices[start:stop] for start, stop in pairwise(self.starts.tolist())]
+
+    def areas(self) -> Floats:
+        """By the shoelace formula: below 0 for a shell, which runs clockwise, above for a hole."""
+        x, y = (self.vertices - self.vertices[:1]).T
+        swept = np.concatenate([[0], (x[:-1] * y[1:] - x[1:] * y[:-1]).cumsum() / 2])
+        return np.asarray(swept[self.starts[1:] - 1] - swept[self.starts[:-1]])
 
 
 class Layout:
@@ -105,16 +115,6 @@ class Layout:
         seam = self.size.max() * _FINEST * 4  # closes the slivers between neighbours
         grown = shapely.buffer(shapely.make_valid(self.shapes[members]), seam, quad_segs=1)
         return Rings.of([shapely.simplify(shapely.union_all(grown), seam / 2)])
-
-    def top(self, first: int, outline: Rings) -> Floats:
-        """Where a cluster's number goes: atop the part of its outline around its `first` member."""
-        point: Floats = self.points[first]
-        if self.dots[first] or not len(outline.owners):
-            return point
-        parts = np.split(outline.vertices, outline.starts[1:-1])
-        around = [p for p in parts if ((p.min(axis=0) <= point) & (point <= p.max(axis=0))).all()]
-        marks = np.concatenate([[point], *around])
-        return np.asarray(marks[marks[:, 1].argmax()])
 
     def _marks(self) -> Floats:
         return np.concatenate([self.points, self.rings.vertices])

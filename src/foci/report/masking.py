@@ -21,7 +21,7 @@ from foci.support.arrays import Flags, Floats
 
 _WITHHELD: Any = float("nan")
 # The numeric details of a cluster that give no count away; any other is withheld.
-_HARMLESS = ("radius", "rows", "columns", "gumbel_p_value")
+_HARMLESS = ("radius", "rows", "columns", "frequency", "gumbel_p_value", "recurrence_days")
 # A whole number that stands alone, and is not a number of something other than cases.
 _NUMBER = re.compile(
     r"(?<![\w.,:/-])[1-9]\d*(?:,\d{3})*(?![\w%/-]|[.,:]\d)"

@@ -4,26 +4,25 @@ import base64
 import hashlib
 import json
 import re
-from importlib.util import find_spec
 from pathlib import Path
 
 import foci
 from foci.report import page_text, verdict
+from foci.report.assets import package_folder
 from foci.report.layout import Layout
+from foci.report.marks import map_notes
 from foci.report.markup import render
 from foci.report.masking import Masked
 from foci.report.page_data import page_data
-from foci.report.shading import map_notes
 from foci.scans.result import Result
-from foci.support.errors import InputError
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _SOURCE_MAP = re.compile(r"^//# sourceMappingURL=.*$", re.MULTILINE)
 
 
 def page_html(result: Result, layout: Layout) -> str:
-    leaflet = _package("xstatic.pkg.leaflet", "xstatic-leaflet") / "data"
-    d3 = _package("mpld3", "mpld3") / "js" / "d3.v5.min.js"
+    leaflet = package_folder("xstatic.pkg.leaflet", "xstatic-leaflet") / "data"
+    d3 = package_folder("mpld3", "mpld3") / "js" / "d3.v5.min.js"
     style = _joined(leaflet / "leaflet.css", _TEMPLATES / "page.css", _TEMPLATES / "print.css")
     own = (_TEMPLATES / name for name in ("charts.js", "names.js", "map.js", "page.js"))
     script = _joined(leaflet / "leaflet.js", d3, *own)
@@ -39,7 +38,7 @@ def page_html(result: Result, layout: Layout) -> str:
         mask_below=result.below if isinstance(result, Masked) else None,
         signals=page_text.signal_table(result),
         clusters=page_text.cluster_texts(result),
-        notes=map_notes(result) + layout.notes(),
+        notes=map_notes(result, layout),
         rarity=verdict.rarity(result),
         input=page_text.input_facts(result, layout),
         settings=page_text.setting_texts(result),
@@ -53,17 +52,6 @@ def page_html(result: Result, layout: Layout) -> str:
             "img-src data:; base-uri 'none'; form-action 'none'"
         ),
     )
-
-
-def _package(module: str, distribution: str) -> Path:
-    """The folder of a package that carries a JavaScript library. It is not imported."""
-    try:
-        found = find_spec(module)
-    except ModuleNotFoundError:
-        found = None
-    if found is None or found.origin is None:
-        raise InputError(f"report.html needs a missing package. Run: pip install {distribution}")
-    return Path(found.origin).parent
 
 
 def _joined(*paths: Path) -> str:

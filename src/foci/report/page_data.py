@@ -1,14 +1,16 @@
 """The data that the page's scripts draw. Under masking, nothing withheld is among them."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from foci.report import verdict
 from foci.report.layout import Layout, Rings
+from foci.report.marks import MOST_CLUSTERS, cluster_marks
 from foci.report.masking import Masked
 from foci.report.series import Series, SeriesMaker
-from foci.report.shading import Shading, by_excess, by_findings, location_probabilities, stands_out
+from foci.report.shading import Shading, by_excess, by_findings, location_probabilities
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import Run, Window
 from foci.scans.result import Result
@@ -42,14 +44,19 @@ class Plane:
             "owners": rings.owners.tolist(),
         }
 
-    def cluster(self, cluster: Cluster, alarm: bool | None) -> dict[str, Any]:
-        outline = self.layout.outline(cluster.locations)
-        return {
-            "members": cluster.locations.tolist(),
-            "outline": self.rings(outline),
-            "top": self.points(self.layout.top(cluster.locations[0], outline)).tolist(),
-            "bold": bool(stands_out(cluster.p_value, alarm)),
-        }
+    def clusters(
+        self, clusters: Sequence[Cluster], alarms: Iterable[bool | None]
+    ) -> list[dict[str, Any]]:
+        marks = cluster_marks(self.layout, clusters, alarms)
+        return [
+            {
+                "members": cluster.locations.tolist(),
+                "outline": self.rings(mark.outline),
+                "top": self.points(mark.top).tolist(),
+                "bold": mark.bold,
+            }
+            for cluster, mark in zip(clusters, marks, strict=False)
+        ]
 
 
 def page_data(result: Result, layout: Layout) -> dict[str, Any]:
@@ -60,7 +67,7 @@ def page_data(result: Result, layout: Layout) -> dict[str, Any]:
             "span": [c.start - maker.first, c.end - maker.first],
             "series": _series(result, maker.cluster(c)),
         }
-        for c in result._findings.clusters
+        for c in result._findings.clusters[:MOST_CLUSTERS]
     ]
     return {
         "labels": [data.locations.label(place) for place in range(len(data.locations))],
@@ -103,11 +110,10 @@ def _frame_count(result: Result) -> int:
 def _latest_frame(result: Result, plane: Plane) -> dict[str, Any]:
     table = result.locations[["observed", "expected"]]
     observed, expected = table.to_numpy(float, na_value=np.nan).T
-    alarms = zip(result._findings.clusters, result.clusters["alarm"], strict=True)
     return {
         **_frame(result, result._window, result._findings, result.alarm),
         **_counts(observed, expected),
-        "clusters": [plane.cluster(cluster, alarm) for cluster, alarm in alarms],
+        "clusters": plane.clusters(result._findings.clusters, result.clusters["alarm"]),
     }
 
 
@@ -116,7 +122,7 @@ def _earlier_frame(result: Result, plane: Plane, window: Window, found: Findings
     reference = result._reference
     above = bool(reference and found.clusters and reference.passes(found.score))
     frame = _frame(result, window, found, above)
-    frame["clusters"] = [plane.cluster(cluster, above) for cluster in found.clusters[:1]]
+    frame["clusters"] = plane.clusters(found.clusters[:1], [above])
     if isinstance(result, Masked):
         return frame
     seen = ~np.isnan(window.counts + window.expected).all(axis=(0, 2))

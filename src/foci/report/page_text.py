@@ -8,6 +8,7 @@ import numpy as np
 
 from foci.report import verdict
 from foci.report.layout import Layout
+from foci.report.marks import MOST_CLUSTERS
 from foci.report.masking import Masked
 from foci.report.shading import stands_out
 from foci.scans.findings import Cluster
@@ -16,7 +17,6 @@ from foci.support.text import listing, plural
 
 _MOST_MEMBERS = 200
 _MOST_ITEMS = 24
-_DETAILS = {"event": "Likeliest type", "risks": "Relative risk", "gumbel_p_value": "Gumbel p-value"}
 _SHORT_SETTING = 20  # characters
 
 
@@ -57,8 +57,8 @@ def reassurance(result: Result) -> str:
     """Why a cluster is shown, and may even look likely, although there is no alarm."""
     if result.alarm is not False or not result._findings.clusters:
         return ""
-    unit, p_value = result.data.periods.unit, result.p_value
-    if (result.probability or 0) > 0.5 or (p_value is not None and stands_out(p_value, None)):
+    unit = result.data.periods.unit
+    if stands_out(result._findings, None):
         return (
             f"Cases are above their baseline, but too many earlier {unit}s scored as high for "
             "this to be an alarm. The clusters below may still deserve a look."
@@ -67,7 +67,7 @@ def reassurance(result: Result) -> str:
 
 
 def cluster_texts(result: Result) -> list[ClusterText]:
-    data, rows = result.data, result.clusters.to_dict("records")
+    data, rows = result.data, result.clusters.head(MOST_CLUSTERS).to_dict("records")
     return [
         ClusterText(
             verdict.places(data, cluster, 2),
@@ -75,12 +75,12 @@ def cluster_texts(result: Result) -> list[ClusterText]:
             verdict.span(data.periods, cluster),
             verdict.excess(cluster),
             _standing(cluster, row["alarm"]),
-            bool(stands_out(cluster.p_value, row["alarm"])),
+            stands_out(cluster, row["alarm"]),
             len(cluster.streams),
             _facts(result, cluster, row["recurrence"]),
             _members(result, cluster),
         )
-        for cluster, row in zip(result._findings.clusters, rows, strict=True)
+        for cluster, row in zip(result._findings.clusters, rows, strict=False)
     ]
 
 
@@ -103,10 +103,29 @@ def _facts(result: Result, cluster: Cluster, recurrence: float | None) -> list[t
     reference = result._reference
     if reference and not reference.standing(cluster.score).as_high:
         facts["Recurrence interval"] += " or more"
-    for key, value in cluster.details.items():
-        in_km = key == "radius" and result.data.locations.geographic
-        facts[_DETAILS.get(key, _label(key))] = as_text(value) + " km" * in_km
+    facts |= dict(_detail(result, key, value) for key, value in cluster.details.items())
     return [(label, text) for label, text in facts.items() if text]
+
+
+def _detail(result: Result, key: str, value: Any) -> tuple[str, str]:
+    """One of the things that only some methods say of a cluster."""
+    match key:
+        case "event":
+            return "Likeliest type", value
+        case "radius" if result.data.locations.geographic:
+            return "Radius", f"{as_text(value)} km"
+        case "risks":
+            risks = [f"{as_text(risk) or 'infinite'} ({stream})" for stream, risk in value.items()]
+            return "Relative risk", ", ".join(risks)
+        case "gumbel_p_value":
+            return "Gumbel p-value", as_text(value)
+        case "recurrence_days" if json_value(value):
+            return "Expected by chance", f"once in {plural(value, 'day')}"
+        case "rows" | "columns":
+            return f"Grid {key}", f"{value[0]} to {value[1]}"
+        case "rectangle_probability":
+            return "This very rectangle", verdict.percent(value)
+    return _label(key), as_text(value)
 
 
 def _members(result: Result, cluster: Cluster) -> Table:

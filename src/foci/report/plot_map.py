@@ -1,54 +1,30 @@
 """The map as a Matplotlib picture."""
 
-import io
 import textwrap
-import warnings
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
 
-from foci.report import verdict
 from foci.report.layout import Layout, Rings
-from foci.report.shading import ALARM, INK, MUTED, RULE, Shading, by_findings, map_notes, stands_out
+from foci.report.marks import cluster_marks, map_notes
+from foci.report.shading import INK, MUTED, RULE, Shading, by_findings
 from foci.scans.result import Result
-from foci.support.arrays import Flags
+from foci.support.arrays import Flags, Integers
 from foci.support.text import printable
 
-_WIDTH = 9.0  # inches
 
-
-def map_png(result: Result, layout: Layout) -> bytes:
-    """The map under its verdict. Margins are fixed, so that the figure is drawn only once."""
-    width, height = layout.size
-    tall = float(np.clip(_WIDTH * height / max(width, height / 9), 3.5, 7.5))
-    whole = tall + 2.1
-    figure = Figure(figsize=(_WIDTH, whole), dpi=130)
-    ax = figure.add_axes((0.03, 1.15 / whole, 0.94, tall / whole))
-    ax.set_anchor("S")
-    draw_map(result, ax, layout, columns=6, wrap=150)
-    title = textwrap.shorten(verdict.headline(result), 170, placeholder=" ...")
-    heading: dict[str, Any] = {"size": 13, "weight": "bold", "va": "top"}
-    colour = ALARM if result.alarm else INK
-    figure.text(0.03, 1 - 0.22 / whole, literal(title, 78), color=colour, **heading)
-    picture = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page shows such names in full
-        figure.savefig(picture, format="png", facecolor="white", pil_kwargs={"compress_level": 2})
-    return picture.getvalue()
-
-
-def literal(text: str, width: int = 200) -> str:
+def literal(text: str, width: int = 70) -> str:
     """Users' text, wrapped, which Matplotlib will not take for mathematics."""
     return textwrap.fill(printable(text), width).replace("$", r"\$")
 
 
-def draw_map(result: Result, ax: Axes, layout: Layout, columns: int = 3, wrap: int = 90) -> None:
-    """The map, above a legend of so many columns and notes of `wrap` characters a line."""
+def draw_map(result: Result, ax: Axes) -> None:
+    """The map, above its legend and notes."""
+    layout = Layout(result.data.locations)
     shading = by_findings(result._findings, len(layout.points), result.alarm)
     _draw_locations(ax, layout, shading)
     _draw_clusters(ax, layout, result)
@@ -64,10 +40,10 @@ def draw_map(result: Result, ax: Axes, layout: Layout, columns: int = 3, wrap: i
     keys = [Patch(facecolor=colour, edgecolor=RULE, linewidth=0.5) for colour in shading.colours]
     legend = ax.legend(
         keys, shading.labels, title=shading.title, loc="upper center", bbox_to_anchor=(0.5, 0),
-        ncols=columns, frameon=False, fontsize=8.5, title_fontsize=9, columnspacing=1.2,
+        ncols=3, frameon=False, fontsize=8.5, title_fontsize=9, columnspacing=1.2,
         handletextpad=0.5, borderaxespad=0,
     )  # fmt: skip
-    notes = literal(" ".join(map_notes(result) + layout.notes()), wrap)
+    notes = literal(map_notes(result, layout), 90)
     ax.annotate(notes, (0.5, 0), xycoords=legend, ha="center", va="top", size=7.5, color=MUTED)
 
 
@@ -77,25 +53,22 @@ def _draw_locations(ax: Axes, layout: Layout, shading: Shading) -> None:
     for level in np.unique(shading.classes):
         chosen, colour = shading.classes == level, shading.colours[level]
         _draw_rings(ax, layout.rings, chosen, facecolor=colour, edgecolor=RULE, linewidth=line)
-        _draw_dots(ax, layout, chosen, 1.0, markerfacecolor=colour, mec=MUTED, mew=line)
+        dots = np.flatnonzero(chosen & layout.dots)
+        _draw_dots(ax, layout, dots, 1.0, markerfacecolor=colour, mec=MUTED, mew=line)
 
 
 def _draw_clusters(ax: Axes, layout: Layout, result: Result) -> None:
-    clusters = zip(result._findings.clusters, result.clusters["alarm"], strict=True)
-    for rank, (cluster, alarm) in enumerate(clusters, start=1):
-        bold = stands_out(cluster.p_value, alarm)
-        colour, line = (INK, 1.3) if bold else (MUTED, 0.9)
-        outline, first = layout.outline(cluster.locations), cluster.locations[0]
-        members = np.isin(np.arange(len(layout.points)), cluster.locations)
-        style = {"edgecolor": colour, "linewidth": line, "linestyle": "-" if bold else (0, (3, 2))}
-        _draw_rings(ax, outline, np.ones(1, bool), facecolor="none", **style)
-        _draw_dots(ax, layout, members, 1.35, markerfacecolor="none", mec=colour, mew=line)
-        lift = 15 if layout.dots[first] else 9
-        badge = {"boxstyle": "round,pad=0.28", "fc": INK if bold else "white", "ec": colour}
+    marks = cluster_marks(layout, result._findings.clusters, result.clusters["alarm"])
+    for rank, mark in enumerate(marks, start=1):
+        colour, line, dashes = (INK, 1.3, "-") if mark.bold else (MUTED, 0.9, "--")
+        style = {"facecolor": "none", "edgecolor": colour, "linewidth": line, "linestyle": dashes}
+        _draw_rings(ax, mark.outline, np.ones(1, bool), **style)
+        _draw_dots(ax, layout, mark.dots, 1.35, markerfacecolor="none", mec=colour, mew=line)
+        paper, ink = (INK, "white") if mark.bold else ("white", INK)
         ax.annotate(
-            str(rank), tuple(layout.top(first, outline)), (0, lift), textcoords="offset points",
-            ha="center", va="center", size=7.5, color="white" if bold else INK, bbox=badge,
-            zorder=5 - rank / 1000,
+            str(rank), tuple(mark.top), (0, 15 if mark.on_dot else 9), textcoords="offset points",
+            ha="center", va="center", size=7.5, color=ink, zorder=5 - rank / 1000,
+            bbox={"boxstyle": "round,pad=0.28", "fc": paper, "ec": colour},
         )  # fmt: skip
 
 
@@ -109,8 +82,8 @@ def _draw_rings(ax: Axes, rings: Rings, chosen: Flags, **style: Any) -> None:
     ax.add_collection(PathCollection([path], joinstyle="round", **style), autolim=False)
 
 
-def _draw_dots(ax: Axes, layout: Layout, chosen: Flags, scale: float, **style: Any) -> None:
-    x, y = layout.points[chosen & layout.dots].T
+def _draw_dots(ax: Axes, layout: Layout, dots: Integers, scale: float, **style: Any) -> None:
+    x, y = layout.points[dots].T
     if len(x):
         size = float(np.clip(120 / np.sqrt(len(layout.points)), 1.6, 12))
         ax.plot(x, y, "o", markersize=scale * size, **style)

@@ -43,7 +43,7 @@ def draw_series(result: Result, ax: Axes, rank: int, stream: str | None) -> None
     ax.bar(x, observed, width, color=RULE, label="Observed")
     if cluster:
         span = slice(cluster.start - series.first, cluster.end - series.first + 1)
-        bold = stands_out(cluster.p_value, result.clusters["alarm"].iloc[rank - 1])
+        bold = stands_out(cluster, result.clusters["alarm"].iloc[rank - 1])
         ax.bar(x[span], observed[span], width[span], color=ALARM if bold else CALM, label="Cluster")
     ax.plot(x, expected, color=INK, linewidth=1.3, label="Expected")
     if hidden.any():
@@ -90,7 +90,7 @@ def _time_axis(ax: Axes, periods: Periods) -> Any:
 
 
 def _finish(ax: Axes, title: str, measure: str) -> None:
-    ax.set_title(literal(title, 70), fontsize=11)
+    ax.set_title(literal(title), fontsize=11)
     ax.set_ylabel(measure)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize=8.5)

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from foci.report import verdict
 from foci.report.arguments import as_result, is_study
-from foci.report.layout import Layout
 from foci.report.masking import masked
 from foci.report.plot_map import draw_map, literal
 from foci.report.plot_time import draw_history, draw_series
@@ -53,8 +52,8 @@ def plot(
     elif kind == "history":
         draw_history(shown, ax)
     else:
-        draw_map(shown, ax, Layout(shown.data.locations))
-        ax.set_title(literal(verdict.headline(shown), 70), fontsize=11)
+        draw_map(shown, ax)
+        ax.set_title(literal(verdict.headline(shown)), fontsize=11)
     return ax
 
 

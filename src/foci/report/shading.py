@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foci.scans.findings import Findings
-from foci.scans.result import Result
+from foci.scans.findings import Cluster, Findings
 from foci.support.arrays import Floats, Integers
 
 INK, MUTED, RULE = "#1b2430", "#566270", "#b4bcc6"
@@ -19,7 +18,7 @@ _WARM = ("#feeccb", "#fdcf8f", "#f9a050", "#e2621d", "#9e2a08")
 _COOL = ("#e0ebf4", "#bcd5e8", "#8bb6d8", "#548fc0", "#235a8c")
 _CHANCES = (0.01, 0.05, 0.2, 0.5, 0.9)
 _CHANCE_LABELS = ("Under 1%", "1–5%", "5–20%", "20–50%", "50–90%", "Over 90%")  # noqa: RUF001
-_SIGNIFICANT = 0.05
+SIGNIFICANT = 0.05
 _BEYOND_CHANCE = 2.0  # standard deviations
 
 
@@ -33,9 +32,13 @@ class Shading:
     classes: Integers
 
 
-def stands_out(p_value: float | None, alarm: bool | None) -> bool:
-    """Whether a cluster is drawn boldly: by its alarm, or by its p-value if it has no verdict."""
-    return (p_value is None or p_value <= _SIGNIFICANT) if alarm is None else alarm
+def stands_out(found: Cluster | Findings, alarm: bool | None) -> bool:
+    """Whether to draw it boldly: by its alarm or, with no verdict, its p-value or probability."""
+    if alarm is not None:
+        return bool(alarm)
+    if found.p_value is not None:
+        return bool(found.p_value <= SIGNIFICANT)
+    return bool(found.probability and found.probability > 0.5)
 
 
 def location_probabilities(findings: Findings) -> Floats | None:
@@ -52,7 +55,7 @@ def location_probabilities(findings: Findings) -> Floats | None:
 
 def by_findings(findings: Findings, count: int, alarm: bool | None) -> Shading:
     """Probabilities where the method gives them, and otherwise its clusters."""
-    warm = bool(findings.clusters) and stands_out(findings.p_value, alarm)
+    warm = bool(findings.clusters) and stands_out(findings, alarm)
     ramp = _WARM if warm else _COOL
     chances = location_probabilities(findings)
     if chances is not None:
@@ -80,18 +83,3 @@ def by_excess(observed: Floats, expected: Floats) -> Shading:
     colours = (_BLANK, _COOL[2], _WARM[1], _WARM[3], _WARM[4], _UNKNOWN)
     used = len(labels) - (not np.isnan(observed).any())
     return Shading("Cases against expected", labels[:used], colours[:used], classes)
-
-
-def map_notes(result: Result) -> list[str]:
-    """How to read the clusters on the map of the scanned period."""
-    clusters, notes = result._findings.clusters, []
-    if clusters and result.alarm is not None:
-        notes.append("Numbers rank the clusters; a dark number marks an alarm.")
-    elif clusters and result.p_value is not None:
-        notes.append(f"Numbers rank the clusters; a dark one has p of at most {_SIGNIFICANT}.")
-    if any(cluster.location_probabilities is not None for cluster in clusters[1:]):
-        notes.append(
-            "The model holds one outbreak, so each later cluster is shaded by its probability "
-            "once the stronger ones are set aside."
-        )
-    return notes

@@ -18,7 +18,7 @@ function addNames(atlas) {
     const taken = shown.filter(atlas.isDot).map(pixel).map(({ x, y }) => box(x, y, 2 * atlas.radius, 2 * atlas.radius));
     for (const place of shown.sort((a, b) => members.has(b) - members.has(a))) {
       const label = data.labels[place], name = (label.match(/ \((.+)\)$/)?.[1] ?? label).split(",")[0].slice(0, 24);
-      const drop = atlas.isDot(place) ? atlas.radius + 9 : 0, { x, y } = pixel(place);
+      const drop = atlas.isDot(place) ? 1.4 * atlas.radius + 8 : 0, { x, y } = pixel(place);
       const room = box(x, y + drop, 6 * name.length + 8, 14);
       if (taken.some((other) => other.overlaps(room))) continue;
       taken.push(room);
