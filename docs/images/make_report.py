@@ -1,4 +1,4 @@
-"""Remake report.png from the demo's simulated county. It needs Playwright, and `chromium` on PATH."""
+"""Remake report.png from the demo's simulated county. Needs Playwright and `chromium`."""
 
 import io
 import shutil

@@ -163,4 +163,4 @@ def test_the_us_counties(visit, real_data, tmp_path):
     page.locator("#slider").press("Home")
     expect(page.locator("#when")).to_have_text("Saturday 2020-04-18")
     page.locator("#ranking button", has_text="Trousdale").click()
-    expect(page.locator("#map .name", has_text="Trousdale")).to_be_visible()
+    expect(page.locator("#map .name span", has_text="Trousdale")).to_be_visible()

@@ -13,7 +13,7 @@ _MOST_OUTLYING = 0.05  # of the locations
 _LEAST_GAIN = 1.4  # insets must make the main part this much larger
 # Lengths, as shares of the main part's longer side:
 _MAIN_GAP = 0.1  # a wider gap than this cuts a location off from the main part
-_INSET_GAP = 0.3
+_INSET_GAP = 0.4
 _INSET_SIZE = np.array([0.24, 0.14])
 _MARGIN = 0.012
 

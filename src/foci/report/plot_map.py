@@ -35,7 +35,7 @@ def draw_map(result: Result, ax: Axes) -> None:
         ax.annotate(title, corner, (3, 3), textcoords="offset points", size=7, color=MUTED)
     margin = 0.035 * layout.size.max() / np.array([1, layout.aspect])
     (west, south), (east, north) = layout.bounds + np.array([-margin, margin])
-    ax.set(xlim=(west, east), ylim=(south, north), aspect=layout.aspect)
+    ax.set(xlim=(west, east), ylim=(south, north), aspect=layout.aspect, anchor="N")
     ax.set_axis_off()
     keys = [Patch(facecolor=colour, edgecolor=RULE, linewidth=0.5) for colour in shading.colours]
     legend = ax.legend(

@@ -42,6 +42,7 @@ class Atlas {
     this.addInsets();
     this.clusters = L.layerGroup().addTo(this.map);
     this.addControls();
+    this.map.on("zoomend", () => this.resizeDots());
     addNames(this);
     new ResizeObserver(() => this.refit()).observe(container);
   }
@@ -53,7 +54,7 @@ class Atlas {
   addPlaces() {
     const shapes = decodeRings(this.data.rings), count = this.data.labels.length;
     const weight = count < 500 ? 0.9 : 0.35;
-    this.radius = Math.max(1.6, Math.min(9, this.container.clientWidth / 10 / Math.sqrt(count)));
+    this.radius = this.dotRadius();
     this.places = this.data.labels.map((_, place) => {
       const style = { place, weight, fillOpacity: 1, color: RULE };
       return shapes.has(place)
@@ -65,6 +66,20 @@ class Atlas {
     L.featureGroup(dotsLast).addTo(this.map)
       .on("mouseover mousemove click", (event) => this.point(event.propagatedFrom.options.place, event.latlng))
       .on("mouseout", () => this.point(null));
+  }
+
+  /* Dots grow as zooming in makes room for them. */
+  dotRadius() {
+    const side = this.map.options.crs.scale(this.map.getZoom()) * Math.max(...this.data.corner);
+    return Math.max(1.6, Math.min(9, Math.round(side / 7 / Math.sqrt(this.data.labels.length))));
+  }
+
+  resizeDots() {
+    const radius = this.dotRadius();
+    if (radius === this.radius) return;
+    this.radius = radius;
+    this.places.forEach((layer, place) => this.isDot(place) && layer.setStyle({ radius, weight: radius > 4 ? 0.9 : 0.35 }));
+    this.outline(...this.outlined);
   }
 
   addInsets() {
@@ -131,6 +146,7 @@ class Atlas {
   }
 
   outline(clusters, selected, numbered) {
+    this.outlined = [clusters, selected, numbered];
     this.clusters.clearLayers();
     clusters.forEach(({ members, outline, top, bold }, rank) => {
       const weight = (bold ? 2 : 1.2) + (rank === selected ? 0.8 : 0);
