@@ -32,7 +32,9 @@ def mean(differences: pd.Series, digits: int) -> str:
 def difference(study, method: str, other: str, measure: str, digits: int = 2, scale=1) -> str:
     """'+0.99 ± 0.20': `method` minus `other`, paired."""
     row = _pair(study, method, other, measure)
-    return f"{scale * row.difference:+.{digits}f} ± {scale * (row.high - row.difference):.{digits}f}"
+    return (
+        f"{scale * row.difference:+.{digits}f} ± {scale * (row.high - row.difference):.{digits}f}"
+    )
 
 
 def points(study, method: str, other: str, measure: str) -> str:

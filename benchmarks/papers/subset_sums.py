@@ -64,7 +64,12 @@ def tables() -> Iterator[str]:
     title = "Accuracy of MBSS and FSS on day 7, in per cent (tables III and IV):"
     yield layout.table(title, headings, accuracy)
     rows = [
-        (name, shape, f"{np.mean(paper, where=np.array(SHAPES) == shape):+.{digits}f}", *(_lead(study, shape, measure, digits) for study in studies.values()))
+        (
+            name,
+            shape,
+            f"{np.mean(paper, where=np.array(SHAPES) == shape):+.{digits}f}",
+            *(_lead(study, shape, measure, digits) for study in studies.values()),
+        )
         for name, measure, paper, digits in [
             ("Days", "days", PAPER_DAYS, 2),
             ("Overlap", "overlap", PAPER_OVERLAP, 1),

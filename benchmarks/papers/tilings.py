@@ -118,7 +118,9 @@ def _by_coverage(background: Background) -> Iterator[tuple[tuple, object]]:
 
 def _by_sides(background: Background) -> Iterator[tuple[tuple, object]]:
     for frequency, sides in product(PAPER_DOUGHNUT, range(1, 5)):
-        rings = background.outbreaks(DOUGHNUTS, frequency, shape="doughnut", pieces=sides, seed=sides)
+        rings = background.outbreaks(
+            DOUGHNUTS, frequency, shape="doughnut", pieces=sides, seed=sides
+        )
         yield (frequency, sides), background.study(rings, "none")
 
 
