@@ -137,6 +137,17 @@ def test_without_outbreaks_it_picks_an_informative_size(rate):
     assert len(study.by_type.index.unique("type")) == 4
 
 
+def test_background_and_outbreak_days_are_scored_alike_despite_strata(data):
+    first = np.floor(data.values * np.linspace(0, 1, len(data.periods))[:, None, None])
+    layered = replace(data, strata=np.stack([first, data.values - first]))
+    method = foci.Circles(score="permutation", baseline_length=30, max_size=3)
+    study = foci.evaluate(layered, method, {"count": 1, "severity": 1e-9}, locate="none")
+    (nothing,) = study.outbreaks
+    history = study.background["circles"][str(nothing.start) : str(nothing.end)]
+    assert study.scans["score"]["circles"].tolist() == pytest.approx(history.tolist())
+    assert any("covariates" in note for note in study.warnings)
+
+
 def test_outbreaks_without_a_case_are_reported(data):
     study = foci.evaluate(data, FSS, {"count": 2, "severity": 1e-9, "duration": 2})
     assert any("2 of the outbreaks got no case" in note for note in study.warnings)

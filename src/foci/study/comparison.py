@@ -207,6 +207,11 @@ class Study:
                 f"The thresholds rest on only {plural(len(self._periods), unit)}, so a few of "
                 "those can decide the ranking. Go by the wide intervals, or add data."
             )
+        if self.data.strata is not None:
+            notes.append(
+                "Simulated cases have no covariates, so the permutation score did not adjust for "
+                "any. Adjusted populations were kept."
+            )
         days = self._detection[0].mean(axis=1)
         lagging = [name for name, own in zip(self.methods, days, strict=False) if own > days[-1]]
         if lagging:

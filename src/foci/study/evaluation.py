@@ -6,13 +6,13 @@ from typing import Any, get_args
 
 import numpy as np
 
-from foci.data.counts import Counts
+from foci.data.counts import Counts, as_counts
 from foci.scans.catalogue import as_method
 from foci.scans.method import Method, Run, Scanner
 from foci.study.comparison import CONTROL, Study
 from foci.study.metrics import false_alarm_rates, time_to_detect
 from foci.study.outbreaks import Outbreak, Outbreaks
-from foci.study.simulation import check_counts, simulate, warm_up
+from foci.study.simulation import simulate, warm_up
 from foci.study.trials import Locate, run_trials
 from foci.support import checks
 from foci.support.arrays import Floats, Integers
@@ -54,10 +54,9 @@ def evaluate(
         and measures detection alone.
     Other arguments are as in `scan`.
     """
-    check_counts(data)
-    every = calibration.budget(data, false_alarm_every)
+    every = calibration.budget(as_counts(data), false_alarm_every)
     checks.choice("locate", locate, get_args(Locate))
-    quiet = data if data.known is None else data.without_known()
+    quiet = data.without_known().with_values(data.background)  # injected cases have no strata
     scanners = {name: _bind(quiet, name, method) for name, method in _named(methods).items()}
     bound = list(scanners.values())
     recipe = None

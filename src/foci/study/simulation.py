@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from foci.data.counts import Counts
+from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
 from foci.study.models import Agents, Floo, Linear, Model
 from foci.study.outbreaks import Outbreak, Outbreaks
@@ -64,7 +64,7 @@ def simulate(
     apart: no two share a location in a period, so that all can go into the same counts.
     type: the label of the outbreaks; by default their shape.
     """
-    check_counts(data)
+    as_counts(data)
     kind = MODELS[checks.choice("model", model, MODELS)]
     if duration is None:
         duration = 1 if kind is Agents else _DURATIONS[data.periods.unit]
@@ -88,14 +88,6 @@ def simulate(
         simulator.outbreak(number, type, np.random.default_rng([seed, number]))
         for number in range(checks.whole("count", count))
     )
-
-
-def check_counts(data: object) -> None:
-    if not isinstance(data, Counts):
-        raise InputError(
-            f"data must be foci.Counts, not {type(data).__name__}. "
-            "Make them with foci.read(counts, locations)."
-        )
 
 
 def warm_up(data: Counts) -> int:
@@ -128,7 +120,7 @@ class _Simulator:
         by_location = np.repeat(severities, [len(piece) for piece in pieces])
         cases = model.draw(region, means * by_location[:, None], rng)
         span = slice(first, first + model.duration)
-        cases[np.isnan(data.values[span, region[:, None], model.streams])] = 0.0
+        cases[np.isnan(data.background[span, region[:, None], model.streams])] = 0.0
         if self.taken is not None:
             self.taken[span, region] = True
         return Outbreak(

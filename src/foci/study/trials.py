@@ -1,7 +1,8 @@
 """Scanning each period of each outbreak with each method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain, product
 from typing import Any, Literal
 
 import numpy as np
@@ -32,7 +33,6 @@ _CELLS_A_TASK = 20_000  # locations x streams x periods
 class _Bench:
     """What every trial shares. `usual` (N, M) weights the locations in the weighted overlap."""
 
-    data: Counts
     scanners: Sequence[Scanner[Any]]
     usual: Floats
     locate: Locate
@@ -50,39 +50,47 @@ def run_trials(
     """(scanners, outbreaks, periods, MEASURES); NaN after an outbreak's end and where not given."""
     trials = [(Placement.of(outbreak, data), outbreak.type) for outbreak in outbreaks]
     longest = max(outbreak.duration for outbreak in outbreaks)
-    size = max(_CELLS_A_TASK // (data.values[0].size * longest * len(scanners)), 1)
-    tasks = [trials[at : at + size] for at in range(0, len(trials), size)]
-    bench = _Bench(data, scanners, usual_counts(data), locate, run.seed)
-    measures = np.full((len(scanners), len(trials), longest, len(MEASURES)), np.nan)
-    answers = (answer for task in run.executor.map(_trials, bench, tasks, label) for answer in task)
-    for number, answer in enumerate(answers):
-        measures[:, number, : answer.shape[1]] = answer
-    return measures
+    size = max(_CELLS_A_TASK // (data.values[0].size * longest), 1)
+    batches = [trials[at : at + size] for at in range(0, len(trials), size)]
+    bench = _Bench(scanners, usual_counts(data), locate, run.seed)
+    tasks = run.executor.map(_trials, bench, product(range(len(scanners)), batches), label)
+    measures = np.full((len(scanners) * len(trials), longest, len(MEASURES)), np.nan)
+    for rows, answer in zip(measures, chain.from_iterable(tasks), strict=True):
+        rows[: len(answer)] = answer
+    return measures.reshape(len(scanners), len(trials), longest, -1)
 
 
-def _trials(bench: _Bench, trials: Sequence[tuple[Placement, str]]) -> list[Floats]:
-    return [_trial(bench, *trial) for trial in trials]
+def _trials(bench: _Bench, task: tuple[int, Sequence[tuple[Placement, str]]]) -> list[Floats]:
+    return [_trial(bench, bench.scanners[task[0]], *trial) for trial in task[1]]
 
 
-def _trial(bench: _Bench, outbreak: Placement, label: str) -> Floats:
-    """(scanners, periods, MEASURES). Baselines follow the injected counts, as in real use."""
-    quiet = bench.data.span(0, outbreak.stop)
+def _trial(bench: _Bench, bound: Scanner[Any], outbreak: Placement, label: str) -> Floats:
+    """(periods, MEASURES). Baselines follow the injected counts, as in real use."""
+    quiet = bound.data.span(0, outbreak.stop)
     values = quiet.values.copy()
     outbreak.add_to(values)
-    injected = quiet.with_values(values)
+    scanner = bound.with_counts(quiet.with_values(values))
     periods = range(outbreak.first, outbreak.stop)
-    measures = np.full((len(bench.scanners), len(periods), len(MEASURES)), np.nan)
-    run = Run(bench.seed, brief=bench.locate == "map")
-    for rows, bound in zip(measures, bench.scanners, strict=True):
-        scanner = bound.with_counts(injected)
-        if bench.locate == "none":
-            rows[:, 0] = scanner.scores(periods)
-        else:
-            found = [scanner.find(scanner.window(period), run) for period in periods]
-            rows[:, 0] = [findings.score for findings in found]
-            rows[:, 1:6] = _accuracy(bench, outbreak, found)
-            rows[:, 6:] = [_type_accuracy(findings, label) for findings in found]
-    return measures
+    if bench.locate == "none":
+        unmeasured = np.full((len(periods), len(ACCURACIES)), np.nan)
+        return np.column_stack([scanner.scores(periods), unmeasured])
+    found = [_find(bench, scanner, period) for period in periods]
+    return np.column_stack(
+        [
+            [findings.score for findings in found],
+            _accuracy(bench, outbreak, found),
+            [_type_accuracy(findings, label) for findings in found],
+        ]
+    )
+
+
+def _find(bench: _Bench, scanner: Scanner[Any], period: int) -> Findings:
+    """With "map", a method that selects no cluster is judged on the one that its alarm shows."""
+    window = scanner.window(period)
+    findings = scanner.find(window, Run(bench.seed, brief=bench.locate == "map"))
+    if findings.clusters or bench.locate != "map":
+        return findings
+    return replace(findings, clusters=scanner.suspects(window, findings.score))
 
 
 def _accuracy(bench: _Bench, outbreak: Placement, found: Sequence[Findings]) -> Floats:
