@@ -112,7 +112,8 @@ def _decoded(path: Path, encoding: str) -> _Text:
             start = start or text
             if '"' in text:
                 quotes += text.count('"')
-            lines += int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == 10))
+            narrow = text.encode() if encoding.startswith(("utf-16", "utf-32")) else block
+            lines += int(np.count_nonzero(np.frombuffer(narrow, np.uint8) == 10))
     decoder.decode(b"", final=True)
     return _Text(encoding, start.lstrip("\ufeff"), lines + (not text.endswith("\n")), quotes)
 

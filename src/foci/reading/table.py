@@ -1,5 +1,6 @@
 """A table of text, from any source. Cells are coded, so each distinct text is parsed once."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -132,7 +133,7 @@ class Table:
             for chunk in (array.chunks if isinstance(array, pa.ChunkedArray) else [array])
         ]
         texts = pa.concat_arrays([pa.array([], pa.string()), *(c.dictionary for c in chunks)])
-        values, recode = pc.utf8_trim(texts, _PADDING), np.arange(len(texts), dtype=np.int32)
+        values, recode = _tidied(texts), np.arange(len(texts), dtype=np.int32)
         if len(values) < max(len(array) / 2, 2**16):  # else, as in decimals, few values repeat
             values, recode = _distinct(values)
         codes = np.empty(len(array), recode.dtype)
@@ -141,6 +142,17 @@ class Table:
             codes[row : row + len(chunk)] = recode[offset:].take(chunk.indices.to_numpy())
             row, offset = row + len(chunk), offset + len(chunk.dictionary)
         return Column(self, (header,), values, codes)
+
+
+def _tidied(texts: Any) -> Any:
+    """Trimmed, with plain spaces, and with each accent spelled one way."""
+    texts = pc.utf8_trim(texts, _PADDING)
+    if pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
+        return texts
+    tidied = (
+        unicodedata.normalize("NFC", text).replace("\u00a0", " ") for text in texts.to_pylist()
+    )
+    return pa.array(tidied, pa.string())
 
 
 def _distinct(values: Any) -> tuple[Any, Codes]:
