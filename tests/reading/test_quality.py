@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import foci
 from foci.reading.quality import feed_warnings
 from tests.builders import counts_of, quiet
 
@@ -71,3 +72,11 @@ def test_many_silent_places_make_one_sentence():
     values = quiet(periods=90, locations=60, rate=10).values.copy()
     values[-6:, :10] = 0
     assert "and 6 more" in only(values)
+
+
+def test_real_feeds(real_data):
+    folder = real_data / "montgomery-ems"
+    data = foci.read(folder / "counts.csv", folder / "locations.csv")
+    warned = [day for day in data.periods.starts if feed_warnings(data.until(day))]
+    assert np.datetime64("2016-05-01") in warned  # the county's calls halved
+    assert len(warned) <= 3

@@ -15,7 +15,9 @@ _HISTORY = 28  # periods that show what is usual
 _LEAST_HISTORY = 4
 _SURPRISE = 8.0  # a silence is named if chance would give one like it in under e^-8 of all scans
 _THIN = 0.6  # of the usual count
-_THIN_DEVIATIONS = 3.0
+_BUSY = 20  # the least usual count that can be called thin
+# Standard deviations, on the square-root scale: for the last total, and where many are tested.
+_DEVIATIONS, _DEVIATIONS_OF_MANY = 2.75, 4.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
     """A few sentences on what bears on a scan of the last period, or on the `whole_span`."""
     daily = data.periods.unit == "day"
     recent = len(data.periods) if whole_span else 7 if daily else 3
-    first = 0 if whole_span else max(len(data.periods) - 2 * _HISTORY, 0)
+    first = 0 if whole_span else max(len(data.periods) - 3 * _HISTORY, 0)
     periods = data.periods[first:]
     by_stream, by_place = _margins(data.values[first:])
     region = by_stream.sum(axis=1, keepdims=True)
@@ -82,14 +84,14 @@ def _usual(series: Floats, start: int, stop: int, daily: bool) -> tuple[Floats, 
     level = max(float(medians.sum()) / cycle, 1.0)
     errors = np.minimum(np.abs(history - medians), level).ravel()
     spread = float(errors @ errors) / (length - cycle) / level
-    return medians[np.arange(stop - start) % cycle], max(spread, 1.001)
+    return medians[np.arange(stop - start) % cycle], max(spread, 1.0)
 
 
 def _silences(series: Floats, recent: int, daily: bool, explained: Flags) -> Iterator[_Silence]:
     """Runs of zeros in the columns of `series` (T, K) that reach into the `recent` periods.
 
     Under a negative binomial with mean m and variance v m, P(0) = exp(-m ln(v) / (v - 1)).
-    `explained` periods are no evidence.
+    v includes the doubt about m itself. `explained` periods are no evidence.
     """
     count, width = series.shape
     needed = _SURPRISE + math.log(width * min(recent, count))
@@ -97,17 +99,21 @@ def _silences(series: Floats, recent: int, daily: bool, explained: Flags) -> Ite
     lately = np.flatnonzero(zeros[-recent - 1 :].any(axis=0))
     edges = np.diff(zeros[:, lately].T, axis=1, prepend=False, append=False)
     which, at = np.divmod(np.flatnonzero(edges), count + 1)
-    which, starts, stops = which[::2], at[::2], at[1::2]
+    current = (at[1::2] >= count - recent) & (at[::2] >= _LEAST_HISTORY)
+    which, starts, stops = which[::2][current], at[::2][current], at[1::2][current]
     # Only a long run, in a series with many cases before it, needs a closer look.
-    before = np.vstack([np.zeros(len(lately)), series[:, lately].cumsum(axis=0)])
-    earliest = np.maximum(starts - _HISTORY, 0)
-    means = (before[starts, which] - before[earliest, which]) / np.maximum(starts - earliest, 1)
-    likely = (means * (stops - starts) >= 0.8 * needed) & (starts >= _LEAST_HISTORY)
-    for run in np.flatnonzero(likely & (stops >= count - recent)):
+    totals = np.einsum("tk->k", series)[lately[which]]
+    long = totals / np.minimum(starts, _HISTORY) * (stops - starts) >= needed
+    which, starts, stops = which[long], starts[long], stops[long]
+    before = starts[:, None] - 1 - np.arange(_HISTORY)
+    history = np.where(before >= 0, series[np.maximum(before, 0), lately[which, None]], 0)
+    means = history.sum(axis=1) / np.minimum(starts, _HISTORY)
+    for run in np.flatnonzero(means * (stops - starts) >= needed):
         column, start, stop = int(lately[which[run]]), int(starts[run]), int(stops[run])
         usual, spread = _usual(series[:, column], start, stop + 1, daily)
-        evidence = usual[:-1][~explained[start:stop]].sum()
-        if evidence * math.log(spread) / (spread - 1) >= needed:
+        unseen = usual[:-1][~explained[start:stop]].sum()
+        variance = spread + (stop - start) / min(start, _HISTORY)
+        if min(unseen, means[run] * (stop - start)) * math.log(variance) / (variance - 1) >= needed:
             missed = float(usual[:-1].sum())
             after = float(series[stop, column]) if stop < count else 0.0
             enough = usual[-1] + max(missed / 2, 3 * math.sqrt(spread * usual[-1]))
@@ -151,8 +157,9 @@ def _thin(series: Floats, stream: str, periods: Periods, whole_span: bool) -> li
         cases = series[period]
         if 0 < cases < _THIN * series[max(period - _HISTORY, 0) : period].max():
             (usual,), spread = _usual(series, period, period + 1, periods.unit == "day")
-            deviations = _THIN_DEVIATIONS + bool(stream or period < last)
-            if cases < min(_THIN * usual, usual - deviations * math.sqrt(spread * usual)):
+            deviations = 2 * (math.sqrt(usual) - math.sqrt(cases)) / math.sqrt(spread)
+            enough = _DEVIATIONS_OF_MANY if stream or period < last else _DEVIATIONS
+            if cases < _THIN * usual and deviations > enough and usual >= _BUSY:
                 found[period] = f"{cases:,.0f} against a usual {usual:,.0f}"
     sentences = []
     if latest := found.pop(last, None):
