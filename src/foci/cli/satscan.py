@@ -1,5 +1,6 @@
 """`foci satscan`."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -22,7 +23,12 @@ def satscan(
 
     result = run_parameters(parameters, seed=seed, **work.keywords())
     output.show(result)
-    if output.out:
+    if output.out and output.mask_below is not None:
+        print(
+            "The .col and .gis tables hold exact counts, so masking leaves them out.",
+            file=sys.stderr,
+        )
+    elif output.out and output.files is None:
         report_written(write_tables(result, output.out, parameters.stem))
 
 

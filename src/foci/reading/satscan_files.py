@@ -22,6 +22,7 @@ from foci.support.files import PathLike
 from foci.support.text import listing, plural
 
 _HEADERS = ["location", "count", "date"]
+_OUTSIDE = "outside the study period"
 _PIVOT = 2019  # with no study period to go by, two-digit years run from 1969 to 2068
 
 
@@ -89,21 +90,22 @@ def tabulate(
     period = _period_of(records, periods, strict_times)
     cells = np.where((place < 0) | (period < 0), -1, period * len(locations) + place)
     values = np.bincount(cells[cells >= 0], cases[cells >= 0], shape[0] * shape[1]).astype(float)
-    unplaced = int(cases[place < 0].sum())
-    account = (
-        Account(len(cases), int(cases.sum()))
-        .setting_aside("location without coordinates", unplaced)
-        .setting_aside("outside the study period", int(cases[(place >= 0) & (period < 0)].sum()))
-    )
     unknown = listing(records.location.labels[at] for at in np.flatnonzero(matched < 0).tolist())
-    lost = f"{name}: set aside {plural(unplaced, 'case')} with no coordinates, in {unknown}."
+    account, warnings = Account(len(cases), int(cases.sum())), []
+    for reason, rows, which in (
+        ("location without coordinates", place < 0, f"with no coordinates, in {unknown}"),
+        (_OUTSIDE, (place >= 0) & (period < 0), f"outside {periods.start(0)} to {periods.end(-1)}"),
+    ):
+        if lost := int(cases[rows].sum()):
+            account = account.setting_aside(reason, lost)
+            warnings.append(f"{name}: set aside {plural(lost, 'case')} {which}.")
     data = Counts(
         frozen(values.reshape(shape)),
         periods,
         locations,
         (Path(name).stem,),
         account=account,
-        warnings=(lost,) if unplaced else (),
+        warnings=tuple(warnings),
         source={"Counts": f"{name}, a SaTScan file of {listing(records.location.table.headers)}"},
     )
     return with_strata(data, cells, cases, records.covariates)

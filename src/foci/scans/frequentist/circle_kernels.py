@@ -153,20 +153,25 @@ def best_cylinders(
 
 @kernel
 def raise_maxima(
-    zones: Zones, rules: Rules, cases: Replicates, expected: Floats, maxima: Floats
+    zones: Zones,
+    rules: Rules,
+    cases: Replicates,
+    expected: Floats,
+    inside: Replicates,
+    maxima: Floats,
 ) -> None:
-    """Raise `maxima` (R,) to each replicate's best score, from (N, S, M, R) sums. O(N K S M R).
+    """Raise `maxima` (R,) to each replicate's best score in one span's (N, M, R) sums. O(N K M R).
 
-    Every cylinder costs one integer addition and one maximum for each replicate. If the highest
+    Every circle costs one integer addition and one maximum for each replicate. If the highest
     count could beat the lowest maximum, each replicate gets a bound in single precision; only
     those whose bound passes their own maximum are scored. It is one function because a call
-    that takes arrays costs more than all of that.
+    that takes arrays costs more than all of that. `inside` (M, R) is scratch space.
     """
     neighbours, sizes, sites = zones
     formula, aggregate, _, totals, people = rules
-    count, spans, streams, replicates = cases.shape
+    count, streams, replicates = cases.shape
     narrow, single = cases.dtype.type, np.float32
-    inside, usual = np.zeros(cases.shape[1:], cases.dtype), np.zeros((spans, streams))
+    usual = np.zeros(streams)
     peaks, weights, scratch = np.zeros(streams), np.zeros(streams), np.zeros((2, streams))
     margins, bars = np.zeros(replicates, single), np.zeros(replicates, single)
     floor = _set_bars(maxima, bars)
@@ -174,40 +179,42 @@ def raise_maxima(
         inside.fill(0)
         usual.fill(0.0)
         for rank in range(sizes[centre]):
-            place, whole = neighbours[centre, rank], _is_whole(neighbours, sites, centre, rank)
-            for span in range(spans):
-                pooled = ceiling = 0.0
-                for m in range(streams if aggregate else 0):
-                    pooled += usual[span, m] + expected[place, span, m]
-                for m in range(streams):
-                    peak = narrow(0)
-                    for r in range(replicates):
-                        running = narrow(inside[span, m, r] + cases[place, span, m, r])
-                        inside[span, m, r] = running
-                        peak = max(peak, running)
-                    c = peaks[m] = peak
-                    e = usual[span, m] = usual[span, m] + expected[place, span, m]
-                    weights[m] = 0.0
-                    if c > e > 0:
-                        weights[m] = _curvature(formula, c, e, totals[m], people[m], pooled)
-                        ceiling += (c - e) * (c - e) * weights[m]
-                if ceiling <= floor or not whole:
-                    continue
-                passing = np.int32(0)
-                for m in range(streams):
-                    c, e, chord = peaks[m], usual[span, m], _HUGE
-                    if c > 2 * e and not (aggregate and formula != POISSON):
-                        # The score is convex, and this far out its chord is under the parabola.
-                        chord = log_ratio(formula, c, e, totals[m], people[m]) / (c - e)
-                    start, slope = single(e * (1 - _SLACK)), single(chord)
-                    curve, passing = single(min(weights[m], _HUGE)), np.int32(0)
-                    for r in range(replicates):
-                        excess = max(single(inside[span, m, r]) - start, single(0))
-                        margin = margins[r] if m else bars[r]
-                        margins[r] = margin = margin - excess * min(excess * curve, slope)
-                        passing = np.int32(passing + (margin < 0))
-                if passing and _rescore(rules, inside[span], usual[span], margins, maxima, scratch):
-                    floor = _set_bars(maxima, bars)
+            place = neighbours[centre, rank]
+            pooled = ceiling = 0.0
+            for m in range(streams if aggregate else 0):
+                pooled += usual[m] + expected[place, m]
+            for m in range(streams):
+                peak = narrow(0)
+                for r in range(replicates):
+                    inside[m, r] = running = narrow(inside[m, r] + cases[place, m, r])
+                    peak = max(peak, running)
+                c = peaks[m] = peak
+                e = usual[m] = usual[m] + expected[place, m]
+                weights[m] = 0.0
+                if c > e > 0:
+                    weights[m] = _curvature(formula, c, e, totals[m], people[m], pooled)
+                    ceiling += (c - e) * (c - e) * weights[m]
+            if ceiling <= floor:
+                continue
+            passing = np.int32(0)
+            for m in range(streams):
+                c, e, chord = peaks[m], usual[m], _HUGE
+                if c > 2 * e and not (aggregate and formula != POISSON):
+                    # The score is convex, and this far out its chord is under the parabola.
+                    chord = log_ratio(formula, c, e, totals[m], people[m]) / (c - e)
+                start, slope = single(e * (1 - _SLACK)), single(chord)
+                curve, passing = single(min(weights[m], _HUGE)), np.int32(0)
+                for r in range(replicates):
+                    excess = max(single(inside[m, r]) - start, single(0))
+                    margin = margins[r] if m else bars[r]
+                    margins[r] = margin = margin - excess * min(excess * curve, slope)
+                    passing = np.int32(passing + (margin < 0))
+            if (
+                passing
+                and _is_whole(neighbours, sites, centre, rank)
+                and _rescore(rules, inside, usual, margins, maxima, scratch)
+            ):
+                floor = _set_bars(maxima, bars)
 
 
 @kernel

@@ -1,10 +1,9 @@
 """The circular scan bound to counts."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from foci.data.counts import Counts
 from foci.scans.findings import Cluster, Findings
@@ -20,6 +19,7 @@ from foci.support.text import listing
 if TYPE_CHECKING:
     from foci.scans.frequentist.circles import Circles
 
+_LINE = 64  # bytes
 _MOST_BLOCKS = 8  # more replicates side by side gain nothing, and leave fewer tasks to share out
 _CELLS_A_TASK = 30_000_000  # counts in memory
 _STEPS_A_TASK = 20_000_000_000  # cylinders x streams x replicates
@@ -60,8 +60,9 @@ class CircleScanner(FrequentistScanner["Circles"]):
         cylinders = self._candidates(sample, every=most > 1)
         taken = np.zeros((len(sample) + 1, len(self.data.locations)), dtype=np.bool_)
         found: list[Cluster] = []
-        for at in _ranked(cylinders):
-            _, centre, size, start, stop = (column[at].item() for column in cylinders)
+        for centre, size, start, stop in np.stack(cylinders[1:], axis=1)[
+            _ranked(cylinders)
+        ].tolist():
             places = self.zones.neighbours[centre, :size].astype(np.int64)
             # Each span is marked with the period after it, so that spans that touch also meet.
             if not taken[start : stop + 1, places].any():
@@ -77,16 +78,23 @@ class CircleScanner(FrequentistScanner["Circles"]):
 
     def maxima(self, sample: Sample, counts: Replicates) -> Floats:
         zones, rules, maxima = self._capped(sample), self._rules(sample), np.zeros(counts.shape[-1])
+        inside = _aligned_zeros(counts[0, 0])
         for stop in self._stops(sample):
-            cases, expected = (self._spans(layer, stop) for layer in (counts, sample.filled[1]))
-            kernels.raise_maxima(zones, rules, cases, expected, maxima)
+            cases, expected = _aligned_zeros(counts[0]), np.zeros(sample.counts.shape[1:])
+            for length in range(1, min(self.method.max_window, stop) + 1):
+                cases += counts[stop - length]
+                expected += sample.filled[1][stop - length]
+                if length >= min(self.method.min_window, stop):
+                    kernels.raise_maxima(zones, rules, cases, expected, inside, maxima)
         return maxima
 
     def blocks_a_task(self, sample: Sample) -> int:
         spans = len(self._stops(sample)) * min(self.method.max_window, len(sample))
         steps = int(self._capped(sample).sizes.sum()) * spans * len(self.data.streams)
-        fitting = min(_CELLS_A_TASK // sample.counts.size, _STEPS_A_TASK // max(steps, 1)) // BLOCK
-        return _MOST_BLOCKS if fitting >= _MOST_BLOCKS else _MOST_BLOCKS // 2
+        blocks = (
+            _MOST_BLOCKS if steps * _MOST_BLOCKS * BLOCK <= _STEPS_A_TASK else _MOST_BLOCKS // 2
+        )
+        return max(min(blocks, _CELLS_A_TASK // (sample.counts.size * BLOCK)), 1)
 
     def _searched(self, sample: Sample) -> Sample:
         return sample.collapsed() if self.method.analysis == "spatial" else sample
@@ -98,11 +106,11 @@ class CircleScanner(FrequentistScanner["Circles"]):
         earliest = max(self.method.min_window, len(sample) if self.prospective else 0)
         return range(earliest, len(sample) + 1)
 
-    def _spans(self, layer: NDArray[Any], stop: int) -> NDArray[Any]:
-        """From (W, N, ...) to (N, S, ...): sums over the spans up to `stop`, shortest first."""
+    def _spans(self, layer: Floats, stop: int) -> Floats:
+        """From (W, N, M) to (N, S, M): sums over the spans up to `stop`, shortest first."""
         shortest = min(self.method.min_window, stop)
         spans = min(self.method.max_window, stop) - shortest + 1
-        sums = np.empty((layer.shape[1], spans, *layer.shape[2:]), dtype=layer.dtype)
+        sums = np.empty((layer.shape[1], spans, layer.shape[2]))
         layer[stop - shortest : stop].sum(axis=0, out=sums[:, 0])
         for span in range(1, spans):
             np.add(sums[:, span - 1], layer[stop - shortest - span], out=sums[:, span])
@@ -182,10 +190,17 @@ class CircleScanner(FrequentistScanner["Circles"]):
         ]
 
 
-def _ranked(cylinders: Cylinders) -> list[int]:
+def _aligned_zeros(like: Replicates) -> Replicates:
+    """Zeros that start on a cache line: vectors that straddle two take half as long again."""
+    spare = np.zeros(like.size + _LINE, like.dtype)
+    start = -spare.ctypes.data % _LINE // like.itemsize
+    return spare[start : start + like.size].reshape(like.shape)
+
+
+def _ranked(cylinders: Cylinders) -> Integers:
     """Positions, best first; of equal scores the smaller circle, then the first centre."""
     order = np.argsort(-cylinders.scores)
     scores = cylinders.scores[order]
     levels = np.cumsum(np.diff(scores, prepend=np.inf) < -kernels.TIE * scores)
     keys = (cylinders.stops[order], cylinders.centres[order], cylinders.sizes[order], levels)
-    return list(order[np.lexsort(keys)].tolist())
+    return order[np.lexsort(keys)]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foci.data.locations import Locations
-from foci.support.arrays import Indices, Integers, frozen
+from foci.support.arrays import Indices, Integers
 from foci.support.errors import InputError
 
 _MOST_NEIGHBOURS = 250_000_000  # a gigabyte
@@ -52,12 +52,12 @@ def _neighbours(locations: Locations, size: int) -> Indices:
             f"Set max_size to at most {_MOST_NEIGHBOURS // count:,}, or a smaller max_radius."
         )
     if size * _DENSE < count:
-        return locations.neighbours(size)
+        return locations.neighbours(size).copy()  # a read-only array would compile the kernels anew
     parts = np.array_split(np.arange(count), min(count, 1 + count * count // _CHUNK))
     found = np.empty((count, size), dtype=np.uint32)
     for centres in parts:
         found[centres] = _by_distance(locations, centres)[:, :size]
-    return frozen(found)
+    return found
 
 
 def _by_distance(locations: Locations, centres: Integers) -> Integers:
