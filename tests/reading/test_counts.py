@@ -47,6 +47,7 @@ def test_repeats_are_added_with_a_note(read):
         HEAD + series([1, 2]) + "TOTAL,,3\n",
         "date,02139,Total\n2024-03-01,1,1\n2024-03-02,2,2\n",
         "zip,2024-03-01,2024-03-02\n02139,1,2\nGrand Total,1,2\n",
+        "zip,2024-03-01,2024-03-02,Total\n02139,1,2,3\n",
         "date,zip,a,b,total\n2024-03-01,02139,1,0,1\n2024-03-02,02139,0,2,2\n",
     ],
 )

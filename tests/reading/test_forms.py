@@ -165,6 +165,16 @@ def test_numbers_under_an_unknown_name_are_not_passed_over(read, refused):
     assert read(text, line_list=True).values.sum() == 1
 
 
+def test_counts_by_age_are_not_taken_for_a_line_list(read, refused):
+    assert "--line-list" in refused("date,zip,age_group,ili\n2024-03-01,02139,0-4,7\n")
+    assert read("date,zip,sex,n_patients\n2024-03-01,02139,f,7\n").values.sum() == 7
+    visits = read("date,zip,mrn,stay\n2024-03-01,02139,123,7\n")
+    assert (visits.values.sum(), "taken as one case" in visits.warnings[0]) == (1, True)
+    assert (
+        "'fever' were not used" in read("date,zip,cases,fever\n2024-03-01,02139,7,2\n").warnings[0]
+    )
+
+
 def test_another_encoding_is_suspected_and_can_be_named(read):
     cyrillic = CLEAN.replace("fièvre", "кашель").encode("cp1251")
     assert "--encoding" in read(cyrillic).warnings[0]
@@ -185,6 +195,8 @@ def test_another_encoding_is_suspected_and_can_be_named(read):
         (b"%PDF-1.7\n%\xe2\xe3", "is a PDF"),
         (bytes(range(256)), "is binary"),
         (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
+        ("zip,2024-03-01,2024-03-02,2024-03-32\n02139,1,1,2\n", "header: '2024-03-32' is not a"),
+        ("date,02139,02140\n2024-03-01,x,1\n", "row 2, column '02139': 'x'"),
         (b"PAR1 and no more", "damaged or cut short"),
         ("2024-03-01,02139,4\n2024-03-02,02139,4\n", "has a header row"),
         (CLEAN.replace("1204", "1,204"), "row 2: there are 5 cells under 4 headers"),

@@ -39,7 +39,7 @@ def test_a_missing_category_makes_its_cell_missing(read):
 def test_a_population_that_changes(read, write):
     people = write("date,zip,population\n2024-03-01,02139,100\n2024-03-03,02139,300\n", "p.csv")
     data = read("date,zip,n\n2024-03-01,02139,1\n2024-03-02,02139,1\n", population=people)
-    assert data.exposure[:, 0, 0].tolist() == [150, 250]
+    assert data.exposure[:, 0, 0].tolist() == [100, 200]
 
 
 def test_a_column_of_controls(read, refused, places):

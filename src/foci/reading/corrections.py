@@ -130,8 +130,9 @@ def group(done: Tally, fine: Periods, coarse: Periods, cuts: Integers) -> list[s
         if start < stop:
             cases = total(values[:, start:stop])
             done.aside[f"part {unit}"] += cases
+            dates = dict.fromkeys([str(fine.start(start)), str(fine.end(stop - 1))])
             notes.append(
-                f"{fine.start(start)} to {fine.end(stop - 1)} is only part of a {unit}, and was "
+                f"{' to '.join(dates)} is only part of a {unit}, and was "
                 f"set aside ({plural(cases, 'case')})."
             )
     inside = total(values[:, cuts[0] : cuts[-1]])

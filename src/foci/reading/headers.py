@@ -31,8 +31,10 @@ _USUAL = {
         r"disease|condition|category|ccddcategory|indicator|pathogen|symptom",
     ),
     "count": (
-        r"(case|visit|data|daily)?counts?|n|(new|n|num|numberof|daily)?(cases|visits)|observed",
-        r"value|number|freq|frequency|deaths|calls|(total|cumulative|cum)(cases|count|visits)",
+        r"(case|visit|data|daily|patient|encounter|record)?counts?"
+        r"|n|(new|n|num|numberof|daily)?(cases|visits)|observed",
+        r"value|number|freq|frequency|deaths|calls|(total|cumulative|cum)(cases|count|visits)"
+        r"|(n|num|numberof|total|ed)?(patients|encounters)|edvisits",
     ),
     "expected": (r"(expected|baseline)(count|counts|cases)?",),
     "controls": (r"controls|noncases",),

@@ -169,7 +169,7 @@ def _id_column(table: Table, wanted: Sequence[str], named: Named) -> int:
     rest = [
         at
         for at, text in enumerate(table.headers)
-        if at not in others and not headers.is_row_number(text)
+        if at not in others and (text == "index" or not headers.is_row_number(text))
     ]
     sought = [label for label in wanted if label]
     for group, least in ((sorted(set(usual)), 1), (rest, max(1, len(sought) / 2))):

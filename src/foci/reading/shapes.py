@@ -82,7 +82,7 @@ def open_shapes(source: Any) -> Shapes:
             "GeoJSON, a shapefile (.shp or .zip), a GeoPackage or a GeoDataFrame."
         )
     if not files.is_path(source):
-        return _from_frame(source, "The table of shapes")
+        return _from_frame(source, "shapes (data frame)")
     path = files.local(source)
     limits.check_size(str(path), path.stat().st_size, limits.DOCUMENT_BYTES)
     start = files.start_of(path)

@@ -16,6 +16,8 @@ from foci.reading.table import SAMPLE_ROWS, Table, trimmed
 from foci.support.errors import InputError, unknown
 from foci.support.text import listing
 
+_FRAME = " (data frame)"
+
 
 def open_table(
     source: Any,
@@ -28,7 +30,7 @@ def open_table(
 ) -> Table:
     """`what` names a data frame in messages. The header is the row that best fits `roles`."""
     if not files.is_path(source):
-        return frame_table(source, f"The table of {what}")
+        return frame_table(source, what + _FRAME)
     path = files.local(source)
     start = files.start_of(path)
     if start.startswith(b"PAR1"):
@@ -47,10 +49,10 @@ def frame_table(frame: Any, name: str) -> Table:
         return _typed(name, headers, lambda at, rows: _from_pandas(frame.iloc[:rows, at]))
     if hasattr(frame, "collect") and hasattr(frame, "collect_schema"):
         frame = frame.collect()  # a lazy Polars frame
-    if not hasattr(frame, "__arrow_c_stream__"):
+    if not hasattr(frame, "__arrow_c_stream__") or not hasattr(frame, "schema"):
         raise InputError(
-            f"{name} must be a path, or a data frame of pandas, Polars or Arrow, not "
-            f"{type(frame).__name__}."
+            f"{name.removesuffix(_FRAME)} must be a path, or a data frame of pandas, Polars or "
+            f"Arrow, not {type(frame).__name__}."
         )
     arrow = pa.table(frame)
     return _typed(name, arrow.column_names, lambda at, rows: arrow.column(at)[:rows])

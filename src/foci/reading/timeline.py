@@ -63,7 +63,7 @@ def _strays(points: Integers, rows: Any) -> Flags:
     stray = np.zeros(len(points), dtype=bool)
     if len(points) < 3:
         return stray
-    spacing, usual = np.sort(gaps)[(len(gaps) - 1) // 2], np.median(rows)
+    spacing, usual = gaps.min(), np.median(rows)
     busy = len(points) >= _NEAR and usual >= 5 and np.mean(gaps == spacing) > 0.75
     for cut in np.flatnonzero(gaps > max(_NEAR, 10 * spacing)) + 1:
         end = slice(cut) if 2 * cut < len(points) else slice(cut, None)
