@@ -15,8 +15,11 @@ import numpy as np
 import pandas as pd
 
 import foci
+from foci.scans.frequentist.scanner import FrequentistScanner
+from foci.scans.method import Scanner
 
-CASES, NULL_SETS, LEVEL = 600, 9999, 0.05
+CASES, NULL_SETS, LEVEL = 600, 99_999, 0.05
+BATCH = 256
 REFERENCE = "power_05_first1000"
 
 
@@ -37,19 +40,29 @@ def counties(folder: Path) -> foci.Counts:
     return foci.Counts(np.rint(expected), periods, places, expected=expected)
 
 
+def scores(scanner: Scanner, cases: np.ndarray) -> np.ndarray:
+    """The score of each of the sets (R, N). A frequentist scan takes them as it does replicates."""
+
+    def bound(one: np.ndarray) -> Scanner:
+        return scanner.with_counts(scanner.data.with_values(one.astype(float)[None, :, None]))
+
+    if not isinstance(scanner, FrequentistScanner):
+        return np.array([bound(one).scores([0])[0] for one in cases])
+    sample = bound(cases[0]).window(0)
+    batches = np.array_split(cases.T[None, :, None], range(BATCH, len(cases), BATCH), axis=-1)
+    return np.concatenate([scanner.maxima(sample, b.astype(np.uint16, "C")) for b in batches])
+
+
 def power(method: foci.Method, folder: Path, sets: int = 1000, nulls: int = NULL_SETS) -> pd.Series:
+    """The power for each model; the series is named after the critical score."""
     data = counties(folder)
     scanner = method.bind(data)
-
-    def scores(cases: np.ndarray) -> np.ndarray:
-        layers = cases.astype(float)[:, None, :, None]
-        return np.array([scanner.with_counts(data.with_values(c)).scores([0])[0] for c in layers])
-
     quiet = np.random.default_rng(0).multinomial(CASES, data.expected.ravel() / CASES, nulls)
-    critical = np.sort(scores(quiet))[-round(LEVEL * (nulls + 1))]
+    critical = np.sort(scores(scanner, quiet))[-round(LEVEL * (nulls + 1))]
     with np.load(folder / "simulated_first1000.npz") as simulated:
         models = [name for name in simulated if name != "locations"]
-        return pd.Series({m: (scores(simulated[m][:sets]) > critical).mean() for m in models})
+        found = {m: (scores(scanner, simulated[m][:sets]) > critical).mean() for m in models}
+    return pd.Series(found, name=critical)
 
 
 def reference(folder: Path) -> pd.Series:
@@ -67,7 +80,8 @@ def main() -> None:
     methods = {path.stem: foci.read_settings(path).method for path in arguments.settings}
     table = pd.DataFrame({"reference": reference(folder)})
     for name, method in (methods or usual_methods()).items():
-        table[name] = power(method, folder, arguments.sets)
+        table[name] = found = power(method, folder, arguments.sets)
+        print(f"{name}: the critical score is {found.name:.3f}", flush=True)
     gaps = table.sub(table["reference"], axis=0).abs().max()
     table.loc["mean"], table.loc["largest gap"] = table.mean(), gaps
     print(table.round(3).to_string())

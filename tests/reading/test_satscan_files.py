@@ -60,6 +60,11 @@ def test_doubtful_coordinates_get_a_warning_and_an_option(read):
     assert not read("a 1\n", "a 0 1\nb 3 4\n", columns={"x": "x"}).locations.geographic
 
 
+def test_a_location_without_coordinates_is_refused(read):
+    with pytest.raises(InputError, match=r"line 2, .* 'NA' is not a coordinate"):
+        read("a 1\n", "a 0 1\nb NA 4\n")
+
+
 def test_weeks_end_on_the_last_day(read):
     data = read("a 1 2024/1/1\na 2 2024/1/4\nb 4 2024/1/17\n", period="week")
     assert data.values[..., 0].tolist() == [[2, 0], [0, 4]]

@@ -18,7 +18,7 @@ SETTINGS = {
     "StartDate": "2024/1/1",
     "EndDate": "2024/1/10",
     "AnalysisType": 4,
-    "ModelType": 2,
+    "ModelType": '"2"  ; permutation',
     "PValueReportType": 1,
     "MonteCarloReps": 99,
 }

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from foci.reading import files
 from foci.reading.numbers import read_numbers
 from foci.reading.table import SAMPLE_ROWS, Column, Table
-from foci.support.arrays import Integers
+from foci.support.arrays import Floats, Integers
 from foci.support.errors import InputError
 from foci.support.files import PathLike
 
@@ -79,14 +79,14 @@ def _split(lines: Any) -> Any:
 
 def open_geo(source: PathLike, geographic: bool | None = None) -> Lines:
     """A coordinates file, with the usual headers. The file does not say which kind it holds."""
-    table = open_lines(source, ["location", "first coordinate", "second coordinate"])
+    table = open_lines(source, ["location", "latitude/x", "longitude/y"])
     if len(table.headers) > 3:
         raise InputError(
             f"{table.name} has more than two coordinates for each location, and foci works on a "
             "plane or the globe. Keep two, and put ids with spaces in double quotes."
         )
+    points = np.stack([_coordinates(column) for column in table.columns()[1:]], axis=1)
     if geographic is None:
-        points = np.stack([read_numbers(c, "real")[c.codes] for c in table.columns()[1:]], axis=1)
         geographic = bool((np.abs(points) <= (90, 180)).all())
         from_origin = (np.abs(points.min(axis=0)) <= np.ptp(points, axis=0) / 4).all()
         if geographic and (from_origin or (points % 1 == 0).all()):
@@ -96,6 +96,12 @@ def open_geo(source: PathLike, geographic: bool | None = None) -> Lines:
             )
     table.headers[1:] = ["lat", "lon"] if geographic else ["x", "y"]
     return table
+
+
+def _coordinates(column: Column) -> Floats:
+    numbers = read_numbers(column, "degrees")
+    column.refuse(np.isnan(numbers), "is not a coordinate. Give a number, or remove the line.")
+    return numbers[column.codes]
 
 
 def parse_date(text: str, near: int) -> tuple[dt.date, int] | None:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -14,6 +15,7 @@ from foci.support.files import PathLike
 from foci.support.text import listing
 
 _FLAGS = {"y": "y", "yes": "y", "1": "y", "n": "n", "no": "n", "0": "n"}
+_COMMENT = re.compile(r"(^|\s+)(;|#\s).*")
 _KNOWN = {key.lower(): key for key in (*keys.FOLLOWED, *keys.FIXED, *keys.WITHOUT_EFFECT)}
 
 
@@ -68,7 +70,7 @@ class Parameters:
 
     def file(self, key: str) -> Path:
         """A path from the file's own folder. One from another machine is looked for there too."""
-        text = self.required(key).strip('"')
+        text = self.required(key)
         named = self.path.parent / text.replace("\\", "/")
         if os.path.isfile(named):  # noqa: PTH113 - Path.is_file raises for a name that is too long
             return named
@@ -126,6 +128,7 @@ def _pairs(path: Path) -> dict[str, str]:
                 f"{path}, line {number}, is not of the form Key=value. Give a parameter file that "
                 "SaTScan has saved, and begin comments with a semicolon."
             )
+        value = _COMMENT.sub("", value).strip('"')
         if earlier.setdefault(key.lower(), value) != value:
             raise InputError(f"{path}, line {number}: {key} is set twice. Keep one of them.")
         pairs[key] = value

@@ -188,7 +188,7 @@ def raise_maxima(
                 for r in range(replicates):
                     inside[m, r] = running = narrow(inside[m, r] + cases[place, m, r])
                     peak = max(peak, running)
-                c = peaks[m] = peak
+                c = peaks[m] = float(peak)
                 e = usual[m] = usual[m] + expected[place, m]
                 weights[m] = 0.0
                 if c > e > 0:
