@@ -243,5 +243,5 @@ def test_the_norovirus_outbreak_in_montgomery_keeps_one_id(store, real_data):
     foci.monitor(data, store)
     foci.monitor(data, confirmed)
     budget = len(contents(store)["scans"]) / 30
-    assert len(signals(store)) - 1 <= 2 * budget  # left in, the outbreak raises the threshold
+    assert budget / 2 <= len(signals(store)) - 1 <= 2 * budget
     assert budget / 2 <= len(signals(confirmed)) - 1 <= 2 * budget
