@@ -33,6 +33,9 @@ def test_kernels_equal_their_twins():
                 rates[period], naive.regional_rate(values, period, length, recent, gap, 2)
             )
         np.testing.assert_array_equal(kernels.stream_totals(values), np.nansum(values, axis=1))
+        busy = naive.on_busy_periods(values, rates)
+        kernels.allow_for_busy_periods(values, rates)
+        np.testing.assert_allclose(rates, busy)
 
 
 def test_the_papers_baseline_is_the_mean_of_28_days_before_the_window():
@@ -73,9 +76,8 @@ def test_zeros_are_shrunk_and_a_new_feed_has_no_baseline():
 def test_neither_the_window_nor_a_known_outbreak_enters_the_baseline(baseline):
     data = quiet()
     usual = expected(data, baseline)
-    np.testing.assert_array_equal(
-        expected(with_cases(data, 50, 0, slice(-3, None)), baseline), usual
-    )
+    scanned = with_cases(data, 500, 0, slice(-3, None))
+    np.testing.assert_allclose(expected(scanned, baseline), usual, rtol=0.03)
     struck = with_cases(data, 50, 0, slice(-15, -10))
     known = struck.with_known(struck.values != data.values)
     assert expected(struck, baseline)[-1, 0, 0] > 2 * usual[-1, 0, 0]

@@ -22,3 +22,11 @@ def regional_rate(values, period, length, recent, gap, fewest):
     rate = (cases + 1) / (seen + 1 / np.outer(size, mean))
     level = (late_cases.sum(axis=0) + 5) / ((rate * late_seen).sum(axis=0) + 5)
     return np.where(seen >= fewest, rate * level, np.nan)
+
+
+def on_busy_periods(values, expected):
+    counted = np.minimum(values, expected + 2 * np.sqrt(expected) + 1)
+    came, due = (
+        np.nansum(c, axis=1, keepdims=True) + 150 for c in (counted, expected + 0 * values)
+    )
+    return expected * np.clip(came / due, 1, 1.1)

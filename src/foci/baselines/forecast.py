@@ -65,7 +65,8 @@ class Forecast:
         if self.baseline not in ("regional", "mean"):
             return expected
         cases = 1 + np.nan_to_num(expected[-1]) * min(period - self.gap + 1, self.length or 0)
-        return expected * rng.gamma(cases, 1 / cases)
+        plausible: Floats = expected * rng.gamma(cases, 1 / cases)
+        return plausible
 
     def updated(self, data: Counts) -> "Forecast":
         """The forecast of other counts in the same cells: new baselines, the same nulls."""

@@ -7,6 +7,8 @@ from foci.support.jit import kernel
 
 NO_CASES = 0.5  # what a history without a case counts as, so that no baseline is zero
 _LEVEL_CASES = 5.0  # imagined cases at the long-run rate, which steady the level of a rare stream
+_BUSY_CASES = 150.0
+_BUSIEST = 1.1  # a larger rise over the whole region is left for the scan to find
 
 
 @kernel
@@ -99,3 +101,26 @@ def stream_totals(values: Floats) -> Floats:
             for m in range(values.shape[2]):
                 totals[t, m] += 0.0 if np.isnan(values[t, i, m]) else values[t, i, m]
     return totals
+
+
+@kernel
+def allow_for_busy_periods(values: Floats, expected: Floats) -> None:
+    """Raise `expected` (T, N, M), by a tenth at most, where a stream is busy all over the region.
+
+    The factor is (C + 150) / (B + 150) for the period's cases C and baselines B. No cell counts for
+    more than b + 2 sqrt(b) + 1 in C, so a local outbreak hardly moves it. O(T N M).
+    """
+    periods, locations, streams = values.shape
+    for t in range(periods):
+        came, due = np.full(streams, _BUSY_CASES), np.full(streams, _BUSY_CASES)
+        for i in range(locations):
+            for m in range(streams):
+                count, baseline = values[t, i, m], expected[t, i, m]
+                if not np.isnan(count + baseline):
+                    came[m] += min(count, baseline + 2 * np.sqrt(baseline) + 1)
+                    due[m] += baseline
+        for m in range(streams):
+            came[m] = min(max(came[m] / due[m], 1.0), _BUSIEST)
+        for i in range(locations):
+            for m in range(streams):
+                expected[t, i, m] *= came[m]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foci.baselines.kernels import NO_CASES, regional_rates, running_means, stream_totals
+from foci.baselines import kernels
 from foci.data.counts import Counts
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
@@ -30,17 +30,25 @@ class Spans:
 def plain_mean(data: Counts, spans: Spans, gap: int) -> Floats:
     """Each cell's own mean, as in the papers."""
     expected = np.zeros(data.values.shape)
-    running_means(data.background, spans.length, gap, spans.fewest_seen, expected)
+    kernels.running_means(data.background, spans.length, gap, spans.fewest_seen, expected)
     return expected
 
 
 def regional(data: Counts, spans: Spans, gap: int) -> Floats:
-    """Each cell's long-run rate x its stream's recent level in the region x the weekday."""
+    """Each cell's long-run rate x its stream's recent level in the region x the weekday.
+
+    A period that is busy everywhere also raises its own baselines a little.
+    """
     values = data.background
     expected, coverage = np.zeros(values.shape), np.zeros((len(values), values.shape[2]))
-    regional_rates(values, spans.length, spans.recent, gap, spans.fewest_seen, expected, coverage)
+    kernels.regional_rates(
+        values, spans.length, spans.recent, gap, spans.fewest_seen, expected, coverage
+    )
     if data.periods.unit == "day":
-        expected *= _weekdays(stream_totals(values), coverage, spans.length, gap)[:, None, :]
+        expected *= _weekdays(kernels.stream_totals(values), coverage, spans.length, gap)[
+            :, None, :
+        ]
+    kernels.allow_for_busy_periods(values, expected)
     return expected
 
 
@@ -52,7 +60,7 @@ def by_population(data: Counts, spans: Spans, gap: int) -> Floats:
         seen = ~np.isnan(counts + weights)
         cases[period], exposed[period] = counts.sum(0, where=seen), weights.sum(0, where=seen)
     recently = _trailing(exposed, spans.recent, gap)
-    rate = np.maximum(_trailing(cases, spans.recent, gap), NO_CASES)
+    rate = np.maximum(_trailing(cases, spans.recent, gap), kernels.NO_CASES)
     rate /= np.where(recently > 0, recently, np.nan)
     if data.periods.unit == "day":
         rate *= _weekdays(cases, exposed, spans.length, gap)

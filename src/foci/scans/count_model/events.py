@@ -93,11 +93,11 @@ def _as_event(entry: Any) -> Event:
 
 
 def default_events(streams: Sequence[str]) -> dict[str, Event]:
-    """A growing outbreak in each stream alone, and in all of them together."""
+    """A growing outbreak in each stream alone, and one twice as likely in all together."""
     events = {stream: Event({stream: _DEFAULT_IMPACT}, growth="linear") for stream in streams}
     if len(streams) > 1:
         name = _ALL_STREAMS
         while name in events:
             name += " together"
-        events[name] = Event(dict.fromkeys(streams, _DEFAULT_IMPACT), growth="linear")
+        events[name] = Event(dict.fromkeys(streams, _DEFAULT_IMPACT), 2, "linear")
     return events

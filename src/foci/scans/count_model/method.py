@@ -1,7 +1,7 @@
 """The settings of the count model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from foci.baselines.null import checked_null
 from foci.scans.count_model.events import Events, Weights, checked_events
@@ -24,7 +24,7 @@ class CountModelMethod(Method):
     max_window: int = 5
     prior: float = 0.01
     events: Events | None = None
-    severities: Weights = (0.3, 1, 2.5, 6, 15, 40)
+    severities: Weights = field(default_factory=lambda: {0.3: 4, 1: 4, 2.5: 3, 6: 2, 15: 2, 40: 1})
     null: Mapping[str, Mapping[str, float]] | None = None
 
     def __post_init__(self) -> None:

@@ -27,7 +27,7 @@ class SubsetSums(CountModelMethod):
     """
 
     max_size: int = 30
-    sparsity: Weights = (0.4, 0.6, 0.8, 1.0)
+    sparsity: Weights = (0.5, 0.75, 1.0)
     centres: Mapping[str, float] | None = None
     sizes: Weights | None = None
     count_empty: bool = False
