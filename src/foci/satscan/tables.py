@@ -100,8 +100,12 @@ def _counts(result: Result, cluster: Cluster, members: Integers) -> list[str]:
     if result.settings["score"] == "permutation":
         return cells
     risk = relative_risk(sample.formula, cases, expected, sample.totals[cluster.streams].sum())
-    people = sample.at_risk if data.locations.population is None else data.locations.population
-    return [*cells, _fixed(risk), _fixed(people[members].sum())]
+    if data.controls is not None:
+        people = (data.values[span, members] + data.controls[span, members]).sum()
+    else:
+        assert data.locations.population is not None
+        people = data.locations.population[members].sum()
+    return [*cells, _fixed(risk), _fixed(people)]
 
 
 def _id(result: Result, position: int) -> str:
