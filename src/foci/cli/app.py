@@ -1,7 +1,10 @@
 """The `foci` command: its subcommands, and what its exit status means."""
 
+import atexit
 import contextlib
+import gc
 import io
+import os
 import sys
 import traceback
 from typing import Annotated
@@ -45,8 +48,17 @@ def _common(
     announce_compilation()
 
 
+def _trim_process() -> None:
+    """Imports and exit take more time than a county's scan; these settings shorten them."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # foci needs none, and idle ones spin
+    gc.set_threshold(200_000, 20, 20)  # imports make millions of objects, and no garbage
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command, and exit with 0 (done), 2 (bad input or usage) or 1 (a fault of foci's)."""
+    if arguments is None:
+        _trim_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             with contextlib.suppress(OSError):

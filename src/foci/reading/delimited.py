@@ -33,6 +33,7 @@ _FOREIGN = {
 }
 _CODED = pa.dictionary(pa.int32(), pa.string())
 _BLOCK = 2**22
+_THREADED_LINES = 200_000
 # What another code page, or UTF-8 with a stray byte, looks like as Windows-1252.
 _GARBLED = re.compile("[^\x00-\x7f]{4}|\xc3[\xa0-\xbf]")
 
@@ -147,14 +148,12 @@ def _fetch(path: Path, text: _Text, table: Table, positions: Sequence[int]) -> l
         skip_rows=table.first_row - 1,
         encoding=text.encoding,
         block_size=_BLOCK,
-        use_threads=False,  # rows have numbers only when they are read in order
     )
     parsing = pyarrow.csv.ParseOptions(
         delimiter=table.delimiter,
         quote_char='"' if text.quotes else False,
         newlines_in_values=text.quotes > 0,
         ignore_empty_lines=False,
-        invalid_row_handler=keep,
     )
     types = dict.fromkeys(wanted, _CODED)
     converting = pyarrow.csv.ConvertOptions(
@@ -164,6 +163,13 @@ def _fetch(path: Path, text: _Text, table: Table, positions: Sequence[int]) -> l
     )
     if not any(table.sample):
         return [pa.array([], pa.string()) for _ in wanted]
+    if text.lines > _THREADED_LINES:
+        with suppress(pa.ArrowInvalid), files.unpacked(path) as file:
+            body = pyarrow.csv.read_csv(file, reading, parsing, converting)
+            _check_quotes(table, text, len(body))
+            return list(body.columns)
+    # Rows of the wrong length have numbers only when the file is read in order.
+    reading.use_threads, parsing.invalid_row_handler = False, keep
     try:
         with files.unpacked(path) as file:
             body = pyarrow.csv.read_csv(file, reading, parsing, converting)

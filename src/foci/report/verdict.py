@@ -1,5 +1,8 @@
 """A result in plain words, for the terminal and the page alike."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
 from foci.data.account import Account
@@ -46,6 +49,7 @@ def particulars(result: Result) -> list[tuple[str, str]]:
             where = f"Region-wide rise, strongest in {where}"
         lines += [
             ("Strongest" if result.alarm is False else "Where", where),
+            *_circle(data, first),
             ("Streams", streams(data, first, 8)),
             ("When", span(data.periods, first)),
             ("Cases", excess(first)),
@@ -60,12 +64,28 @@ def particulars(result: Result) -> list[tuple[str, str]]:
             ("Probability", f"{percent(result.probability)} under the model, from {before} before")
         )
     if result.p_value is not None:
-        lines.append(("p-value", f"{result.p_value:.3g}"))
+        lines.append(("p-value", _p_value(result.p_value, clusters[0].details if clusters else {})))
     if result.alarm and len(result.events) > 1:
         likely = result.events[result.events["probability"] >= 0.05].head(3)
         types = ", ".join(f"{name} {percent(share)}" for name, share in likely.to_numpy())
         lines.append(("Type", types or "unclear"))
     return [*lines, ("Score", standing(result))]
+
+
+def _circle(data: Counts, cluster: Cluster) -> list[tuple[str, str]]:
+    radius, unit = cluster.details.get("radius"), " km" if data.locations.geographic else ""
+    return (
+        [("Circle", f"{amount(radius)}{unit} around {cluster.details['centre']}")] if radius else []
+    )
+
+
+def _p_value(p_value: float, details: Mapping[str, Any]) -> str:
+    text = f"{p_value:.3g}"
+    if details.get("gumbel_p_value") is not None:
+        text += f" (Gumbel {details['gumbel_p_value']:.2g})"
+    if details.get("recurrence_days") is not None:
+        text += f"; by chance once in {plural(details['recurrence_days'], 'day')}"
+    return text
 
 
 def places(data: Counts, cluster: Cluster, most: int) -> str:
