@@ -2,7 +2,7 @@
 
 The tilings are timed against figures 5 and 7 of Sverchkov, Jiang and Cooper (2012). Both sides
 start from the cells' log-likelihood ratios, and must give the same answer. The rectangles redo
-table 2 of Neill, Moore and Cooper (2005).
+table 2 of Neill, Moore and Cooper (2006).
 """
 
 import math

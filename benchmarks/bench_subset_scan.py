@@ -1,4 +1,4 @@
-"""The fast subset scan at the size of Neill, McFowland and Zheng (2011), on simulated counts.
+"""The fast subset scan at the size of Neill, McFowland and Zheng (2010), on simulated counts.
 
 NumPy runs the same alternations from the same starts, and must reach the same score. It works
 through every neighbourhood and restart; the kernels skip those that cannot change the answer.

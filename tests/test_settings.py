@@ -53,6 +53,13 @@ def test_the_settings_in_a_result_repeat_its_scan():
     assert foci.scan(data, again, calibrate=False).score == pytest.approx(result.score, abs=1e-12)
 
 
+def test_paths_are_relative_to_the_file(tmp_path):
+    settings = foci.read_settings(written(tmp_path, "[read]\nlocations = 'maps/zips.csv'"))
+    assert Path(settings.read["locations"]) == tmp_path / "maps/zips.csv"
+    moved = foci.write_settings(settings, tmp_path / "deeper/copy.toml")
+    assert 'locations = "../maps/zips.csv"' in moved.read_text()
+
+
 def test_flags_win():
     method = foci.read_settings(FORMAT_1, method="fss", max_size=5, max_window=None).method
     assert (method.name, method.max_size, method.max_window) == ("fss", 5, 3)

@@ -5,7 +5,43 @@ foci, and `foci --help`, stay quick.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from foci.data.account import Account as Account
+    from foci.data.counts import Counts as Counts
+    from foci.data.grids import from_grid as from_grid
+    from foci.data.locations import Locations as Locations
+    from foci.data.periods import Periods as Periods
+    from foci.reading.reader import read as read
+    from foci.report.export import save as save
+    from foci.report.plots import plot as plot
+    from foci.scans.count_model.events import Event as Event
+    from foci.scans.frequentist.circles import Circles as Circles
+    from foci.scans.frequentist.subset_scan import SubsetScan as SubsetScan
+    from foci.scans.grids.bayes_rectangles import BayesRectangles as BayesRectangles
+    from foci.scans.grids.greedy_rectangles import GreedyRectangles as GreedyRectangles
+    from foci.scans.grids.rectangles import Rectangles as Rectangles
+    from foci.scans.grids.single_rectangle import SingleRectangle as SingleRectangle
+    from foci.scans.grids.tiling import Tiling as Tiling
+    from foci.scans.method import Method as Method
+    from foci.scans.result import Result as Result
+    from foci.scans.subset_sums.method import SubsetSums as SubsetSums
+    from foci.settings import Settings as Settings
+    from foci.settings import read_settings as read_settings
+    from foci.settings import write_settings as write_settings
+    from foci.study.comparison import Study as Study
+    from foci.study.evaluation import evaluate as evaluate
+    from foci.study.learning.learn import learn as learn
+    from foci.study.outbreaks import Outbreak as Outbreak
+    from foci.study.outbreaks import Outbreaks as Outbreaks
+    from foci.study.simulation import simulate as simulate
+    from foci.support.errors import InputError as InputError
+    from foci.watch.monitoring import monitor as monitor
+    from foci.watch.replay import replay as replay
+    from foci.watch.review import record_verdict as record_verdict
+    from foci.watch.review import signals as signals
+    from foci.watch.scan import scan as scan
 
 _HOMES = {
     "Account": "data.account",
@@ -17,10 +53,14 @@ _HOMES = {
     "InputError": "support.errors",
     "Locations": "data.locations",
     "Method": "scans.method",
+    "Outbreak": "study.outbreaks",
+    "Outbreaks": "study.outbreaks",
     "Periods": "data.periods",
     "Rectangles": "scans.grids.rectangles",
     "Result": "scans.result",
+    "Settings": "settings",
     "SingleRectangle": "scans.grids.single_rectangle",
+    "Study": "study.comparison",
     "SubsetScan": "scans.frequentist.subset_scan",
     "SubsetSums": "scans.subset_sums.method",
     "Tiling": "scans.grids.tiling",

@@ -1,10 +1,11 @@
 """Settings files: TOML that names a method, sets its fields, and says how to read and to alarm."""
 
+import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from foci.scans.catalogue import DEFAULT, METHODS, as_method, make_method, method_class
 from foci.scans.method import Method
@@ -13,7 +14,7 @@ from foci.support.errors import InputError, unknown
 from foci.support.files import PathLike, write_text
 
 FORMAT = 1
-_NONE = False  # TOML has no null, so `max_size = false` stands for no limit
+_FILES = ("locations", "shapes", "known", "population", "controls")  # keys under [read]
 _GENERAL = ("format", "method", "streams", "false_alarm_every", "seed", "read", "syndromes")
 
 
@@ -32,6 +33,8 @@ def read_settings(path: PathLike | None, **overrides: Any) -> Settings:
     """The settings in the file at `path` (None: the defaults). Keywords that are not None win."""
     flags = {key: value for key, value in overrides.items() if value is not None}
     written = {} if path is None else _load(Path(path))
+    if path is not None and isinstance(written.get("read"), dict):
+        written["read"] = _with_paths(written["read"], lambda file: str(Path(path).parent / file))
     name = flags.get("method", written.get("method", DEFAULT))
     if "method" in flags:
         checks.choice("method", name, METHODS)
@@ -49,22 +52,33 @@ def write_settings(settings: Method | Settings, path: PathLike) -> Path:
     import tomli_w
 
     whole = settings if isinstance(settings, Settings) else Settings(as_method(settings))
-    defaults = {field.name: field.default for field in fields(whole.method)}
-    read = dict(whole.read)
+    read = _with_paths(whole.read, lambda file: _relative(file, Path(path).parent))
     values = {
         "format": FORMAT,
         "method": whole.method.name,
         "streams": whole.streams,
         "false_alarm_every": whole.false_alarm_every,
         "seed": whole.seed or None,
-        **{
-            key: _NONE if value is None and defaults[key] is not None else value
-            for key, value in whole.method.settings().items()
-        },
+        **whole.method.settings(),
         "syndromes": read.pop("syndromes", None),
         "read": read or None,
     }
     return write_text(path, tomli_w.dumps({k: v for k, v in values.items() if v is not None}))
+
+
+def _with_paths(read: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """A file's paths are relative to its own folder, so that a scheduled job can run anywhere."""
+    return {
+        key: change(str(value)) if key in _FILES and isinstance(value, str | Path) else value
+        for key, value in read.items()
+    }
+
+
+def _relative(file: str, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # on another drive
+        return str(Path(file).absolute())
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -97,7 +111,7 @@ def _build(values: Mapping[str, Any]) -> Settings:
     if checks.whole("format", values.get("format", FORMAT)) > FORMAT:
         raise InputError(f"format {values['format']} is from a newer foci. Upgrade foci.")
     name = values.get("method", DEFAULT)
-    own = {field.name: field.type for field in fields(method_class(name))}
+    own = [field.name for field in fields(method_class(name))]
     for key in values:
         if key not in own and key not in _GENERAL:
             raise unknown(f"setting for {name}:", key, [*own, *_GENERAL])
@@ -108,13 +122,9 @@ def _build(values: Mapping[str, Any]) -> Settings:
     if "syndromes" in values:
         read["syndromes"] = values["syndromes"]
     return Settings(
-        make_method(name, {key: _nullable(values[key], own[key]) for key in own if key in values}),
+        make_method(name, {key: values[key] for key in own if key in values}),
         None if streams is None else tuple(map(str, streams)),
         None if every is None else checks.whole("false_alarm_every", every, least=2),
         checks.whole("seed", values.get("seed", 0), least=0),
         read,
     )
-
-
-def _nullable(value: Any, annotation: Any) -> Any:
-    return None if value is _NONE and type(None) in get_args(annotation) else value

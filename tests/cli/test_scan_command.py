@@ -114,7 +114,9 @@ def test_the_demo_finds_its_outbreak_and_prints_a_command_that_repeats_it(cli, t
     assert (found["alarm"], found["region_wide"], first["streams"]) == (True, False, ["nausea"])
     assert len(planted & set(first["locations"])) / len(planted | set(first["locations"])) > 0.7
     command = shlex.split(done.out.strip().splitlines()[-1])
-    assert json.loads(cli(*command[1:], "--json").out) == found
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert json.loads(cli(*command[1:], "--json").out) == {**found, "warnings": []}
+    assert "These data are simulated" in page
 
 
 def test_the_demo_leaves_a_users_files_alone(cli, inputs, tmp_path):

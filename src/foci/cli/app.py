@@ -17,7 +17,7 @@ from foci.support.errors import InputError
 from foci.support.progress import announce_compilation
 from foci.support.text import printable
 
-FAULT, BAD_INPUT = 1, 2
+FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(
     help="Find disease outbreaks early: whether, where, of what kind, and how sure.",
@@ -65,6 +65,11 @@ def main(arguments: list[str] | None = None) -> None:
                 stream.reconfigure(errors="backslashreplace")  # a legacy code page must not crash
     try:
         app(arguments, prog_name="foci")
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED and arguments is None:
+            print("Stopped.", file=sys.stderr, flush=True)
+            os._exit(INTERRUPTED)  # scratch files are gone by now; do not wait for running kernels
+        raise
     except InputError as error:
         print(f"Error: {printable(error)}", file=sys.stderr)
         sys.exit(BAD_INPUT)

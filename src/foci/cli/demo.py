@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -43,7 +44,8 @@ def demo(
         f"These data are simulated. An outbreak of nausea was planted on {truth['start'][0]} in "
         f"{plural(len(truth), 'area')} along a river: {listing(truth['location'], 20)}."
     )
-    OutputOptions(out=out, as_json=as_json).show(scan(read(counts, areas), progress=True))
+    data = replace(read(counts, areas), warnings=("These data are simulated.",))
+    OutputOptions(out=out, as_json=as_json).show(scan(data, progress=True))
     words = ["foci", "scan", str(counts), "--locations", str(areas), "--out", str(out)]
     command = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
     say(f"Open {out / 'report.html'} for the report. To repeat the scan:")

@@ -16,7 +16,7 @@ from foci.support import checks
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError
 
-_DEFAULT_SIDE = 16  # of Neill, Moore and Cooper (2005)
+_DEFAULT_SIDE = 16  # of Neill, Moore and Cooper (2006)
 _LONGEST_SIDE = 1024
 _ROUNDING = 1e-9  # of a cell; a location on a border belongs to the higher cell
 

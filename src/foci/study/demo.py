@@ -82,7 +82,7 @@ def simulated_county(rng: np.random.Generator) -> County:
     means *= rng.gamma(40.0, 1 / 40.0, means.shape)
     crossed = shapely.length(shapely.intersection(areas, shapely.LineString(_RIVER)))
     affected, start = np.flatnonzero(crossed > 0.04), _DAYS - _OUTBREAK_DAYS
-    means[start:, affected, -1] *= np.linspace(2.0, 4.5, _OUTBREAK_DAYS)[:, None]
+    means[start:, affected, -1] *= np.linspace(2.0, 6.5, _OUTBREAK_DAYS)[:, None]
     return County(
         Counts(rng.poisson(means) * 1.0, periods, locations, tuple(_RATES)), affected, start
     )

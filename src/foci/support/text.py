@@ -12,9 +12,9 @@ def plural(number: float, noun: str) -> str:
 
 
 def listing(items: Iterable[object], most: int = 5, last: str = "and") -> str:
-    """'a, b and c'; beyond `most` items, 'a, b and 7 more'."""
+    """'a, b and c'; two or more items beyond `most` become 'a, b and 7 more'."""
     words = [str(item) for item in items]
-    if len(words) > most:
+    if len(words) > most + 1:
         words = [*words[:most], f"{len(words) - most:,} more"]
     if len(words) < 2:
         return "".join(words)

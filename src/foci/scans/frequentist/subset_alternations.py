@@ -1,4 +1,4 @@
-"""The alternations of Neill, McFowland and Zheng (2011), for too many subsets to enumerate.
+"""The alternations of Neill, McFowland and Zheng (2010), for too many subsets to enumerate.
 
 Each climbs to a local maximum from every row of `starts` (R, M), in the neighbourhood of `size`
 locations that `work` holds. It returns the higher of its score and `best`, and marks its subset in

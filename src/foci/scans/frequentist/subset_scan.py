@@ -13,7 +13,7 @@ from foci.support.errors import InputError
 @dataclass(frozen=True, kw_only=True)
 class SubsetScan(Frequentist):
     """The subset of a neighbourhood, the streams and the window with the largest log-likelihood
-    ratio (Neill, McFowland and Zheng 2011).
+    ratio (Neill, McFowland and Zheng 2010).
 
     max_size: the most locations in a neighbourhood, its centre included; None, or "all" in a
         settings file, for no limit.

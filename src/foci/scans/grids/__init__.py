@@ -1,1 +1,1 @@
-"""Scans of rectangles on a grid (Neill, Moore and Cooper 2005; Sverchkov et al. 2012)."""
+"""Scans of rectangles on a grid (Neill, Moore and Cooper 2006; Sverchkov et al. 2012)."""

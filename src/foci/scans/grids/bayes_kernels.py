@@ -1,4 +1,4 @@
-"""The Gamma-Poisson Bayes factor of each rectangle (Neill, Moore and Cooper 2005).
+"""The Gamma-Poisson Bayes factor of each rectangle (Neill, Moore and Cooper 2006).
 
 `counts` and `expected` (T, R + 1, C + 1) are summed along rows and columns, for each of T periods.
 The k rectangles are those of the `bands` (n, 2) and the `spans` (s, 2) of columns: k = n s.

@@ -21,7 +21,7 @@ _REGION = "{ rows = [0, 2], columns = [3, 3], weight = 2 }"
 
 @dataclass(frozen=True, kw_only=True)
 class BayesRectangles(GridMethod):
-    """The Bayesian spatial scan of Neill, Moore and Cooper (2005), on the sum of the streams.
+    """The Bayesian spatial scan of Neill, Moore and Cooper (2006), on the sum of the streams.
 
     grid: (rows, columns) of equal cells over the locations; by default their own lattice, or up
         to 16 by 16.

@@ -17,7 +17,7 @@ Search = Literal["pruned", "exhaustive"]
 
 @dataclass(frozen=True, kw_only=True)
 class Rectangles(Frequentist, GridMethod):
-    """Kulldorff's scan of the rectangles of a grid, as in Neill, Moore and Cooper (2005).
+    """Kulldorff's scan of the rectangles of a grid, as in Neill, Moore and Cooper (2006).
 
     grid: (rows, columns) of equal cells over the locations; by default their own lattice, or up
         to 16 by 16.

@@ -1,0 +1,70 @@
+import re
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import foci
+from foci.cli.app import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FENCE = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def blocks(page, *languages):
+    found = FENCE.findall(page.read_text(encoding="utf-8"))
+    return [(language, text) for language, text in found if language in languages]
+
+
+def pages_with(*languages):
+    chosen = [page for page in PAGES if blocks(page, *languages)]
+    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs") / "foci-demo"
+    with pytest.raises(SystemExit, match="0"):
+        main(["demo", "--out", str(folder)])
+    return folder
+
+
+@pages_with("python", "console")
+def test_the_examples_run(page, demo, cli, tmp_path, monkeypatch):
+    shutil.copytree(demo, tmp_path / demo.name)
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": __name__}
+    for language, text in blocks(page, "python", "console"):
+        if language == "python":
+            exec(compile(text, str(page), "exec"), names)
+        else:
+            for line in re.findall(r"^\$ foci (.*)", text, re.MULTILINE):
+                done = cli(*shlex.split(line))
+                assert done.status == 0, f"{line}\n{done.err}"
+
+
+@pages_with("toml")
+def test_the_settings_files_open(page, tmp_path):
+    for _, text in blocks(page, "toml"):
+        (tmp_path / "example.toml").write_text(text, encoding="utf-8")
+        method = foci.read_settings(tmp_path / "example.toml").method
+        assert method.name == tomllib.loads(text).get("method", "gfss")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    prose = FENCE.sub("", page.read_text(encoding="utf-8"))
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_public_name_is_in_the_manual():
+    text = (ROOT / "docs/settings.md").read_text(encoding="utf-8")
+    assert [name for name in foci.__all__ if f"`{name}`" not in text] == []
