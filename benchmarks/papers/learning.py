@@ -8,6 +8,7 @@ import numpy as np
 import foci
 from benchmarks.papers import backgrounds, layout
 from benchmarks.papers.subset_sums import paper_method
+from foci.study.outbreaks import Outbreaks
 
 MAX_SIZE = 30  # the paper gives none
 TRAINING, TESTING = 100, 200
@@ -24,11 +25,12 @@ _TRAINING_DAYS = 4000
 def tables() -> Iterator[str]:
     places = {place: backgrounds.two_streams(place) for place in backgrounds.PLACES}
     rows = [
-        (truth, *(_recovered(data.select("cough"), truth) for data in places.values()))
+        (labels, truth, *(_recovered(data, truth, labels == "All") for data in places.values()))
+        for labels in ("With a case", "All")
         for truth in (0.2, 0.4, 0.6, 0.8, 1.0)
     ]
     title = f"The mean of the sparsity learned from 25 outbreaks: least to most of {SETS_OF_25} sets:"
-    yield layout.table(title, ["True sparsity", *places], rows)
+    yield layout.table(title, ["Labelled locations", "True sparsity", *places], rows)
     rows = [
         (place, rule, *_weights(data.select("cough"), rule))
         for place, data in places.items()
@@ -61,8 +63,13 @@ def _learned(data: foci.Counts, outbreaks, rule: str = "mixture") -> dict[float,
     return method.events["compact"].sparsity
 
 
-def _recovered(data: foci.Counts, truth: float) -> str:
-    learned = (_learned(data, _outbreaks(data, 25, truth, seed)) for seed in range(SETS_OF_25))
+def _recovered(both: foci.Counts, truth: float, whole: bool) -> str:
+    """The paper labels only locations that got a case; `whole` labels all that were aimed at."""
+    data = both.select("cough")
+    sets = [_outbreaks(data, 25, truth, seed) for seed in range(SETS_OF_25)]
+    if whole:
+        sets = [Outbreaks(replace(one, locations=one.region) for one in each) for each in sets]
+    learned = (_learned(data, each) for each in sets)
     means = [sum(value * weight for value, weight in each.items()) for each in learned]
     return f"{min(means):.2f} to {max(means):.2f}"
 
