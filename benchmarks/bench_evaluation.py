@@ -79,5 +79,5 @@ def ratios(locations: int, streams: int, count: int, locate: str) -> Iterator[Ra
 
 def measure() -> Iterator[Ratio]:
     for locate in ("none", "map"):
-        yield from ratios(100, 2, 80, locate)
-        yield from ratios(500, 3, 20, locate)
+        yield from ratios(100, 2, 60, locate)
+        yield from ratios(400, 2, 20, locate)
