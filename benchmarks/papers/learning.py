@@ -29,7 +29,7 @@ def tables() -> Iterator[str]:
         for labels in ("With a case", "All")
         for truth in (0.2, 0.4, 0.6, 0.8, 1.0)
     ]
-    title = f"The mean of the sparsity learned from 25 outbreaks: least to most of {SETS_OF_25} sets:"
+    title = f"The mean sparsity learned from 25 outbreaks: least to most of {SETS_OF_25} sets:"
     yield layout.table(title, ["Labelled locations", "True sparsity", *places], rows)
     rows = [
         (place, rule, *_weights(data.select("cough"), rule))
@@ -41,7 +41,9 @@ def tables() -> Iterator[str]:
     rows = []
     for stream, figures in PAPER.items():
         rows.append((stream, "The paper", *figures))
-        rows += [(stream, place, *_detection(data.select(stream))) for place, data in places.items()]
+        rows += [
+            (stream, place, *_detection(data.select(stream))) for place, data in places.items()
+        ]
     headings = ["Stream", "Data", "MBSS", "FSS", "Uniform", "Learned", "Days, learned - MBSS"]
     headings += ["Overlap, learned - MBSS", "Overlap, learned - FSS"]
     title = "Days to detect, and overlap on day 7 in per cent, for that mixture (table 1):"

@@ -68,3 +68,12 @@ def test_evaluate_refuses_files_that_disagree_and_bad_numbers(cli, inputs, tmp_p
     assert (done.status, "differ in 'streams'" in done.err) == (2, True)
     done = cli("evaluate", *inputs, "--size", "4-12")
     assert (done.status, "--size" in done.err) == (2, True)
+
+
+def test_learn_takes_what_simulate_writes(cli, inputs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert cli("simulate", *inputs, "--affects", "s1", "--type", "gut", "--size", 3).status == 0
+    labels = ["--outbreaks", "foci-simulated/outbreaks.csv"]
+    assert cli("learn", "foci-simulated/counts.csv", *inputs[1:], *labels).status == 0
+    impacts = foci.read_settings("learned.toml").method.events["gut"].impacts
+    assert max(impacts, key=impacts.get) == "s1"
