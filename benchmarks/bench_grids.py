@@ -17,7 +17,7 @@ from benchmarks.harness import Ratio, seconds
 from foci.data.grids import from_grid
 from foci.scans.grids import agents
 from foci.scans.grids.bands import count_rectangles, running_sums
-from foci.scans.grids.tiling_prior import log_line_sum
+from foci.scans.grids.tiles.tiling_prior import log_line_sum
 from foci.scans.method import Run
 from foci.support.executor import IN_LINE
 

@@ -15,15 +15,15 @@ if TYPE_CHECKING:
     from foci.data.periods import Periods as Periods
     from foci.reading.reader import read as read
     from foci.report.export import save as save
-    from foci.report.plots import plot as plot
+    from foci.report.plots.plot import plot as plot
     from foci.scans.count_model.events import Event as Event
-    from foci.scans.frequentist.circles import Circles as Circles
-    from foci.scans.frequentist.subset_scan import SubsetScan as SubsetScan
-    from foci.scans.grids.bayes_rectangles import BayesRectangles as BayesRectangles
-    from foci.scans.grids.greedy_rectangles import GreedyRectangles as GreedyRectangles
-    from foci.scans.grids.rectangles import Rectangles as Rectangles
-    from foci.scans.grids.single_rectangle import SingleRectangle as SingleRectangle
-    from foci.scans.grids.tiling import Tiling as Tiling
+    from foci.scans.frequentist.circles.method import Circles as Circles
+    from foci.scans.frequentist.subsets.method import SubsetScan as SubsetScan
+    from foci.scans.grids.bayes.method import BayesRectangles as BayesRectangles
+    from foci.scans.grids.kulldorff.method import Rectangles as Rectangles
+    from foci.scans.grids.tiles.method import GreedyRectangles as GreedyRectangles
+    from foci.scans.grids.tiles.method import SingleRectangle as SingleRectangle
+    from foci.scans.grids.tiles.method import Tiling as Tiling
     from foci.scans.method import Method as Method
     from foci.scans.result import Result as Result
     from foci.scans.subset_sums.method import SubsetSums as SubsetSums
@@ -37,45 +37,45 @@ if TYPE_CHECKING:
     from foci.study.outbreaks import Outbreaks as Outbreaks
     from foci.study.simulation import simulate as simulate
     from foci.support.errors import InputError as InputError
-    from foci.watch.monitoring import monitor as monitor
+    from foci.watch.monitor.monitoring import monitor as monitor
+    from foci.watch.monitor.review import record_verdict as record_verdict
+    from foci.watch.monitor.review import signals as signals
     from foci.watch.replay import replay as replay
-    from foci.watch.review import record_verdict as record_verdict
-    from foci.watch.review import signals as signals
     from foci.watch.scan import scan as scan
 
 _HOMES = {
     "Account": "data.account",
-    "BayesRectangles": "scans.grids.bayes_rectangles",
-    "Circles": "scans.frequentist.circles",
+    "BayesRectangles": "scans.grids.bayes.method",
+    "Circles": "scans.frequentist.circles.method",
     "Counts": "data.counts",
     "Event": "scans.count_model.events",
-    "GreedyRectangles": "scans.grids.greedy_rectangles",
+    "GreedyRectangles": "scans.grids.tiles.method",
     "InputError": "support.errors",
     "Locations": "data.locations",
     "Method": "scans.method",
     "Outbreak": "study.outbreaks",
     "Outbreaks": "study.outbreaks",
     "Periods": "data.periods",
-    "Rectangles": "scans.grids.rectangles",
+    "Rectangles": "scans.grids.kulldorff.method",
     "Result": "scans.result",
     "Settings": "settings",
-    "SingleRectangle": "scans.grids.single_rectangle",
+    "SingleRectangle": "scans.grids.tiles.method",
     "Study": "study.comparison",
-    "SubsetScan": "scans.frequentist.subset_scan",
+    "SubsetScan": "scans.frequentist.subsets.method",
     "SubsetSums": "scans.subset_sums.method",
-    "Tiling": "scans.grids.tiling",
+    "Tiling": "scans.grids.tiles.method",
     "evaluate": "study.evaluation",
     "from_grid": "data.grids",
     "learn": "study.learning.learn",
-    "monitor": "watch.monitoring",
-    "plot": "report.plots",
+    "monitor": "watch.monitor.monitoring",
+    "plot": "report.plots.plot",
     "read": "reading.reader",
     "read_settings": "settings",
-    "record_verdict": "watch.review",
+    "record_verdict": "watch.monitor.review",
     "replay": "watch.replay",
     "save": "report.export",
     "scan": "watch.scan",
-    "signals": "watch.review",
+    "signals": "watch.monitor.review",
     "simulate": "study.simulation",
     "write_settings": "settings",
 }

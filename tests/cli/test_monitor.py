@@ -4,7 +4,7 @@ import pytest
 
 import foci
 from tests.builders import write_inputs
-from tests.watch.monitored import METHOD, day, town
+from tests.watch.monitor.monitored import METHOD, day, town
 
 
 @pytest.fixture

@@ -12,11 +12,12 @@ import shapely
 from PIL import Image
 
 import foci
-from foci.report import export, page
-from foci.report.layout import Layout
+from foci.report import export
+from foci.report.maps.layout import Layout
+from foci.report.maps.picture import map_png
 from foci.report.notebook import result_html
-from foci.report.page_data import _frame_count
-from foci.report.picture import map_png
+from foci.report.page import document
+from foci.report.page.data import _frame_count
 from tests.builders import quiet, with_cases, write_inputs
 from tests.report.results import HOSTILE, METHOD, county, embedded, hostile, squares, words
 
@@ -53,7 +54,7 @@ def test_a_subset_of_the_files(alarm, tmp_path):
         foci.save(alarm.data, tmp_path)
 
 
-@pytest.mark.parametrize(("module", "step"), [(page, "page_html"), (export, "write_csv")])
+@pytest.mark.parametrize(("module", "step"), [(document, "page_html"), (export, "write_csv")])
 def test_a_failure_in_rendering_or_writing_replaces_nothing(
     alarm, tmp_path, monkeypatch, module, step
 ):

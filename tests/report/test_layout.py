@@ -3,8 +3,8 @@ import pytest
 import shapely
 
 from foci import Locations
-from foci.report.layout import Layout, Rings
-from foci.report.shading import by_excess
+from foci.report.maps.layout import Layout, Rings
+from foci.report.maps.shading import by_excess
 from tests.report.results import squares
 
 
@@ -20,7 +20,7 @@ def test_far_off_groups_are_moved_beside_the_main_part():
     far = [[-150, 62], [179, 53], [-166, 56], [-157, 21], [-155, 19]]
     names = [""] * 200 + ["A, North"] * 3 + ["B, South", "C, Elsewhere"]
     layout = Layout(on_earth([*mainland(), *far], names=names))
-    assert [inset.title for inset in layout.insets] == ["North", "203 and 1 more"]
+    assert [inset.title for inset in layout.insets] == ["North", "203 and 204"]
     assert np.array_equal(layout.points[:200], mainland())
     assert layout.size[0] < 51
     for inset in layout.insets:

@@ -33,7 +33,7 @@ def monitor(
     """Scan each period not yet seen, and tell which signals are new, ongoing or ended."""
     from foci.report.masking import masked
     from foci.report.signals_text import print_news
-    from foci.watch.monitoring import monitor
+    from foci.watch.monitor.monitoring import monitor
 
     settings = how.settings()
     result = monitor(
@@ -66,7 +66,7 @@ def signals(
     as_json: AsJson = False,
 ) -> None:
     """List the signals in a store, show one, or record a verdict on it."""
-    from foci.watch.review import record_verdict
+    from foci.watch.monitor.review import record_verdict
 
     if verdict is not None or note is not None:
         if name is None:
@@ -77,9 +77,9 @@ def signals(
 
 def _show(store: Path, name: str | None, as_json: bool) -> None:
     from foci.report.signals_text import print_signal, print_signals
-    from foci.watch.bulletin import full_frame
-    from foci.watch.review import existing, named
-    from foci.watch.store import load_verdicts
+    from foci.watch.monitor.bulletin import full_frame
+    from foci.watch.monitor.review import existing, named
+    from foci.watch.monitor.store import load_verdicts
 
     ledger = existing(store)
     chosen = ledger.signals if name is None else [named(ledger, name)]

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from foci.report.arguments import as_result, is_study
-from foci.report.geojson import clusters_geojson, locations_geojson
-from foci.report.layout import Layout
+from foci.report.maps.geojson import clusters_geojson, locations_geojson
+from foci.report.maps.layout import Layout
 from foci.report.masking import masked
 from foci.report.tables import write_csv
 from foci.scans.result import Result
@@ -90,11 +90,11 @@ def _render(name: str, result: Result, layout: Callable[[], Layout]) -> str | by
         case "clusters.geojson":
             return clusters_geojson(result)
         case "map.png":
-            from foci.report.picture import map_png
+            from foci.report.maps.picture import map_png
 
             return map_png(result, layout())
         case _:
-            from foci.report.page import page_html
+            from foci.report.page.document import page_html
 
             return page_html(result, layout())
 

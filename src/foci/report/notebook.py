@@ -1,8 +1,8 @@
 """A result as a notebook shows it: words and one table, with no script."""
 
 from foci.report import verdict
-from foci.report.markup import render
-from foci.report.page_text import cluster_texts, mood, signal_table
+from foci.report.page.markup import render
+from foci.report.page.text import cluster_texts, mood, signal_table
 from foci.scans.result import Result
 
 

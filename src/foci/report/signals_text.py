@@ -10,9 +10,9 @@ from foci.report import verdict
 from foci.report.console import console, facts, plain, table
 from foci.scans.result import Result
 from foci.support.text import listing, plural
-from foci.watch.continuity import places
-from foci.watch.ledger import Ledger, Place
-from foci.watch.signal import Signal
+from foci.watch.monitor.continuity import places
+from foci.watch.monitor.ledger import Ledger, Place
+from foci.watch.monitor.signal import Signal
 
 _STYLES = {"new": "bold red", "ongoing": "bold yellow", "ended": "bold"}
 

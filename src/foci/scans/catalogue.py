@@ -18,14 +18,14 @@ METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "gfss": ("subset_sums.method", "SubsetSums", {}),
     "fss": ("subset_sums.method", "SubsetSums", {"sparsity": 0.5}),
     "mbss": ("subset_sums.method", "SubsetSums", {"sparsity": 1.0}),
-    "subset-aggregation": ("frequentist.subset_scan", "SubsetScan", {"combine": "aggregation"}),
-    "subset-kulldorff": ("frequentist.subset_scan", "SubsetScan", {"combine": "kulldorff"}),
-    "circles": ("frequentist.circles", "Circles", {}),
-    "bayes-rectangles": ("grids.bayes_rectangles", "BayesRectangles", {}),
-    "rectangles": ("grids.rectangles", "Rectangles", {}),
-    "tiling": ("grids.tiling", "Tiling", {}),
-    "single-rectangle": ("grids.single_rectangle", "SingleRectangle", {}),
-    "greedy-rectangles": ("grids.greedy_rectangles", "GreedyRectangles", {}),
+    "subset-aggregation": ("frequentist.subsets.method", "SubsetScan", {"combine": "aggregation"}),
+    "subset-kulldorff": ("frequentist.subsets.method", "SubsetScan", {"combine": "kulldorff"}),
+    "circles": ("frequentist.circles.method", "Circles", {}),
+    "bayes-rectangles": ("grids.bayes.method", "BayesRectangles", {}),
+    "rectangles": ("grids.kulldorff.method", "Rectangles", {}),
+    "tiling": ("grids.tiles.method", "Tiling", {}),
+    "single-rectangle": ("grids.tiles.method", "SingleRectangle", {}),
+    "greedy-rectangles": ("grids.tiles.method", "GreedyRectangles", {}),
 }
 
 

@@ -4,7 +4,7 @@ from scipy import integrate, stats
 from scipy.special import logsumexp
 
 import foci
-from foci.scans.grids import bayes_regions
+from foci.scans.grids.bayes import regions
 from tests.naive import grids as naive
 
 IMPACTS = {1.0: 0.2, 1.6: 0.5, 3.0: 0.3}
@@ -35,7 +35,7 @@ def enumerated(counts, expected, listed, blind, window=2):
 @pytest.mark.parametrize("blind", [False, True])
 @pytest.mark.parametrize(("shape", "longest"), [((1, 1), 1), ((1, 6), 6), ((4, 3), 2), ((3, 4), 9)])
 def test_the_posterior_equals_enumeration(shape, longest, blind, monkeypatch):
-    monkeypatch.setattr(bayes_regions, "_BLOCK", 12)
+    monkeypatch.setattr(regions, "_BLOCK", 12)
     counts, expected = awkward(np.random.default_rng(shape), shape)
     data, listed = (
         foci.from_grid(counts, expected=expected),

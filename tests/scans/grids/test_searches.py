@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from foci.scans.grids import bands
-from foci.scans.grids.rectangle_search import GreedySearch, SingleSearch
-from foci.scans.grids.search import Evidence
-from foci.scans.grids.tiling_prior import log_line_sum, tile_prior
-from foci.scans.grids.tiling_search import TilingSearch
+from foci.scans.grids.tiles.rectangle_search import GreedySearch, SingleSearch
+from foci.scans.grids.tiles.search import Evidence
+from foci.scans.grids.tiles.tiling_prior import log_line_sum, tile_prior
+from foci.scans.grids.tiles.tiling_search import TilingSearch
 from foci.support.executor import IN_LINE, Executor
 from tests.naive import grids as naive
 

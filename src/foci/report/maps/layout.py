@@ -1,0 +1,158 @@
+"""Where each location goes on a map, for the pictures and the page alike."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from foci.data.locations import Locations
+from foci.report.maps.insets import Inset, find_insets
+from foci.support.arrays import Flags, Floats, Integers
+from foci.support.text import listing, plural
+
+_MOST_VERTICES = 150_000
+_FINEST = 1 / 20_000  # of the map's width: the first tolerance tried in simplifying
+
+
+@dataclass(frozen=True, eq=False)
+class Rings:
+    """Closed rings: ring r is `vertices[starts[r]:starts[r + 1]]`, of the shape `owners[r]`."""
+
+    vertices: Floats
+    starts: Integers
+    owners: Integers
+
+    @classmethod
+    def none(cls) -> "Rings":
+        return cls(np.empty((0, 2)), np.zeros(1, np.int64), np.empty(0, np.int64))
+
+    @classmethod
+    def of(cls, shapes: Any) -> "Rings":
+        """The rings of Shapely geometries; a hole winds against its shell."""
+        import shapely
+
+        parts, whole = shapely.get_parts(shapely.normalize(shapes), return_index=True)
+        parts, part = shapely.get_parts(parts, return_index=True)  # a collection may nest
+        rings, polygon = shapely.get_rings(parts, return_index=True)
+        starts = np.concatenate([[0], shapely.get_num_coordinates(rings).cumsum()])
+        return cls(shapely.get_coordinates(rings), starts, whole[part][polygon])
+
+    @cached_property
+    def vertex_owners(self) -> Integers:
+        return np.repeat(self.owners, np.diff(self.starts))
+
+    def split(self) -> list[Floats]:
+        return [self.vertices[start:stop] for start, stop in pairwise(self.starts.tolist())]
+
+    def areas(self) -> Floats:
+        """By the shoelace formula: below 0 for a shell, which runs clockwise, above for a hole."""
+        x, y = (self.vertices - self.vertices[:1]).T
+        swept = np.concatenate([[0], (x[:-1] * y[1:] - x[1:] * y[:-1]).cumsum() / 2])
+        return np.asarray(swept[self.starts[1:] - 1] - swept[self.starts[:-1]])
+
+
+class Layout:
+    """The locations in their own coordinates, but unbroken at 180 degrees and with insets moved.
+
+    A unit of y is drawn `aspect` times as long as a unit of x.
+    """
+
+    def __init__(self, locations: Locations) -> None:
+        self.locations = locations
+        self.points = locations.coordinates.copy()
+        if locations.geographic:
+            self.points[:, 0] = _near(self.points[:, 0], locations.middle_longitude)
+        self.shapes = self._unbroken_shapes()
+        self.rings = Rings.none() if self.shapes is None else Rings.of(self.shapes)
+        self.insets: list[Inset] = []
+        if locations.geographic:
+            owners = np.concatenate([np.arange(len(locations)), self.rings.vertex_owners])
+            self.insets = find_insets(locations, self._marks(), owners)
+            self._move_insets()
+        marks = np.concatenate([self._marks(), *(inset.frame for inset in self.insets)])
+        self.bounds = np.stack([marks.min(axis=0), marks.max(axis=0)])
+        middle = math.radians(np.clip(self.bounds[:, 1].mean(), -80, 80))
+        self.aspect = 1 / math.cos(middle) if locations.geographic else 1.0
+        if not np.ptp(self.bounds, axis=0).any():
+            self.bounds += [[-0.01], [0.01]]
+        self._simplify()
+
+    @property
+    def size(self) -> Floats:
+        """Width and height as drawn, in units of x."""
+        return np.asarray(np.ptp(self.bounds, axis=0) * [1, self.aspect])
+
+    @cached_property
+    def dots(self) -> Flags:
+        """The locations that are drawn as points."""
+        return ~np.isin(np.arange(len(self.points)), self.rings.owners)
+
+    @cached_property
+    def shapeless(self) -> list[str]:
+        """The ids of locations without a shape, where others have one."""
+        if self.dots.all():
+            return []
+        return [self.locations.ids[place] for place in np.flatnonzero(self.dots)]
+
+    def notes(self) -> list[str]:
+        """What a reader must know about the drawing."""
+        notes = ["Insets are moved, and not to scale."] if self.insets else []
+        if self.shapeless:
+            count = plural(len(self.shapeless), "location")
+            notes.append(f"Dots stand for {count} without a shape: {listing(self.shapeless, 4)}.")
+        return notes
+
+    def outline(self, members: Integers) -> Rings:
+        """The boundary of those members that have a shape."""
+        if self.shapes is None:
+            return Rings.none()
+        import shapely
+
+        seam = self.size.max() * _FINEST * 4  # closes the slivers between neighbours
+        grown = shapely.buffer(shapely.make_valid(self.shapes[members]), seam, quad_segs=1)
+        return Rings.of([shapely.simplify(shapely.union_all(grown), seam / 2)])
+
+    def _marks(self) -> Floats:
+        return np.concatenate([self.points, self.rings.vertices])
+
+    def _unbroken_shapes(self) -> NDArray[np.object_] | None:
+        shapes = self.locations.shapes
+        if shapes is None:
+            return None
+        import shapely
+
+        vertices, owners = shapely.get_coordinates(shapes.copy(), return_index=True)
+        if self.locations.geographic:
+            vertices[:, 0] = _near(vertices[:, 0], self.points[owners, 0])
+        return np.asarray(shapely.set_coordinates(shapes.copy(), vertices))
+
+    def _move_insets(self) -> None:
+        for inset in self.insets:
+            self.points[inset.members] = inset.move(self.points[inset.members])
+        if self.insets and self.shapes is not None:
+            import shapely
+
+            for inset in self.insets:
+                self.shapes[inset.members] = shapely.transform(
+                    self.shapes[inset.members], inset.move
+                )
+            self.rings = Rings.of(self.shapes)
+
+    def _simplify(self) -> None:
+        """Coarsen the shapes until they are light enough, or would visibly change."""
+        for coarseness in (1, 3, 9, 27):
+            if len(self.rings.vertices) <= _MOST_VERTICES:
+                return
+            import shapely
+
+            self.shapes = shapely.simplify(self.shapes, self.size.max() * _FINEST * coarseness)
+            self.rings = Rings.of(self.shapes)
+
+
+def _near(longitudes: Floats, middle: Floats | float) -> Floats:
+    """The same longitudes, within 180 degrees of `middle`."""
+    return np.asarray(longitudes - 360 * np.round((longitudes - middle) / 360))

@@ -1,0 +1,1 @@
+"""report.html: its words, its data and its templates."""

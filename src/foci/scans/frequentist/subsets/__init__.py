@@ -1,0 +1,1 @@
+"""The fast subset scan (Neill, McFowland and Zheng 2010)."""

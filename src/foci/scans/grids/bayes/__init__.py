@@ -1,0 +1,1 @@
+"""The Bayesian spatial scan (Neill, Moore and Cooper 2006)."""

@@ -1,0 +1,1 @@
+"""Kulldorff's statistic over the rectangles of a grid."""

@@ -1,0 +1,1 @@
+"""Tilings, single and greedy rectangles (Sverchkov, Jiang and Cooper 2012)."""
