@@ -1,4 +1,4 @@
-"""Neill, Moore and Cooper (2005), table 1: the Bayesian against the frequentist spatial scan."""
+"""Neill, Moore and Cooper (2006), table 1: the Bayesian against the frequentist spatial scan."""
 
 from collections.abc import Iterator
 

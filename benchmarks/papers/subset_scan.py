@@ -1,4 +1,4 @@
-"""Neill, McFowland and Zheng (2011): subsets against circles, and Burkom against Kulldorff."""
+"""Neill, McFowland and Zheng (2010): subsets against circles, and Burkom against Kulldorff."""
 
 from collections.abc import Iterator
 from itertools import cycle, islice, product
@@ -15,7 +15,7 @@ MAX_SIZES = (15, 30)  # the abstract gives none
 STATISTICS = {"Burkom": "aggregation", "Kulldorff": "kulldorff"}
 
 _SCAN = {"baseline": "mean", "baseline_length": 28, "max_window": 3}
-_SCAN |= {"score": "expectation", "min_cases": 1, "replicates": 0}
+_SCAN |= {"score": "expectation", "replicates": 0}
 
 
 def tables() -> Iterator[str]:
@@ -43,7 +43,7 @@ def _against_circles(place: str, size: int) -> Iterator[tuple[str, ...]]:
     data, methods = backgrounds.two_streams(place), _subset_scans(size)
     for name, combine in STATISTICS.items():
         methods[f"{name} circles"] = foci.Circles(
-            **_SCAN, max_size=size, combine=combine, max_share=1.0
+            **_SCAN, max_size=size, combine=combine, max_share=1.0, min_cases=1
         )
     outbreaks = backgrounds.outbreaks(data, OUTBREAKS, shape=SHAPES, size=SIZES, seed=2)
     study = foci.evaluate(data, methods, outbreaks, false_alarm_every=30, workers=1)

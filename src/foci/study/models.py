@@ -85,7 +85,7 @@ class Linear(Model):
 
 
 class Floo(Model):
-    """t cases in each location in period t, level from halfway (Neill, Moore and Cooper 2005)."""
+    """t cases in each location in period t, level from halfway (Neill, Moore and Cooper 2006)."""
 
     def means(self, region: Integers) -> Floats:
         ramp = np.minimum(np.arange(1, self.duration + 1), self.duration / 2)

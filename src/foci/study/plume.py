@@ -1,6 +1,6 @@
 """A wind-borne release: a Gaussian plume, a dose-response curve and an incubation period.
 
-This is foci's own model. It stands in for the BARD simulator of Neill, Moore and Cooper (2005),
+This is foci's own model. It stands in for the BARD simulator of Neill, Moore and Cooper (2006),
 and its constants describe no real agent.
 """
 
