@@ -14,6 +14,7 @@ from foci.support.errors import InputError
 Unit = Literal["day", "week", "month", "year", "period"]
 Time = dt.date | int
 When = Time | str
+EPOCH = dt.date(1970, 1, 1)  # day 0, where dates are counted in days
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +42,12 @@ class Periods:
     @classmethod
     def regular(cls, unit: Unit, first: When, count: int) -> "Periods":
         """`count` periods from `first`: a date, or for the unit "period" a whole number."""
-        steps = np.arange(count + 1)
-        edges: NDArray[Any]
+        steps = np.arange(count + 1) * (7 if unit == "week" else 1)
         if unit == "period":
-            edges = _as_number(first) + steps
-        elif unit in ("day", "week"):
-            edges = _as_day(first) + steps * (7 if unit == "week" else 1)
-        else:
-            coarse = _as_day(first).astype("datetime64[M]" if unit == "month" else "datetime64[Y]")
-            edges = (coarse + steps).astype("datetime64[D]")
-        return cls(unit, edges[:-1], edges[1:] - 1)
+            return between(unit, _as_number(first) + steps)
+        base = {"month": "M", "year": "Y"}.get(unit, "D")
+        edges = _as_day(first).astype(f"datetime64[{base}]") + steps.astype(f"timedelta64[{base}]")
+        return between(unit, edges.astype("datetime64[D]"))
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -92,6 +89,16 @@ class Periods:
                 f"Choose a {'date' if self.dated else 'time'} in that span."
             )
         return int(np.searchsorted(self.ends, point))
+
+
+def between(unit: Unit, edges: NDArray[Any]) -> Periods:
+    """The periods from each of the `edges`, days or whole numbers, to just before the next."""
+    return Periods(unit, edges[:-1], (edges[1:].astype(np.int64) - 1).astype(edges.dtype))
+
+
+def edges_of(periods: Periods) -> Integers:
+    """(T + 1,): each period's start, and the next after the last; dates are days since 1970."""
+    return np.append(periods.starts.astype(np.int64), periods.ends[-1].astype(np.int64) + 1)
 
 
 def _as_day(when: object) -> np.datetime64:

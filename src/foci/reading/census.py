@@ -102,5 +102,5 @@ def _people(column: Column, decimal: str | None) -> Floats:
 def _middles(days: Integers, parts: Integers) -> Integers:
     """From first days to the day that a census stands for: 1 July, or a month's 15th."""
     months = days.astype("datetime64[D]").astype("datetime64[M]")
-    july = (months + 6).astype("datetime64[D]").astype(np.int64)
+    july = (months + np.timedelta64(6, "M")).astype("datetime64[D]").astype(np.int64)
     return np.where(parts == text.YEAR, july, np.where(parts == text.MONTH, days + 14, days))

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import pyarrow.compute as pc
 
+from foci.data.periods import EPOCH
 from foci.reading.headers import is_total, plain_name
 from foci.reading.numbers import MISSING
 from foci.reading.table import Column
@@ -19,7 +20,6 @@ Grain = Literal["day", "week", "month", "year", "number"]
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 ORDERS = ("dmy", "mdy", "ymd")
 
-_EPOCH = dt.date(1970, 1, 1)
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 _SERIALS = range(10_000, 150_000)  # 1927 to 2310
 _CLOCK = r"(?i)(,? +|T|:| at )\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?([a-z]{1,4})? ?([-+]\d\d:?(\d\d)?)?$"  # noqa: E501
@@ -97,7 +97,7 @@ def read_times(column: Column, calendar: Calendar) -> Times:
     grains = np.array([each[1] if each else "" for each in parsed])
     grain: Grain = max(("day", "week", "month"), key=lambda g: column.uses[grains == g].sum())
     column.refuse(valid & (grains != grain), f"is not a {grain}, as the others are. Correct it.")
-    days = np.array([(each[0] - _EPOCH).days if each else 0 for each in parsed], dtype=np.int64)
+    days = np.array([(each[0] - EPOCH).days if each else 0 for each in parsed], dtype=np.int64)
     return Times(column, grain, days, valid, totals)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from foci.data.counts import Counts
+from foci.data.periods import edges_of
 from foci.reading import headers, ids
 from foci.reading.dates import Calendar, read_times
 from foci.reading.sources import open_table
@@ -146,8 +147,8 @@ def _spans(
         first, last = (first + 3, last + 3) if unit else (first, last + 6)
     elif times.grain == "month":
         month = last.astype("datetime64[D]").astype("datetime64[M]")
-        last = (month + 1).astype("datetime64[D]").astype(np.int64) - 1
-    edges = np.append(periods.starts.astype(np.int64), periods.ends[-1].astype(np.int64) + 1)
+        last = (month + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64) - 1
+    edges = edges_of(periods)
     last = np.where(times.valid[times.column.codes[1]], last, np.maximum(first, edges[-1]))
     if (last < first).any():
         row = start.table.row(int((last < first).argmax()))

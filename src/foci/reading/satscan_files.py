@@ -23,7 +23,6 @@ from foci.support.text import listing, plural
 
 _HEADERS = ["location", "count", "date"]
 _OUTSIDE = "outside the study period"
-_PIVOT = 2019  # with no study period to go by, two-digit years run from 1969 to 2068
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class Records:
     covariates: Sequence[Column]
 
 
-def read_records(source: PathLike, precision: int | None = None, near: int = _PIVOT) -> Records:
+def read_records(source: PathLike, precision: int | None = None, near: int = text.PIVOT) -> Records:
     """With no `precision`, it is that of the file's own dates. `near` settles two-digit years."""
     table = text.open_lines(source, _HEADERS[: 2 if precision == UNDATED else 3], least=2)
     location, count, *rest = table.columns()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from foci.data.periods import Periods, Unit
+from foci.data.periods import Periods, Unit, between
 from foci.reading import limits
 from foci.reading.satscan_text import DAY, MONTH, YEAR
 from foci.support.errors import InputError
@@ -35,7 +35,7 @@ def cut_backwards(first: int, last: int, precision: int, length: int) -> Periods
         bounds = bounds.astype("datetime64[D]")
     named = [unit for unit, size in _UNITS.items() if size == (precision, length)]
     unit = named[0] if named and edges[-1] == first else "period"
-    return Periods(unit, bounds[:-1], bounds[1:] - 1)
+    return between(unit, bounds)
 
 
 def _earlier(time: int, precision: int, units: int) -> int:
@@ -43,9 +43,10 @@ def _earlier(time: int, precision: int, units: int) -> int:
         return time - units
     day = np.datetime64(time, "D")
     month = day.astype("datetime64[M]")
-    then = month - units * _MONTHS[precision]
+    then = month - np.timedelta64(units * _MONTHS[precision], "M")
     same_day = then.astype("datetime64[D]") + (day - month.astype("datetime64[D]"))
-    return int(min(same_day, (then + 1).astype("datetime64[D]")).astype(np.int64))
+    next_month = (then + np.timedelta64(1, "M")).astype("datetime64[D]")
+    return int(min(same_day, next_month).astype(np.int64))
 
 
 def periods_around(first: int, last: int, precision: int, period: str | None) -> Periods:
@@ -64,6 +65,12 @@ def periods_around(first: int, last: int, precision: int, period: str | None) ->
     if unit == DAY:
         whole_periods = max((last + 1 - first) // length, 1)
         return cut_backwards(last + 1 - whole_periods * length, last, unit, length)
-    whole = np.array([first, last], "datetime64[D]").astype(f"datetime64[{'YM'[unit - 1]}]")
-    start, stop = (whole + np.arange(2)).astype("datetime64[D]").astype(np.int64).tolist()
-    return cut_backwards(start, stop - 1, unit, length)
+    return cut_backwards(days_around(first, unit)[0], days_around(last, unit)[1], unit, length)
+
+
+def days_around(day: int, precision: int) -> tuple[int, int]:
+    """The first and the last day of the year, month or day that holds `day`; all since 1970."""
+    whole = np.array([day, day], "datetime64[D]").astype(f"datetime64[{'YMD'[precision - 1]}]")
+    edges = (whole.astype(np.int64) + np.arange(2)).astype(whole.dtype)
+    start, stop = edges.astype("datetime64[D]").astype(np.int64).tolist()
+    return start, stop - 1

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from foci.data.periods import EPOCH
 from foci.reading import files
 from foci.reading.numbers import read_numbers
 from foci.reading.table import SAMPLE_ROWS, Column, Table
@@ -19,10 +20,10 @@ from foci.support.errors import InputError
 from foci.support.files import PathLike
 
 YEAR, MONTH, DAY = 1, 2, 3  # the parts that a date has
+PIVOT = 2019  # with no study period to go by, two-digit years run from 1969 to 2068
 
 _QUOTED = re.compile(r'"([^"]*)"|(\S+)')
 _DATE = re.compile(r"\d{1,4}([-/.*]\d{1,4}){0,2}", re.ASCII)
-_EPOCH = dt.date(1970, 1, 1)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -129,7 +130,7 @@ def read_dates(column: Column, near: int) -> tuple[Integers, Integers]:
         [date is None for date in dates],
         "is not a date. Write it as year/month/day or month/day/year, such as 2024/3/1.",
     )
-    days, parts = np.array([((date[0] - _EPOCH).days, date[1]) for date in dates if date]).T
+    days, parts = np.array([((date[0] - EPOCH).days, date[1]) for date in dates if date]).T
     return days, parts
 
 

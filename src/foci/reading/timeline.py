@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from foci.data.periods import Periods, Unit
+from foci.data.periods import Periods, Unit, between, edges_of
 from foci.reading import limits
 from foci.reading.dates import WEEKDAYS, Calendar, Times
 from foci.reading.headers import plain_name
@@ -99,8 +99,7 @@ def _periods(points: Integers, times: Times, calendar: Calendar) -> tuple[Intege
     count = int(ticks[-1] - ticks[0]) // step + 1
     _check_span(count, points, times)
     edges = (ticks[0] + step * np.arange(count + 1)).astype(f"datetime64[{base}]")
-    days = edges.astype("datetime64[D]")
-    return points, Periods(unit, days[:-1], days[1:] - 1)
+    return points, between(unit, edges.astype("datetime64[D]"))
 
 
 def _check_span(count: int, points: Integers, times: Times) -> None:
@@ -117,7 +116,7 @@ def _unit(points: Integers, times: Times, calendar: Calendar) -> Unit:
     if not len(gaps) or calendar.period == "day":
         return cast(Unit, calendar.period or "day")
     same_day = len(np.unique(days - months)) == 1
-    month_ends = ((days + 1).astype("datetime64[M]") != months).all()
+    month_ends = ((days + np.timedelta64(1, "D")).astype("datetime64[M]") != months).all()
     if same_day or month_ends:
         return "month" if (month_gaps % 12).any() else "year"
     if not (gaps % 7).any() and (gaps.min() == 7 or len(gaps) >= 3 or calendar.period == "week"):
@@ -144,7 +143,7 @@ def grouping(periods: Periods, unit: str, weekday: int, name: str) -> tuple[Peri
             f"{name} has counts by {periods.unit}, which cannot be made into {unit}s. "
             "Leave out --period."
         )
-    edges = np.append(periods.starts, periods.ends[-1] + 1)
+    edges = edges_of(periods).astype("datetime64[D]")
     if unit == "week":
         opens = (edges.astype(np.int64) + 3) % 7 == weekday
     else:
@@ -155,4 +154,4 @@ def grouping(periods: Periods, unit: str, weekday: int, name: str) -> tuple[Peri
             f"{name} runs from {periods.start(0)} to {periods.end(-1)}, which holds no whole "
             f"{unit}. Export a longer span, or leave out --period."
         )
-    return Periods(cast(Unit, unit), edges[cuts[:-1]], edges[cuts[1:]] - 1), cuts
+    return between(cast(Unit, unit), edges[cuts]), cuts

@@ -10,13 +10,13 @@ import numpy as np
 from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.locations import Locations
-from foci.data.periods import Periods
+from foci.data.periods import EPOCH, Periods
 from foci.reading.census import pop_census
 from foci.reading.places import from_table
 from foci.reading.populations import with_census
 from foci.reading.satscan_files import Records, read_records, tabulate, with_controls
-from foci.reading.satscan_periods import PRECISIONS, STEPS, UNDATED, cut_backwards
-from foci.reading.satscan_text import DAY, MONTH, YEAR, open_geo, parse_date
+from foci.reading.satscan_periods import PRECISIONS, STEPS, UNDATED, cut_backwards, days_around
+from foci.reading.satscan_text import DAY, MONTH, PIVOT, YEAR, open_geo, parse_date
 from foci.satscan.parameters import Parameters
 from foci.support.errors import InputError
 
@@ -54,14 +54,14 @@ def _time(parameters: Parameters, key: str, end: bool) -> int:
         if not re.fullmatch(r"-?[0-9]{1,12}", text):
             raise parameters.error(key, "is not a whole number, as generic time is. Correct it.")
         return int(text)
-    found = parse_date(text, 2019)
+    found = parse_date(text, PIVOT)
     if found is None:
         raise parameters.error(key, "is not a date. Write it as year/month/day.")
-    edge = (np.datetime64(found[0], "YMD"[found[1] - 1]) + int(end)).astype("datetime64[D]")  # type: ignore[call-overload]
-    if precision in (YEAR, MONTH) and edge != edge.astype(f"datetime64[{'YM'[precision - 1]}]"):
+    day = days_around((found[0] - EPOCH).days, found[1])[end]
+    if precision in (YEAR, MONTH) and day != days_around(day, precision)[end]:
         side = f"the {'last' if end else 'first'} day of a {PRECISIONS[precision]}"
         raise parameters.error(key, f"is not {side}, by which the cases are dated. Correct it.")
-    return int(edge.astype(np.int64)) - end
+    return day
 
 
 def read_inputs(parameters: Parameters, periods: Periods, score: str) -> Counts:
