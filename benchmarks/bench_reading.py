@@ -4,7 +4,8 @@ import math
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 import foci
-from benchmarks.harness import Ratio, seconds
+from benchmarks.harness import Ratio
 
 ROWS, STREAMS, DAYS = 5_000_000, 8, 365
 # The share of cells that have a row. National ZIP data have 15 million rows for 96 million cells,
@@ -62,27 +63,33 @@ def peak_megabytes(paths: tuple[Path, Path]) -> float:
     return int(subprocess.run(command, capture_output=True, check=True).stdout) / 1024
 
 
-def against_pandas(paths: tuple[Path, Path]) -> tuple[float, float]:
-    """The least times of each, taken in turns so that both meet the same load."""
-    works = (lambda: foci.read(*paths), lambda: pd.read_csv(paths[0]))
-    turns = [[seconds(work, repeats=1, warm=False) for work in works] for _ in range(6)]
-    ours, theirs = np.min(turns, axis=0)
-    return ours, theirs
+def least_times(*works: Callable[[], object]) -> np.ndarray:
+    """(2, works): the least wall-clock and CPU times, taken in turns so that all meet one load."""
+
+    def timed(work: Callable[[], object]) -> np.ndarray:
+        start = time.perf_counter(), time.process_time()
+        work()
+        return np.subtract((time.perf_counter(), time.process_time()), start)
+
+    return np.min([[timed(work) for work in works] for _ in range(6)], axis=0).T
+
+
+def against_pandas(paths: tuple[Path, Path], what: str) -> Iterator[Ratio]:
+    """foci parses on all cores and pandas on one, so the CPU time is shown too."""
+    wall, cpu = least_times(lambda: foci.read(*paths), lambda: pd.read_csv(paths[0]))
+    yield Ratio(f"foci.read / pandas.read_csv, {what}, wall clock", *wall, at_most=2)
+    yield Ratio("the same, in CPU time", *cpu)
 
 
 def measure() -> Iterator[Ratio]:
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         small, large = (write_files(Path(folder), rows, FULL, rng) for rows in (ROWS // 10, ROWS))
-        ours, theirs = against_pandas(large)
-        yield Ratio("foci.read / pandas.read_csv, 5 million rows", ours, theirs, at_most=2)
-        tenth = seconds(lambda: foci.read(*small))
-        yield Ratio("foci.read time, 5 million / 500,000 rows", ours, tenth, at_most=13)
+        yield from against_pandas(large, "5 million rows")
+        _, cpu = least_times(lambda: foci.read(*large), lambda: foci.read(*small))
+        yield Ratio("foci.read CPU time, 5 million / 500,000 rows", *cpu, at_most=12)
         if sys.platform == "linux":
             peaks = peak_megabytes(large), peak_megabytes(small)
-            yield Ratio("foci.read memory, 5 million / 500,000 rows", *peaks, at_most=13, unit="MB")
+            yield Ratio("foci.read memory, 5 million / 500,000 rows", *peaks, at_most=12, unit="MB")
         sparse = write_files(Path(folder), ROWS, SPARSE, rng)
-        ours, theirs = against_pandas(sparse)
-        yield Ratio("foci.read / pandas.read_csv, 5 million rows in 32 million cells", ours, theirs)
-        as_text = seconds(lambda: pd.read_csv(sparse[0], dtype={"location": str}), 3, warm=False)
-        yield Ratio("the same, with pandas keeping ids as text as foci does", ours, as_text)
+        yield from against_pandas(sparse, "5 million rows in 32 million cells")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from foci.reading import tally
+from foci.reading.counts import tally
 
 IDS, STREAMS = ["02139", "02140", "02141"], ["fièvre", "toux"]
 DAYS = pd.date_range("2024-02-26", periods=5)

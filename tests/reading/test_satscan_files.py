@@ -6,8 +6,8 @@ import pytest
 
 import foci
 from foci import InputError
-from foci.reading.satscan_periods import cut_backwards
-from foci.reading.satscan_text import DAY, MONTH, parse_date
+from foci.reading.satscan.periods import cut_backwards
+from foci.reading.satscan.text import DAY, MONTH, parse_date
 
 GEO = "a 40.5 -74.1\nb 40.6 -74.2\n"
 

@@ -194,7 +194,10 @@ def _checked(name: str, layer: Any, shape: tuple[int, int, int]) -> NDArray[Any]
     if name != "known":
         whole = name in ("values", "controls", "strata")
         for part in _parts(array):
-            if ((part < 0) | np.isinf(part) | (whole and np.floor(part) < part)).any():
+            outside = (
+                np.fmin.reduce(part, initial=0) < 0 or np.fmax.reduce(part, initial=0) == np.inf
+            )
+            if outside or (whole and (np.floor(part) < part).any()):
                 raise InputError(
                     f"{name} must hold {'whole' if whole else 'finite'} numbers of at least 0. "
                     "Use NaN for one that is missing."

@@ -62,7 +62,11 @@ def explained(path: Path) -> Iterator[None]:
                 f"Cannot read {path}: {reason}. Check the path, and that no other program has "
                 "the file open."
             ) from None
-        raise InputError(f"{path} is damaged or cut short. Export or copy it again.") from None
+        raise damaged(path) from None
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged or cut short. Export or copy it again.")
 
 
 def start_of(path: Path, size: int = 16) -> bytes:
@@ -78,6 +82,10 @@ def members(path: Path, limit: int) -> list[str]:
     if any(entry.flag_bits & 1 for entry in entries):
         raise InputError(f"{path} has a password. Unpack it, and give the file inside.")
     return [entry.filename for entry in entries]
+
+
+def is_packed(path: Path) -> bool:
+    return start_of(path).startswith((ZIP, *_PACKED))
 
 
 @contextmanager

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from foci.reading.dates import ORDERS, WEEKDAYS, Calendar
-from foci.reading.headers import Named, checked_names
-from foci.reading.syndromes import Syndrome, checked_syndromes
-from foci.reading.timeline import PERIODS
+from foci.reading.cells.dates import ORDERS, WEEKDAYS, Calendar
+from foci.reading.counts.syndromes import Syndrome, checked_syndromes
+from foci.reading.counts.timeline import PERIODS
+from foci.reading.tables.headers import Named, checked_names
 from foci.support import checks
 from foci.support.errors import InputError
 

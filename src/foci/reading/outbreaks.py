@@ -8,10 +8,11 @@ import numpy as np
 
 from foci.data.counts import Counts
 from foci.data.periods import edges_of
-from foci.reading import headers, ids
-from foci.reading.dates import Calendar, read_times
-from foci.reading.sources import open_table
-from foci.reading.table import Column, stacked
+from foci.reading.cells import ids
+from foci.reading.cells.dates import Calendar, read_times
+from foci.reading.tables import headers
+from foci.reading.tables.sources import open_table
+from foci.reading.tables.table import Column, stacked
 from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
 from foci.support.text import listing

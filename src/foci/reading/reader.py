@@ -5,20 +5,21 @@ from dataclasses import replace
 from typing import Any
 
 from foci.data.counts import Counts
-from foci.reading.assemble import assemble
-from foci.reading.census import read_census
+from foci.reading.counts.assemble import assemble
+from foci.reading.counts.layout import Rows, read_rows
 from foci.reading.files import is_path
-from foci.reading.headers import COUNT_ROLES, VISIT_ROLES
-from foci.reading.layout import Rows, read_rows
 from foci.reading.options import Options, checked_options
 from foci.reading.outbreaks import known_cells, read_outbreaks
-from foci.reading.places import Places, from_table, read_places, with_shapes
-from foci.reading.populations import Category, with_census
-from foci.reading.satscan_files import read_case_file, read_records
-from foci.reading.satscan_text import has_suffix
-from foci.reading.shapes import is_shapes
-from foci.reading.sources import open_table
-from foci.reading.table import Column
+from foci.reading.places.places import Places, from_table
+from foci.reading.places.shapes import is_shapes
+from foci.reading.places.sources import read_places, with_shapes
+from foci.reading.risk.census import read_census
+from foci.reading.risk.populations import Category, with_census
+from foci.reading.satscan.cases import read_case_file, read_records
+from foci.reading.satscan.text import has_suffix
+from foci.reading.tables.headers import COUNT_ROLES, VISIT_ROLES
+from foci.reading.tables.sources import open_table
+from foci.reading.tables.table import Column
 from foci.support.errors import InputError
 from foci.support.text import listing, plural
 

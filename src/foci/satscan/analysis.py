@@ -7,7 +7,7 @@ from typing import Any
 from foci.data.counts import Counts
 from foci.data.locations import EARTH_RADIUS
 from foci.data.periods import Periods
-from foci.reading.satscan_text import MONTH, YEAR
+from foci.reading.satscan.text import MONTH, YEAR
 from foci.satscan.inputs import aggregation, read_inputs, study_periods
 from foci.satscan.parameters import Parameters, read_parameters
 from foci.scans.findings import Cluster

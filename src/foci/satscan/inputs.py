@@ -11,12 +11,12 @@ from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.locations import Locations
 from foci.data.periods import EPOCH, Periods
-from foci.reading.census import pop_census
-from foci.reading.places import from_table
-from foci.reading.populations import with_census
-from foci.reading.satscan_files import Records, read_records, tabulate, with_controls
-from foci.reading.satscan_periods import PRECISIONS, STEPS, UNDATED, cut_backwards, days_around
-from foci.reading.satscan_text import DAY, MONTH, PIVOT, YEAR, open_geo, parse_date
+from foci.reading.places.places import from_table
+from foci.reading.risk.census import pop_census
+from foci.reading.risk.populations import with_census
+from foci.reading.satscan.cases import Records, read_records, tabulate, with_controls
+from foci.reading.satscan.periods import PRECISIONS, STEPS, UNDATED, cut_backwards, days_around
+from foci.reading.satscan.text import DAY, MONTH, PIVOT, YEAR, open_geo, parse_date
 from foci.satscan.parameters import Parameters
 from foci.support.errors import InputError
 

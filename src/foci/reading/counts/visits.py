@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foci.reading.keys import stream_key
-from foci.reading.layout import Rows
-from foci.reading.numbers import read_numbers
-from foci.reading.syndromes import Syndrome, matches
-from foci.reading.tally import Amounts, Aside, Key
+from foci.reading.cells.numbers import read_numbers
+from foci.reading.counts.keys import stream_key
+from foci.reading.counts.layout import Rows
+from foci.reading.counts.syndromes import Syndrome, matches
+from foci.reading.counts.tally import Amounts, Aside, Key
 from foci.support.arrays import Integers
 from foci.support.errors import InputError
 from foci.support.text import listing, plural

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foci.reading import files, limits
-from foci.reading.delimited import open_delimited
-from foci.reading.headers import Named, header_row
-from foci.reading.table import SAMPLE_ROWS, Table, trimmed
+from foci.reading.tables.delimited import open_delimited
+from foci.reading.tables.headers import Named, header_row
+from foci.reading.tables.table import SAMPLE_ROWS, Table, trimmed
 from foci.support.errors import InputError, unknown
 from foci.support.text import listing
 
@@ -126,14 +126,13 @@ def _parquet(path: Path) -> Table:
                     return parquet.read([headers[at]]).column(0)
                 return next(parquet.iter_batches(rows, columns=[headers[at]])).column(0)
         except (pa.ArrowException, OSError):
-            raise damaged from None
+            raise files.damaged(path) from None
 
-    damaged = InputError(f"{path} is damaged or cut short. Export or copy it again.")
     try:
         with path.open("rb") as file:
             metadata = pyarrow.parquet.read_metadata(file)
     except (pa.ArrowException, OSError):
-        raise damaged from None
+        raise files.damaged(path) from None
     limits.check(f"{path} has {{}} rows", metadata.num_rows, limits.CELLS, "Export a shorter span.")
     headers = metadata.schema.to_arrow_schema().names
     table = _typed(path.name, headers, column)

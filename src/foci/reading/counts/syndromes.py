@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from foci.reading.table import Column
+from foci.reading.tables.table import Column
 from foci.support import checks
 from foci.support.arrays import Flags
 from foci.support.errors import InputError, unknown

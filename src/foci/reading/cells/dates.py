@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from foci.data.periods import EPOCH
-from foci.reading.headers import is_total, plain_name
-from foci.reading.numbers import MISSING
-from foci.reading.table import Column
+from foci.reading.cells.numbers import MISSING
+from foci.reading.tables.headers import is_total, plain_name
+from foci.reading.tables.table import Column
 from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
 

@@ -7,17 +7,18 @@ import numpy as np
 from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.periods import Periods
-from foci.reading import corrections, limits
-from foci.reading.dates import WEEKDAYS, read_times
-from foci.reading.keys import location_key, unknown_ids
-from foci.reading.layout import Rows
-from foci.reading.numbers import Kind, read_amounts
+from foci.reading import limits
+from foci.reading.cells.dates import WEEKDAYS, read_times
+from foci.reading.cells.numbers import Kind, read_amounts
+from foci.reading.counts import corrections
+from foci.reading.counts.keys import location_key, unknown_ids
+from foci.reading.counts.layout import Rows
+from foci.reading.counts.tally import REASONS, Amounts, Aside, Key, Tally, tally
+from foci.reading.counts.timeline import grouping, make_timeline
+from foci.reading.counts.visits import read_cases
 from foci.reading.options import Options
-from foci.reading.places import Places
-from foci.reading.populations import Category, categorise
-from foci.reading.tally import REASONS, Amounts, Aside, Key, Tally, tally
-from foci.reading.timeline import grouping, make_timeline
-from foci.reading.visits import read_cases
+from foci.reading.places.places import Places
+from foci.reading.risk.populations import Category, categorise
 from foci.support.arrays import frozen
 from foci.support.errors import InputError
 from foci.support.text import listing, plural

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from foci.reading import headers
-from foci.reading.dates import looks_like_time
-from foci.reading.headers import Named, plain_name
-from foci.reading.numbers import MISSING
-from foci.reading.table import Table
+from foci.reading.cells.dates import looks_like_time
+from foci.reading.cells.numbers import MISSING
+from foci.reading.tables import headers
+from foci.reading.tables.headers import Named, plain_name
+from foci.reading.tables.table import Table
 from foci.support.errors import InputError
 from foci.support.text import listing, plural
 

@@ -1,7 +1,10 @@
 """Adding rows into cells, a chunk at a time, while counting the cases that are set aside."""
 
+import math
+import mmap
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -12,6 +15,8 @@ from numpy.typing import NDArray
 from foci.support.arrays import Flags, Floats, Integers
 
 _CHUNK = 2**15
+_PAGE_CELLS = mmap.PAGESIZE // 8
+_POPULATE = getattr(mmap, "MAP_POPULATE", 0)  # Linux has it
 _OUT = -(2**50)  # an offset that no sum of real ones brings back above zero
 
 
@@ -86,9 +91,15 @@ def tally(keys: Sequence[Key], amounts: Mapping[str, Amounts], cumulative: bool)
     shape = tuple(key.size for key in keys)
     strides = [int(np.prod(shape[axis + 1 :])) for axis in range(len(shape))]
     offsets = [np.where(k.slots < 0, _OUT, k.slots * s) for k, s in zip(keys, strides, strict=True)]
-    done = Tally({name: np.zeros(shape) for name in amounts}, np.zeros(shape, bool))
-    for part in _chunks([key.codes for key in keys] + [each.codes for each in amounts.values()]):
-        cells = np.asarray(sum(at.take(codes) for at, codes in zip(offsets, part, strict=False)))
+    arrays = [key.codes for key in keys] + [each.codes for each in amounts.values()]
+    rows = np.broadcast(*arrays).size
+    layers = {name: _zeros(shape, np.float64, rows) for name in amounts}
+    done = Tally(layers, _zeros(shape, np.bool_, rows))
+    moving = [axis for axis, at in enumerate(offsets) if at.any()]
+    for part in _chunks(arrays):
+        cells = np.zeros(len(part[0]), np.int64)
+        for axis in moving:
+            cells += offsets[axis].take(part[axis])
         numbers = {
             name: each.numbers.take(codes)
             for (name, each), codes in zip(amounts.items(), part[len(keys) :], strict=True)
@@ -112,6 +123,20 @@ def tally(keys: Sequence[Key], amounts: Mapping[str, Amounts], cumulative: bool)
         done.least = float(numbers["values"].min(initial=done.least))
         done.cases += float((np.nansum if np.isnan(done.least) else np.sum)(numbers["values"]))
     return done
+
+
+def _zeros(shape: tuple[int, ...], dtype: type[np.generic], rows: int) -> NDArray[Any]:
+    """Zeros for `rows` to be added to. If those may touch every page, all are mapped in one call.
+
+    Faulting the pages in one by one can take as long as parsing the file, on a virtual machine.
+    """
+    size = math.prod(shape)
+    if _POPULATE and rows > _CHUNK and _CHUNK < size < rows * _PAGE_CELLS:
+        with suppress(OSError):  # NumPy then says that memory is short
+            flags = mmap.MAP_PRIVATE | _POPULATE
+            pages = mmap.mmap(-1, size * np.dtype(dtype).itemsize, flags=flags)
+            return np.frombuffer(pages, dtype).reshape(shape)
+    return np.zeros(shape, dtype)
 
 
 def _chunks(arrays: Sequence[NDArray[Any]]) -> Iterator[list[NDArray[Any]]]:

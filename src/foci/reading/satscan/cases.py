@@ -10,12 +10,13 @@ from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.locations import Locations
 from foci.data.periods import Periods
-from foci.reading import ids, limits
-from foci.reading import satscan_text as text
-from foci.reading.numbers import read_amounts
-from foci.reading.populations import Category, with_strata
-from foci.reading.satscan_periods import PRECISIONS, STEPS, UNDATED, periods_around
-from foci.reading.table import Column
+from foci.reading import limits
+from foci.reading.cells import ids
+from foci.reading.cells.numbers import read_amounts
+from foci.reading.risk.populations import Category, with_strata
+from foci.reading.satscan import text
+from foci.reading.satscan.periods import PRECISIONS, STEPS, UNDATED, periods_around
+from foci.reading.tables.table import Column
 from foci.support.arrays import Floats, Integers, frozen
 from foci.support.errors import InputError
 from foci.support.files import PathLike

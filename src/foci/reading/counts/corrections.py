@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from foci.data.periods import Periods
-from foci.reading.tally import Tally
+from foci.reading.counts.tally import Tally
 from foci.support.arrays import Floats, Integers
 from foci.support.text import plural
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foci.reading.table import Column
+from foci.reading.tables.table import Column
 from foci.support.arrays import Floats
 
 Kind = Literal["count", "population", "degrees", "real"]

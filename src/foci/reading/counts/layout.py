@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from foci.reading import headers
-from foci.reading.headers import Named, plain_name
-from foci.reading.plan import plan_columns, undecided
-from foci.reading.stray_rows import without_stray_rows
-from foci.reading.table import Column, Table, joined, stacked
+from foci.reading.counts.plan import plan_columns, undecided
+from foci.reading.counts.stray_rows import without_stray_rows
+from foci.reading.tables import headers
+from foci.reading.tables.headers import Named, plain_name
+from foci.reading.tables.table import Column, Table, joined, stacked
 from foci.support.arrays import Flags
 from foci.support.text import listing, plural
 

@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 
 from foci.data.periods import EPOCH
 from foci.reading import files
-from foci.reading.numbers import read_numbers
-from foci.reading.table import SAMPLE_ROWS, Column, Table
+from foci.reading.cells.numbers import read_numbers
+from foci.reading.tables.table import SAMPLE_ROWS, Column, Table
 from foci.support.arrays import Floats, Integers
 from foci.support.errors import InputError
 from foci.support.files import PathLike

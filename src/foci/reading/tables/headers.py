@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from foci.reading.table import Table, trimmed
+from foci.reading.tables.table import Table, trimmed
 from foci.support.errors import InputError, unknown
 from foci.support.text import listing
 

@@ -1,22 +1,20 @@
-"""Locations from a table, from shapes, or from both."""
+"""Locations on their way in, and how a table gives them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from foci.data.locations import Locations
-from foci.reading import headers, ids, limits, satscan_text
-from foci.reading.headers import PLACE_ROLES, Named
-from foci.reading.numbers import read_amounts, read_numbers
-from foci.reading.shapes import Shapes, centres, is_shapes, open_shapes
-from foci.reading.sources import open_table
-from foci.reading.table import Column, Table
+from foci.reading import limits
+from foci.reading.cells import ids
+from foci.reading.cells.numbers import read_amounts, read_numbers
+from foci.reading.tables import headers
+from foci.reading.tables.headers import PLACE_ROLES, Named
+from foci.reading.tables.table import Column, Table
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
-from foci.support.text import listing, plural
 
 
 @dataclass(frozen=True)
@@ -60,31 +58,6 @@ class Places:
         return np.flatnonzero(np.isnan(self.coordinates).any(axis=1)).tolist()
 
 
-def read_places(
-    source: Any, wanted: Sequence[str], named: Named, decimal: str | None, encoding: str | None
-) -> Places:
-    """`wanted` are the ids in the counts, which show which column holds the ids here."""
-    if isinstance(source, Locations):
-        return Places(
-            "the locations",
-            "foci.Locations",
-            list(source.ids),
-            lambda _: "the locations",
-            source.coordinates,
-            source.geographic,
-            None if source.names is None else list(source.names),
-            source.population,
-            source.shapes,
-        )
-    if satscan_text.has_suffix(source, ".geo"):
-        geographic = False if "x" in named else True if "lat" in named else None
-        return from_table(satscan_text.open_geo(source, geographic), 0, {}, ".")
-    if is_shapes(source):
-        return _from_shapes(open_shapes(source), wanted, named, decimal)
-    table = open_table(source, "locations", PLACE_ROLES, named, encoding=encoding)
-    return from_table(table, _id_column(table, wanted, named), named, decimal)
-
-
 def from_table(table: Table, key: int, named: Named, decimal: str | None) -> Places:
     """The places in a table whose ids are in the column at `key`. Rows may repeat, if alike."""
     axes = _axes(table, named)
@@ -100,7 +73,7 @@ def from_table(table: Table, key: int, named: Named, decimal: str | None) -> Pla
             )
         points[:, side] = numbers[columns[at].codes]
     column = columns[key].distinct()
-    places, first = _described(column, key, named, decimal, axes)
+    places, first = described(column, key, named, decimal, axes)
     leading = np.zeros(len(column.values), np.int64)
     leading[column.codes[first]] = first
     moved = (np.abs(points - points[leading[column.codes]]) > 0).any(axis=1)
@@ -123,7 +96,7 @@ def _axes(table: Table, named: Named) -> dict[str, int]:
     return {}
 
 
-def _described(
+def described(
     column: Column, key: int, named: Named, decimal: str | None, axes: dict[str, int]
 ) -> tuple[Places, NDArray[np.intp]]:
     """Ids, names and populations, without coordinates; and the first row of each id."""
@@ -158,7 +131,7 @@ def _described(
     return places, first
 
 
-def _id_column(table: Table, wanted: Sequence[str], named: Named) -> int:
+def id_column(table: Table, wanted: Sequence[str], named: Named) -> int:
     """The column with a usual name that has the `wanted` ids; failing that, any that has."""
     usual = headers.candidates(table, "id", named)
     if "id" in named and usual:
@@ -184,74 +157,3 @@ def _id_column(table: Table, wanted: Sequence[str], named: Named) -> int:
     if not usual:
         raise headers.absent(table, "id")
     return usual[0]
-
-
-def _from_shapes(
-    shapes: Shapes, wanted: Sequence[str], named: Named, decimal: str | None, flat: bool = False
-) -> Places:
-    """With `flat`, the coordinates stay as they are in the file."""
-    import shapely
-
-    key = _id_column(shapes.table, wanted, named)
-    column = shapes.table.load([key])[key].distinct()
-    places, first = _described(column, key, named, decimal, {})
-    degrees = None if flat else shapes.in_degrees()
-    if degrees is None and not flat:
-        places.notes.append(
-            f"{places.name} is not in degrees and names no projection, so its coordinates were "
-            "taken as x and y on a plane."
-        )
-    every = shapely.force_2d(shapes.geometries if degrees is None else degrees)
-    every[shapely.is_empty(every)] = None
-    merged = every[first]
-    for at in np.flatnonzero(column.uses[column.codes[first]] > 1):  # an area in several parts
-        parts = every[column.codes == column.codes[first[at]]]
-        merged[at] = shapely.union_all(shapely.make_valid(parts))
-    areas = shapely.get_dimensions(merged) == 2
-    return replace(
-        places,
-        coordinates=centres(merged, degrees is not None),
-        geographic=degrees is not None,
-        shapes=np.where(areas, merged, np.array(None)) if areas.any() else None,
-    )
-
-
-def with_shapes(places: Places, source: Any, named: Named) -> Places:
-    """`places` with the shapes that have their ids, and with centroids where they had no point."""
-    shapes = open_shapes(source)
-    placed = len(places.unplaced()) < len(places.ids)
-    own = {"id": [name for name in named.get("id", ()) if name in shapes.table.headers]}
-    own = {"population": [], "name": [], **(own if own["id"] else {})}
-    drawn = _from_shapes(shapes, places.ids, own, None, flat=placed and not places.geographic)
-    found = ids.match(places.ids, drawn.ids)
-    has = found != ids.UNMATCHED
-    if not has.any():
-        raise ids.mismatch(places.name, places.ids, drawn.name, drawn.ids, some=False)
-    middles = np.where(has[:, None], drawn.coordinates[found], np.nan)
-    _check_alignment(places, drawn, middles)
-    outlines = None if drawn.shapes is None else np.where(has, drawn.shapes[found], np.array(None))
-    bare = [places.ids[at] for at in np.flatnonzero(np.isnan(middles[:, 0]))]
-    lacking = f"; no shape for {plural(len(bare), 'location')}: {listing(bare)}" if bare else ""
-    return replace(
-        places,
-        form=f"{places.form}. Shapes from {drawn.name}: {drawn.form}{lacking}",
-        coordinates=np.where(np.isnan(places.coordinates), middles, places.coordinates),
-        geographic=places.geographic if placed else drawn.geographic,
-        shapes=outlines,
-        notes=places.notes + drawn.notes,
-    )
-
-
-def _check_alignment(places: Places, drawn: Places, middles: Floats) -> None:
-    apart = np.abs(places.coordinates - middles)
-    apart = apart[np.isfinite(apart).all(axis=1)]
-    if places.geographic and drawn.geographic:
-        apart = np.minimum(apart, np.abs(360 - apart))
-    if (
-        len(apart) > 1
-        and np.median(apart.max(axis=1)) > np.ptp(middles[np.isfinite(middles[:, 0])], axis=0).max()
-    ):
-        raise InputError(
-            f"The points in {places.name} lie far from their shapes in {drawn.name}. Check "
-            "whether lat and lon are swapped, or give the shapes alone as the locations."
-        )

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from foci.data.periods import Periods
-from foci.reading import headers
-from foci.reading import satscan_text as text
-from foci.reading.dates import Calendar, read_times
-from foci.reading.numbers import read_amounts
-from foci.reading.sources import open_table
-from foci.reading.table import Column, Table
+from foci.reading.cells.dates import Calendar, read_times
+from foci.reading.cells.numbers import read_amounts
+from foci.reading.satscan import text
+from foci.reading.tables import headers
+from foci.reading.tables.sources import open_table
+from foci.reading.tables.table import Column, Table
 from foci.support.arrays import Flags, Floats, Integers
 from foci.support.errors import InputError
 

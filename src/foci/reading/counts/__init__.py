@@ -1,0 +1,1 @@
+"""A table of counts or visits to `Counts`: its layout, its axes and its sums."""

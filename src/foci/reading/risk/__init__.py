@@ -1,0 +1,1 @@
+"""Populations at risk, over time and by category."""

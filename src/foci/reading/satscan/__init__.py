@@ -1,0 +1,1 @@
+"""SaTScan's data files. Its parameter files are in `foci.satscan`."""
