@@ -243,3 +243,9 @@ def test_a_plain_csv_loads_no_heavy_library(write, places):
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert "pyarrow" in loaded
     assert not {"geopandas", "shapely", "pyproj", "openpyxl", "scipy", "numba"} & set(loaded)
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_an_open_quote_is_refused_whatever_ends_the_lines(refused, end):
+    rows = ["date,location,count,note", '2024-03-01,02139,1,"x', "2024-03-02,02139,2,y", ""]
+    assert "never closes" in refused(end.join(rows))

@@ -54,14 +54,15 @@ def survey(path: Path, given: str | None) -> Text:
 
 def _decoded(path: Path, encoding: str) -> Text:
     decoder = codecs.getincrementaldecoder(encoding)()
-    start, text, lines, quotes = "", "", 0, 0
+    start, text, end, lines, quotes = "", "", "\n", 0, 0
     with files.unpacked(path) as file:
         for block in files.blocks(file, path, limits.TABLE_BYTES):
             text = decoder.decode(block)
-            start = start or text
+            if not start:  # Excel for Mac can end rows with a carriage return alone
+                start, end = text, "\r" if text.count("\r") > 2 * text.count("\n") else "\n"
             if '"' in text:
                 quotes += text.count('"')
             narrow = text.encode() if encoding.startswith(("utf-16", "utf-32")) else block
-            lines += int(np.count_nonzero(np.frombuffer(narrow, np.uint8) == 10))
+            lines += int(np.count_nonzero(np.frombuffer(narrow, np.uint8) == ord(end)))
     decoder.decode(b"", final=True)
-    return Text(encoding, start.lstrip("\ufeff"), lines + (not text.endswith("\n")), quotes)
+    return Text(encoding, start.lstrip("\ufeff"), lines + (not text.endswith((end, "\n"))), quotes)
