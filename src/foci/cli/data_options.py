@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from foci.data.counts import Counts
     from foci.settings import Settings
 
+_FILES = ("counts", "locations", "shapes", "known", "population", "controls")
+
 
 def _file(text: str) -> Any:
     return option(text, "Data", "FILE")
@@ -55,6 +57,11 @@ class DataOptions:
     decimal: Annotated[str | None, _hint("The decimal mark: . or ,", "MARK")] = None
     encoding: Annotated[str | None, _hint("The files' encoding, such as cp1250.", "NAME")] = None
     sheet: Annotated[str | None, _hint("The workbook's sheet of counts.", "NAME")] = None
+
+    def inputs(self, settings: "Settings") -> list[Path]:
+        """The files that `read` reads."""
+        given = (getattr(self, key) or settings.read.get(key) for key in _FILES)
+        return [Path(path).expanduser() for path in given if isinstance(path, str | Path)]
 
     def read(self, settings: "Settings") -> "Counts":
         from foci.reading.reader import read

@@ -36,6 +36,7 @@ class Counts:
     controls: (T, N, M) non-cases, for the Bernoulli score.
     strata: (S, T, N, M) `values` split by category of the covariates.
     known: (T, N, M) true in cells of known outbreaks, which baselines and thresholds leave out.
+    unselected: the streams of the input that `select` has left out.
     warnings: sentences about how the input was read.
     source: how the input was understood (columns, layout), as a label and its text.
     """
@@ -51,6 +52,7 @@ class Counts:
     strata: Floats | None = None
     known: Flags | None = None
     account: Account = _UNCOUNTED
+    unselected: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     source: Mapping[str, str] = field(default_factory=dict)
 
@@ -109,6 +111,7 @@ class Counts:
         left_out = _cases(self.values) - _cases(layers["values"])
         return self._with(
             streams=tuple(self.streams[position] for position in kept),
+            unselected=(*self.unselected, *(name for name in self.streams if name not in names)),
             account=self.account.setting_aside("stream not selected", left_out),
             **layers,
         )
@@ -194,10 +197,8 @@ def _checked(name: str, layer: Any, shape: tuple[int, int, int]) -> NDArray[Any]
     if name != "known":
         whole = name in ("values", "controls", "strata")
         for part in _parts(array):
-            outside = (
-                np.fmin.reduce(part, initial=0) < 0 or np.fmax.reduce(part, initial=0) == np.inf
-            )
-            if outside or (whole and (np.floor(part) < part).any()):
+            least, most = np.fmin.reduce(part, initial=0), np.fmax.reduce(part, initial=0)
+            if least < 0 or most == np.inf or (whole and (np.floor(part) < part).any()):
                 raise InputError(
                     f"{name} must hold {'whole' if whole else 'finite'} numbers of at least 0. "
                     "Use NaN for one that is missing."
