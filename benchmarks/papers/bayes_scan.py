@@ -49,7 +49,7 @@ def tables() -> Iterator[str]:
 def _row(data: foci.Counts, model: str, severity: float, duration: int, seed: int) -> list[str]:
     methods = {
         "Frequentist": foci.Rectangles(
-            **_SEARCH, score="expectation", conditional=True, min_cases=1, replicates=0
+            **_SEARCH, score="expectation", conditional=True, replicates=0
         )
     }
     for name, blind in {"Bayes": False, "BBayes": True}.items():
