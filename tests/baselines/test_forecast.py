@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import foci
-from foci.baselines import kernels
 from foci.baselines.forecast import make_forecast
+from foci.baselines.mean_kernel import running_means
+from foci.baselines.regional_kernel import regional_baselines
 from tests.builders import counts_of, quiet, with_cases
 from tests.naive import baselines as naive
 
@@ -19,23 +20,44 @@ def test_kernels_equal_their_twins():
     for _ in range(20):
         values = rng.poisson(rng.exponential(1, (4, 3)), (30, 4, 3)).astype(float)
         values[rng.random(values.shape) < rng.choice([0, 0.3])] = np.nan
+        values *= rng.choice([1, 1, 30], (30, 1, 1))
         values.flags.writeable = False
         recent, length = sorted(rng.integers(3, 20, 2))
         gap = rng.integers(1, 4)
-        means, rates = np.zeros((2, *values.shape))
-        kernels.running_means(values, length, gap, 2, means)
-        kernels.regional_rates(values, length, recent, gap, 2, rates, np.zeros((30, 3)))
-        for period in range(gap, 30):
+        start, cycle = gap + rng.integers(6), rng.choice([1, 7])
+        means, regional = np.full((2, *values.shape), np.nan)
+        running_means(values, length, gap, 2, start, means)
+        for period in range(start, 30):
             np.testing.assert_allclose(
                 means[period], naive.running_mean(values, period, length, gap, 2)
             )
-            np.testing.assert_allclose(
-                rates[period], naive.regional_rate(values, period, length, recent, gap, 2)
-            )
-        np.testing.assert_array_equal(kernels.stream_totals(values), np.nansum(values, axis=1))
-        busy = naive.on_busy_periods(values, rates)
-        kernels.allow_for_busy_periods(values, rates)
-        np.testing.assert_allclose(rates, busy)
+        settings = (length, recent, cycle, gap, 2, start)
+        regional_baselines(values, *settings, regional)
+        np.testing.assert_allclose(regional, naive.regional(values, *settings))
+
+
+@pytest.mark.parametrize("baseline", ["regional", "mean", "population"])
+def test_an_updated_forecast_equals_a_new_one(baseline):
+    places = foci.Locations("abcde", np.eye(5, 2), population=range(1, 6))
+    data = counts_of(quiet(periods=120, locations=5).values, places)
+    for changed in (3, 50, 100):
+        other = with_cases(data, 40, 1, changed).until("2024-04-20")
+        updated = make_forecast(data, baseline, 30, 3).updated(other)
+        np.testing.assert_allclose(updated.expected, expected(other, baseline, 30), rtol=1e-12)
+
+
+def test_areas_that_close_at_weekends_get_weekdays_of_their_own():
+    means = np.full((91, 12, 1), 20.0)
+    means[np.arange(91) % 7 >= 5, :4] = 0
+    week = expected(counts_of(np.random.default_rng(0).poisson(means)))[-7:]
+    np.testing.assert_allclose(week, means[-7:], rtol=0.25, atol=1)
+
+
+def test_a_spike_does_not_blunt_the_scan_for_long():
+    data = with_cases(quiet(periods=120, locations=36, streams=1, rate=0.1), 4, [30])
+    spiked = foci.scan(with_cases(data, 500, 0, -20))
+    assert spiked.alarm
+    assert spiked.score > 0.6 * foci.scan(data).score
 
 
 def test_the_papers_baseline_is_the_mean_of_28_days_before_the_window():
@@ -80,7 +102,7 @@ def test_neither_the_window_nor_a_known_outbreak_enters_the_baseline(baseline):
     np.testing.assert_allclose(expected(scanned, baseline), usual, rtol=0.03)
     struck = with_cases(data, 50, 0, slice(-15, -10))
     known = struck.with_known(struck.values != data.values)
-    assert expected(struck, baseline)[-1, 0, 0] > 2 * usual[-1, 0, 0]
+    assert expected(struck, baseline)[-1, 0, 0] > 1.5 * usual[-1, 0, 0]
     assert expected(known, baseline)[-1, 0, 0] == pytest.approx(usual[-1, 0, 0], rel=0.2)
 
 

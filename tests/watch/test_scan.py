@@ -140,3 +140,35 @@ def test_several_covid_outbreaks_on_one_day(real_data):
     assert np.isfinite(clusters["score"]).all()
     assert len(members) == len(set(members))
     assert "47169" in members
+
+
+def test_one_outbreak_in_a_short_history_does_not_hide_the_next():
+    data = with_cases(quiet(periods=62, locations=25, streams=1, rate=1), 40, 0, 40)
+    assert foci.scan(with_cases(data, 8, [18, 19])).alarm
+
+
+@pytest.mark.parametrize("risen", [[0, 1], [2, 4, 7]])
+def test_a_cluster_names_the_streams_that_rose(risen):
+    data = quiet(streams=8)
+    for stream in risen:
+        data = with_cases(data, 12, [3], stream=stream)
+    streams = foci.scan(data, calibrate=False).clusters["streams"][0]
+    assert streams == [f"s{stream}" for stream in risen]
+
+
+@pytest.mark.parametrize("supplied", [100.0, 30.0])
+def test_expected_counts_on_another_scale_are_allowed_for(supplied):
+    values = np.random.default_rng(0).poisson(50, (90, 20, 1))
+    values[-3:, 4] += 40
+    result = foci.scan(counts_of(values, expected=np.full(values.shape, supplied)))
+    assert (result.alarm, result.region_wide) == (True, False)
+    assert result.clusters["locations"][0] == ["L0004"]
+    assert "multiples of your expected counts" in result.warnings[0]
+
+
+@pytest.mark.parametrize(("rate", "rise"), [(200, 1.2), (0.3, 2.5)])
+def test_a_rise_everywhere_is_labelled_in_dense_and_sparse_counts(rate, rise):
+    means = np.full((120, 64, 1), float(rate))
+    means[-3:] *= rise
+    result = foci.scan(counts_of(np.random.default_rng(0).poisson(means)))
+    assert (result.alarm, result.region_wide) == (True, True)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from foci.baselines.models import Spans, by_population, plain_mean, regional
+from foci.baselines.models import ZERO_EXPECTED, Spans, by_population, plain_mean, regional
 from foci.baselines.null import Null, fit_null
 from foci.data.counts import Counts
 from foci.support.arrays import Floats, frozen
@@ -14,7 +14,6 @@ from foci.support.errors import InputError
 
 Baseline = Literal["auto", "regional", "mean", "population", "expected"]
 
-_ZERO_EXPECTED = 0.01  # stands in where the user's expected count, or the population, is 0
 _FIT_CELLS = 30_000  # a stream's null is fitted to about this many cells,
 _FIT_PERIODS = (14, 180)  # within these bounds on the periods
 _REFIT_DAYS = 7
@@ -70,10 +69,10 @@ class Forecast:
 
     def updated(self, data: Counts) -> "Forecast":
         """The forecast of other counts in the same cells: new baselines, the same nulls."""
-        fresh = replace(self, data=data)
+        expected = self.expected
         if data.background is not self.data.background:
-            fresh = make_forecast(data, self.baseline, self.length, self.gap)
-        return replace(fresh, _fitted_to=self._fitted_to or self, _nulls=self._nulls)
+            expected = _expected(data, self.baseline, self.length, self.gap, self)
+        return replace(self, data=data, expected=expected, _fitted_to=self._fitted_to or self)
 
 
 def make_forecast(data: Counts, baseline: Baseline, length: int | None, gap: int) -> Forecast:
@@ -81,17 +80,47 @@ def make_forecast(data: Counts, baseline: Baseline, length: int | None, gap: int
     if baseline == "auto":
         supplied: Baseline = "regional" if data.exposure is None else "population"
         baseline = supplied if data.expected is None else "expected"
+    usual = _SPANS[data.periods.unit]
+    length = length or (usual.recent if baseline == "mean" else usual.length)
     if baseline == "expected":
-        return Forecast(data, baseline, None, gap, 0, _users_own(data))
-    spans = _SPANS[data.periods.unit]
-    length = length or (spans.recent if baseline == "mean" else spans.length)
-    spans = Spans(min(spans.fewest, length), min(spans.recent, length), length)
-    expected = _MODELS[baseline](data, spans, gap)
-    first = (length if baseline == "mean" else spans.fewest) + gap - 1
-    expected[:first] = np.nan
-    if baseline == "population":
-        expected[expected == 0] = _ZERO_EXPECTED
-    return Forecast(data, baseline, length, gap, first, frozen(expected))
+        length = None
+    first = _first(data, baseline, length, gap)
+    return Forecast(data, baseline, length, gap, first, _expected(data, baseline, length, gap))
+
+
+def _first(data: Counts, baseline: Baseline, length: int | None, gap: int) -> int:
+    if length is None:
+        return 0
+    return (
+        (length if baseline == "mean" else min(_SPANS[data.periods.unit].fewest, length)) + gap - 1
+    )
+
+
+def _expected(
+    data: Counts, baseline: Baseline, length: int | None, gap: int, like: Forecast | None = None
+) -> Floats:
+    """The baselines. Those of `like` are kept up to the first period in which the counts differ."""
+    if length is None:
+        return _users_own(data)
+    expected = np.empty(data.values.shape)
+    start = min(_first(data, baseline, length, gap), len(expected))
+    expected[:start] = np.nan
+    if like is not None:
+        same = _shared_periods(data.background, like.data.background)
+        expected[start:same] = like.expected[start:same]
+        start = max(start, same)
+    if start < len(expected):
+        usual = _SPANS[data.periods.unit]
+        spans = Spans(min(usual.fewest, length), min(usual.recent, length), length, gap)
+        _MODELS[baseline](data, spans, start, expected)
+    return frozen(expected)
+
+
+def _shared_periods(one: Floats, other: Floats) -> int:
+    """How many periods at the start have the same bits, so that NaN equals NaN."""
+    length = min(len(one), len(other))
+    differs = (one[:length].view(np.int64) != other[:length].view(np.int64)).reshape(length, -1)
+    return int(np.append(differs.any(axis=1), True).argmax())
 
 
 def _users_own(data: Counts) -> Floats:
@@ -101,5 +130,5 @@ def _users_own(data: Counts) -> Floats:
             "Add the column, or leave the baseline at its default."
         )
     if (data.expected == 0).any():
-        return frozen(np.where(data.expected == 0, _ZERO_EXPECTED, data.expected))
+        return frozen(np.where(data.expected == 0, ZERO_EXPECTED, data.expected))
     return data.expected

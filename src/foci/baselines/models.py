@@ -1,71 +1,68 @@
-"""Expected counts (T, N, M) from history. Period t learns from periods up to t - gap."""
+"""The baselines that learn from history. Each fills `out` (T, N, M) from the period `start` on."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from foci.baselines import kernels
+from foci.baselines.mean_kernel import NO_CASES, running_means
+from foci.baselines.regional_kernel import WEEKDAY_CASES, regional_baselines
 from foci.data.counts import Counts
-from foci.support.arrays import Floats
+from foci.support.arrays import Floats, Integers
 from foci.support.errors import InputError
 
-# Each weekday starts from this many imagined cases, and this much of a day, at the weekly mean.
-_WEEKDAY_CASES = 30.0
-_WEEKDAY_DAYS = 0.5
+ZERO_EXPECTED = 0.01  # stands in where the user's expected count, or the population, is 0
 
 
 @dataclass(frozen=True)
 class Spans:
-    """Lengths of history, in periods."""
+    """Lengths of history, in periods. The history of period t ends at t - `gap`."""
 
     fewest: int  # before the first baseline; a cell must have been seen in half of them
-    recent: int  # for the regional level
+    recent: int  # for the level
     length: int  # for each cell's rate
+    gap: int = 1
 
     @property
     def fewest_seen(self) -> int:
         return (self.fewest + 1) // 2
 
 
-def plain_mean(data: Counts, spans: Spans, gap: int) -> Floats:
+def plain_mean(data: Counts, spans: Spans, start: int, out: Floats) -> None:
     """Each cell's own mean, as in the papers."""
-    expected = np.zeros(data.values.shape)
-    kernels.running_means(data.background, spans.length, gap, spans.fewest_seen, expected)
-    return expected
+    running_means(data.background, spans.length, spans.gap, spans.fewest_seen, start, out)
 
 
-def regional(data: Counts, spans: Spans, gap: int) -> Floats:
-    """Each cell's long-run rate x its stream's recent level in the region x the weekday.
-
-    A period that is busy everywhere also raises its own baselines a little.
-    """
-    values = data.background
-    expected, coverage = np.zeros(values.shape), np.zeros((len(values), values.shape[2]))
-    kernels.regional_rates(
-        values, spans.length, spans.recent, gap, spans.fewest_seen, expected, coverage
-    )
-    if data.periods.unit == "day":
-        expected *= _weekdays(kernels.stream_totals(values), coverage, spans.length, gap)[
-            :, None, :
-        ]
-    kernels.allow_for_busy_periods(values, expected)
-    return expected
+def regional(data: Counts, spans: Spans, start: int, out: Floats) -> None:
+    """Each cell's long-run rate x the recent level x the weekday x a busy period's allowance."""
+    cycle = 7 if data.periods.unit == "day" else 1
+    lengths = spans.length, spans.recent, cycle, spans.gap, spans.fewest_seen
+    regional_baselines(data.background, *lengths, start, out)
 
 
-def by_population(data: Counts, spans: Spans, gap: int) -> Floats:
+def by_population(data: Counts, spans: Spans, start: int, out: Floats) -> None:
     """The population at risk x its stream's recent rate in the region x the weekday."""
     values, people = data.background, _at_risk(data)
     cases, exposed = np.zeros((2, len(values), values.shape[2]))
-    for period, (counts, weights) in enumerate(zip(values, people, strict=True)):
+    for period in range(max(start - spans.gap - spans.length, 0), len(values)):
+        counts, weights = values[period], people[period]
         seen = ~np.isnan(counts + weights)
         cases[period], exposed[period] = counts.sum(0, where=seen), weights.sum(0, where=seen)
-    recently = _trailing(exposed, spans.recent, gap)
-    rate = np.maximum(_trailing(cases, spans.recent, gap), kernels.NO_CASES)
-    rate /= np.where(recently > 0, recently, np.nan)
-    if data.periods.unit == "day":
-        rate *= _weekdays(cases, exposed, spans.length, gap)
-    expected: Floats = people * rate[:, None, :]
-    return expected
+    for period in range(start, len(values)):
+        past = np.arange(period - spans.gap + 1)[-spans.length :]
+        rate = _rate(cases, exposed, past[-spans.recent :])
+        if data.periods.unit == "day":
+            alike = past[(period - past) % 7 == 0]
+            due = _rate(cases, exposed, past) * exposed[alike].sum(axis=0)
+            rate *= (cases[alike].sum(axis=0) + WEEKDAY_CASES) / (due + WEEKDAY_CASES)
+        out[period] = np.where(people[period] == 0, ZERO_EXPECTED, people[period] * rate)
+
+
+def _rate(cases: Floats, exposed: Floats, periods: Integers) -> Floats:
+    people = exposed[periods].sum(axis=0)
+    rate: Floats = np.maximum(cases[periods].sum(axis=0), NO_CASES) / np.where(
+        people, people, np.nan
+    )
+    return rate
 
 
 def _at_risk(data: Counts) -> Floats:
@@ -77,27 +74,3 @@ def _at_risk(data: Counts) -> Floats:
             "'population' to the locations, or leave the baseline at its default."
         )
     return np.broadcast_to(data.locations.population[:, None], data.values.shape)
-
-
-def _trailing(series: Floats, length: int, gap: int) -> Floats:
-    """At each t, the sum of the `length` rows that end at t - gap."""
-    running = np.zeros((len(series) + 1, *series.shape[1:]))
-    np.cumsum(series, axis=0, out=running[1:])
-    stops = np.maximum(np.arange(len(series)) - gap + 1, 0)
-    sums: Floats = running[stops] - running[np.maximum(stops - length, 0)]
-    return sums
-
-
-def _weekdays(cases: Floats, exposed: Floats, length: int, gap: int) -> Floats:
-    """(T, M): the rate on each day's weekday over the rate on all days, shrunk towards 1."""
-    days, streams = cases.shape
-    series = np.concatenate([cases, exposed], axis=1)
-    weeks = np.zeros((-(-days // 7), 7, 2 * streams))
-    weeks.reshape(-1, 2 * streams)[:days] = series
-    alike = _trailing(weeks, max(length // 7, 1), -(-gap // 7)).reshape(-1, 2 * streams)[:days]
-    every = _trailing(series, length, gap)
-    due = every[:, :streams] * alike[:, streams:] / np.maximum(every[:, streams:], 1e-300)
-    spanned = np.clip(np.arange(days) - gap + 1, 1, length)[:, None]
-    imagined = _WEEKDAY_CASES + _WEEKDAY_DAYS * every[:, :streams] / spanned
-    factors: Floats = (alike[:, :streams] + imagined) / (due + imagined)
-    return factors

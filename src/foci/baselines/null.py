@@ -19,6 +19,8 @@ POISSON = 1e5  # the alpha of counts that show no overdispersion
 _LEAST_ALPHA = 0.02
 _PRIOR_CASES = 10.0  # imagined cases that came exactly as expected
 _PRIOR_RATE = 1.0  # of the exponential prior on 1 / alpha; it settles what few cases leave open
+_MOST_SPIKES = 30
+_SPIKE_CHANCE = 0.05  # that the null would give so high a count in any of the cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,10 @@ class Null:
 
     alpha: Floats
     beta: Floats
+
+    @property
+    def mean(self) -> Floats:
+        return self.alpha / self.beta
 
     def overridden(self, given: Mapping[str, Mapping[str, float]], data: Counts) -> "Null":
         alpha, beta = self.alpha.copy(), self.beta.copy()
@@ -66,9 +72,29 @@ def fit_null(counts: Floats, expected: Floats) -> Null:
     for stream in range(counts.shape[2]):
         cases, baseline = counts[..., stream].ravel(), expected[..., stream].ravel()
         usable = ~np.isnan(cases + baseline)
-        fits.append(_fit_stream(cases[usable], baseline[usable]))
+        fits.append(_fit_without_spikes(cases[usable], baseline[usable]))
     alpha, mean = np.array(fits).T
     return Null(alpha.copy(), alpha / mean)
+
+
+def _fit_without_spikes(cases: Floats, baseline: Floats) -> tuple[float, float]:
+    """The fit without the few counts that the others' fit cannot explain.
+
+    One outbreak or batch of reports would pass for overdispersion, and blunt the stream for months.
+    """
+    from scipy.special import betainc
+
+    high = np.flatnonzero(cases > baseline + 4 * np.sqrt(baseline) + 1)
+    deviance = cases[high] * np.log(cases[high] / baseline[high]) - cases[high] + baseline[high]
+    suspects = high[np.argsort(-deviance)[: min(_MOST_SPIKES, len(cases) // 50)]]
+    while True:
+        alpha, mean = _fit_stream(np.delete(cases, suspects), np.delete(baseline, suspects))
+        fitted = mean * baseline[suspects]
+        tails = betainc(cases[suspects], alpha, fitted / (alpha + fitted))
+        spikes = tails * len(cases) < _SPIKE_CHANCE
+        if spikes.all():
+            return alpha, mean
+        suspects = suspects[spikes]
 
 
 def _fit_stream(cases: Floats, baseline: Floats) -> tuple[float, float]:

@@ -40,6 +40,13 @@ class Method(ABC):
         if self.baseline_length is not None:
             self._set("baseline_length", checks.whole("baseline_length", self.baseline_length))
 
+    def __init_subclass__(cls) -> None:
+        cls.__hash__ = Method.__hash__  # type: ignore[method-assign]
+
+    def __hash__(self) -> int:
+        """Tables of settings cannot be hashed, so the other settings stand for them."""
+        return hash((self.name, self.max_window, self.baseline, self.baseline_length))
+
     def _set(self, name: str, value: object) -> None:
         """Keep the checked form of a setting; for `__post_init__`."""
         object.__setattr__(self, name, value)
@@ -159,6 +166,14 @@ class Scanner(ABC, Generic[Settings]):
     def null(self, period: int) -> Null:
         """The Gamma null in force for a scan of `period`."""
         return self.forecast.null(period)
+
+    def usual_risk(self, period: int) -> Floats:
+        """(M,) what the method takes counts over baselines to be without an outbreak."""
+        return np.ones(len(self.data.streams))
+
+    def cautions(self, period: int) -> list[str]:
+        """Warnings about how well the method suits the data."""
+        return []
 
     def scores(self, periods: Iterable[int]) -> Floats:
         return np.array([self.score(self.window(period)) for period in periods], dtype=np.float64)

@@ -39,29 +39,47 @@ class Reference:
     simulated: Floats = field(default_factory=lambda: np.empty(0))
 
     @cached_property
-    def _descending(self) -> Floats:
-        counted = np.where(self._merged, self.earlier.min(initial=0.0), self.earlier)
-        return np.sort(np.concatenate([counted, self.simulated]))[::-1]
+    def _fences(self) -> tuple[float, float]:
+        """The scores from which an earlier one is outlying, and far out."""
+        if len(self.earlier) < 4:
+            return np.inf, np.inf
+        count = len(self.earlier)
+        lower, upper = np.sort(self.earlier)[[count // 4, 3 * count // 4]]
+        spread = max(upper - lower, 1.0)
+        return upper + _OUTLYING * spread, upper + _FAR_OUT * spread
 
     @cached_property
     def _merged(self) -> Flags:
-        """Of each episode, every period but the peak.
+        """Of each episode, all periods but its highest, or the highest seventh of a long one.
 
         An episode is a run of outlying scores whose peak is far out: most likely a real outbreak.
         Counted in full, its periods would use up months of the budget and hide the next one.
         """
-        scores = self.earlier
+        scores, (near, far) = self.earlier, self._fences
         merged = np.zeros(len(scores), dtype=bool)
-        if len(scores) < 4:
-            return merged
-        lower, upper = np.sort(scores)[[len(scores) // 4, 3 * len(scores) // 4]]
-        heights = (scores - upper) / max(upper - lower, 1.0)
-        if heights.max() > _FAR_OUT:
-            outlying = np.flatnonzero(heights > _OUTLYING)
+        if (scores > far).any():
+            outlying = np.flatnonzero(scores > near)
             for run in np.split(outlying, np.flatnonzero(np.diff(self.periods[outlying]) > 1) + 1):
-                if heights[run].max() > _FAR_OUT:
-                    merged[np.delete(run, heights[run].argmax())] = True
+                if scores[run].max() > far:
+                    merged[run[np.argsort(-scores[run])[max(len(run) // 7, 1) :]]] = True
         return merged
+
+    @cached_property
+    def _counted(self) -> Floats:
+        counted = np.where(self._merged, self.earlier.min(initial=0.0), self.earlier)
+        return np.sort(np.concatenate([counted, self.simulated]))[::-1]
+
+    @cached_property
+    def _descending(self) -> Floats:
+        """Where the budget falls just below the last far-out score, that one stands at the fence.
+
+        The threshold would otherwise lie part of the way up to an outbreak's peak.
+        """
+        scores, far = self._counted.copy(), self._fences[1]
+        above = (len(scores) + 1) // self.false_alarm_every - 1
+        if above + 1 < len(scores) and scores[above] > far >= scores[above + 1]:
+            scores[above] = far
+        return scores
 
     @property
     def threshold(self) -> float:
@@ -71,13 +89,14 @@ class Reference:
         return float(np.interp(rank - 1, np.arange(len(scores)), scores))
 
     def standing(self, score: float) -> Standing:
-        as_high = int((self._descending >= score - _TIE).sum())
+        as_high = int((self._counted >= score - _TIE).sum())
         merged = int((self.earlier[self._merged] >= score - _TIE).sum())
         return Standing(len(self.earlier), len(self.simulated), as_high, merged)
 
     def recurrence(self, score: float) -> float:
         """At most n + 1: history cannot tell how rare a score above all others is."""
-        scores, as_high = self._descending, self.standing(score).as_high
+        scores = self._descending
+        as_high = int((scores >= score - _TIE).sum())
         rank = float(max(as_high, 1))
         if 0 < as_high < len(scores):
             above, below = scores[as_high - 1 : as_high + 1]

@@ -7,35 +7,37 @@ from foci.scans.findings import Cluster
 from foci.scans.method import Window
 from foci.support.arrays import Floats, Integers
 
-_HALVINGS = 3
-_FEWEST_ZONES = 3
-_LEAST_RISE = 0.1
+_CLEAR = 2.0  # Poisson standard deviations
+_MOST_HALVINGS = 3
+_LEAST_RISE = 0.02
 
 
-def is_region_wide(data: Counts, window: Window, cluster: Cluster) -> bool:
+def is_region_wide(
+    data: Counts, window: Window, cluster: Cluster, risks: Floats | None = None
+) -> bool:
     """Whether the cluster's streams rose, in its periods, in over half of the region.
 
     Either the cluster holds over half of the locations and of the expected count, or the rise goes
-    on outside it. For that the rest of the map is cut into up to eight compact zones of equal
-    expected count. A zone has risen if its excess passes one Poisson standard deviation, a tenth,
-    and half of the rise over all zones.
+    on outside it. For that the rest of the map is cut into 2, 4 or 8 compact zones of equal
+    expected count: as many as would each show an even rise clearly. Over half must have half of it.
     """
     span = slice(cluster.start - window.start, cluster.end - window.start + 1)
-    counts, expected = (
-        layer[span][..., cluster.streams].sum(axis=(0, 2)) for layer in window.filled
-    )
-    members = cluster.locations
+    counts, expected = (layer[span].sum(axis=0)[:, cluster.streams] for layer in window.filled)
+    counts = counts.sum(axis=1)
+    expected = expected.sum(axis=1) if risks is None else expected @ risks[cluster.streams]
+    members, rest = cluster.locations, np.ones(len(counts), dtype=bool)
+    rest[members] = False
     if len(members) > max(len(counts) / 2, 1) and expected[members].sum() > expected.sum() / 2:
-        return True
-    expected[members] = 0.0
-    zones = _zones(np.flatnonzero(expected > 0), data.locations.plane, expected, _HALVINGS)
-    if len(zones) < _FEWEST_ZONES:
+        return bool(counts.sum() - expected.sum() > 2 * _CLEAR * np.sqrt(expected.sum()))
+    rest &= expected > 0
+    due, excess = expected[rest].sum(), (counts - expected)[rest].sum()
+    if rest.sum() < 3 or excess < max(_LEAST_RISE * due, _CLEAR * np.sqrt(2 * due)):
         return False
+    halvings = min(int(np.log2(excess**2 / (_CLEAR**2 * due))), _MOST_HALVINGS)
+    zones = _zones(np.flatnonzero(rest), data.locations.plane, expected, halvings)
     usual = np.array([expected[zone].sum() for zone in zones])
-    excess = np.array([counts[zone].sum() for zone in zones]) - usual
-    least_rise = max(_LEAST_RISE, excess.sum() / usual.sum() / 2)
-    risen = excess > np.maximum(np.sqrt(usual), least_rise * usual)
-    return bool(risen.mean() > 0.5 and usual[risen].sum() > usual.sum() / 2)
+    risen = np.array([counts[zone].sum() for zone in zones]) > usual * (1 + excess / due / 2)
+    return bool(risen.mean() > 0.5 and usual[risen].sum() > due / 2)
 
 
 def _zones(members: Integers, plane: Floats, weights: Floats, halvings: int) -> list[Integers]:

@@ -57,7 +57,8 @@ def bind(data: Counts, method: Method | str | None, on: When | None = None) -> S
         raise InputError(
             f"Too little history: a scan of {periods.start(-1)} needs "
             f"{plural(scanner.first + 1, periods.unit)} of data, and has {len(periods)}. Add "
-            "earlier data, scan a later date, or give your own baselines in a column 'expected'."
+            "earlier data (or --first DATE, if there were no cases), scan a later date, or give "
+            "your own baselines in a column 'expected'."
         )
     return scanner
 
@@ -90,9 +91,12 @@ def scan_latest(
         *feed_warnings(data),
         *_unscanned(data, window),
         *findings.warnings,
+        *scanner.cautions(window.period),
         *_short_history(data, reference),
     ]
-    region_wide = bool(findings.clusters) and is_region_wide(data, window, findings.clusters[0])
+    region_wide = bool(findings.clusters) and is_region_wide(
+        data, window, findings.clusters[0], scanner.usual_risk(window.period)
+    )
     return Result(settings, region_wide, warnings, scanner, window, findings, reference)
 
 

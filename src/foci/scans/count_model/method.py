@@ -24,7 +24,9 @@ class CountModelMethod(Method):
     max_window: int = 5
     prior: float = 0.01
     events: Events | None = None
-    severities: Weights = field(default_factory=lambda: {0.3: 4, 1: 4, 2.5: 3, 6: 2, 15: 2, 40: 1})
+    severities: Weights = field(
+        default_factory=lambda: {0.08: 2, 0.3: 4, 1: 4, 2.5: 3, 6: 2, 15: 2, 40: 1}
+    )
     null: Mapping[str, Mapping[str, float]] | None = None
 
     def __post_init__(self) -> None:

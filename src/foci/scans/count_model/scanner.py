@@ -14,8 +14,11 @@ from foci.scans.findings import Cluster
 from foci.scans.method import Scanner, Window
 from foci.support import checks
 from foci.support.arrays import Floats, Integers
+from foci.support.text import listing
 
 _Settings = TypeVar("_Settings", bound=CountModelMethod)
+_CLEAR = 3.0  # the log-likelihood ratio from which a stream has plainly risen
+_FAIR_SCALE = 1.3  # the most by which supplied baselines may be off without a warning
 
 
 class CountModelScanner(Scanner[_Settings]):
@@ -37,21 +40,33 @@ class CountModelScanner(Scanner[_Settings]):
     ) -> Cluster | None:
         """The members as a cluster, with the event and window that their `log_ratios` favour.
 
-        Its streams are those of the event that have an excess, and it starts where a step up in
-        those streams fits best. Without an excess there is no cluster.
+        It starts where a step up fits best. Without an excess there is no cluster.
         """
         priors = self.model.hypothesis_priors(len(window))
         joint = log_ratios.sum(axis=0).reshape(priors.shape) + np.log(priors)
         by_event = np.logaddexp.reduce(joint, axis=1)
-        event, lag = divmod(int(by_event.argmax()), len(window))
         # Row w of these sums over the last w + 1 periods.
-        observed, expected = (c[:, members].sum(axis=1)[::-1].cumsum(axis=0) for c in window.filled)
-        streams = np.flatnonzero((self.model.impacts[event, 0] > 1) & (observed > expected)[lag])
-        if not len(streams):
+        counts, baselines = (layer[::-1, members] for layer in window.filled)
+        observed, expected, squares = (
+            c.sum(axis=1).cumsum(axis=0) for c in (counts, baselines, baselines**2)
+        )
+        null = self.null(window.period)
+        usual = np.maximum(expected * null.mean, 1e-300)
+        evidence = _step_up(observed, usual) / (1 + squares * null.mean**2 / (null.alpha * usual))
+        # The favoured hypothesis that has an excess: one whose cells are all missing has none.
+        affected = self.model.impacts[:, 0] > 1
+        by_event[~(affected @ (evidence > 0).T)] = -np.inf
+        if by_event.max() == -np.inf:
             return None
-        cases, due = (sums[: lag + 1, streams].sum(axis=1) for sums in (observed, expected))
-        risks = np.maximum(cases / np.maximum(due, 1e-300), 1.0)
-        lag = int((cases * np.log(risks) - due * (risks - 1)).argmax())
+        event, lag = divmod(int(by_event.argmax()), len(window))
+        least = np.where(
+            affected[event], min(_CLEAR, evidence[lag, affected[event]].max() / 2), _CLEAR
+        )
+        streams = np.flatnonzero(affected.any(axis=0) & (evidence[lag] > least))
+        cases, due, norm = (
+            sums[: lag + 1, streams].sum(axis=1) for sums in (observed, expected, usual)
+        )
+        lag = int(_step_up(cases, norm).argmax())
         return Cluster(
             members,
             streams,
@@ -63,9 +78,29 @@ class CountModelScanner(Scanner[_Settings]):
             details={"event": self.model.names[event]},
         )
 
+    def usual_risk(self, period: int) -> Floats:
+        return self.null(period).mean
+
+    def cautions(self, period: int) -> list[str]:
+        risks = zip(self.data.streams, self.usual_risk(period), strict=True)
+        off = [f"{name} {risk:.2g}" for name, risk in risks if max(risk, 1 / risk) > _FAIR_SCALE]
+        if self.forecast.baseline != "expected" or self.method.null or not off:
+            return []
+        return [
+            f"Earlier counts ran at these multiples of your expected counts: {listing(off)}. The "
+            "scan allows for that, but shows your expected counts as they are."
+        ]
+
     def fitted(self, period: int) -> dict[str, Any]:
         return {
             **super().fitted(period),
             "events": replace(self.method, events=self.events).settings()["events"],
             "null": self.null(period).to_settings(self.data.streams),
         }
+
+
+def _step_up(cases: Floats, usual: Floats) -> Floats:
+    """The Poisson log-likelihood ratio of a rise; 0 without one."""
+    risks = np.maximum(cases / usual, 1.0)
+    ratios: Floats = cases * np.log(risks) - usual * (risks - 1)
+    return ratios

@@ -122,7 +122,7 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
             return None
         # Where cases are rare, a location without one is likely to be affected only by being near.
         # That belongs on the map, but not in a list of places to look into. Circles stay whole.
-        recent = window.filled[0][:, self._order[members]]
+        recent = window.filled[0][cluster.start - window.start :, self._order[members]]
         struck = recent[..., cluster.streams].any(axis=(0, 2))
         if self.method.name != "mbss" and not struck.all():
             return self._cluster(window, evidence, members[struck], posterior)
