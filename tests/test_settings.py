@@ -37,6 +37,7 @@ def test_a_format_1_file_opens_whole():
 def test_every_method_survives_being_written(tmp_path, name):
     method = make_method(name)
     assert foci.read_settings(foci.write_settings(method, tmp_path / "m.toml")).method == method
+    assert len({method, make_method(name)}) == 1
 
 
 def test_whole_settings_and_absent_limits_survive_being_written(tmp_path):

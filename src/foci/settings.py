@@ -113,6 +113,8 @@ def _build(values: Mapping[str, Any]) -> Settings:
     name = values.get("method", DEFAULT)
     own = [field.name for field in fields(method_class(name))]
     for key in values:
+        if key == "replicates" and key not in own:
+            raise InputError(f"{name} needs no replicates and gives no p-values. Leave them out.")
         if key not in own and key not in _GENERAL:
             raise unknown(f"setting for {name}:", key, [*own, *_GENERAL])
     streams, every = values.get("streams"), values.get("false_alarm_every")

@@ -124,3 +124,18 @@ def test_the_demo_leaves_a_users_files_alone(cli, inputs, tmp_path):
     done = cli("demo", "--out", tmp_path)
     assert (done.status, inputs[0].read_bytes()) == (2, before)
     assert "would replace counts.csv" in done.err
+
+
+def test_a_closed_pipe_is_no_fault(inputs):
+    command = [sys.executable, "-m", "foci", "check", *inputs]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_a_day_without_counts_is_not_called_quiet(cli, tmp_path):
+    done = cli(
+        "scan",
+        *write_inputs(with_cases(quiet(), float("nan"), slice(None), -1, slice(None)), tmp_path),
+    )
+    assert done.out.startswith("Nothing to scan on Saturday 2024-03-30")

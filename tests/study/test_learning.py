@@ -28,7 +28,7 @@ def planted(count, sparsity, seed, impacts=(3, 1), centres=range(100), sizes=(1,
 
 
 def flu(data, labels, **options):
-    with pytest.warns(UserWarning, match="No type affects s1"):
+    with pytest.warns(UserWarning, match="No type is mainly in s1"):
         return foci.learn(data, labels, **options).events["flu"]
 
 
@@ -96,10 +96,16 @@ def test_only_what_is_asked_for_is_learned():
     assert (method.max_window, method.severities) == (2, start.severities)
 
 
+def test_every_stream_stays_watched_without_learned_impacts():
+    events = foci.learn(*planted(5, [0.6], seed=6), learn=["sparsity"]).events
+    assert [list(event.impacts) for event in events.values()] == [["s0", "s1"], ["s0"], ["s1"]]
+    assert events["flu: s1"].sparsity == events["flu"].sparsity
+
+
 def test_a_wide_outbreak_raises_max_size():
     data, labels = planted(3, [1.0], seed=7, impacts=(3, 3), sizes=(20, 21))
     with pytest.warns(UserWarning, match="max_size was raised"):
-        assert foci.learn(data, labels, foci.SubsetSums(max_size=5)).max_size >= 20
+        assert foci.learn(data, labels, foci.SubsetSums(max_size=5), learn="sizes").max_size >= 20
 
 
 def test_labels_without_an_excess_and_other_methods_are_refused():

@@ -69,6 +69,8 @@ def main(arguments: list[str] | None = None) -> None:
         if stop.code == INTERRUPTED and arguments is None:
             print("Stopped.", file=sys.stderr, flush=True)
             os._exit(INTERRUPTED)  # scratch files are gone by now; do not wait for running kernels
+        if isinstance(stop.__context__, BrokenPipeError):
+            sys.exit(0)  # whoever reads the output has seen enough
         raise
     except InputError as error:
         print(f"Error: {printable(error)}", file=sys.stderr)

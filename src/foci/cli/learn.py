@@ -8,6 +8,7 @@ from typing import Annotated
 from foci.cli.data_options import DataOptions
 from foci.cli.options import AsJson, MethodOptions, option
 from foci.cli.output import print_json, report_written
+from foci.support.errors import InputError
 
 _FILE = Path("learned.toml")
 
@@ -38,13 +39,16 @@ def learn(
     from foci.settings import write_settings
     from foci.study.learning.learn import study_labels
 
+    target = out / _FILE if out.is_dir() or not out.suffix else out
+    if target.exists() and target.suffix.lower() != ".toml":
+        raise InputError(f"The settings would replace {target}. Give a .toml file as --out.")
     settings = how.settings()
     data = source.read(settings)
     wanted = [part.strip() for part in parts.split(",")]
     lesson = study_labels(data, outbreaks, settings.method, wanted, sparsity, partial)
     streams = data.streams if source.streams else settings.streams
     learned = replace(settings, method=lesson.method, streams=streams)
-    written = write_settings(learned, out / _FILE if out.is_dir() or not out.suffix else out)
+    written = write_settings(learned, target)
     warnings = [*data.warnings, *lesson.notes]
     if as_json:
         print_json(

@@ -1,5 +1,6 @@
 """The terminal. Users' text goes through `plain`, so it is never markup or a control sequence."""
 
+import errno
 from collections.abc import Iterable
 
 from rich import box
@@ -9,12 +10,19 @@ from rich.text import Text
 
 from foci.support.text import printable
 
-_WIDEST = 110
+_NARROWEST, _WIDEST = 80, 110  # a narrower terminal wraps lines itself, and so crops no number
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Let the command handle it, in place of Rich's own exit with status 1."""
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")
 
 
 def console(stderr: bool = False) -> Console:
-    terminal = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-    terminal.width = min(terminal.width, _WIDEST) if terminal.is_terminal else _WIDEST
+    terminal = _Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    width = min(max(terminal.width, _NARROWEST), _WIDEST)
+    terminal.width = width if terminal.is_terminal else _WIDEST
     return terminal
 
 

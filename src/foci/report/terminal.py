@@ -9,12 +9,23 @@ from foci.scans.result import Result
 from foci.support.text import plural
 
 _STYLES = {True: "bold red", False: "bold green", None: "bold"}
+_COMMON = (
+    "This rise is hardly chance, but scores as high are common in these data, so it is within the "
+    "budget of false alarms. If earlier ones were real outbreaks, list them with --known."
+)
 
 
 def print_result(result: Result) -> None:
     terminal, data = console(), result.data
     terminal.print(plain(verdict.headline(result), _STYLES[result.alarm]), end="\n\n")
     terminal.print(facts(verdict.particulars(result)))
+    if (
+        result.alarm is False
+        and result._findings.clusters
+        and _notable(result._findings.clusters[0])
+    ):
+        terminal.print()
+        terminal.print(plain(_COMMON))
     others = result._findings.clusters[1:]
     if others and (result.alarm is not False or _notable(others[0])):
         terminal.print()
@@ -26,7 +37,7 @@ def print_result(result: Result) -> None:
 
 def _notable(cluster: Cluster) -> bool:
     """Whether the model alone would call it an outbreak, however usual that is in these data."""
-    return (cluster.probability or 0) > 0.5 or (cluster.p_value or 1) <= 0.01
+    return (cluster.probability or 0) > 0.9 or (cluster.p_value or 1) <= 0.01
 
 
 def _clusters(result: Result) -> Table:

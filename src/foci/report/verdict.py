@@ -31,11 +31,14 @@ def headline(result: Result) -> str:
         return f"Scan of {date}: the strongest cluster has p = {result.p_value:.3g}"
     if result.alarm is None:
         return f"Scan of {date} (not ranked against history, so no verdict)"
+    date = f"{'on' if data.periods.unit == 'day' else 'in'} {date}"
+    if not result.alarm and not result._window.filled[1][-1].any():
+        return f"Nothing to scan {date}: its counts are missing, or have no baseline"
     if not result.alarm:
-        return f"No alarm on {date}"
+        return f"No alarm {date}"
     first = result._findings.clusters[0]
     place = "across most of the region" if result.region_wide else f"in {places(data, first, 2)}"
-    return f"ALARM on {date}: {streams(data, first, 3)} {place}"
+    return f"ALARM {date}: {streams(data, first, 3) if _named(data) else 'a rise'} {place}"
 
 
 def particulars(result: Result) -> list[tuple[str, str]]:
@@ -50,13 +53,13 @@ def particulars(result: Result) -> list[tuple[str, str]]:
         lines += [
             ("Strongest" if result.alarm is False else "Where", where),
             *_circle(data, first),
-            ("Streams", streams(data, first, 8)),
+            *[("Streams", streams(data, first, 8))] * _named(data),
             ("When", span(data.periods, first)),
             ("Cases", excess(first)),
         ]
     else:
-        lines.append(("Where", "No cluster has more cases than expected"))
-    if result._reference is not None:
+        lines.append(("Where", "No cluster was found"))
+    if result._reference is not None and clusters:
         lines.append(("How unusual", rarity(result)))
     if result.probability is not None:
         before = percent(result.settings["prior"])
@@ -65,11 +68,26 @@ def particulars(result: Result) -> list[tuple[str, str]]:
         )
     if result.p_value is not None:
         lines.append(("p-value", _p_value(result.p_value, clusters[0].details if clusters else {})))
+    if result.alarm and _weak(result):
+        lines.append(
+            ("Strength", "Weak: it passes the budget, but may well be one of its false alarms")
+        )
     if result.alarm and len(result.events) > 1:
         likely = result.events[result.events["probability"] >= 0.05].head(3)
         types = ", ".join(f"{name} {percent(share)}" for name, share in likely.to_numpy())
         lines.append(("Type", types or "unclear"))
     return [*lines, ("Score", standing(result))]
+
+
+def _weak(result: Result) -> bool:
+    if result.probability is not None:
+        return result.probability < 0.2
+    return result.p_value is not None and result.p_value > 0.01
+
+
+def _named(data: Counts) -> bool:
+    """Whether the streams have names: a table without that column has the one stream "count"."""
+    return data.streams != ("count",)
 
 
 def _circle(data: Counts, cluster: Cluster) -> list[tuple[str, str]]:
@@ -127,7 +145,7 @@ def rarity(result: Result) -> str:
 
 def standing(result: Result) -> str:
     text = f"{result.score:,.2f} ({result.method})"
-    if result.threshold is None:
+    if result.threshold is None or not result._findings.clusters:
         return text
     budget = plural(result.settings["false_alarm_every"], result.data.periods.unit)
     return f"{text}; the threshold is {result.threshold:,.2f}, for one false alarm in {budget}"

@@ -17,6 +17,8 @@ from foci.support import checks
 from foci.support.arrays import Floats
 from foci.support.executor import IN_LINE, Executor
 
+_LONGEST = 1_000_000  # periods
+
 
 @dataclass(frozen=True, kw_only=True)
 class Method(ABC):
@@ -34,11 +36,14 @@ class Method(ABC):
     baseline_length: int | None = None
 
     def __post_init__(self) -> None:
-        self._set("max_window", checks.whole("max_window", self.max_window))
+        self._set("max_window", checks.whole("max_window", self.max_window, most=_LONGEST))
         self._set("max_clusters", checks.whole("max_clusters", self.max_clusters))
         checks.choice("baseline", self.baseline, get_args(Baseline))
         if self.baseline_length is not None:
-            self._set("baseline_length", checks.whole("baseline_length", self.baseline_length))
+            self._set(
+                "baseline_length",
+                checks.whole("baseline_length", self.baseline_length, most=_LONGEST),
+            )
 
     def __init_subclass__(cls) -> None:
         cls.__hash__ = Method.__hash__  # type: ignore[method-assign]

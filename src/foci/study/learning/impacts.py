@@ -11,7 +11,7 @@ from foci.scans.count_model.events import Growth
 from foci.scans.method import Window
 from foci.support.arrays import Floats
 
-_CLEAR = 3.0  # Poisson standard deviations from which an excess counts as an effect
+_CLEAR = 3.0  # standard deviations of the null from which an excess counts as an effect
 
 
 def _cells(forecast: Forecast, outbreak: LabelledOutbreak) -> tuple[Floats, Floats]:
@@ -36,19 +36,19 @@ def average_impacts(
 
     They grow if the last third of their periods has clearly more excess than the first.
     """
-    cases, due = np.zeros((2, len(forecast.data.streams)))
-    growth, spread = np.zeros((2, len(forecast.data.streams)))
+    cases, due, variance, growth, spread = np.zeros((5, len(forecast.data.streams)))
     for outbreak in outbreaks:
-        counts, expected = (
-            c[:, outbreak.locations].sum(axis=1) for c in _cells(forecast, outbreak)
-        )
+        cells = [layer[:, outbreak.locations] for layer in _cells(forecast, outbreak)]
+        counts, expected = (layer.sum(axis=1) for layer in cells)
         cases += counts.sum(axis=0)
         due += expected.sum(axis=0)
+        extra = (cells[1] ** 2).sum(axis=1) / forecast.null(outbreak.start).alpha
+        variance += (expected + extra).sum(axis=0)
         third = (len(counts) + 1) // 3
         side = np.r_[-np.ones(third), np.zeros(len(counts) - 2 * third), np.ones(third)]
         growth += side @ (counts - expected)
-        spread += np.abs(side) @ counts
-    affected = np.flatnonzero(cases - due > _CLEAR * np.sqrt(due))
+        spread += np.abs(side) @ (counts + extra * counts / np.maximum(expected, 1e-9))
+    affected = np.flatnonzero(cases - due > _CLEAR * np.sqrt(variance))
     # One imagined case that was expected keeps the impact on a tiny baseline within reason.
     ratios = (cases + 1) / (due + 1)
     impacts = {forecast.data.streams[m]: float(f"{ratios[m]:.5g}") for m in affected}

@@ -102,6 +102,8 @@ def study_labels(
             start = replace(start, severities=_SEVERITIES)
         if early := [one.id for one in outbreaks if not impacts.has_baselines(forecast, one)]:
             notes.append(f"Outbreak {listing(early)}: no baseline, so only the region was used.")
+    elif not given:
+        events = _in_each_stream(events, data.streams)
     counted = {name: len(of_type) for name, of_type in by_type.items()}
     return Lesson(replace(start, events=events, max_size=size), counted, notes)
 
@@ -121,13 +123,23 @@ def _size_that_holds(places: Locations, outbreaks: Sequence[LabelledOutbreak], s
 def _covering(
     events: dict[str, Event], streams: Sequence[str], notes: list[str]
 ) -> dict[str, Event]:
-    """`events`, and one for each stream that none affects, so that no stream goes unwatched."""
-    unwatched = [s for s in streams if not any(s in event.impacts for event in events.values())]
-    if unwatched:
-        notes.append(f"No type affects {listing(unwatched)}; each keeps an event of its own.")
+    """`events`, and one for each stream that none is mainly about, so that all stay watched."""
+    led = {max(event.impacts, key=event.impacts.__getitem__) for event in events.values()}
+    others = [stream for stream in streams if stream not in led]
+    if others:
+        notes.append(f"No type is mainly in {listing(others)}; each keeps an event of its own.")
     return events | {
-        f"other {stream}": Event({stream: _UNLEARNED_IMPACT}, growth="linear")
-        for stream in unwatched
+        f"other {stream}": Event({stream: _UNLEARNED_IMPACT}, growth="linear") for stream in others
+    }
+
+
+def _in_each_stream(events: dict[str, Event], streams: Sequence[str]) -> dict[str, Event]:
+    """Without impacts a type stands for all the default events: all streams, and each alone."""
+    return events | {
+        f"{name}: {stream}": replace(event, impacts={stream: impact}, weight=event.weight / 2)
+        for name, event in events.items()
+        for stream, impact in event.impacts.items()
+        if len(streams) > 1
     }
 
 
