@@ -3,7 +3,8 @@ import pytest
 import shapely
 
 from foci import Locations
-from foci.report.maps.layout import Layout, Rings
+from foci.report.maps.layout import Layout
+from foci.report.maps.rings import Rings
 from foci.report.maps.shading import by_excess
 from tests.report.results import squares
 

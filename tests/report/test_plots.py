@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -75,3 +76,18 @@ def test_bad_requests(options, message):
         foci.plot(
             foci.scan(county(), METHOD, calibrate=False), ax=Figure().add_subplot(), **options
         )
+
+
+@pytest.mark.parametrize(
+    ("method", "holds_one"), [(METHOD, True), (foci.Tiling(baseline="mean"), False)]
+)
+def test_only_a_model_of_one_outbreak_is_said_to_hold_one(method, holds_one):
+    data = county(cases=15)
+    values = data.values.copy()
+    values[-2:, [11, 12], 0] += 15
+    result = foci.scan(replace(data, values=values), method, calibrate=False)
+    notes = " ".join(
+        word for text in drawn(result, "map").texts for word in text.get_text().split()
+    )
+    assert len(result.clusters) > 1
+    assert ("holds one outbreak" in notes) == holds_one

@@ -1,8 +1,9 @@
 """A result as a notebook shows it: words and one table, with no script."""
 
 from foci.report import verdict
+from foci.report.page.cluster_text import cluster_texts
 from foci.report.page.markup import render
-from foci.report.page.text import cluster_texts, mood, signal_table
+from foci.report.page.text import mood, signal_table
 from foci.scans.result import Result
 
 

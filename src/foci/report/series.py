@@ -58,10 +58,12 @@ class SeriesMaker:
         counts, expected = (a[:, locations][..., streams] for a in (self._counts, self._expected))
         used = ~np.isnan(counts + expected)
         counted = np.where(used.any(axis=1, keepdims=True), used, ~np.isnan(counts))
-        observed = _total(counts, counted)
+        observed = summed(np.where(counted, counts, np.nan))
         hidden = np.zeros(observed.shape, bool)
-        return Series(self.first, streams, observed, _total(expected, used), hidden)
+        usual = summed(np.where(used, expected, np.nan))
+        return Series(self.first, streams, observed, usual, hidden)
 
 
-def _total(cells: Floats, used: Flags) -> Floats:
-    return np.where(used.any(axis=1), np.where(used, cells, 0.0).sum(axis=1), np.nan)
+def summed(cells: Floats) -> Floats:
+    """Sums over the second axis; NaN only where every cell is."""
+    return np.where(np.isnan(cells).all(axis=1), np.nan, np.nansum(cells, axis=1))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foci.report.maps.layout import Layout, Rings
-from foci.report.maps.shading import SIGNIFICANT, location_probabilities, stands_out
+from foci.report.maps.layout import Layout
+from foci.report.maps.rings import Rings
+from foci.report.maps.shading import INK, MUTED, stands_out
 from foci.scans.findings import Cluster
-from foci.scans.result import Result
 from foci.support.arrays import Floats, Integers
 
 MOST_CLUSTERS = 25  # that are numbered on a map or described on the page
@@ -26,6 +26,15 @@ class Mark:
     top: Floats
     on_dot: bool
     bold: bool
+
+    @property
+    def colour(self) -> str:
+        return INK if self.bold else MUTED
+
+    @property
+    def badge(self) -> tuple[str, str]:
+        """The colours behind its number, and of it."""
+        return (INK, "white") if self.bold else ("white", INK)
 
 
 def cluster_marks(
@@ -47,24 +56,3 @@ def _top(outline: Rings, point: Floats) -> Floats:
     parts = [part for part in outline.split() if (part.min(axis=0) <= point).all()]
     around = np.concatenate([[point], *(p for p in parts if (point <= p.max(axis=0)).all())])
     return np.asarray(around[around[:, 1].argmax()])
-
-
-def map_notes(result: Result, layout: Layout) -> str:
-    """How to read the map of the scanned period."""
-    findings, notes = result._findings, []
-    if findings.clusters and result.alarm is not None:
-        notes.append("Numbers rank the clusters; a dark number marks an alarm.")
-    elif findings.clusters and result.p_value is not None:
-        notes.append(f"Numbers rank the clusters; a dark one has p of at most {SIGNIFICANT}.")
-    elif findings.clusters:
-        notes.append("Numbers rank the clusters.")
-    if len(findings.clusters) > MOST_CLUSTERS:
-        count = len(findings.clusters)
-        notes.append(f"Only {MOST_CLUSTERS} of {count:,} are numbered; clusters.csv has them all.")
-    shown, posterior = location_probabilities(findings), findings.probabilities
-    if shown is not None and posterior is not None and (shown - posterior > 0.01).any():
-        notes.append(
-            "The model holds one outbreak, so each later cluster is shaded by its probability "
-            "once the stronger ones are set aside."
-        )
-    return " ".join(notes + layout.notes())

@@ -9,9 +9,11 @@ from PIL import Image, ImageDraw, ImageFont
 
 from foci.report import verdict
 from foci.report.assets import package_folder
-from foci.report.maps.layout import Layout, Rings
-from foci.report.maps.marks import Mark, cluster_marks, map_notes
-from foci.report.maps.shading import ALARM, INK, MUTED, RULE, Shading, by_findings
+from foci.report.maps.layout import Layout
+from foci.report.maps.marks import Mark
+from foci.report.maps.rings import Rings
+from foci.report.maps.scene import Scene
+from foci.report.maps.shading import ALARM, INK, MUTED, RULE, Shading
 from foci.scans.result import Result
 from foci.support.arrays import Floats
 from foci.support.text import printable
@@ -24,21 +26,20 @@ _FINE = 2  # the map is drawn this much larger and then reduced, which smooths i
 
 def map_png(result: Result, layout: Layout) -> bytes:
     """The verdict, the map, its legend and its notes, from the top down."""
-    shading = by_findings(result._findings, len(layout.points), result.alarm)
-    sheet = _Sheet(layout)
-    sheet.shade(shading)
-    sheet.mark(cluster_marks(layout, result._findings.clusters, result.clusters["alarm"]))
+    scene, sheet = Scene.of(result, layout), _Sheet(layout)
+    sheet.shade(scene.shading)
+    sheet.mark(scene.marks)
     drawn = sheet.image.reduce(_FINE)
 
     title = textwrap.wrap(printable(verdict.headline(result)), 74, max_lines=3, placeholder=" ...")
-    notes = textwrap.wrap(printable(map_notes(result, layout)), 145)
+    notes = textwrap.wrap(printable(scene.notes), 145)
     top = 32 + 32 * len(title)
     bottom = top + drawn.height
     image = Image.new("RGB", (_WIDTH, bottom + 90 + 20 * len(notes)), "white")
     image.paste(drawn, (0, top))
     draw, colour = ImageDraw.Draw(image), ALARM if result.alarm else INK
     draw.text((_MARGIN, 30), "\n".join(title), colour, _font(24, "-Bold"), spacing=9)
-    _legend(draw, shading, bottom)
+    _legend(draw, scene.shading, bottom)
     draw.text((_MARGIN, bottom + 70), "\n".join(notes), MUTED, _font(14), spacing=6)
     file = io.BytesIO()
     image.save(file, "png", compress_level=1)
@@ -80,7 +81,7 @@ class _Sheet:
 
     def mark(self, marks: list[Mark]) -> None:
         for mark in marks:
-            colour, line = (INK, 2 * _FINE + 1) if mark.bold else (MUTED, _FINE + 1)
+            colour, line = mark.colour, 2 * _FINE + 1 if mark.bold else _FINE + 1
             for path in self._paths(mark.outline):
                 self._draw.line(path, colour, line, "curve")
             for centre in self._pixels(self._layout.points[mark.dots]):
@@ -90,7 +91,7 @@ class _Sheet:
         for rank, mark in reversed(list(enumerate(marks, start=1))):
             x, y = self._pixels(mark.top)
             y -= half + 4 * _FINE + mark.on_dot * 1.45 * self._radius
-            paper, ink = (INK, "white") if mark.bold else ("white", INK)
+            paper, ink = mark.badge
             box = (x - half, y - half, x + half, y + half)
             self._draw.rounded_rectangle(box, 5 * _FINE, paper, INK, _FINE)
             self._draw.text((x, y), str(rank), ink, font, anchor="mm")

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from foci.report import verdict
-from foci.report.maps.layout import Layout, Rings
+from foci.report.maps.layout import Layout
 from foci.report.maps.marks import MOST_CLUSTERS, cluster_marks
+from foci.report.maps.rings import Rings
 from foci.report.maps.shading import Shading, by_excess, by_findings, location_probabilities
 from foci.report.masking import Masked
 from foci.report.series import Series, SeriesMaker

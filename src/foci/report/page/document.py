@@ -10,9 +10,10 @@ from pathlib import Path
 from foci.report import verdict
 from foci.report.assets import package_folder
 from foci.report.maps.layout import Layout
-from foci.report.maps.marks import map_notes
+from foci.report.maps.scene import map_notes
 from foci.report.masking import Masked
-from foci.report.page import text as page_text
+from foci.report.page import text
+from foci.report.page.cluster_text import cluster_texts
 from foci.report.page.data import page_data
 from foci.report.page.markup import render
 from foci.scans.result import Result
@@ -32,17 +33,17 @@ def page_html(result: Result, layout: Layout) -> str:
         "page.html",
         result=result,
         version=version("foci"),
-        mood=page_text.mood(result),
+        mood=text.mood(result),
         headline=verdict.headline(result),
-        reassurance=page_text.reassurance(result),
+        reassurance=text.reassurance(result),
         particulars=verdict.particulars(result),
         mask_below=result.below if isinstance(result, Masked) else None,
-        signals=page_text.signal_table(result),
-        clusters=page_text.cluster_texts(result),
+        signals=text.signal_table(result),
+        clusters=cluster_texts(result),
         notes=map_notes(result, layout),
         rarity=verdict.rarity(result),
-        input=page_text.input_facts(result, layout),
-        settings=page_text.setting_texts(result),
+        input=text.input_facts(result, layout),
+        settings=text.setting_texts(result),
         data=data,
         # With no "<" in it, no name can close the element that holds the data.
         data_json=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c"),
@@ -59,5 +60,5 @@ def _joined(*paths: Path) -> str:
     return _SOURCE_MAP.sub("", "\n".join(path.read_text(encoding="utf-8") for path in paths))
 
 
-def _digest(text: str) -> str:
-    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+def _digest(source: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"

@@ -9,9 +9,11 @@ from matplotlib.collections import PathCollection
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
 
-from foci.report.maps.layout import Layout, Rings
-from foci.report.maps.marks import cluster_marks, map_notes
-from foci.report.maps.shading import INK, MUTED, RULE, Shading, by_findings
+from foci.report.maps.layout import Layout
+from foci.report.maps.marks import Mark
+from foci.report.maps.rings import Rings
+from foci.report.maps.scene import Scene
+from foci.report.maps.shading import MUTED, RULE, Shading
 from foci.scans.result import Result
 from foci.support.arrays import Flags, Integers
 from foci.support.text import printable
@@ -25,9 +27,10 @@ def literal(text: str, width: int = 70) -> str:
 def draw_map(result: Result, ax: Axes) -> None:
     """The map, above its legend and notes."""
     layout = Layout(result.data.locations)
-    shading = by_findings(result._findings, len(layout.points), result.alarm)
+    scene = Scene.of(result, layout)
+    shading = scene.shading
     _draw_locations(ax, layout, shading)
-    _draw_clusters(ax, layout, result)
+    _draw_clusters(ax, layout, scene.marks)
     for inset in layout.insets:
         corner, size = inset.frame[0], np.ptp(inset.frame, axis=0)
         ax.add_artist(Rectangle(tuple(corner), *size, fill=False, edgecolor=RULE, linewidth=0.6))
@@ -43,7 +46,7 @@ def draw_map(result: Result, ax: Axes) -> None:
         ncols=3, frameon=False, fontsize=8.5, title_fontsize=9, columnspacing=1.2,
         handletextpad=0.5, borderaxespad=0,
     )  # fmt: skip
-    notes = literal(map_notes(result, layout), 90)
+    notes = literal(scene.notes, 90)
     ax.annotate(notes, (0.5, 0), xycoords=legend, ha="center", va="top", size=7.5, color=MUTED)
 
 
@@ -57,14 +60,13 @@ def _draw_locations(ax: Axes, layout: Layout, shading: Shading) -> None:
         _draw_dots(ax, layout, dots, 1.0, markerfacecolor=colour, mec=MUTED, mew=line)
 
 
-def _draw_clusters(ax: Axes, layout: Layout, result: Result) -> None:
-    marks = cluster_marks(layout, result._findings.clusters, result.clusters["alarm"])
+def _draw_clusters(ax: Axes, layout: Layout, marks: list[Mark]) -> None:
     for rank, mark in enumerate(marks, start=1):
-        colour, line, dashes = (INK, 1.3, "-") if mark.bold else (MUTED, 0.9, "--")
+        colour, (line, dashes) = mark.colour, (1.3, "-") if mark.bold else (0.9, "--")
         style = {"facecolor": "none", "edgecolor": colour, "linewidth": line, "linestyle": dashes}
         _draw_rings(ax, mark.outline, np.ones(1, bool), **style)
         _draw_dots(ax, layout, mark.dots, 1.35, markerfacecolor="none", mec=colour, mew=line)
-        paper, ink = (INK, "white") if mark.bold else ("white", INK)
+        paper, ink = mark.badge
         ax.annotate(
             str(rank), tuple(mark.top), (0, 15 if mark.on_dot else 9), textcoords="offset points",
             ha="center", va="center", size=7.5, color=ink, zorder=5 - rank / 1000,

@@ -11,7 +11,7 @@ from foci.data.periods import Periods
 from foci.report import verdict
 from foci.report.maps.shading import ALARM, CALM, INK, MUTED, RULE, stands_out
 from foci.report.plots.map import literal
-from foci.report.series import SeriesMaker
+from foci.report.series import SeriesMaker, summed
 from foci.scans.result import Result
 from foci.support import checks
 from foci.support.errors import InputError
@@ -35,7 +35,7 @@ def draw_series(result: Result, ax: Axes, rank: int, stream: str | None) -> None
         raise InputError("Masking withholds this series. Plot it without mask_below.")
     columns = np.isin(series.streams, wanted)
     hidden = series.hidden[:, columns].any(axis=1)
-    observed, expected = (_sum(layer[:, columns]) for layer in (series.observed, series.expected))
+    observed, expected = (summed(layer[:, columns]) for layer in (series.observed, series.expected))
     observed[hidden] = np.nan
 
     periods = data.periods[series.first :]
@@ -70,10 +70,6 @@ def draw_history(result: Result, ax: Axes) -> None:
         ax.set_yscale("symlog", linthresh=_LINEAR_SCORES)
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     _finish(ax, verdict.rarity(result), "Score")
-
-
-def _sum(streams: Any) -> Any:
-    return np.where(np.isnan(streams).all(axis=1), np.nan, np.nansum(streams, axis=1))
 
 
 def _time_axis(ax: Axes, periods: Periods) -> Any:

@@ -1,7 +1,7 @@
 """The settings that all frequentist scans share."""
 
 from dataclasses import dataclass
-from typing import get_args
+from typing import Any, get_args
 
 from foci.scans.frequentist.scores import Combine, Score
 from foci.scans.method import Method
@@ -42,3 +42,26 @@ class Frequentist(Method):
             )
         if self.score == "permutation" and self.baseline_length == 1:
             raise InputError("The permutation score needs a baseline_length of at least 2.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ZoneMethod(Frequentist):
+    """A search among each location's nearest neighbours.
+
+    max_size: the most locations, the centre included; None, or "all" in a settings file, for no
+        limit.
+    max_radius: in km for latitudes and longitudes, or else in the units of x and y.
+    """
+
+    max_size: int | None = None
+    max_radius: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        unlimited = self.max_size is None or str(self.max_size) == "all"
+        self._set("max_size", None if unlimited else checks.whole("max_size", self.max_size))
+        if self.max_radius is not None:
+            self._set("max_radius", checks.number("max_radius", self.max_radius, least=0))
+
+    def settings(self) -> dict[str, Any]:
+        return {**super().settings(), "max_size": self.max_size or "all"}

@@ -8,6 +8,7 @@ import numpy as np
 
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.executor import Answer, Executor, Item, Shared
+from foci.support.jit import kernel
 
 _STEPS_A_TASK = 30_000_000  # of about a nanosecond
 _TASKS_A_ROUND = 32
@@ -69,6 +70,13 @@ def running_sums(values: Floats, *axes: int) -> Floats:
     for axis in axes:
         np.cumsum(sums, axis=axis, out=sums)
     return sums
+
+
+@kernel
+def holds(running: Floats, top: int, bottom: int, left: int, right: int) -> bool:
+    """Whether a rectangle has any of the cells that `running` (R + 1, C + 1) counts."""
+    inside = running[bottom, right] - running[top, right] - running[bottom, left]
+    return bool(inside + running[top, left] > 0)
 
 
 def summable(values: Floats) -> Floats:

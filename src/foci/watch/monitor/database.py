@@ -84,10 +84,11 @@ CREATE TABLE scores (
 ) WITHOUT ROWID
 """
 
+_DAMAGED = "The file is damaged. Restore it from a backup, or start a new store"
 _ADVICE = {
     sqlite3.SQLITE_BUSY: "Another program is holding it. Close that program, and run this again",
-    sqlite3.SQLITE_CORRUPT: "The file is damaged. Restore it from a backup, or start a new store",
-    sqlite3.SQLITE_NOTADB: "The file is damaged. Restore it from a backup, or start a new store",
+    sqlite3.SQLITE_CORRUPT: _DAMAGED,
+    sqlite3.SQLITE_NOTADB: _DAMAGED,
 }
 _WRITABLE = "Check that it and its folder can be written to, and that the disk has room"
 

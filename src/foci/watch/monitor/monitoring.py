@@ -16,7 +16,7 @@ from foci.support.executor import open_executor
 from foci.support.files import PathLike
 from foci.support.text import plural
 from foci.watch import calibration
-from foci.watch.monitor import bulletin, continuity, tracking
+from foci.watch.monitor import bulletin, continuity, schedule, tracking
 from foci.watch.monitor.ledger import Ledger
 from foci.watch.monitor.rounds import Rounds, sightings, summary
 from foci.watch.monitor.store import load, save
@@ -79,7 +79,7 @@ def _advance(ledger: Ledger, rounds: Rounds, settings: Mapping[str, Any]) -> tup
     """Scan the periods that are due: the last one's result, and the ledger after them all."""
     data = rounds.data
     first = rounds.scanner(ledger.signals, len(data.periods) - 1).first
-    due, warnings = continuity.due(ledger, data, first)
+    due, warnings = schedule.due(ledger, data, first)
     signals = [tracking.reopened(signal, data.periods.start(due[0])) for signal in ledger.signals]
     scans = dict(ledger.scans)
     for period in due:

@@ -1,11 +1,11 @@
 """`foci.Circles`: Kulldorff's circular scan."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 from foci.data.counts import Counts
 from foci.scans.frequentist.circles.scanner import CircleScanner
-from foci.scans.frequentist.method import Frequentist
+from foci.scans.frequentist.method import ZoneMethod
 from foci.support import checks
 from foci.support.errors import InputError
 
@@ -13,7 +13,7 @@ Analysis = Literal["prospective", "retrospective", "spatial"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Circles(Frequentist):
+class Circles(ZoneMethod):
     """The circle of locations, and the span of periods, with the largest log-likelihood ratio.
 
     analysis: "prospective" spans end at the scanned period and "retrospective" ones anywhere;
@@ -26,7 +26,6 @@ class Circles(Frequentist):
 
     analysis: Analysis = "prospective"
     max_size: int | None = 100
-    max_radius: float | None = None
     max_share: float = 0.5
     min_window: int = 1
     min_cases: int = 2
@@ -34,10 +33,6 @@ class Circles(Frequentist):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.choice("analysis", self.analysis, get_args(Analysis))
-        unlimited = self.max_size is None or str(self.max_size) == "all"
-        self._set("max_size", None if unlimited else checks.whole("max_size", self.max_size))
-        if self.max_radius is not None:
-            self._set("max_radius", checks.number("max_radius", self.max_radius, least=0))
         self._set("max_share", checks.number("max_share", self.max_share, above=0, most=1))
         self._set("min_window", checks.whole("min_window", self.min_window))
         if self.min_window > self.max_window:
@@ -57,6 +52,3 @@ class Circles(Frequentist):
 
     def bind(self, data: Counts) -> CircleScanner:
         return CircleScanner(self, data)
-
-    def settings(self) -> dict[str, Any]:
-        return {**super().settings(), "max_size": self.max_size or "all"}

@@ -1,17 +1,16 @@
 """`foci.SubsetScan`: the multivariate fast subset scan."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from foci.data.counts import Counts
-from foci.scans.frequentist.method import Frequentist
+from foci.scans.frequentist.method import ZoneMethod
 from foci.scans.frequentist.subsets.scanner import SubsetScanner
 from foci.support import checks
 from foci.support.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
-class SubsetScan(Frequentist):
+class SubsetScan(ZoneMethod):
     """The subset of a neighbourhood, the streams and the window with the largest log-likelihood
     ratio (Neill, McFowland and Zheng 2010).
 
@@ -24,15 +23,10 @@ class SubsetScan(Frequentist):
     """
 
     max_size: int | None = 15
-    max_radius: float | None = None
     restarts: int = 50
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        unlimited = self.max_size is None or str(self.max_size) == "all"
-        self._set("max_size", None if unlimited else checks.whole("max_size", self.max_size))
-        if self.max_radius is not None:
-            self._set("max_radius", checks.number("max_radius", self.max_radius, least=0))
         self._set("restarts", checks.whole("restarts", self.restarts))
         if self.score == "bernoulli":
             raise InputError(
@@ -47,6 +41,3 @@ class SubsetScan(Frequentist):
 
     def bind(self, data: Counts) -> SubsetScanner:
         return SubsetScanner(self, data)
-
-    def settings(self) -> dict[str, Any]:
-        return {**super().settings(), "max_size": self.max_size or "all"}

@@ -15,6 +15,7 @@ from foci.scans.frequentist.scanner import FrequentistScanner
 from foci.scans.frequentist.subsets.search import SubsetSearch, starting_points, window_sums
 from foci.scans.frequentist.zones import make_zones
 from foci.scans.method import Window
+from foci.scans.ranking import largest_excess_first, strongest_first
 from foci.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -55,12 +56,11 @@ class SubsetScanner(FrequentistScanner["SubsetScan"]):
         counts, baselines = map(window_sums, sample.filled)
         found: list[Cluster] = []
         while len(found) < most and (best := self.search.best(counts, baselines, sample.totals)):
-            excess = (counts - baselines)[best.periods - 1, best.locations][:, best.streams]
-            places = best.locations[np.argsort(-excess.sum(axis=1), kind="stable")]
             span = slice(-best.periods, None)
-            found.append(self.cluster(sample, places, best.streams, span, best.score))
-            counts[:, places] = 0.0  # no best subset has a location without cases
-        return found[:1] + sorted(found[1:], key=lambda cluster: -cluster.score)
+            cluster = self.cluster(sample, best.locations, best.streams, span, best.score)
+            found.append(largest_excess_first(cluster, sample))
+            counts[:, best.locations] = 0.0  # no best subset has a location without cases
+        return strongest_first(found)
 
 
 def _neighbourhoods(

@@ -1,4 +1,4 @@
-"""The settings of the Bayesian spatial scan."""
+"""`foci.BayesRectangles`: the Bayesian spatial scan."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -13,6 +13,7 @@ from foci.scans.grids.bayes.regions import all_rectangles, given_rectangles
 from foci.scans.grids.bayes.sums import Candidate, Factors, Sums, sum_blocks
 from foci.scans.grids.clusters import in_rectangle
 from foci.scans.method import Run, Scanner, Window
+from foci.scans.ranking import strongest_first
 from foci.support import checks
 from foci.support.arrays import Flags, Floats
 from foci.support.executor import IN_LINE, Executor
@@ -74,7 +75,7 @@ class BayesScanner(Scanner[BayesRectangles]):
         probability, probabilities = self._posterior(whole)
         return Findings(
             self._score(whole),
-            clusters[:1] + sorted(clusters[1:], key=lambda cluster: -cluster.score),
+            strongest_first(clusters),
             probability,
             probabilities=probabilities,
             windows=dict(enumerate((whole.windows / whole.windows.sum()).tolist(), start=1)),

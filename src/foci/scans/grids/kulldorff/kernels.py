@@ -8,7 +8,7 @@ an infinite C stands for.
 import numpy as np
 
 from foci.scans.frequentist.scores import MULTINOMIAL, POISSON, log_ratio
-from foci.scans.grids.tiles.rectangle_kernels import holds
+from foci.scans.grids.bands import holds
 from foci.support.arrays import Floats, Integers
 from foci.support.jit import kernel
 

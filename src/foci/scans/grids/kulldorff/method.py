@@ -1,4 +1,4 @@
-"""The settings of the frequentist scan of rectangles."""
+"""`foci.Rectangles`: the frequentist scan of rectangles."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, get_args

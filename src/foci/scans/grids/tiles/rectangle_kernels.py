@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from foci.scans.grids.bands import holds
 from foci.scans.grids.elementary import exponentiate
 from foci.support.arrays import Floats, Integers
 from foci.support.jit import kernel
@@ -59,13 +60,6 @@ def sum_rectangles(
             by_column[n, c] = covering
         scales[n] = scale
     return scales, by_kind, by_column
-
-
-@kernel
-def holds(running: Floats, top: int, bottom: int, left: int, right: int) -> bool:
-    """Whether a rectangle has any of the cells that `running` (R + 1, C + 1) counts."""
-    inside = running[bottom, right] - running[top, right] - running[bottom, left]
-    return bool(inside + running[top, left] > 0)
 
 
 @kernel

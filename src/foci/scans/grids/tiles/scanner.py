@@ -17,6 +17,7 @@ from foci.scans.grids.tiles.method import TileMethod
 from foci.scans.grids.tiles.rectangle_search import likeliest_rectangle
 from foci.scans.grids.tiles.search import Evidence, Outcome
 from foci.scans.method import Run, Scanner, Window
+from foci.scans.ranking import strongest_first
 from foci.support.arrays import Floats, Integers
 from foci.support.executor import IN_LINE
 from foci.support.text import plural
@@ -100,8 +101,7 @@ class TileScanner(Scanner[TileMethod]):
             score = self.search.score(evidence, run.executor) if clusters else outcome.score
             clusters.append(replace(cluster, score=score))
             evidence = evidence.without(rectangle)
-        clusters[1:] = sorted(clusters[1:], key=lambda cluster: -cluster.score)
-        return clusters, len(found) - len(clusters)
+        return strongest_first(clusters), len(found) - len(clusters)
 
     def _cluster(self, window: Window, evidence: Evidence, rectangle: Rectangle) -> Cluster | None:
         members = self.grid.members(*rectangle)

@@ -1,0 +1,149 @@
+"""How each score gets its window: the study period, its expected counts, and its null."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from foci.data.counts import Counts
+from foci.scans.frequentist.method import Frequentist
+from foci.scans.frequentist.replicates import draw
+from foci.scans.frequentist.sample import Margins, Sample, independent, shared_out
+from foci.scans.frequentist.scores import FORMULAS, POISSON
+from foci.scans.method import Scanner, Window
+from foci.support.arrays import Floats
+from foci.support.errors import InputError
+
+Settings = TypeVar("Settings", bound=Frequentist)
+
+_STUDY_LENGTHS = {"day": 90, "week": 26, "month": 24, "year": 20, "period": 24}
+_ALL = [slice(None)]
+
+
+class SamplingScanner(Scanner[Settings]):
+    """A scanner whose every window is a `Sample`."""
+
+    def __init__(self, method: Settings, data: Counts) -> None:
+        super().__init__(method, data)
+        _check_data(method, data)
+
+    @property
+    def _forecasts(self) -> bool:
+        """Whether expected counts rest on the method's `baseline`."""
+        method = self.method
+        learned = method.score == "population" and method.baseline in ("mean", "regional")
+        return learned or method.score == "expectation"
+
+    @property
+    def first(self) -> int:
+        return super().first if self._forecasts else int(self.method.score == "permutation")
+
+    @property
+    def study_length(self) -> int:
+        """The most periods that a conditional score compares a region with."""
+        usual = _STUDY_LENGTHS[self.data.periods.unit] if self.prospective else None
+        longest = max(usual, 2 * self.method.max_window) if usual else len(self.data.periods)
+        return self.method.baseline_length or longest
+
+    def window(self, period: int) -> Sample:
+        return self._sample(period, self.method.max_window if self.prospective else period + 1)
+
+    def _sample(self, period: int, length: int) -> Sample:
+        """The last `length` periods, or as many as the study period has."""
+        data, score, stop = self.data, self.method.score, period + 1
+        unused = np.zeros(len(data.streams))
+        if score == "expectation":
+            span = slice(max(stop - length, self.forecast.first), stop)
+            expected = self.forecast.expected[span]
+            at_risk = np.nansum(expected, axis=(0, 2))
+            return Sample(period, data.values[span], expected, POISSON, unused, unused, at_risk)
+        span = slice(max(stop - self.study_length, 0), stop)
+        length = min(length, stop - span.start)
+        counts, people = self._study_counts(span), unused
+        margins: Margins | None = None
+        groups = [slice(day, None, 7) for day in range(7)] if self.method.adjust_weekday else _ALL
+        if score == "permutation":
+            strata = counts[None] if data.strata is None else data.strata[:, span] + 0 * counts
+            expected, margins = independent(strata, groups, length)
+            whole = margins.places.sum(axis=0)
+        else:
+            weights = self._weights(span, counts)
+            expected = shared_out(counts, weights, groups)
+            whole = np.nansum(expected, axis=0)
+            if score == "bernoulli":
+                people = np.nansum(weights, axis=(0, 1))
+        at_risk = np.nansum(weights, axis=(0, 2)) if score == "bernoulli" else whole.sum(axis=1)
+        return Sample(
+            period,
+            counts[-length:],
+            expected[-length:],
+            FORMULAS[score],
+            np.rint(whole.sum(axis=0)),
+            people,
+            at_risk,
+            margins,
+        )
+
+    def _study_counts(self, span: slice) -> Floats:
+        """The study period's counts, without the known outbreaks before a prospective window."""
+        data = self.data
+        if data.known is None or not self.prospective:
+            return data.values[span]
+        edge = max(span.stop - self.method.max_window, span.start)
+        return np.concatenate([data.background[span.start : edge], data.values[edge : span.stop]])
+
+    def _weights(self, span: slice, counts: Floats) -> Floats:
+        data = self.data
+        if self.method.score == "bernoulli":
+            assert data.controls is not None
+            return counts + data.controls[span]
+        if self._forecasts:
+            return self.forecast.expected[span]
+        if data.expected is not None and self.method.baseline != "population":
+            return data.expected[span]
+        if data.exposure is not None:
+            return data.exposure[span]
+        assert data.locations.population is not None
+        days = (data.periods.ends[span] - data.periods.starts[span]).astype(np.float64) + 1
+        weights = days[:, None, None] * data.locations.population[:, None]
+        return np.broadcast_to(weights, counts.shape)
+
+    def expected(self, period: int, length: int) -> Floats:
+        if self.method.score == "expectation":
+            return super().expected(period, length)
+        known = self._sample(period, length).expected
+        return np.concatenate([np.full((length - len(known), *known.shape[1:]), np.nan), known])
+
+    def simulate(self, window: Window, rng: np.random.Generator) -> Window:
+        if self.method.score == "expectation":
+            return super().simulate(window, rng)
+        assert isinstance(window, Sample)
+        drawn = draw(window, rng, 1)[..., 0]
+        return replace(window, counts=np.where(np.isnan(window.counts), np.nan, drawn))
+
+    def fitted(self, period: int) -> dict[str, Any]:
+        return super().fitted(period) if self._forecasts else {"baseline_length": self.study_length}
+
+
+def _check_data(method: Frequentist, data: Counts) -> None:
+    if method.adjust_weekday and data.periods.unit != "day":
+        raise InputError("adjust_weekday needs daily counts. Remove it, or read the data by day.")
+    if method.score == "bernoulli":
+        if data.controls is None:
+            raise InputError(
+                "The Bernoulli score needs controls, and the data have none. Add a column "
+                "'controls' or a .ctl file, or choose another score."
+            )
+        if method.combine == "aggregation" and len(data.streams) > 1:
+            raise InputError(
+                'The Bernoulli score cannot add up streams. Use combine = "kulldorff".'
+            )
+    if method.score == "population" and method.baseline not in ("mean", "regional"):
+        populations = data.exposure is not None or data.locations.population is not None
+        usable = {"expected": data.expected is not None, "population": populations}
+        if not usable.get(method.baseline, any(usable.values())):
+            wanted = "expected counts" if method.baseline == "expected" else "populations"
+            raise InputError(
+                f"The population score needs {wanted}, and the data have none. Add them, set "
+                'baseline = "mean" to weigh locations by their history, or choose another score.'
+            )
