@@ -18,7 +18,7 @@ from foci.report.maps.picture import map_png
 from foci.report.notebook import result_html
 from foci.report.page import document
 from foci.report.page.data import _frame_count
-from tests.builders import quiet, with_cases, write_inputs
+from tests.builders import quiet, with_cases
 from tests.report.results import HOSTILE, METHOD, county, embedded, hostile, squares, words
 
 
@@ -59,8 +59,8 @@ def test_a_failure_in_rendering_or_writing_replaces_nothing(
     alarm, tmp_path, monkeypatch, module, step
 ):
     files = ["result.json", "locations.csv", "report.html"]
-    for name in files:
-        (tmp_path / name).write_text("yesterday")
+    foci.save(alarm, tmp_path, files=files, mask_below=5)
+    before = contents(tmp_path)
 
     def fail(*_):
         raise OSError(28, "No space left on device")
@@ -68,15 +68,15 @@ def test_a_failure_in_rendering_or_writing_replaces_nothing(
     monkeypatch.setattr(module, step, fail)
     with pytest.raises((OSError, foci.InputError), match="No space"):
         foci.save(alarm, tmp_path, files=files)
-    assert contents(tmp_path) == dict.fromkeys(files, b"yesterday")
-
-
-def test_an_input_called_locations_csv_is_not_replaced(alarm, tmp_path):
-    write_inputs(alarm.data, tmp_path)
-    before = contents(tmp_path)
-    with pytest.raises(foci.InputError, match="is an input"):
-        foci.save(alarm, tmp_path)
     assert contents(tmp_path) == before
+
+
+def test_the_page_gives_one_length_for_an_outbreak(alarm, tmp_path):
+    (page,) = foci.save(alarm, tmp_path, files="report.html")
+    text = words(page.read_text("utf-8"))
+    assert len(alarm.windows) > 1
+    assert "The type, if there is an outbreak" in text
+    assert "lasted" not in text
 
 
 def test_gdal_reads_the_geojson(tmp_path):

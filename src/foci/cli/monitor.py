@@ -31,11 +31,10 @@ def monitor(
     ] = False,
 ) -> None:
     """Scan each period not yet seen, and tell which signals are new, ongoing or ended."""
-    from foci.report.masking import masked
-    from foci.report.signals_text import print_news
     from foci.watch.monitor.monitoring import monitor
 
     settings = how.settings()
+    output.protect([*source.inputs(settings), store], signals=True)
     result = monitor(
         source.read(settings),
         store,
@@ -47,8 +46,6 @@ def monitor(
         **work.keywords(),
     )
     assert result.signals is not None
-    if not output.as_json:
-        print_news(masked(result, output.mask_below))
     output.show(result)
     if exit_on_new and (result.signals["status"] == "new").any():
         raise Exit(NEW_SIGNAL)

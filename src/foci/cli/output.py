@@ -38,21 +38,49 @@ class OutputOptions:
             if not self.out:
                 raise InputError("--files chooses what --out writes. Add --out with a folder.")
 
+    def protect(self, inputs: Sequence[Path], signals: bool = False) -> None:
+        """Refuse, before the work, a folder in which the results would replace a user's file."""
+        if self.out:
+            from foci.report.export import output_paths
+            from foci.report.overwriting import refuse_foreign, refuse_inputs
+
+            paths = output_paths(self.out, self.files, signals=signals)
+            refuse_inputs(paths, inputs)
+            refuse_foreign(paths)
+
     def show(self, result: "Result") -> None:
-        from foci.report.console import print_warnings
+        """The files come first, since a reader that stops early (`| head`) ends the command."""
         from foci.report.masking import masked
-        from foci.report.terminal import print_result
 
         shown = masked(result, self.mask_below)
-        if self.as_json:
-            print(shown.to_json())
-        else:
-            print_result(shown)
-        print_warnings(shown.warnings)
-        if self.out:
-            from foci.report.export import save
+        try:
+            written = self._save(shown)
+        except InputError:
+            self._print(shown)  # a full disk must not hide an alarm
+            raise
+        self._print(shown)
+        report_written(written)
 
-            report_written(save(shown, self.out, files=self.files))
+    def _save(self, result: "Result") -> list[Path]:
+        if not self.out:
+            return []
+        from foci.report.export import save
+
+        return save(result, self.out, files=self.files)
+
+    def _print(self, result: "Result") -> None:
+        from foci.report.console import print_warnings
+        from foci.report.terminal import print_result
+
+        if self.as_json:
+            print(result.to_json())
+        else:
+            if result.signals is not None:
+                from foci.report.signals_text import print_news
+
+                print_news(result)
+            print_result(result)
+        print_warnings(result.warnings)
 
 
 def print_json(**document: Any) -> None:

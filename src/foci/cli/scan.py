@@ -22,6 +22,7 @@ def scan(
     from foci.watch.scan import scan
 
     settings = how.settings()
+    output.protect(source.inputs(settings))
     result = scan(
         source.read(settings),
         settings.method,
@@ -45,11 +46,14 @@ def replay(
 ) -> None:
     """Score every period, and list the alarms that foci would have raised."""
     from foci.report.console import print_warnings
+    from foci.report.overwriting import refuse_inputs
     from foci.report.replay_text import print_replay
     from foci.report.tables import write_csv
     from foci.watch.replay import replay
 
     settings = how.settings()
+    paths = [out / "replay.csv"] if out else []
+    refuse_inputs(paths, source.inputs(settings))
     data = source.read(settings)
     history = replay(
         data,
@@ -60,7 +64,7 @@ def replay(
         seed=settings.seed,
         **work.keywords(),
     )
-    written = [write_csv(history, out / "replay.csv")] if out else []
+    written = [write_csv(history, path) for path in paths]
     if as_json:
         print_json(
             method=settings.method.name,

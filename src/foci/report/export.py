@@ -1,8 +1,7 @@
 """`foci.save`."""
 
-import re
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,10 +12,10 @@ from foci.report.arguments import as_result, is_study
 from foci.report.maps.geojson import clusters_geojson, locations_geojson
 from foci.report.maps.layout import Layout
 from foci.report.masking import masked
+from foci.report.overwriting import refuse_foreign
 from foci.report.tables import write_csv
 from foci.scans.result import Result
 from foci.support import checks
-from foci.support.errors import InputError
 from foci.support.files import PathLike, replacing
 
 if TYPE_CHECKING:
@@ -26,7 +25,6 @@ FILES = (
     "result.json", "clusters.csv", "locations.csv", "map.png", "map.geojson", "clusters.geojson",
     "report.html", "signals.csv",
 )  # fmt: skip
-_COORDINATE = re.compile(rb"\b(lat|latitude|x)\b", re.IGNORECASE)
 
 
 def save(
@@ -38,7 +36,8 @@ def save(
 ) -> list[Path]:
     """Write the files of a scan's result, or of an evaluation, to `folder`; return their paths.
 
-    Each file is replaced whole, and none of a result's until all are written.
+    Each file is replaced whole, and none of a result's until all are written. A table or a map
+    that foci did not write is never replaced.
 
     mask_below: withhold counts from 1 to `mask_below` - 1, and numbers that would give them away.
     files: some of result.json, clusters.csv, locations.csv, map.png, map.geojson, clusters.geojson,
@@ -49,10 +48,8 @@ def save(
 
         return save_study(result, folder)
     shown = masked(as_result(result), mask_below)
-    absent = "signals.csv" if shown.signals is None else None
-    paths = [Path(folder, name) for name in chosen_files(files) if name != absent]
-    if Path(folder, "locations.csv") in paths:
-        _refuse_users_locations(Path(folder, "locations.csv"))
+    paths = output_paths(folder, files, signals=shown.signals is not None)
+    refuse_foreign(paths)
     layout = cache(partial(Layout, shown.data.locations))
     contents = [_render(path.name, shown, layout) for path in paths]
     with ExitStack() as pending:
@@ -63,6 +60,13 @@ def save(
             else:
                 scratch.write_bytes(content.encode() if isinstance(content, str) else content)
     return paths
+
+
+def output_paths(
+    folder: PathLike, files: str | Iterable[str] | None, *, signals: bool
+) -> list[Path]:
+    """What `save` writes for a result with or without `signals`."""
+    return [Path(folder, name) for name in chosen_files(files) if signals or name != "signals.csv"]
 
 
 def chosen_files(files: str | Iterable[str] | None) -> list[str]:
@@ -97,13 +101,3 @@ def _render(name: str, result: Result, layout: Callable[[], Layout]) -> str | by
             from foci.report.page.document import page_html
 
             return page_html(result, layout())
-
-
-def _refuse_users_locations(path: Path) -> None:
-    """An input is often called locations.csv too. It has coordinates, and foci's own has none."""
-    with suppress(OSError), path.open("rb") as existing:
-        if _COORDINATE.search(existing.readline(10_000)):
-            raise InputError(
-                f"{path} holds coordinates, so it is an input, and the results would replace it. "
-                "Write them to another folder."
-            )
