@@ -18,14 +18,12 @@ class Frequentist(Method):
         `baseline_length` periods, the window included.
     combine: "kulldorff" adds the streams' scores; "aggregation" adds their counts.
     replicates: for p-values; 0 for none.
-    min_cases: the fewest cases in a cluster.
     adjust_weekday: compare each day with the same weekday only (population and permutation).
     """
 
     score: Score = "expectation"
     combine: Combine = "kulldorff"
     replicates: int = 999
-    min_cases: int = 1
     adjust_weekday: bool = False
 
     def __post_init__(self) -> None:
@@ -33,7 +31,6 @@ class Frequentist(Method):
         checks.choice("score", self.score, get_args(Score))
         checks.choice("combine", self.combine, get_args(Combine))
         self._set("replicates", checks.whole("replicates", self.replicates, least=0))
-        self._set("min_cases", checks.whole("min_cases", self.min_cases))
         checks.flag("adjust_weekday", self.adjust_weekday)
         if self.adjust_weekday and self.score not in ("population", "permutation"):
             raise InputError(

@@ -156,6 +156,12 @@ def test_bernoulli_is_left_to_circles():
         SubsetScan(score="bernoulli")
 
 
+def test_min_cases_is_no_setting():
+    assert "min_cases" not in SubsetScan().settings()
+    with pytest.raises(foci.InputError, match="min_cases"):
+        make_method("subset-kulldorff", {"min_cases": 2})
+
+
 @both_statistics
 def test_the_command_raises_a_calibrated_alarm(cli, tmp_path, combine):
     inputs = write_inputs(with_cases(quiet(), 15, [3], stream=1), tmp_path)

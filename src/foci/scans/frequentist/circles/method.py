@@ -22,6 +22,7 @@ class Circles(ZoneMethod):
     max_radius: in km for latitudes and longitudes, or else in the units of x and y.
     max_share: the most of the population at risk in a circle, from 0 to 1.
     min_window: the fewest periods in a cluster.
+    min_cases: the fewest cases in a cluster.
     """
 
     analysis: Analysis = "prospective"
@@ -35,6 +36,7 @@ class Circles(ZoneMethod):
         checks.choice("analysis", self.analysis, get_args(Analysis))
         self._set("max_share", checks.number("max_share", self.max_share, above=0, most=1))
         self._set("min_window", checks.whole("min_window", self.min_window))
+        self._set("min_cases", checks.whole("min_cases", self.min_cases))
         if self.min_window > self.max_window:
             raise InputError(
                 f"min_window ({self.min_window}) is above max_window ({self.max_window}). "

@@ -32,8 +32,6 @@ class SubsetScan(ZoneMethod):
             raise InputError(
                 "The subset scan has no Bernoulli score. Use the method circles, or another score."
             )
-        if self.min_cases > 1:
-            raise InputError("The subset scan cannot honour min_cases. Remove it, or use circles.")
 
     @property
     def name(self) -> str:

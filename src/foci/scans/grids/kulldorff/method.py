@@ -26,15 +26,18 @@ class Rectangles(Frequentist, GridMethod):
         the risk inside with that outside, which is Kulldorff's statistic. The other scores always
         condition on their study period.
     search: "pruned" skips groups of rectangles that cannot win, and finds the same maximum.
+    min_cases: the fewest cases in a cluster.
     """
 
     conditional: bool = True
     search: Search = "pruned"
+    min_cases: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.flag("conditional", self.conditional)
         checks.choice("search", self.search, get_args(Search))
+        self._set("min_cases", checks.whole("min_cases", self.min_cases))
         if self.score == "bernoulli":
             raise InputError("rectangles has no Bernoulli score. Choose another, or use circles.")
 
