@@ -103,12 +103,20 @@ def test_a_region_wide_rise_is_one_signal_and_a_local_one_within_it_is_another(s
     assert "20" in second.loc["new", "locations"]
 
 
+def test_expected_counts_that_always_run_low_make_no_rise_region_wide(store):
+    data = town(([61], [4], 0, 1), locations=24)
+    data = counts_of(50 * data.values, data.locations)
+    data = replace(data, expected=np.full(data.values.shape, 50.0))
+    result = run(data, store, 61, replace(METHOD, baseline="expected"))
+    assert result.signals["region_wide"].tolist() == [False]
+
+
 @pytest.mark.parametrize("source", ["store", "data"])
 def test_last_months_outbreak_does_not_hide_this_months(tmp_path, source):
     data = town((range(40, 50), [4], 0, 40), ([75], [4], 0, 14))
     method = replace(METHOD, baseline_length=35)
     daily(data, tmp_path / "blind.db", [39, 60], method=method)
-    assert not run(data, tmp_path / "blind.db", 75, method).alarm
+    blind = run(data, tmp_path / "blind.db", 75, method)
 
     cells = np.zeros(data.values.shape, bool)
     cells[40:50, 4, 0] = True
@@ -121,6 +129,7 @@ def test_last_months_outbreak_does_not_hide_this_months(tmp_path, source):
     run(data, store, 60, method)
     result = run(data, store, 75, method)
     assert news(result) == {"S2": "new"}
+    assert blind.score < 0 < 5 < result.score
     assert (result.data.known == cells[:76]).all()
     assert result.clusters.loc[0, "expected"] == pytest.approx(2.0)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from foci.data.counts import Counts
 from foci.scans.findings import Cluster, Findings
-from foci.scans.method import Method, Run, Scanner, Window
+from foci.scans.method import Method, Run, Scanner
 from foci.scans.result import Result
 from foci.support.errors import InputError
 from foci.watch import calibration
@@ -138,15 +138,17 @@ def sightings(result: Result) -> list[Sighting]:
             row["expected"],
             row["score"],
             row["recurrence"],
-            _is_part_of_wider_rise(result.data, result._window, cluster),
+            _is_part_of_wider_rise(result, cluster),
         )
         for rank, (row, cluster) in enumerate(zip(rows, result._findings.clusters, strict=True))
         if row["alarm"] or rank == 0
     ]
 
 
-def _is_part_of_wider_rise(data: Counts, window: Window, cluster: Cluster) -> bool:
+def _is_part_of_wider_rise(result: Result, cluster: Cluster) -> bool:
+    window = result._window
     span = slice(cluster.start - window.start, None)
     observed, expected = (layer[span][..., cluster.streams].sum() for layer in window.filled)
     stands_out = cluster.observed * expected >= _STANDS_OUT * observed * cluster.expected
-    return not stands_out and is_region_wide(data, window, cluster)
+    risks = result._scanner.usual_risk(window.period)
+    return not stands_out and is_region_wide(result.data, window, cluster, risks)
