@@ -95,8 +95,9 @@ def test_results_go_only_under_out(cli, prm, tmp_path):
 
 
 def test_masking_leaves_out_the_exact_tables(cli, prm, tmp_path):
-    run(cli, prm(), "--out", tmp_path / "out", "--mask-below", 5, "--files", "clusters.csv")
-    assert [each.name for each in (tmp_path / "out").iterdir()] == ["clusters.csv"]
+    run(cli, prm(), "--out", tmp_path / "out", "--mask-below", 5)
+    assert (tmp_path / "out" / "clusters.csv").exists()
+    assert not list((tmp_path / "out").glob("*.txt"))
 
 
 def test_aggregation_and_the_gumbel_recurrence(cli, prm):

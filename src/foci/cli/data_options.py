@@ -35,25 +35,31 @@ class DataOptions:
     known: Annotated[Path | None, _file("Known outbreaks, to keep out of baselines.")] = None
     population: Annotated[Path | None, _file("Populations over time: a table or .pop.")] = None
     controls: Annotated[Path | None, _file("A .ctl file, to go with a .cas file.")] = None
-    covariates: Annotated[str | None, option("Columns to adjust for.", "Data", "A,B")] = None
-    streams: Annotated[str | None, option("Use only these streams.", "Data", "A,B")] = None
+    covariates: Annotated[list[str] | None, option("Columns to adjust for.", "Data", "A,B")] = None
+    streams: Annotated[list[str] | None, option("Use only these streams.", "Data", "A,B")] = None
     period: Annotated[str | None, option("Count by day, week, month or year.", "Data", "UNIT")] = (
         None
     )
+    first: Annotated[str | None, option("The first date that the data cover.", "Data", "DATE")] = (
+        None
+    )
+    last: Annotated[
+        str | None, option("The last one: a date, today or yesterday.", "Data", "DATE")
+    ] = None
     week_start: Annotated[
         str | None, option("The week's first day. Default: monday; MMWR: sunday.", "Data", "DAY")
     ] = None
     cumulative: Annotated[
-        bool | None, option("The counts are running totals.", "Data", None, "--cumulative")
-    ] = None
+        bool, option("The counts are running totals.", "Data", None, "--cumulative")
+    ] = False
     column: Annotated[
         list[str] | None, _hint('Name a column, as in "date=Seen". Repeatable.', "ROLE=NAME")
     ] = None
     date_order: Annotated[str | None, _hint("dmy, mdy or ymd.", "ORDER")] = None
-    line_list: Annotated[bool | None, _hint("Each row is one case.", None, "--line-list")] = None
+    line_list: Annotated[bool, _hint("Each row is one case.", None, "--line-list")] = False
     allow_unknown: Annotated[
-        bool | None, _hint("Go on if most locations are unknown.", None, "--allow-unknown")
-    ] = None
+        bool, _hint("Go on if most locations are unknown.", None, "--allow-unknown")
+    ] = False
     decimal: Annotated[str | None, _hint("The decimal mark: . or ,", "MARK")] = None
     encoding: Annotated[str | None, _hint("The files' encoding, such as cp1250.", "NAME")] = None
     sheet: Annotated[str | None, _hint("The workbook's sheet of counts.", "NAME")] = None
@@ -90,5 +96,7 @@ class DataOptions:
         return named
 
 
-def _names(listed: str | None) -> list[str]:
-    return [name.strip() for name in listed.split(",")] if listed else []
+def _names(lists: list[str] | None) -> list[str]:
+    """A flag may be repeated, and each may list several names between commas."""
+    names = (name.strip() for listed in lists or () if listed for name in listed.split(","))
+    return list(dict.fromkeys(names))

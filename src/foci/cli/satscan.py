@@ -21,15 +21,18 @@ def satscan(
     from foci.satscan.analysis import run_parameters
     from foci.satscan.tables import write_tables
 
+    output.protect([parameters])
     result = run_parameters(parameters, seed=seed, **work.keywords())
+    tables = []
+    if output.out and output.mask_below is None and output.files is None:
+        tables = write_tables(result, output.out, parameters.stem)  # a closed pipe stops `show`
     output.show(result)
+    report_written(tables)
     if output.out and output.mask_below is not None:
         print(
             "The .col and .gis tables hold exact counts, so masking leaves them out.",
             file=sys.stderr,
         )
-    elif output.out and output.files is None:
-        report_written(write_tables(result, output.out, parameters.stem))
 
 
 COMMANDS: list[Callable[..., None]] = [satscan]

@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from foci.data.days import named_days, whole_time
 from foci.support import checks
 from foci.support.arrays import Integers, frozen
 from foci.support.errors import InputError
@@ -14,7 +15,6 @@ from foci.support.errors import InputError
 Unit = Literal["day", "week", "month", "year", "period"]
 Time = dt.date | int
 When = Time | str
-EPOCH = dt.date(1970, 1, 1)  # day 0, where dates are counted in days
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +44,10 @@ class Periods:
         """`count` periods from `first`: a date, or for the unit "period" a whole number."""
         steps = np.arange(count + 1) * (7 if unit == "week" else 1)
         if unit == "period":
-            return between(unit, _as_number(first) + steps)
+            return between(unit, whole_time(first) + steps)
         base = {"month": "M", "year": "Y"}.get(unit, "D")
-        edges = _as_day(first).astype(f"datetime64[{base}]") + steps.astype(f"timedelta64[{base}]")
+        start = np.datetime64(named_days(first)[0]).astype(f"datetime64[{base}]")
+        edges = start + steps.astype(f"timedelta64[{base}]")
         return between(unit, edges.astype("datetime64[D]"))
 
     def __len__(self) -> int:
@@ -76,19 +77,32 @@ class Periods:
 
     def point(self, when: When) -> Any:
         """`when` as a value that compares with `starts` and `ends`."""
-        return _as_day(when) if self.dated else _as_number(when)
+        return self._named(when)[0]
+
+    def _named(self, when: When) -> NDArray[Any]:
+        """The first and the last day of `when`, which may be a week, a month or a year."""
+        if not self.dated:
+            return np.array([whole_time(when)] * 2)
+        weekday = int(self.weekdays[0]) if self.unit == "week" else 0
+        return np.array(named_days(when, weekday), "datetime64[D]")
 
     def index(self, when: When | None) -> int:
         """The position of the period that holds `when`; the last one for None."""
         if when is None:
             return len(self) - 1
-        point = self.point(when)
+        point, last = self._named(when)
         if not self.starts[0] <= point <= self.ends[-1]:
             raise InputError(
                 f"{point} is outside the data, which run from {self.start(0)} to {self.end(-1)}. "
-                f"Choose a {'date' if self.dated else 'time'} in that span."
+                f"Choose a {'date' if self.dated else 'time'} in that span. If no rows means no "
+                "cases, read the data with --first or --last (in Python, first= or last=)."
             )
-        return int(np.searchsorted(self.ends, point))
+        period = int(np.searchsorted(self.ends, point))
+        if last > self.ends[period]:
+            raise InputError(
+                f"{when} covers more than one {self.unit} of the data. Give a day, such as {last}."
+            )
+        return period
 
 
 def between(unit: Unit, edges: NDArray[Any]) -> Periods:
@@ -99,26 +113,3 @@ def between(unit: Unit, edges: NDArray[Any]) -> Periods:
 def edges_of(periods: Periods) -> Integers:
     """(T + 1,): each period's start, and the next after the last; dates are days since 1970."""
     return np.append(periods.starts.astype(np.int64), periods.ends[-1].astype(np.int64) + 1)
-
-
-def _as_day(when: object) -> np.datetime64:
-    if isinstance(when, np.datetime64):
-        when = np.datetime_as_string(when, "D")
-    if isinstance(when, dt.date):
-        return np.datetime64(dt.date(when.year, when.month, when.day))
-    text = str(when).strip()
-    for form in ("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d" if len(text) == 8 else "%Y-%m", "%Y"):
-        try:
-            return np.datetime64(dt.datetime.strptime(text, form).date())
-        except ValueError:
-            continue
-    raise InputError(f"{when!r} is not a date. Write it as year-month-day, such as 2024-03-01.")
-
-
-def _as_number(when: object) -> int:
-    try:
-        return int(str(when))
-    except ValueError:
-        raise InputError(
-            f"Time in these data is a whole number, and {when!r} is not. Give a whole number."
-        ) from None

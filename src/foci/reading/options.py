@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from foci.reading.cells.dates import ORDERS, WEEKDAYS, Calendar
+from foci.reading.cells.span import Span
 from foci.reading.counts.syndromes import Syndrome, checked_syndromes
 from foci.reading.counts.timeline import PERIODS
 from foci.reading.tables.headers import Named, checked_names
@@ -36,7 +37,10 @@ def checked_options(**given: Any) -> Options:
     return Options(
         checked_names({} if given["columns"] is None else given["columns"]),
         Calendar(
-            choice("date_order", ORDERS), choice("period", PERIODS), choice("week_start", WEEKDAYS)
+            choice("date_order", ORDERS),
+            choice("period", PERIODS),
+            choice("week_start", WEEKDAYS),
+            Span(given["first"], given["last"]),
         ),
         [] if given["syndromes"] is None else checked_syndromes(given["syndromes"]),
         [

@@ -1,4 +1,4 @@
-"""Warnings about the feed itself: gaps, thin periods, silent places and backlogs."""
+"""Warnings about the feed itself: gaps, thin periods, silent or new places, and backlogs."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,6 +15,7 @@ _HISTORY = 28  # periods that show what is usual
 _LEAST_HISTORY = 4
 _SURPRISE = 8.0  # a silence is named if chance would give one like it in under e^-8 of all scans
 _THIN = 0.6  # of the usual count
+_NEW_RATE, _NEW_CASES = 3, 8  # the least cases a period, and in all, of a series that is new
 _BUSY = 20  # the least usual count that can be called thin
 # Standard deviations, on the square-root scale: for the last total, and where many are tested.
 _DEVIATIONS, _DEVIATIONS_OF_MANY = 2.75, 4.0
@@ -55,9 +56,11 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
         warnings += _sentences("A stream fell silent", silent, data.streams, periods, most)
         for stream, name in enumerate(data.streams if not warnings else ()):
             warnings += _thin(by_stream[:, stream], name, periods, whole_span=False)
+        warnings += _newcomers("stream", by_stream, data.streams, periods)
     if len(data.locations) > 1:
         silent = list(_silences(by_place, recent, daily, dark))
         warnings += _sentences("A place fell silent", silent, data.locations.ids, periods, most)
+        warnings += _newcomers("place", by_place, data.locations.ids, periods)
     return warnings
 
 
@@ -141,6 +144,25 @@ def _sentences(
         if parts:
             sentences.append(f"{opening}{':' * bool(names[0])} {'; '.join(parts)}. {advice}")
     return sentences
+
+
+def _newcomers(kind: str, series: Floats, names: Sequence[str], periods: Periods) -> list[str]:
+    """Columns of `series` (T, K) with no case for a long time, and many in each period since."""
+    runs = np.logical_and.accumulate(series[: -_HISTORY - 2 : -1] > 0).sum(axis=0)
+    which = np.flatnonzero((runs > 0) & (runs <= min(_HISTORY, len(series) - _HISTORY)))
+    before = (len(series) - 1 - runs[which])[:, None] - np.arange(_HISTORY)
+    parts = []
+    for column in which[~series[before, which[:, None]].any(axis=1)].tolist():
+        run = int(runs[column])
+        cases = series[-run:, column].sum()
+        if cases >= max(_NEW_RATE * run, _NEW_CASES):
+            parts.append(f"{names[column]} ({cases:,.0f} since {periods.start(-run)})")
+    if not parts:
+        return []
+    return [
+        f"A {kind} with no case for {_HISTORY} {periods.unit}s or more now has many: "
+        f"{listing(parts)}. If it has only just begun to report, an alarm there may be false."
+    ]
 
 
 def _dates(periods: Periods, start: int, stop: int) -> str:

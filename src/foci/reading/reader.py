@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from foci.data.counts import Counts
+from foci.data.periods import When
 from foci.reading.counts.assemble import assemble
 from foci.reading.counts.layout import Rows, read_rows
 from foci.reading.files import is_path
@@ -40,6 +41,8 @@ def read(
     syndromes: Mapping[str, Mapping[str, Sequence[str]]] | None = None,
     covariates: Sequence[str] | None = None,
     period: str | None = None,
+    first: When | None = None,
+    last: When | None = None,
     week_start: str | None = None,
     date_order: str | None = None,
     cumulative: bool = False,
@@ -63,6 +66,8 @@ def read(
     syndromes: streams of a line list: {"cough": {"complaints": ["cough"], "codes": ["R05"]}}.
     covariates: columns, such as age group, by which populations are standardised.
     period: "day", "week", "month" or "year"; by default the file's own.
+    first, last: the dates that the data cover, where rows do not show it. Periods with no rows are
+        zeros, and rows beyond are set aside. `last` may be "today" or "yesterday".
     week_start: the week's first day; "monday", or "sunday" for MMWR weeks.
     date_order: "dmy", "mdy" or "ymd", for dates such as 3/1/2024 that no row settles.
     cumulative: the counts are running totals.
@@ -119,9 +124,7 @@ def _from_case_file(
     places = _places(records.location, locations, shapes, options)
     if places is None:
         raise _nowhere(str(path))
-    data, categories = read_case_file(
-        records, places.locations(), controls, options.calendar.period
-    )
+    data, categories = read_case_file(records, places.locations(), controls, options.calendar)
     source = {**data.source, "Locations": places.source}
     return replace(data, warnings=(*places.notes, *data.warnings), source=source), categories
 

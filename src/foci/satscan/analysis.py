@@ -11,7 +11,7 @@ from foci.reading.satscan.text import MONTH, YEAR
 from foci.satscan.inputs import aggregation, read_inputs, study_periods
 from foci.satscan.parameters import Parameters, read_parameters
 from foci.scans.findings import Cluster
-from foci.scans.frequentist.circles import Analysis, Circles
+from foci.scans.frequentist.circles.method import Analysis, Circles
 from foci.scans.frequentist.scores import Score
 from foci.scans.result import Result
 from foci.support.files import PathLike

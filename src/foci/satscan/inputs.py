@@ -9,8 +9,9 @@ import numpy as np
 
 from foci.data.account import Account
 from foci.data.counts import Counts
+from foci.data.days import EPOCH
 from foci.data.locations import Locations
-from foci.data.periods import EPOCH, Periods
+from foci.data.periods import Periods
 from foci.reading.places.places import from_table
 from foci.reading.risk.census import pop_census
 from foci.reading.risk.populations import with_census

@@ -13,7 +13,7 @@ Kind = Literal["count", "population", "degrees", "real"]
 
 MISSING = (
     r"^(|na|n/a|#n/a|n\.a\.|nan|<na>|null|\\n|none|missing|suppressed|\.+|\*+|-+|\x{2013}|\x{2014}"
-    r"|(<|<=|\x{2264}) ?\d+)$"
+    r"|(<|<=|\x{2264}) ?\d+|1 ?(-|\x{2013}|to) ?([2-9]|10))$"
 )
 _PLAIN = r"^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$"
 _SPACED = r"^-?\d{1,3}([ '\x{a0}\x{202f}\x{2009}\x{2019}]\d{3})+([.,]\d+)?$"

@@ -13,8 +13,9 @@ from foci.reading.cells.numbers import Kind, read_amounts
 from foci.reading.counts import corrections
 from foci.reading.counts.keys import location_key, unknown_ids
 from foci.reading.counts.layout import Rows
-from foci.reading.counts.tally import REASONS, Amounts, Aside, Key, Tally, tally
-from foci.reading.counts.timeline import grouping, make_timeline
+from foci.reading.counts.repeats import tally_once
+from foci.reading.counts.tally import REASONS, Amounts, Aside, Key, Tally
+from foci.reading.counts.timeline import Timeline, grouping, make_timeline
 from foci.reading.counts.visits import read_cases
 from foci.reading.options import Options
 from foci.reading.places.places import Places
@@ -45,13 +46,11 @@ def assemble(rows: Rows, places: Places, options: Options) -> tuple[Counts, list
     amounts = {"values": cases.amounts, **_other_amounts(rows, options.decimal)}
     _check_cells(table.name, keys)
 
-    done = tally(keys, amounts, options.cumulative)
+    done, repeats = tally_once(rows, keys, amounts, options)
     strangers = unknown_ids(rows.location, place, locations.ids)
     notes = [*table.notes, *timeline.notes, *matched, *cases.notes]
-    notes += _set_aside(done, strangers, their_name)
-    if rows.count is not None and not options.syndromes:
-        notes += _repeats(done)
-    periods = _correct(done, timeline.periods, rows, options, notes)
+    notes += _set_aside(done, strangers, their_name) + repeats
+    periods = _correct(done, timeline, rows, options, notes)
 
     rowless = np.flatnonzero(~np.isin(np.arange(len(locations)), place.slots))
     if 2 * len(rowless) > len(locations):
@@ -128,9 +127,10 @@ def _check_cells(name: str, keys: list[Key]) -> None:
 
 
 def _correct(
-    done: Tally, periods: Periods, rows: Rows, options: Options, notes: list[str]
+    done: Tally, timeline: Timeline, rows: Rows, options: Options, notes: list[str]
 ) -> Periods:
     """Turn the sums into new cases, by the period that was asked for; add to `notes`."""
+    periods = timeline.periods
     notes += corrections.note_missing(done, options.cumulative)
     if options.cumulative:
         notes += corrections.difference(done, periods)
@@ -139,7 +139,8 @@ def _correct(
     if options.cumulative or not done.least >= 0:
         notes += corrections.clear_negatives(done)
     notes += corrections.carry_expected(done)
-    wanted = options.calendar.period
+    notes += corrections.cut(done, periods, timeline.wanted)
+    periods, wanted = periods[timeline.wanted], options.calendar.period
     if wanted is None or wanted == periods.unit:
         return periods
     weekday = options.calendar.first_weekday("")
@@ -165,16 +166,6 @@ def _set_aside(done: Tally, strangers: list[str], their_name: str) -> list[str]:
     return notes
 
 
-def _repeats(done: Tally) -> list[str]:
-    repeats = done.rows - int(np.count_nonzero(done.seen))
-    if not repeats:
-        return []
-    return [
-        f"{plural(repeats, 'count')} had the same date, location and stream as another, and "
-        f"{'was' if repeats == 1 else 'were'} added to it. Check for copies and subtotals."
-    ]
-
-
 def _period(periods: Periods, own: Periods) -> str:
     if not periods.dated:
         return "whole numbers"
@@ -184,4 +175,4 @@ def _period(periods: Periods, own: Periods) -> str:
         text = f"week, {WEEKDAYS[first].title()} to {WEEKDAYS[first - 1].title()}"
     elif periods.unit == "period":
         text = f"as long as {periods.start(0)} to {periods.end(0)}"
-    return text if periods is own else f"{text}, summed from {own.unit}s"
+    return text if periods.unit == own.unit else f"{text}, summed from {own.unit}s"

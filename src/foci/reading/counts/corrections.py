@@ -121,6 +121,18 @@ def carry_expected(done: Tally) -> list[str]:
     return notes
 
 
+def cut(done: Tally, periods: Periods, wanted: slice) -> list[str]:
+    """Keep the `wanted` periods."""
+    kept = periods[wanted]
+    if len(kept) == len(periods):
+        return []
+    values = done.layers["values"]
+    cases = total(values) - total(values[:, wanted])
+    done.aside["outside the first and last dates"] += cases
+    done.layers = {name: layer[:, wanted].copy() for name, layer in done.layers.items()}
+    return [f"Set aside: {plural(cases, 'case')} outside {kept.start(0)} to {kept.end(-1)}."]
+
+
 def group(done: Tally, fine: Periods, coarse: Periods, cuts: Integers) -> list[str]:
     """Sum the periods between `cuts`, leaving out the part periods at either end."""
     values, unit = done.layers["values"], coarse.unit

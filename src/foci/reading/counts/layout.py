@@ -23,6 +23,7 @@ class Rows:
     count: None in a line list, where each row that is `filled` is a case.
     others: the columns of any further roles, such as expected or complaint.
     key: the position of the column of locations, if there is one.
+    unused: the positions of the columns that have no role.
     """
 
     table: Table
@@ -34,6 +35,7 @@ class Rows:
     count: Column | None
     filled: Flags
     key: int | None
+    unused: list[int]
     others: dict[str, list[Column]] = field(default_factory=dict)
 
 
@@ -67,6 +69,7 @@ def read_rows(
         stacked(counted) if across else next(iter(counted), None),
         filled,
         plan["location"][0] if "location" in plan else None,
+        _unused(table, plan),
     )
     if across == "stream" and "count" not in named:
         _refuse_visits(rows)
@@ -81,14 +84,18 @@ def _refuse_visits(rows: Rows) -> None:
         raise undecided(rows.table, rows.count.headers)
 
 
-def _witness(table: Table, plan: dict[str, list[int]]) -> list[int]:
-    """The fullest other column, which tells a visit with no date or place from a blank row."""
-    others = [
+def _unused(table: Table, plan: dict[str, list[int]]) -> list[int]:
+    used = {at for found in plan.values() for at in found}
+    return [
         at
         for at, text in enumerate(table.headers)
-        if not headers.is_row_number(text) and not any(at in found for found in plan.values())
+        if at not in used and not headers.is_row_number(text)
     ]
-    return sorted(others, key=lambda at: table.sample[at].count(""))[:1]
+
+
+def _witness(table: Table, plan: dict[str, list[int]]) -> list[int]:
+    """The fullest other column, which tells a visit with no date or place from a blank row."""
+    return sorted(_unused(table, plan), key=lambda at: table.sample[at].count(""))[:1]
 
 
 def _reading(table: Table, plan: dict[str, list[int]], across: str | None) -> str:

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from foci.reading.cells.dates import looks_like_time
 from foci.reading.cells.numbers import MISSING
+from foci.reading.cells.spellings import looks_like_time
 from foci.reading.tables import headers
 from foci.reading.tables.headers import Named, plain_name
 from foci.reading.tables.table import Table

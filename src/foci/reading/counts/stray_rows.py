@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foci.reading.cells.dates import looks_like_time
+from foci.reading.cells.spellings import looks_like_time
 from foci.reading.tables.table import Column, Table
 from foci.support.arrays import Flags
 from foci.support.errors import InputError

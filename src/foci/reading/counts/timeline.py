@@ -20,9 +20,13 @@ _FAR, _NEAR = 366, 28  # a gap, in days, that cuts off a few dates: in any data,
 
 @dataclass(frozen=True)
 class Timeline:
-    """The file's own periods, and where each row falls in them."""
+    """The file's own periods, and where each row falls in them.
+
+    wanted: the periods from the `first` to the `last` that the user gave; the rest are to be cut.
+    """
 
     periods: Periods
+    wanted: slice
     key: Key
     notes: list[str]
 
@@ -36,8 +40,13 @@ def make_timeline(times: Times, calendar: Calendar) -> Timeline:
     points, inverse = np.unique(times.points[times.valid], return_inverse=True)
     rows = np.bincount(inverse, column.uses[times.valid])
     kept = points[~_strays(points, rows)]
+    weekday = calendar.first_weekday("".join(column.headers))
+    first, last = calendar.span.around(
+        int(kept[0]), int(kept[-1]), times.grain != "number", weekday
+    )
+    kept = points[(points >= min(first, kept[0])) & (points <= max(last, kept[-1]))]
     stray = times.valid & ((times.points < kept[0]) | (times.points > kept[-1]))
-    starts, periods = _periods(kept, times, calendar)
+    starts, periods = _periods(kept, (first, last), times, calendar)
     slots = np.full(len(times.points), Aside.NO_DATE, dtype=np.int64)
     used = times.valid & ~stray
     positions = np.searchsorted(periods.ends.astype(np.int64), starts)
@@ -50,7 +59,8 @@ def make_timeline(times: Times, calendar: Calendar) -> Timeline:
             f"Set aside as far from all other dates ({periods.start(0)} to {periods.end(-1)}): "
             f"{dates}. See {column.first(stray)[0]}."
         )
-    return Timeline(periods, Key(column.codes, slots, len(periods)), notes)
+    start, end = np.searchsorted(periods.ends.astype(np.int64), [first, last]).tolist()
+    return Timeline(periods, slice(start, end + 1), Key(column.codes, slots, len(periods)), notes)
 
 
 def _label(point: Any, times: Times) -> str:
@@ -73,8 +83,10 @@ def _strays(points: Integers, rows: Any) -> Flags:
     return stray
 
 
-def _periods(points: Integers, times: Times, calendar: Calendar) -> tuple[Integers, Periods]:
-    """A day (or number) inside the period of each of the `points`, and the periods."""
+def _periods(
+    points: Integers, span: tuple[int, int], times: Times, calendar: Calendar
+) -> tuple[Integers, Periods]:
+    """A day (or number) inside the period of each of the `points`; periods for them and `span`."""
     name = times.column.table.name
     if times.grain == "number":
         if calendar.period:
@@ -82,8 +94,9 @@ def _periods(points: Integers, times: Times, calendar: Calendar) -> tuple[Intege
                 f"{name} counts time in whole numbers, which cannot be grouped by "
                 f"{calendar.period}. Leave out --period, or give dates."
             )
-        _check_span(int(points[-1] - points[0]) + 1, points, times)
-        return points, Periods.regular("period", int(points[0]), int(points[-1] - points[0]) + 1)
+        first, last = min(int(points[0]), span[0]), max(int(points[-1]), span[1])
+        _check_span(last - first + 1, np.array([first, last]), times)
+        return points, Periods.regular("period", first, last - first + 1)
     unit = _unit(points, times, calendar) if times.grain == "day" else cast(Unit, times.grain)
     header = "".join(times.column.headers)
     if unit == "week" and times.grain == "day":
@@ -91,14 +104,16 @@ def _periods(points: Integers, times: Times, calendar: Calendar) -> tuple[Intege
         weekday = calendar.first_weekday(header) if calendar.week_start else usual
         points = points - (points + 3 - weekday) % 7
     base = {"month": "M", "year": "Y"}.get(unit, "D")
-    ticks = points.astype("datetime64[D]").astype(f"datetime64[{base}]").astype(np.int64)
+    every = np.append(points, span)
+    ticks = every.astype("datetime64[D]").astype(f"datetime64[{base}]").astype(np.int64)
     step = 7 if unit == "week" else 1
-    gaps = np.diff(ticks)
+    gaps = np.diff(ticks[: len(points)])
     if len(gaps) >= 3 and (gaps == gaps[0]).all() and gaps[0] > step and not calendar.period:
         unit, step = "period", int(gaps[0])  # fortnights, quarters and the like
-    count = int(ticks[-1] - ticks[0]) // step + 1
-    _check_span(count, points, times)
-    edges = (ticks[0] + step * np.arange(count + 1)).astype(f"datetime64[{base}]")
+    start = ticks[0] + (ticks.min() - ticks[0]) // step * step
+    count = int(ticks.max() - start) // step + 1
+    _check_span(count, np.sort(every), times)
+    edges = (start + step * np.arange(count + 1)).astype(f"datetime64[{base}]")
     return points, between(unit, edges.astype("datetime64[D]"))
 
 

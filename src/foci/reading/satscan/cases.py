@@ -12,7 +12,9 @@ from foci.data.locations import Locations
 from foci.data.periods import Periods
 from foci.reading import limits
 from foci.reading.cells import ids
+from foci.reading.cells.dates import Calendar
 from foci.reading.cells.numbers import read_amounts
+from foci.reading.cells.span import Span
 from foci.reading.risk.populations import Category, with_strata
 from foci.reading.satscan import text
 from foci.reading.satscan.periods import PRECISIONS, STEPS, UNDATED, periods_around
@@ -136,14 +138,18 @@ def with_controls(data: Counts, controls: Counts) -> Counts:
 
 
 def read_case_file(
-    cases: Records, locations: Locations, controls: PathLike | None, period: str | None
+    cases: Records, locations: Locations, controls: PathLike | None, calendar: Calendar
 ) -> tuple[Counts, list[Category]]:
     """A case file with no parameter file: its own dates set the study period and the precision."""
     records = [cases] if controls is None else [cases, read_records(controls)]
     if records[-1].precision != records[0].precision:
         raise InputError(f"{controls} does not give time as the cases do. Use one form in both.")
     times = np.concatenate([each.times for each in records])
-    periods = periods_around(int(times.min()), int(times.max()), records[0].precision, period)
+    if cases.precision == UNDATED and calendar.span != Span():
+        raise InputError("The cases have no dates. Leave out --first and --last.")
+    dated = cases.precision in PRECISIONS
+    first, last = calendar.span.around(int(times.min()), int(times.max()), dated)
+    periods = periods_around(first, last, cases.precision, calendar.period)
     data, categories = tabulate(records[0], periods, locations)
     if controls is not None:
         data = with_controls(data, tabulate(records[1], periods, locations)[0])

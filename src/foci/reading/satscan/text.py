@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foci.data.periods import EPOCH
+from foci.data.days import EPOCH
 from foci.reading import files
 from foci.reading.cells.numbers import read_numbers
 from foci.reading.tables.table import SAMPLE_ROWS, Column, Table

@@ -28,7 +28,8 @@ _USUAL = {
     "location": _PLACES,
     "stream": (
         r"(stream|syndrome|subsyndrome)(name)?",
-        r"disease|condition|category|ccddcategory|indicator|pathogen|symptom",
+        r"syndrome(category|group|type)",
+        r"disease|illness|condition|category|ccddcategory|indicator|pathogen|symptom",
     ),
     "count": (
         r"(case|visit|data|daily|patient|encounter|record)?counts?"
@@ -61,7 +62,10 @@ VISIT_ROLES = ("visit", "complaint", "diagnosis")
 PLACE_ROLES = ("id", "name", "population", "lat", "lon", "x", "y")
 _PUNCTUATION = re.compile(r"[\W_]+")
 _ROW_NUMBER = re.compile(r"|unnamed\d+|row(num|number|id|names)?|index|no|nr|obs|indexlevel\d+")
-_TOTAL = re.compile(r"(grand|sub|row|column)?totals?|sum|all|overall|all(areas|locations|streams)")
+_TOTAL = re.compile(
+    r"(grand|sub|row|column)?totals?|sum|all|overall|bothsexes|(all|total)(areas|locations|counties"
+    r"|regions|streams|syndromes|diseases|conditions|illnesses|categories|ages|agegroups)"
+)
 
 
 def plain_name(header: str) -> str:

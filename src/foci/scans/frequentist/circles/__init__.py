@@ -1,5 +1,1 @@
 """Kulldorff's circular scan."""
-
-from foci.scans.frequentist.circles.method import Analysis, Circles
-
-__all__ = ["Analysis", "Circles"]
