@@ -45,9 +45,7 @@ def compare(data):
 
 
 def main():
-    print(
-        "| Background | Method | Days to detect | Default is earlier by | Overlap | Default leads by |"
-    )
+    print("| Background | Method | Days to detect | Default is sooner by | Overlap | Its lead |")
     print("|---|---|---:|---|---:|---|")
     for name, (file, streams) in BACKGROUNDS.items():
         folder = Path(os.environ["FOCI_DATA"]) / name

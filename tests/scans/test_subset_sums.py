@@ -146,6 +146,16 @@ def test_distant_outbreaks_are_separate_clusters_with_their_own_streams():
     assert result.locations["cluster"][[west, east]].tolist() == [1, 2]
 
 
+def test_settings_may_name_streams_that_were_not_selected():
+    events = {"one": {"s0": 2}, "both": {"s0": 2, "s1": 3}}
+    result = foci.scan(
+        quiet().select("s1"), foci.SubsetSums(events=events, null=NULL), calibrate=False
+    )
+    assert {name: e["impacts"] for name, e in result.settings["events"].items()} == {
+        "both": {"s1": 3}
+    }
+
+
 def test_the_order_of_locations_changes_nothing():
     rng = np.random.default_rng(3)
     lattice = np.indices((5, 5)).reshape(2, -1).T

@@ -37,8 +37,9 @@ class Null:
     def overridden(self, given: Mapping[str, Mapping[str, float]], data: Counts) -> "Null":
         alpha, beta = self.alpha.copy(), self.beta.copy()
         for stream, gamma in given.items():
-            position = data.stream_position(stream, "null")
-            alpha[position], beta[position] = gamma["alpha"], gamma["beta"]
+            if stream not in data.unselected:
+                position = data.stream_position(stream, "null")
+                alpha[position], beta[position] = gamma["alpha"], gamma["beta"]
         return Null(alpha, beta)
 
     def draw(self, expected: Floats, rng: np.random.Generator) -> Floats:

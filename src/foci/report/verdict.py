@@ -153,7 +153,13 @@ def standing(result: Result) -> str:
 
 def accounting(account: Account) -> str:
     """'20,594 cases read in 18,003 rows: 18,814 used, 1,284 set aside (blank location)'."""
-    aside = [f"{cases(n)} set aside ({why})" for why, n in account.set_aside.items() if n != 0]
+    aside = [
+        f"{'a few' if pd.isna(n) else cases(n)} set aside ({why})"
+        for why, n in account.set_aside.items()
+        if n != 0
+    ]
+    if pd.isna(account.cases_used):
+        return "; ".join(["The numbers of cases read and used are masked", *aside])
     parts = ", ".join([f"{cases(account.cases_used)} used", *aside])
     if pd.isna(account.rows):
         return f"Cases: {parts}"

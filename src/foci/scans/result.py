@@ -118,8 +118,8 @@ class Result:
     def locations(self) -> pd.DataFrame:
         """One row for each location, with its counts over all streams in the scanned window.
 
-        `cluster` is the rank of its cluster, from 1. The model holds one outbreak, so `probability`
-        goes to the strongest; `cluster_probability` is that of the scan that found its cluster.
+        `cluster` is the rank of its cluster, from 1. Most models hold one outbreak, so the
+        strongest takes `probability`; `cluster_probability` is from the scan that found a cluster.
         """
         places, findings = self.data.locations, self._findings
         rank, within = np.full((2, len(places)), np.nan)

@@ -1,7 +1,7 @@
 """Types of outbreak, and the prior over where one falls."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, get_args
 
 from foci.support import checks
@@ -90,6 +90,18 @@ def _as_event(entry: Any) -> Event:
         if key not in allowed:
             raise unknown("key", key, allowed)
     return Event(**entry)
+
+
+def without_streams(events: Mapping[str, Event], streams: Sequence[str]) -> dict[str, Event]:
+    """The events as they show in the other streams; one that is only in these drops out."""
+    kept = {}
+    for name, event in events.items():
+        impacts = {stream: x for stream, x in event.impacts.items() if stream not in streams}
+        if max(impacts.values(), default=1) > 1:
+            kept[name] = replace(event, impacts=impacts)
+    if not kept:
+        raise InputError("No event affects the selected streams. Select others, or add an event.")
+    return kept
 
 
 def default_events(streams: Sequence[str]) -> dict[str, Event]:

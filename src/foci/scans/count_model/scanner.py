@@ -7,7 +7,7 @@ import numpy as np
 
 from foci.baselines.null import Null
 from foci.data.counts import Counts
-from foci.scans.count_model.events import checked_events, default_events
+from foci.scans.count_model.events import checked_events, default_events, without_streams
 from foci.scans.count_model.evidence import CountModel
 from foci.scans.count_model.method import CountModelMethod
 from foci.scans.findings import Cluster
@@ -24,7 +24,9 @@ _FAIR_SCALE = 1.3  # the most by which supplied baselines may be off without a w
 class CountModelScanner(Scanner[_Settings]):
     def __init__(self, method: _Settings, data: Counts) -> None:
         super().__init__(method, data)
-        self.events = checked_events(method.events or default_events(data.streams))
+        self.events = without_streams(
+            checked_events(method.events or default_events(data.streams)), data.unselected
+        )
         severities = checks.weights("severities", method.severities)
         self.model = CountModel.build(self.events, severities, data)
 

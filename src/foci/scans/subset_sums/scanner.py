@@ -11,6 +11,7 @@ from foci.scans.count_model.events import Event
 from foci.scans.count_model.scanner import CountModelScanner
 from foci.scans.findings import Cluster, Findings, outbreak_probability
 from foci.scans.method import Run, Window
+from foci.scans.ranking import strongest_first
 from foci.scans.subset_sums.method import SubsetSums
 from foci.scans.subset_sums.sums import Posterior, RegionPrior, SubsetSummer
 from foci.support import checks
@@ -32,6 +33,7 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
             self._size_prior(method.sizes),
         )
         self._regions = [self._region_prior(event, shared) for event in self.events.values()]
+        self._circular = method.name == "mbss"
         self._summers: dict[int, SubsetSummer] = {}
 
     def _region_prior(self, event: Event, prior: RegionPrior) -> RegionPrior:
@@ -100,7 +102,7 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
         events, windows = self.model.marginals(whole.hypotheses)
         return Findings(
             whole.score,
-            clusters[:1] + sorted(clusters[1:], key=lambda cluster: -cluster.score),
+            strongest_first(clusters),
             probability,
             probabilities=probability * whole.locations[np.argsort(self._order)],
             events=events,
@@ -110,8 +112,10 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
     def _members(self, probabilities: Floats) -> Integers:
         """The locations above half the peak, among those that one outbreak could share with it."""
         peak = int(probabilities.argmax())
-        reachable = np.unique(self._neighbours[(self._neighbours == peak).any(axis=1)]).astype(int)
-        members: Integers = reachable[probabilities[reachable] > probabilities[peak] / 2]
+        reachable = np.zeros(len(probabilities), dtype=bool)
+        centres = np.flatnonzero(self._neighbours == peak) // self._neighbours.shape[1]
+        reachable[self._neighbours[centres]] = True
+        members = np.flatnonzero(reachable & (probabilities > probabilities[peak] / 2))
         return members[np.lexsort((self._order[members], -probabilities[members].round(9)))]
 
     def _cluster(
@@ -124,7 +128,7 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
         # That belongs on the map, but not in a list of places to look into. Circles stay whole.
         recent = window.filled[0][cluster.start - window.start :, self._order[members]]
         struck = recent[..., cluster.streams].any(axis=(0, 2))
-        if self.method.name != "mbss" and not struck.all():
+        if not struck.all() and not self._circular:
             return self._cluster(window, evidence, members[struck], posterior)
         probability = outbreak_probability(posterior.score, self.method.prior)
         return replace(

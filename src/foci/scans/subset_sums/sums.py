@@ -11,8 +11,8 @@ from foci.scans.subset_sums.kernels import FLOOR, logarithmic_sums, plain_sums
 from foci.support.arrays import Floats, Indices, frozen
 from foci.support.executor import IN_LINE, Executor
 
-_LANES = 128
-_CENTRES = 1024
+_CENTRES = 1024  # in a tile, at most
+_LANES = 128  # in a block, for full tiles; smaller tiles have room for up to four times as many
 _THREADED_STEPS = 10_000_000  # (centre, rank, lane) steps from which threads repay their start
 _LARGEST_LOG = 700.0  # any ratio this large sends its centres to logarithms, so none is clipped
 
@@ -67,7 +67,9 @@ class SubsetSummer:
         self, neighbours: Indices, priors: Floats, regions: Sequence[RegionPrior], count_empty: bool
     ) -> None:
         self._tiles = _tiles(neighbours)
-        self._blocks = _blocks(priors, regions)
+        self._blocks = _blocks(
+            priors, regions, _LANES * int(np.clip(_CENTRES // len(neighbours), 1, 4))
+        )
         self._columns = np.concatenate([block.columns + block.span.start for block in self._blocks])
         self._threaded = neighbours.size * len(self._columns) >= _THREADED_STEPS
         lane_priors = np.concatenate([block.priors for block in self._blocks])
@@ -124,7 +126,7 @@ def _tiles(neighbours: Indices) -> list[_Tile]:
     return tiles
 
 
-def _blocks(priors: Floats, regions: Sequence[RegionPrior]) -> list[_Block]:
+def _blocks(priors: Floats, regions: Sequence[RegionPrior], most: int) -> list[_Block]:
     groups: dict[tuple[int, int], list[tuple[int, float, float]]] = {}
     for column, (prior, region) in enumerate(zip(priors, regions, strict=True)):
         lanes = groups.setdefault((id(region.centres), id(region.sizes)), [])
@@ -132,8 +134,8 @@ def _blocks(priors: Floats, regions: Sequence[RegionPrior]) -> list[_Block]:
     blocks = []
     for lanes in groups.values():
         region = regions[lanes[0][0]]
-        for start in range(0, len(lanes), _LANES):
-            columns, sparsity, weights = np.array(lanes[start : start + _LANES]).T.copy()
+        for start in range(0, len(lanes), most):
+            columns, sparsity, weights = np.array(lanes[start : start + most]).T.copy()
             span = slice(int(columns[0]), int(columns[-1]) + 1)
             within = (columns - span.start).astype(np.uint32)
             blocks.append(_Block(span, within, sparsity, weights, region.centres, region.sizes))
