@@ -32,6 +32,7 @@ def simulate(
 ) -> None:
     """Add simulated outbreaks to your counts, and write them with their labels."""
     from foci.report.console import print_warnings
+    from foci.report.overwriting import refuse_inputs
     from foci.report.study_text import outbreak_table, print_outbreaks
     from foci.report.tables import write_csv
     from foci.settings import read_settings
@@ -40,7 +41,7 @@ def simulate(
     settings = read_settings(config, seed=seed)
     data = source.read(settings)
     counts, labels = out / "counts.csv", out / "outbreaks.csv"
-    _keep_inputs(source, [counts, labels])
+    refuse_inputs([counts, labels], source.inputs(settings))
     outbreaks = simulate(data, count, apart=True, seed=settings.seed, **recipe.keywords())
     injected = outbreaks.inject(data)
     written = [write_csv(injected.to_frame(), counts), write_csv(outbreaks.labels, labels)]
@@ -53,17 +54,6 @@ def simulate(
         print_outbreaks(outbreaks, data)
     print_warnings(warnings)
     report_written(written)
-
-
-def _keep_inputs(source: DataOptions, targets: list[Path]) -> None:
-    inputs = [
-        value for value in vars(source).values() if isinstance(value, Path) and value.exists()
-    ]
-    for target in targets:
-        if target.exists() and any(target.samefile(path) for path in inputs):
-            raise InputError(
-                f"Simulated data would replace {target}. Give another folder as --out."
-            )
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ def headline(study: Study) -> str:
     opening = f"{best} detects soonest, in {days[best]:.1f} {unit}s on average"
     if lead["wide_low"] > 0:
         return f"{opening}: {lead['difference']:.1f} before {second}."
-    return f"{opening}, but its lead of {lead['difference']:.1f} over {second} may be chance."
+    return f"{opening}, but its lead of {lead['difference']:.2f} over {second} may be chance."
 
 
 def _lead(study: Study, best: str, other: str) -> Any:

@@ -22,6 +22,7 @@ MODELS: dict[str, type[Model]] = {"linear": Linear, "floo": Floo, "plume": Plume
 _DURATIONS = {"day": 14, "week": 6, "month": 4, "year": 2, "period": 6}
 _WARM_UP = {"day": 98, "week": 30, "month": 26, "year": 10, "period": 26}
 _TRIES = 200
+_LARGEST_SEVERITY = 1e9
 
 
 def simulate(
@@ -79,7 +80,7 @@ def simulate(
         kind(data, *_effects(data, streams), duration),
         Regions.checked(data.locations, given),
         _severities(severity),
-        checks.number("strength", strength, above=0),
+        checks.number("strength", strength, above=0, most=_LARGEST_SEVERITY),
         _starts(data, start, end, duration),
         np.zeros(data.values.shape[:2], bool) if checks.flag("apart", apart) else None,
     )
@@ -181,7 +182,7 @@ def _severities(severity: Any) -> tuple[float, float] | None:
         return None
     pair = isinstance(severity, list | tuple) and len(severity) == 2
     low, high = severity if pair else (severity, severity)
-    high = checks.number("severity", high, above=0)
+    high = checks.number("severity", high, above=0, most=_LARGEST_SEVERITY)
     return checks.number("The least severity", low, least=0, most=high), high
 
 

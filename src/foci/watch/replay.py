@@ -13,7 +13,7 @@ from foci.support import checks
 from foci.support.errors import InputError
 from foci.support.executor import open_executor
 from foci.watch import calibration
-from foci.watch.scan import bind
+from foci.watch.scan import bind, with_suspects
 
 _COLUMNS = ["date", "score", "threshold", "recurrence", "alarm", "locations", "streams"]
 
@@ -75,8 +75,7 @@ def replay(
 def _first_cluster(shared: tuple[Scanner[Any], int], period: int) -> tuple[list[str], list[str]]:
     scanner, seed = shared
     window = scanner.window(period)
-    findings = scanner.find(window, Run(seed, brief=True))
-    clusters = findings.clusters or scanner.suspects(window, findings.score)
+    clusters = with_suspects(scanner, window, scanner.find(window, Run(seed, brief=True))).clusters
     if not clusters:
         return [], []
     data, first = scanner.data, clusters[0]

@@ -10,6 +10,7 @@ from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
 from foci.reading.quality import feed_warnings
 from foci.scans.catalogue import as_method
+from foci.scans.findings import Findings
 from foci.scans.method import Method, Run, Scanner, Window
 from foci.scans.reference import Reference
 from foci.scans.result import Result
@@ -76,8 +77,8 @@ def scan_latest(
     reference = None
     if false_alarm_every is not None and scanner.prospective:
         reference = calibration.calibrate(scanner, window, false_alarm_every, run, remembered)
-        if not findings.clusters and reference.passes(findings.score):
-            findings = replace(findings, clusters=scanner.suspects(window, findings.score))
+        if reference.passes(findings.score):
+            findings = with_suspects(scanner, window, findings)
     settings = {
         "method": scanner.method.name,
         **scanner.method.settings(),
@@ -98,6 +99,11 @@ def scan_latest(
         data, window, findings.clusters[0], scanner.usual_risk(window.period)
     )
     return Result(settings, region_wide, warnings, scanner, window, findings, reference)
+
+
+def with_suspects(scanner: Scanner[Any], window: Window, findings: Findings) -> Findings:
+    """Findings whose score passes the threshold, with somewhere to look if the method has any."""
+    return replace(findings, clusters=findings.clusters or scanner.suspects(window, findings.score))
 
 
 def _unscanned(data: Counts, window: Window) -> list[str]:

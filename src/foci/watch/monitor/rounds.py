@@ -15,7 +15,7 @@ from foci.watch.extent import is_region_wide
 from foci.watch.monitor.digests import score_digests, window_digest
 from foci.watch.monitor.ledger import Scan, Score
 from foci.watch.monitor.signal import Label, Sighting, Signal, cells
-from foci.watch.scan import bind, scan_latest
+from foci.watch.scan import bind, scan_latest, with_suspects
 
 _STANDS_OUT = 2.0  # a cluster with this many times the region's rise is an event of its own
 
@@ -103,7 +103,7 @@ class Rounds:
         reusable = scanner.data.known is None and period in scores
         findings = Findings(scores[period] if reusable else scanner.score(window))
         if reference.passes(findings.score):
-            findings = scanner.find(window, self._run)
+            findings = with_suspects(scanner, window, scanner.find(window, self._run))
         return Result({}, False, (), scanner, window, findings, reference)
 
 
