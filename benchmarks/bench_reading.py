@@ -75,7 +75,7 @@ def least_times(*works: Callable[[], object]) -> np.ndarray:
 
 
 def against_pandas(paths: tuple[Path, Path], what: str) -> Iterator[Ratio]:
-    """foci parses on all cores and pandas on one, so the CPU time is shown too."""
+    """The parse uses all cores, so the CPU time is shown beside the wall clock."""
     wall, cpu = least_times(lambda: foci.read(*paths), lambda: pd.read_csv(paths[0]))
     yield Ratio(f"foci.read / pandas.read_csv, {what}, wall clock", *wall, at_most=2)
     yield Ratio("the same, in CPU time", *cpu)

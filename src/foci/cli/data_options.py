@@ -50,15 +50,15 @@ class DataOptions:
         str | None, option("The week's first day. Default: monday; MMWR: sunday.", "Data", "DAY")
     ] = None
     cumulative: Annotated[
-        bool, option("The counts are running totals.", "Data", None, "--cumulative")
+        bool, option("The counts are running totals.", "Data", "", "--cumulative")
     ] = False
     column: Annotated[
         list[str] | None, _hint('Name a column, as in "date=Seen". Repeatable.', "ROLE=NAME")
     ] = None
     date_order: Annotated[str | None, _hint("dmy, mdy or ymd.", "ORDER")] = None
-    line_list: Annotated[bool, _hint("Each row is one case.", None, "--line-list")] = False
+    line_list: Annotated[bool, _hint("Each row is one case.", "", "--line-list")] = False
     allow_unknown: Annotated[
-        bool, _hint("Go on if most locations are unknown.", None, "--allow-unknown")
+        bool, _hint("Go on if most locations are unknown.", "", "--allow-unknown")
     ] = False
     decimal: Annotated[str | None, _hint("The decimal mark: . or ,", "MARK")] = None
     encoding: Annotated[str | None, _hint("The files' encoding, such as cp1250.", "NAME")] = None
