@@ -26,7 +26,7 @@ def learn(
         str, option("mixture (default), or posterior for one shared value.", "Learning", "HOW")
     ] = "mixture",
     partial: Annotated[
-        bool, option("The labels may leave out affected locations.", "Learning", None, "--partial")
+        bool, option("The labels may leave out affected locations.", "Learning", "", "--partial")
     ] = False,
     out: Annotated[
         Path, option("The settings file to write. Default: learned.toml.", "Output", "FILE")

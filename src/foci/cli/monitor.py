@@ -27,7 +27,7 @@ def monitor(
         int, option("Leave the last N periods, still incomplete, for later.", "Scan", "N")
     ] = 0,
     exit_on_new: Annotated[
-        bool, option("Exit with status 3 if a signal is new.", "Output", None, "--exit-on-new")
+        bool, option("Exit with status 3 if a signal is new.", "Output", "", "--exit-on-new")
     ] = False,
 ) -> None:
     """Scan each period not yet seen, and tell which signals are new, ongoing or ended."""

@@ -25,7 +25,7 @@ def option(text: str, panel: str, metavar: str | None = None, *names: str) -> An
 
 On = Annotated[str | None, option("The period to scan. Default: the latest.", "Scan", "DATE")]
 Out = Annotated[Path | None, option("Write the results to this folder.", "Output", "DIR")]
-AsJson = Annotated[bool, option("Print JSON in place of text.", "Output", None, "--json")]
+AsJson = Annotated[bool, option("Print JSON in place of text.", "Output", "", "--json")]
 Config = Annotated[Path | None, option("A TOML file of settings. Flags win.", "Scan", "FILE")]
 
 

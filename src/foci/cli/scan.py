@@ -15,7 +15,7 @@ def scan(
     output: OutputOptions,
     on: On = None,
     no_calibration: Annotated[
-        bool, option("Skip the ranking among earlier periods.", "Scan", None, "--no-calibration")
+        bool, option("Skip the ranking among earlier periods.", "Scan", "", "--no-calibration")
     ] = False,
 ) -> None:
     """Scan one period for an outbreak."""

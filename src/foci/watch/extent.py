@@ -8,6 +8,7 @@ from foci.scans.method import Window
 from foci.support.arrays import Floats, Integers
 
 _CLEAR = 2.0  # Poisson standard deviations
+_PLAIN = 3.0
 _MOST_HALVINGS = 3
 _LEAST_RISE = 0.02
 
@@ -18,18 +19,19 @@ def is_region_wide(
     """Whether the cluster's streams rose, in its periods, in over half of the region.
 
     Either the cluster holds over half of the locations and of the expected count, or the rise goes
-    on outside it. For that the rest of the map is cut into 2, 4 or 8 compact zones of equal
-    expected count: as many as would each show an even rise clearly. Over half must have half of it.
+    on outside its plainly high members. For that the rest is cut into 2, 4 or 8 compact zones of
+    equal expected count: as many as would each show an even rise. Over half must have half of it.
     """
     span = slice(cluster.start - window.start, cluster.end - window.start + 1)
     counts, expected = (layer[span].sum(axis=0)[:, cluster.streams] for layer in window.filled)
     counts = counts.sum(axis=1)
     expected = expected.sum(axis=1) if risks is None else expected @ risks[cluster.streams]
-    members, rest = cluster.locations, np.ones(len(counts), dtype=bool)
-    rest[members] = False
+    members = cluster.locations
     if len(members) > max(len(counts) / 2, 1) and expected[members].sum() > expected.sum() / 2:
         return bool(counts.sum() - expected.sum() > 2 * _CLEAR * np.sqrt(expected.sum()))
-    rest &= expected > 0
+    # Members were picked for being high, so leaving them all out would hide a rise in sparse data.
+    rest = expected > 0
+    rest[members] &= (counts < expected + _PLAIN * np.sqrt(expected) + 1)[members]
     due, excess = expected[rest].sum(), (counts - expected)[rest].sum()
     if rest.sum() < 3 or excess < max(_LEAST_RISE * due, _CLEAR * np.sqrt(2 * due)):
         return False
