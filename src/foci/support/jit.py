@@ -14,16 +14,24 @@ from foci.support.progress import note_compilation
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Blanket fastmath would assume away NaN (a missing cell) and infinity (the log of zero).
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, and cache it on disk where a folder is writable."""
+    return _compiled(function, {"contract"})
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """A `kernel` whose sums of positive terms may be reordered, so that they vectorise."""
+    return _compiled(function, {"contract", "reassoc"})
+
+
+def _compiled(function: _Function, liberties: set[str]) -> _Function:
+    # Blanket fastmath would assume away NaN (a missing cell) and infinity (the log of zero).
+    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties}
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        compiled = numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(**options)(function)
     return cast(_Function, compiled)
 
 

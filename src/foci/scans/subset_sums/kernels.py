@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from foci.support.arrays import Flags, Floats, Indices
-from foci.support.jit import kernel
+from foci.support.jit import kernel, summing_kernel
 
 # Plain arithmetic serves a centre whose products stay below exp(_ROOM); others go to logarithms.
 # Underflow then loses less than exp(_ROOM - 708), which is nothing beside a sum above exp(FLOOR).
@@ -24,21 +24,23 @@ _ROOM = 500.0
 FLOOR = -170.0
 
 
-@kernel
+@summing_kernel
 def plain_sums(
     ratios: Floats,
     columns: Indices,
     sparsity: Floats,
+    priors: Floats,
     neighbours: Indices,
     centres: Floats,
     sizes: Floats,
     totals: Floats,
     holding: Floats,
 ) -> Flags:
-    """Add each centre's sums to `totals` (L,) and, unless it has no rows, to `holding` (N, L).
+    """Add each centre's sums to `totals` (L,) and, unless it is empty, to `holding` (N,).
 
-    Lane h has LR_i = ratios[i, columns[h]] and p = sparsity[h]. `neighbours` is (C, k), and the
-    priors `centres` and `sizes` are (C,) and (k,). Returns the centres that it had to leave out.
+    Lane h has LR_i = ratios[i, columns[h]] and p = sparsity[h], and counts in `holding` by
+    priors[h]. `neighbours` is (C, k), and the priors `centres` and `sizes` are (C,) and (k,).
+    Returns the centres that it had to leave out.
     """
     count, size, lanes = len(ratios), len(sizes), len(columns)
     mapping = len(holding) > 0
@@ -53,7 +55,7 @@ def plain_sums(
             largest = ratios[i, column] if ratios[i, column] > largest else largest
         lift[i] = math.log(largest)
     left_out = np.zeros(len(centres), np.bool_)
-    beyond, nearest, terms = np.empty(lanes), np.empty(lanes), np.empty((size, lanes))
+    beyond, nearest, reaches = np.empty(lanes), np.empty(lanes), np.empty((size // 2, lanes))
     for centre in range(len(centres)):
         weight = centres[centre]
         if weight == 0.0:
@@ -64,43 +66,45 @@ def plain_sums(
         if height > _ROOM:
             left_out[centre] = True
             continue
+        # Two ranks a pass halve the loads and stores. An odd last rank is taken on its own.
+        i, w = neighbours[centre, size - 1], sizes[size - 1] * (size % 2)
         for h in range(lanes):
-            beyond[h], nearest[h] = 0.0, 0.0
-        if mapping:
-            for r in range(size - 1, -1, -1):
-                i, w = neighbours[centre, r], sizes[r]
-                for h in range(lanes):
-                    reach = beyond[h] + w
-                    term = a[i, h] * reach
-                    terms[r, h] = term
-                    beyond[h] = q[h] * reach + term
-                    nearest[h] = q[h] * nearest[h] + term
+            nearest[h] = a[i, h] * w
+            beyond[h] = q[h] * w + nearest[h]
+        for r in range(size - size % 2 - 1, 0, -2):
+            i, w = neighbours[centre, r], sizes[r]
+            j, v = neighbours[centre, r - 1], sizes[r - 1]
+            pair = np.uint32(r // 2 if mapping else 0)
             for h in range(lanes):
-                beyond[h] = weight
-            for r in range(size):
-                i = neighbours[centre, r]
-                for h in range(lanes):
-                    holding[i, h] += beyond[h] * terms[r, h]
-                    beyond[h] *= q[h] + a[i, h]
-        else:
-            # Two ranks a pass halve the loads and stores of the running sums.
-            if size % 2:
-                i, w = neighbours[centre, size - 1], sizes[size - 1]
-                for h in range(lanes):
-                    nearest[h] = a[i, h] * w
-                    beyond[h] = q[h] * w + nearest[h]
-            for r in range(size - size % 2 - 1, 0, -2):
-                i, w = neighbours[centre, r], sizes[r]
-                j, v = neighbours[centre, r - 1], sizes[r - 1]
-                for h in range(lanes):
-                    reach = beyond[h] + w
-                    outer = a[i, h] * reach
-                    reach = q[h] * reach + outer + v
-                    inner = a[j, h] * reach
-                    beyond[h] = q[h] * reach + inner
-                    nearest[h] = q[h] * (q[h] * nearest[h] + outer) + inner
+                reach = beyond[h] + w
+                reaches[pair, h] = reach
+                outer = a[i, h] * reach
+                reach = q[h] * reach + outer + v
+                inner = a[j, h] * reach
+                beyond[h] = q[h] * reach + inner
+                nearest[h] = q[h] * (q[h] * nearest[h] + outer) + inner
         for h in range(lanes):
             totals[h] += weight * nearest[h]
+            beyond[h] = weight * priors[h]
+        if not mapping:
+            continue
+        # Outwards: `beyond` is now the prior times the product of g so far, and `reaches` has R.
+        for r in range(1, size, 2):
+            i, j, v = neighbours[centre, r], neighbours[centre, r - 1], sizes[r - 1]
+            pair, inner, outer = np.uint32(r // 2), 0.0, 0.0
+            for h in range(lanes):
+                reach, gain = reaches[pair, h], q[h] + a[i, h]
+                inner += beyond[h] * a[j, h] * (gain * reach + v)
+                within = beyond[h] * (q[h] + a[j, h])
+                outer += within * a[i, h] * reach
+                beyond[h] = within * gain
+            holding[j] += inner
+            holding[i] += outer
+        if size % 2:
+            i, outer = neighbours[centre, size - 1], 0.0
+            for h in range(lanes):
+                outer += beyond[h] * a[i, h]
+            holding[i] += outer * sizes[size - 1]
     return left_out
 
 
@@ -115,6 +119,7 @@ def logarithmic_sums(
     log_ratios: Floats,
     columns: Indices,
     sparsity: Floats,
+    priors: Floats,
     neighbours: Indices,
     centres: Floats,
     sizes: Floats,
@@ -139,8 +144,8 @@ def logarithmic_sums(
                 nearest = _log_add(q + nearest, terms[r])
             totals[h] = _log_add(totals[h], weight + nearest)
             if len(holding):
-                within = weight
+                within = weight + math.log(priors[h])
                 for r in range(size):
                     i = neighbours[centre, r]
-                    holding[i, h] = _log_add(holding[i, h], within + terms[r])
+                    holding[i] = _log_add(holding[i], within + terms[r])
                     within += factors[r]

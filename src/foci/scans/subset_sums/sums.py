@@ -147,20 +147,16 @@ def _sum_piece(
 ) -> tuple[Floats, Floats]:
     """Log sums by lane, and by location of the tile; unless `plain`, wholly in logarithms."""
     (log_ratios, plain, mapping), (block, tile) = shared, piece
-    lanes = (block.columns, block.sparsity, tile.neighbours)
-    totals = np.zeros(len(block.columns))
-    holding = np.zeros((len(tile.locations) if mapping else 0, len(totals)))
+    lanes = (block.columns, block.sparsity, block.priors, tile.neighbours)
+    totals, holding = np.zeros(len(block.columns)), np.zeros(len(tile.locations) if mapping else 0)
     centres = block.centres[tile.centres]
     logs = log_ratios[tile.locations, block.span]
     if plain:
-        ratios = np.exp(np.minimum(logs, _LARGEST_LOG))
+        ratios = np.minimum(logs, _LARGEST_LOG)
+        np.exp(ratios, out=ratios)
         centres = centres * plain_sums(ratios, *lanes, centres, block.sizes, totals, holding)
     with np.errstate(divide="ignore"):
-        totals = np.log(totals)
-        by_location = np.log(np.einsum("il,l", holding, block.priors)) if mapping else totals[:0]
+        totals, holding = np.log(totals), np.log(holding)
         if centres.any():
-            holding.fill(-np.inf)
             logarithmic_sums(logs, *lanes, centres, np.log(block.sizes), totals, holding)
-            rest = np.logaddexp.reduce(holding + np.log(block.priors), axis=1)
-            by_location = np.logaddexp(by_location, rest)
-    return totals, by_location
+    return totals, holding
