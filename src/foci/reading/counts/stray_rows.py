@@ -54,7 +54,9 @@ def _all_equal(columns: list[Column], texts: list[str]) -> Flags:
     rows = np.ones(len(columns[0].codes), dtype=bool)
     for column, text in zip(columns, texts, strict=True):
         equal = pc.equal(column.values, text).to_numpy(zero_copy_only=False)
-        rows &= equal[column.codes] if equal.any() else False
+        if not equal.any():
+            return np.zeros(len(rows), dtype=bool)
+        rows &= equal[column.codes]
         if not rows.any():
             break
     return rows
