@@ -70,11 +70,17 @@ def test_weekdays_and_a_new_regional_level_are_followed(baseline):
     rng = np.random.default_rng(1)
     people = rng.uniform(5, 50, 30)
     days = np.arange(300)
-    means = (WEEK[days % 7] * np.where(days < 250, 1, 2))[:, None, None] * people[:, None]
+    means = (WEEK[days % 7] * np.where(days < 225, 1, 2))[:, None, None] * people[:, None]
     places = foci.Locations(map(str, range(30)), rng.random((30, 2)), population=people)
     ratios = expected(counts_of(rng.poisson(means), places), baseline)[-7:] / means[-7:]
     assert np.abs(ratios - 1).max() < 0.12
     assert ratios.mean() == pytest.approx(1, abs=0.02)
+
+
+def test_a_steady_trend_is_carried_forward():
+    means = np.broadcast_to(50 * 1.005 ** np.arange(150)[:, None, None], (150, 20, 1))
+    falling = counts_of(np.random.default_rng(0).poisson(means[::-1]))
+    assert (expected(falling)[-7:] / means[::-1][-7:]).mean() == pytest.approx(1, abs=0.02)
 
 
 def test_missing_cells_are_not_zeros():

@@ -34,6 +34,10 @@ def regional(values, length, recent, cycle, gap, fewest, start):
         usual *= factor(rate, *sums(capped, past[-recent:]), 5, 50)
         if cycle > 1:
             usual *= factor(rate, *sums(capped, past[(period - past) % cycle == 0]), 30)
+        (came, seen), (earlier, longer) = (sums(capped, past[-n:]) for n in (recent, 2 * recent))
+        steady = (rate * seen).sum(0) * earlier.sum(0) / ((rate * longer).sum(0) + 1e-9)
+        trend = ((came.sum(0) + 300) / (steady + 300)) ** ((recent - 1 + 2 * gap) / recent)
+        usual *= np.clip(trend, 1 / 1.2, 1.2)
         counted = np.minimum(values[period], usual + 2 * np.sqrt(usual) + 1)
         came, due = (np.nansum(part, axis=0) + 150 for part in (counted, usual + 0 * counted))
         expected[period] = usual * np.clip(came / due, 1, 1.1)

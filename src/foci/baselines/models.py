@@ -33,7 +33,7 @@ def plain_mean(data: Counts, spans: Spans, start: int, out: Floats) -> None:
 
 
 def regional(data: Counts, spans: Spans, start: int, out: Floats) -> None:
-    """Each cell's long-run rate x the recent level x the weekday x a busy period's allowance."""
+    """Each cell's long-run rate x recent level x trend x weekday x a busy period's allowance."""
     cycle = 7 if data.periods.unit == "day" else 1
     lengths = spans.length, spans.recent, cycle, spans.gap, spans.fewest_seen
     regional_baselines(data.background, *lengths, start, out)

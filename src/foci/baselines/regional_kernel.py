@@ -13,7 +13,9 @@ from foci.support.jit import kernel
 _LEVEL_CASES = 5.0
 _LOCAL_CASES = 50.0
 WEEKDAY_CASES = 30.0
+_TREND_CASES = 300.0
 _BUSY_CASES = 150.0
+_STEEPEST = 1.2
 _BUSIEST = 1.1  # a larger rise over the whole region is left for the scan to find
 _CASES, _SEEN = 0, 1
 
@@ -75,6 +77,20 @@ def _scale(rates: Floats, sums: Floats, shared: float, own: float, out: Floats) 
 
 
 @kernel
+def _trend(rates: Floats, recent: Floats, longer: Floats, ahead: float) -> float:
+    """A stream's level in the `recent` sums (2, N) over the `longer`, to the power `ahead`."""
+    came = due = earlier = earlier_due = 0.0
+    for i in range(len(rates)):
+        came += recent[_CASES, i]
+        due += rates[i] * recent[_SEEN, i]
+        earlier += longer[_CASES, i]
+        earlier_due += rates[i] * longer[_SEEN, i]
+    steady = due * earlier / (earlier_due + 1e-9)
+    trend: float = ((came + _TREND_CASES) / (steady + _TREND_CASES)) ** ahead
+    return min(max(trend, 1 / _STEEPEST), _STEEPEST)
+
+
+@kernel
 def _busy_factor(counts: Floats, stream: int, baselines: Floats) -> float:
     """From 1 to 1.1: how high a stream's `counts` (N, M) are all over. No one cell moves it far."""
     came = due = _BUSY_CASES
@@ -99,22 +115,21 @@ def regional_baselines(
     """Fill `out` (T, N, M) from the period `start` on. Before it, `out` has baselines or NaN.
 
     Period t learns from the `length` periods that end at t - gap: its rates from all of them, its
-    level from the last `recent`, and its weekday from those a multiple of `cycle` (7, or 1 for no
-    weekdays) before t. A cell seen in under `fewest` of them gets NaN. O(T N M).
+    level from the last `recent`, its trend from twice as many, and its weekday from those a
+    multiple of `cycle` (7, or 1 for no weekdays) before t. A cell seen in under `fewest` of them
+    gets NaN. O(T N M).
     """
     periods, locations, streams = values.shape
-    # The sums of the long run, of the recent span, and of each weekday in the long run.
-    sums = np.zeros((2 + cycle, streams, 2, locations))
+    # The sums of the long run, the recent span, twice that span, and each weekday in the long run.
+    sums = np.zeros((3 + cycle, streams, 2, locations))
     rates, means, usual = np.empty((streams, locations)), np.empty(streams), np.empty(locations)
-    earliest = max(start - gap - length + 1, 0)
-    for newest in range(earliest, periods - gap):
-        for period, sign in ((newest, 1.0), (newest - length, -1.0)):
-            if period >= earliest:
-                _tally(values[period], out[period], sign, sums[0])
-                _tally(values[period], out[period], sign, sums[2 + period % cycle])
-        for period, sign in ((newest, 1.0), (newest - recent, -1.0)):
-            if period >= max(start - gap - recent + 1, 0):
-                _tally(values[period], out[period], sign, sums[1])
+    spans = (length, recent, min(2 * recent, length), length)
+    for newest in range(max(start - gap - length + 1, 0), periods - gap):
+        for kind in range(4):
+            for period, sign in ((newest, 1.0), (newest - spans[kind], -1.0)):
+                if period >= max(start - gap - spans[kind] + 1, 0):
+                    slot = kind if kind < 3 else 3 + period % cycle
+                    _tally(values[period], out[period], sign, sums[slot])
         t = newest + gap
         if t < start:
             continue
@@ -124,7 +139,10 @@ def regional_baselines(
                 usual[i] = rates[m, i] if sums[0, m, _SEEN, i] >= fewest else np.nan
             _scale(rates[m], sums[1, m], _LEVEL_CASES, _LOCAL_CASES, usual)
             if cycle > 1:
-                _scale(rates[m], sums[2 + t % cycle, m], WEEKDAY_CASES, 0.0, usual)
+                _scale(rates[m], sums[3 + t % cycle, m], WEEKDAY_CASES, 0.0, usual)
+            # From the middle of the recent span to t, in steps between the two spans' middles.
+            ahead = (recent - 1 + 2 * gap) / recent
+            usual *= _trend(rates[m], sums[1, m], sums[2, m], ahead)
             busy = _busy_factor(values[t], m, usual)
             for i in range(locations):
                 out[t, i, m] = busy * usual[i]
