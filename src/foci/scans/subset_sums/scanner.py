@@ -11,7 +11,7 @@ from foci.scans.count_model.events import Event
 from foci.scans.count_model.scanner import CountModelScanner
 from foci.scans.findings import Cluster, Findings, outbreak_probability
 from foci.scans.method import Run, Window
-from foci.scans.ranking import strongest_first
+from foci.scans.ranking import largest_excess_first, strongest_first
 from foci.scans.subset_sums.method import SubsetSums
 from foci.scans.subset_sums.sums import Posterior, RegionPrior, SubsetSummer
 from foci.support import checks
@@ -116,7 +116,7 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
         centres = np.flatnonzero(self._neighbours == peak) // self._neighbours.shape[1]
         reachable[self._neighbours[centres]] = True
         members = np.flatnonzero(reachable & (probabilities > probabilities[peak] / 2))
-        return members[np.lexsort((self._order[members], -probabilities[members].round(9)))]
+        return members[np.argsort(self._order[members])]
 
     def _cluster(
         self, window: Window, evidence: Floats, members: Integers, posterior: Posterior
@@ -131,8 +131,6 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
         if not struck.all() and not self._circular:
             return self._cluster(window, evidence, members[struck], posterior)
         probability = outbreak_probability(posterior.score, self.method.prior)
-        return replace(
-            cluster,
-            probability=probability,
-            location_probabilities=probability * posterior.locations[members],
-        )
+        chances = probability * posterior.locations[members]
+        cluster = replace(cluster, probability=probability, location_probabilities=chances)
+        return largest_excess_first(cluster, window)
