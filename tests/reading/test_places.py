@@ -55,7 +55,7 @@ def test_ids_that_do_not_match(read, refused):
 
 def test_a_table_of_locations_as_it_comes(read):
     text = "Areas\nZIP;Name;Latitude;lng;Population\n2;B;42,36;-71,1;1.204\n1;A;42,36;-71,1;0\n"
-    where = read(counts("1"), text + "1;A;42,36;-71,1;0\nTotal;;;;1.204\n").locations
+    where = read(counts("1"), text + "1;A;42,36;-71,1;0\nTotal;;127,08;-213,3;1.204\n").locations
     assert (where.ids, where.names, where.geographic) == (("1", "2"), ("A", "B"), True)
     assert where.coordinates.tolist() == [[-71.1, 42.36]] * 2
     assert where.population.tolist() == [0, 1204]

@@ -62,22 +62,23 @@ def from_table(table: Table, key: int, named: Named, decimal: str | None) -> Pla
     """The places in a table whose ids are in the column at `key`. Rows may repeat, if alike."""
     axes = _axes(table, named)
     columns = table.load([key, *axes.values()])
-    points = np.full((len(columns[key].codes), 2), np.nan)
+    column = columns[key].distinct()
+    places, first = described(column, key, named, decimal, axes)
+    kept = np.isin(column.codes, column.codes[first])  # not a row of totals
+    points = np.full((len(column.codes), 2), np.nan)
     for side, (role, at) in enumerate(axes.items()):
         numbers = read_numbers(columns[at], "degrees" if "lat" in axes else "real", decimal)
         if limit := {"lat": 90, "lon": 360}.get(role):
             columns[at].refuse(
-                np.abs(numbers) > limit,
+                (np.abs(numbers) > limit) & np.isin(range(len(numbers)), columns[at].codes[kept]),
                 f"is outside -{limit} to {limit}. Check whether lat and lon are swapped; if these "
                 "are projected coordinates, call the columns x and y.",
             )
         points[:, side] = numbers[columns[at].codes]
-    column = columns[key].distinct()
-    places, first = described(column, key, named, decimal, axes)
     leading = np.zeros(len(column.values), np.int64)
     leading[column.codes[first]] = first
     moved = (np.abs(points - points[leading[column.codes]]) > 0).any(axis=1)
-    moved &= np.isin(column.codes, column.codes[first])
+    moved &= kept
     if moved.any():
         row = int(moved.argmax())
         raise InputError(
