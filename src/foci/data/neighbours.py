@@ -1,11 +1,17 @@
-"""Nearest neighbours from a k-d tree, with ties settled the same way in any row order."""
+"""Nearest neighbours, with ties settled the same way in any row order."""
 
 import numpy as np
 
 from foci.support.arrays import Floats, Indices, Integers
 
 _CHUNK = 1 << 20  # neighbours looked up at a time, which bounds the scratch memory
+_SORTED = 1 << 17  # distances sorted at a time, which fit the processor's cache
 _SAME = 1e-12  # distances that differ by less, relative to the coordinates, are rounding
+
+
+def rounding(points: Floats) -> float:
+    """Distances between these points that differ by no more than this are equal."""
+    return _SAME * float(np.abs(points).max())
 
 
 def nearest(points: Floats, tie_ranks: Integers, size: int) -> Indices:
@@ -13,8 +19,7 @@ def nearest(points: Floats, tie_ranks: Integers, size: int) -> Indices:
     from scipy.spatial import KDTree
 
     count = len(points)
-    tree = KDTree(points)
-    tolerance = _SAME * float(np.abs(points).max())
+    tree, tolerance = KDTree(points), rounding(points)
     found = np.empty((count, size), dtype=np.uint32)
     pending = np.arange(count)
     asked = min(size + 1, count)
@@ -24,18 +29,42 @@ def nearest(points: Floats, tie_ranks: Integers, size: int) -> Indices:
             distances, others = (
                 column.reshape(len(centres), asked) for column in tree.query(points[centres], asked)
             )
-            steps = np.diff(distances, axis=1, prepend=-np.inf) > tolerance
-            tied = np.flatnonzero(~steps.all(axis=1))
-            rings = steps[tied].cumsum(axis=1)
-            keys = rings * count + tie_ranks[others[tied]]
-            keys[others[tied] == centres[tied, None]] = -1
-            others[tied] = np.take_along_axis(others[tied], keys.argsort(axis=1), axis=1)
+            tied, rings = _settle_ties(centres, others, distances, tie_ranks, tolerance)
             found[centres] = others[:, :size]
             # A ring of equal distances that reaches the last point asked for may have more in it.
             unsettled.append(centres[tied[rings[:, size - 1] == rings[:, -1]]])
         pending = np.concatenate(unsettled) if asked < count else pending[:0]
         asked = min(2 * asked, count)
     return found
+
+
+def nearest_by_sorting(points: Floats, tie_ranks: Integers, size: int) -> Indices:
+    """The same as `nearest`, and quicker where `size` is a large share of the points."""
+    count, axes, tolerance = len(points), points.T.copy(), rounding(points)
+    found = np.empty((count, size), dtype=np.uint32)
+    for centres in np.array_split(np.arange(count), min(count, 1 + count * count // _SORTED)):
+        distances = np.sqrt(sum((axis[centres, None] - axis) ** 2 for axis in axes))
+        others = distances.argsort(axis=1)
+        distances.sort(axis=1)
+        _settle_ties(centres, others, distances, tie_ranks, tolerance)
+        found[centres] = others[:, :size]
+    return found
+
+
+def _settle_ties(
+    centres: Integers, others: Integers, distances: Floats, tie_ranks: Integers, tolerance: float
+) -> tuple[Integers, Integers]:
+    """Reorder each row of `others` where its rising `distances` are equal, with its centre first.
+
+    Returns the rows with ties and, for those, the ring of equal distances that each place is in.
+    """
+    steps = np.diff(distances, axis=1, prepend=-np.inf) > tolerance
+    tied = np.flatnonzero(~steps.all(axis=1))
+    rings = steps[tied].cumsum(axis=1)
+    keys = rings * len(tie_ranks) + tie_ranks[others[tied]]
+    keys[others[tied] == centres[tied, None]] = -1
+    others[tied] = np.take_along_axis(others[tied], keys.argsort(axis=1), axis=1)
+    return tied, rings
 
 
 def spatial_order(points: Floats) -> Integers:

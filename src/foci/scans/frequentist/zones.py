@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foci.data.locations import Locations
+from foci.data.neighbours import nearest_by_sorting, rounding
 from foci.support.arrays import Indices, Integers
 from foci.support.errors import InputError
 
@@ -12,7 +13,6 @@ _MOST_NEIGHBOURS = 250_000_000  # a gigabyte
 _FIRST_GUESS = 64  # neighbours within a radius
 _DENSE = 8  # beyond one in this many locations, sorting them all is quicker than a tree
 _CHUNK = 1 << 17
-_SAME = 1e-12  # distances that differ by less, relative to the coordinates, are rounding
 
 
 class Zones(NamedTuple):
@@ -34,7 +34,7 @@ def make_zones(locations: Locations, max_size: int | None, max_radius: float | N
     neighbours = _neighbours(locations, size)
     sizes = np.full(count, size)
     if max_radius is not None:
-        limit = max_radius + _SAME * float(np.abs(locations.points).max())
+        limit = max_radius + rounding(locations.points)
         while size < most and (locations.distances(centres, neighbours[:, -1]) <= limit).any():
             size = min(most, 4 * size)
             neighbours = _neighbours(locations, size)
@@ -53,23 +53,4 @@ def _neighbours(locations: Locations, size: int) -> Indices:
         )
     if size * _DENSE < count:
         return locations.neighbours(size).copy()  # a read-only array would compile the kernels anew
-    parts = np.array_split(np.arange(count), min(count, 1 + count * count // _CHUNK))
-    found = np.empty((count, size), dtype=np.uint32)
-    for centres in parts:
-        found[centres] = _by_distance(locations, centres)[:, :size]
-    return found
-
-
-def _by_distance(locations: Locations, centres: Integers) -> Integers:
-    """All locations from each centre outwards, in the order of `Locations.neighbours`."""
-    points = locations.points
-    distances = np.sqrt(sum((axis[centres, None] - axis) ** 2 for axis in points.T.copy()))
-    distances[np.arange(len(centres)), centres] = -np.inf
-    order: Integers = distances.argsort(axis=1)
-    distances.sort(axis=1)
-    steps = np.diff(distances, axis=1) > _SAME * float(np.abs(points).max())
-    tied = np.flatnonzero(~steps.all(axis=1))
-    others = order[tied, 1:]
-    keys = steps[tied].cumsum(axis=1) * len(points) + locations.tie_ranks[others]
-    order[tied, 1:] = np.take_along_axis(others, keys.argsort(axis=1), axis=1)
-    return order
+    return nearest_by_sorting(locations.points, locations.tie_ranks, size)
