@@ -92,7 +92,7 @@ def _counts(result: Result, cluster: Cluster, members: Integers) -> list[str]:
     """Observed, expected, their ratio and, with a population, relative risk and its size."""
     sample, data = result._window, result.data
     assert isinstance(sample, Sample)
-    span = slice(cluster.start - sample.start, cluster.end - sample.start + 1)
+    span = sample.rows(cluster)
     cases, expected = (
         float(layer[span, members][..., cluster.streams].sum()) for layer in sample.filled
     )

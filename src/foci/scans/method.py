@@ -99,6 +99,10 @@ class Window:
     def start(self) -> int:
         return self.period - len(self) + 1
 
+    def rows(self, cluster: Cluster) -> slice:
+        """The cluster's periods, as positions in this window."""
+        return slice(cluster.start - self.start, cluster.end - self.start + 1)
+
     @cached_property
     def filled(self) -> tuple[Floats, Floats]:
         """Counts and baselines, both 0 in the missing cells."""

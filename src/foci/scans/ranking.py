@@ -12,7 +12,7 @@ from foci.support.arrays import Floats
 
 def member_counts(cluster: Cluster, window: Window) -> tuple[Floats, Floats]:
     """Each location's observed and expected counts, in the cluster's streams and periods."""
-    span = slice(cluster.start - window.start, cluster.end - window.start + 1)
+    span = window.rows(cluster)
     observed, expected = (
         layer[span, cluster.locations][..., cluster.streams].sum(axis=(0, 2))
         for layer in window.filled

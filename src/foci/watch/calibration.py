@@ -56,6 +56,17 @@ def background_scanner(scanner: Scanner[Any]) -> Scanner[Any]:
     return scanner if data.known is None else scanner.with_counts(data.without_known())
 
 
+def remember_scores(
+    scanner: Scanner[Any], periods: Integers, executor: Executor, scores: MutableMapping[int, float]
+) -> None:
+    """Add to `scores` the background score of each of `periods` that it lacks."""
+    wanted = [period for period in periods.tolist() if period not in scores]
+    if wanted:
+        label = f"Scoring earlier {scanner.data.periods.unit}s"
+        fresh = score_periods(background_scanner(scanner), wanted, executor, label)
+        scores.update(zip(wanted, fresh.tolist(), strict=True))
+
+
 def calibrate(
     scanner: Scanner[Any],
     window: Window,
@@ -69,11 +80,7 @@ def calibrate(
     """
     periods = reference_periods(scanner, window.period, false_alarm_every)
     scores = {} if remembered is None else remembered
-    wanted = [int(period) for period in periods if period not in scores]
-    if wanted:
-        label = f"Scoring earlier {scanner.data.periods.unit}s"
-        fresh = score_periods(background_scanner(scanner), wanted, run.executor, label)
-        scores.update(zip(wanted, fresh.tolist(), strict=True))
+    remember_scores(scanner, periods, run.executor, scores)
     earlier = np.array([scores[int(period)] for period in periods], dtype=np.float64)
     if len(earlier) >= false_alarm_every - 1:
         return Reference(false_alarm_every, periods, earlier)

@@ -1,31 +1,30 @@
 """Telling a rise over most of the region from a local one."""
 
+from typing import Any
+
 import numpy as np
 
-from foci.data.counts import Counts
 from foci.scans.findings import Cluster
-from foci.scans.method import Window
+from foci.scans.method import Scanner, Window
 from foci.support.arrays import Floats, Integers
 
 _CLEAR = 2.0  # Poisson standard deviations
-_PLAIN = 3.0
+_PLAIN = 3.0  # the same, from which a member is plainly high
 _MOST_HALVINGS = 3
 _LEAST_RISE = 0.02
 
 
-def is_region_wide(
-    data: Counts, window: Window, cluster: Cluster, risks: Floats | None = None
-) -> bool:
+def is_region_wide(scanner: Scanner[Any], window: Window, cluster: Cluster) -> bool:
     """Whether the cluster's streams rose, in its periods, in over half of the region.
 
     Either the cluster holds over half of the locations and of the expected count, or the rise goes
     on outside its plainly high members. For that the rest is cut into 2, 4 or 8 compact zones of
     equal expected count: as many as would each show an even rise. Over half must have half of it.
     """
-    span = slice(cluster.start - window.start, cluster.end - window.start + 1)
+    span = window.rows(cluster)
     counts, expected = (layer[span].sum(axis=0)[:, cluster.streams] for layer in window.filled)
     counts = counts.sum(axis=1)
-    expected = expected.sum(axis=1) if risks is None else expected @ risks[cluster.streams]
+    expected = expected @ scanner.usual_risk(window.period)[cluster.streams]
     members = cluster.locations
     if len(members) > max(len(counts) / 2, 1) and expected[members].sum() > expected.sum() / 2:
         return bool(counts.sum() - expected.sum() > 2 * _CLEAR * np.sqrt(expected.sum()))
@@ -36,7 +35,7 @@ def is_region_wide(
     if rest.sum() < 3 or excess < max(_LEAST_RISE * due, _CLEAR * np.sqrt(2 * due)):
         return False
     halvings = min(int(np.log2(excess**2 / (_CLEAR**2 * due))), _MOST_HALVINGS)
-    zones = _zones(np.flatnonzero(rest), data.locations.plane, expected, halvings)
+    zones = _zones(np.flatnonzero(rest), scanner.data.locations.plane, expected, halvings)
     usual = np.array([expected[zone].sum() for zone in zones])
     risen = np.array([counts[zone].sum() for zone in zones]) > usual * (1 + excess / due / 2)
     return bool(risen.mean() > 0.5 and usual[risen].sum() > due / 2)

@@ -95,9 +95,7 @@ def scan_latest(
         *scanner.cautions(window.period),
         *_short_history(data, reference),
     ]
-    region_wide = bool(findings.clusters) and is_region_wide(
-        data, window, findings.clusters[0], scanner.usual_risk(window.period)
-    )
+    region_wide = bool(findings.clusters) and is_region_wide(scanner, window, findings.clusters[0])
     return Result(settings, region_wide, warnings, scanner, window, findings, reference)
 
 

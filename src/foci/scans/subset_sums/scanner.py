@@ -11,7 +11,7 @@ from foci.scans.count_model.events import Event
 from foci.scans.count_model.scanner import CountModelScanner
 from foci.scans.findings import Cluster, Findings, outbreak_probability
 from foci.scans.method import Run, Window
-from foci.scans.ranking import largest_excess_first, strongest_first
+from foci.scans.ranking import largest_excess_first, member_counts, strongest_first
 from foci.scans.subset_sums.method import SubsetSums
 from foci.scans.subset_sums.sums import Posterior, RegionPrior, SubsetSummer
 from foci.support import checks
@@ -126,8 +126,7 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
             return None
         # Where cases are rare, a location without one is likely to be affected only by being near.
         # That belongs on the map, but not in a list of places to look into. Circles stay whole.
-        recent = window.filled[0][cluster.start - window.start :, self._order[members]]
-        struck = recent[..., cluster.streams].any(axis=(0, 2))
+        struck = member_counts(cluster, window)[0] > 0
         if not struck.all() and not self._circular:
             return self._cluster(window, evidence, members[struck], posterior)
         probability = outbreak_probability(posterior.score, self.method.prior)

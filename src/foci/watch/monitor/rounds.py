@@ -90,12 +90,8 @@ class Rounds:
             return
         remaining = range(period, len(self.data.periods))
         spans = [calibration.reference_periods(scanner, each, self._every) for each in remaining]
-        wanted = [each for each in np.unique(np.concatenate(spans)).tolist() if each not in scores]
-        if wanted:
-            background = calibration.background_scanner(scanner)
-            label = f"Scoring earlier {self.data.periods.unit}s"
-            fresh = calibration.score_periods(background, wanted, self._run.executor, label)
-            scores.update(zip(wanted, fresh.tolist(), strict=True))
+        periods = np.unique(np.concatenate(spans))
+        calibration.remember_scores(scanner, periods, self._run.executor, scores)
 
     def _scan_earlier(self, scanner: Scanner[Any], period: int, scores: dict[int, float]) -> Result:
         window = scanner.window(period)
@@ -147,8 +143,7 @@ def sightings(result: Result) -> list[Sighting]:
 
 def _is_part_of_wider_rise(result: Result, cluster: Cluster) -> bool:
     window = result._window
-    span = slice(cluster.start - window.start, None)
+    span = window.rows(cluster)
     observed, expected = (layer[span][..., cluster.streams].sum() for layer in window.filled)
     stands_out = cluster.observed * expected >= _STANDS_OUT * observed * cluster.expected
-    risks = result._scanner.usual_risk(window.period)
-    return not stands_out and is_region_wide(result.data, window, cluster, risks)
+    return not stands_out and is_region_wide(result._scanner, window, cluster)
