@@ -4,7 +4,7 @@ import pytest
 
 import foci
 from foci.study.learning import regions
-from tests.builders import counts_of, quiet, scattered, write_inputs
+from tests.builders import counts_of, quiet, scattered, with_cases, write_inputs
 from tests.naive.subset_sums import region_prior
 
 PLACES = scattered(100, np.random.default_rng(0))
@@ -131,3 +131,11 @@ def test_the_command_writes_settings_that_a_scan_takes(cli, tmp_path):
     assert list(settings.method.events["stomach"].impacts) == ["s1"]
     assert settings.method.events["stomach"].growth == "linear"
     assert '"event": "stomach"' in cli("scan", *inputs, "--config", learned, "--json").out
+
+
+def test_the_labels_follow_the_date_order(cli, tmp_path):
+    inputs = write_inputs(with_cases(quiet(), 20, [3], slice(61, 63)), tmp_path)
+    (tmp_path / "labels.csv").write_text("type,location,start,end\nflu,L0003,02/03/2024,03/03/2024")
+    options = ["--outbreaks", tmp_path / "labels.csv", "--out", tmp_path / "learned.toml"]
+    assert "--date-order" in cli("learn", *inputs, *options).err
+    assert "flu, from 1 outbreak" in cli("learn", *inputs, *options, "--date-order", "dmy").out

@@ -45,7 +45,8 @@ def learn(
     settings = how.settings()
     data = source.read(settings)
     wanted = [part.strip() for part in parts.split(",")]
-    lesson = study_labels(data, outbreaks, settings.method, wanted, sparsity, partial)
+    order = source.date_order or settings.read.get("date_order")
+    lesson = study_labels(data, outbreaks, settings.method, wanted, sparsity, partial, order)
     streams = data.streams if source.streams else settings.streams
     learned = replace(settings, method=lesson.method, streams=streams)
     written = write_settings(learned, target)

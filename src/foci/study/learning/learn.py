@@ -72,6 +72,7 @@ def study_labels(
     parts: Iterable[str],
     sparsity: str,
     partial: bool,
+    date_order: str | None = None,
 ) -> Lesson:
     start = as_method(method)
     if not isinstance(start, SubsetSums):
@@ -83,7 +84,7 @@ def study_labels(
     checks.choice("sparsity", sparsity, ("mixture", "posterior"))
     table = labelled.labels if isinstance(labelled, Outbreaks) else labelled
     notes: list[str] = []
-    outbreaks = read_outbreaks(table, as_counts(data))
+    outbreaks = read_outbreaks(table, as_counts(data), date_order)
     size = _size_that_holds(data.locations, outbreaks, start.max_size)
     if size > start.max_size:
         notes.append(f"max_size was raised to {size}, so that every labelled outbreak fits.")
