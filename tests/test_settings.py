@@ -61,6 +61,11 @@ def test_paths_are_relative_to_the_file(tmp_path):
     assert 'locations = "../maps/zips.csv"' in moved.read_text()
 
 
+def test_a_path_may_start_at_the_home_folder(tmp_path):
+    settings = foci.read_settings(written(tmp_path, "[read]\nlocations = '~/zips.csv'"))
+    assert Path(settings.read["locations"]) == Path.home() / "zips.csv"
+
+
 def test_flags_win():
     method = foci.read_settings(FORMAT_1, method="fss", max_size=5, max_window=None).method
     assert (method.name, method.max_size, method.max_window) == ("fss", 5, 3)

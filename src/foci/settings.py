@@ -34,7 +34,10 @@ def read_settings(path: PathLike | None, **overrides: Any) -> Settings:
     flags = {key: value for key, value in overrides.items() if value is not None}
     written = {} if path is None else _load(Path(path))
     if path is not None and isinstance(written.get("read"), dict):
-        written["read"] = _with_paths(written["read"], lambda file: str(Path(path).parent / file))
+        folder = Path(path).parent
+        written["read"] = _with_paths(
+            written["read"], lambda file: str(folder / Path(file).expanduser())
+        )
     name = flags.get("method", written.get("method", DEFAULT))
     if "method" in flags:
         checks.choice("method", name, METHODS)
