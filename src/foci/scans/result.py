@@ -32,6 +32,10 @@ class Result:
 
     None stands for what a method does not give, and for the alarm of an uncalibrated scan. The
     fields that begin with an underscore are for foci's own reports.
+
+    fit: for each `stream`, the shares of its recent `counts` that fell `below` and `above` their
+        forecast interval, and the `nominal` share on each side.
+    completeness: for the last periods, by `date`, the `share` of their cases reported so far.
     """
 
     settings: Mapping[str, Any]
@@ -42,6 +46,8 @@ class Result:
     _findings: Findings
     _reference: Reference | None = None
     signals: pd.DataFrame | None = field(default=None, kw_only=True)
+    fit: pd.DataFrame | None = field(default=None, kw_only=True)
+    completeness: pd.DataFrame | None = field(default=None, kw_only=True)
 
     @property
     def data(self) -> Counts:
@@ -182,6 +188,8 @@ class Result:
             "events": self.events,
             "windows": self.windows,
             "locations": self.locations,
+            "fit": self.fit,
+            "completeness": self.completeness,
             "input": self.input.to_dict(),
             "warnings": self.warnings,
             "settings": self.settings,
@@ -208,7 +216,9 @@ def json_value(value: Any) -> Any:
         value = value.item()
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
+    if isinstance(value, str):
+        return str(value)
+    if value is None or isinstance(value, int):
         return value
     if value is pd.NA or value is pd.NaT:
         return None
