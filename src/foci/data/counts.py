@@ -1,7 +1,7 @@
 """Counts by period, location and stream: the input of every method."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,17 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foci.data.account import Account
+from foci.data.calendar import Calendar, calendar_of
+from foci.data.layers import LAYERS, check_agreement, checked, total
 from foci.data.locations import Locations
 from foci.data.periods import Periods, When
-from foci.support.arrays import Flags, Floats, frozen
+from foci.data.reports import REPORTED, Reports
+from foci.data.sources import Sources
+from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError, unknown
 from foci.support.text import listing, plural
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# The arrays whose last three axes are (period, location, stream).
-_LAYERS = ("values", "expected", "exposure", "controls", "strata", "known")
 _UNCOUNTED = Account(rows=-1, cases_used=0)
 
 
@@ -36,6 +38,11 @@ class Counts:
     controls: (T, N, M) non-cases, for the Bernoulli score.
     strata: (S, T, N, M) `values` split by category of the covariates.
     known: (T, N, M) true in cells of known outbreaks, which baselines and thresholds leave out.
+    denominator: (T, N, M) all visits or tests, of which the counts are a part; NaN where unknown.
+    ranges: (2, T, N, M) the least and the most that a suppressed count can be; NaN elsewhere.
+    holidays: dates, which may reach beyond the periods.
+    reports: when the cases became known.
+    sources: which hospital or laboratory sent them.
     unselected: the streams of the input that `select` has left out.
     warnings: sentences about how the input was read.
     source: how the input was understood (columns, layout), as a label and its text.
@@ -51,6 +58,11 @@ class Counts:
     controls: Floats | None = None
     strata: Floats | None = None
     known: Flags | None = None
+    denominator: Floats | None = None
+    ranges: Floats | None = None
+    holidays: NDArray[Any] | None = None
+    reports: Reports | None = None
+    sources: Sources | None = None
     account: Account = _UNCOUNTED
     unselected: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -60,11 +72,14 @@ class Counts:
         object.__setattr__(self, "streams", tuple(map(str, self.streams)))
         if not self.streams or len(set(self.streams)) < len(self.streams):
             raise InputError("Counts need at least one stream, each with a name of its own.")
-        shape = (len(self.periods), len(self.locations), len(self.streams))
         for name, layer in self._layers().items():
-            object.__setattr__(self, name, _checked(name, layer, shape))
+            object.__setattr__(self, name, checked(name, layer, self._shape))
+        if self.holidays is not None:
+            days = np.unique(np.array(list(self.holidays), dtype="datetime64[D]"))
+            object.__setattr__(self, "holidays", frozen(days))
+        check_agreement(self)
         if self.account is _UNCOUNTED:
-            object.__setattr__(self, "account", Account(self.values.size, _cases(self.values)))
+            object.__setattr__(self, "account", Account(self.values.size, total(self.values)))
 
     def __repr__(self) -> str:
         return (
@@ -73,28 +88,93 @@ class Counts:
             f"{plural(len(self.locations), 'location')}, streams {listing(self.streams)}>"
         )
 
-    def _layers(self) -> dict[str, NDArray[Any]]:
-        return {name: getattr(self, name) for name in _LAYERS if getattr(self, name) is not None}
+    @property
+    def _shape(self) -> tuple[int, int, int]:
+        return len(self.periods), len(self.locations), len(self.streams)
+
+    def _layers(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in LAYERS if getattr(self, name) is not None}
 
     def _with(self, **changes: Any) -> "Counts":
         """A copy with `changes`, which the caller knows to be valid."""
         other = copy.copy(self)
-        vars(other).pop("background", None)
+        for cached in ("background", "calendar", "known_by"):
+            vars(other).pop(cached, None)
         for name, value in changes.items():
             kept = frozen(np.ascontiguousarray(value)) if isinstance(value, np.ndarray) else value
             object.__setattr__(other, name, kept)
         return other
 
+    def _cut(self, axis: int, kept: slice | Integers) -> dict[str, Any]:
+        """Every layer, with only the `kept` periods (axis 0), locations (1) or streams (2)."""
+        size = self._shape[axis]
+        index = (..., kept, *[slice(None)] * (2 - axis))
+        return {
+            name: layer[index]
+            if isinstance(layer, np.ndarray)
+            else layer.cut(axis, np.arange(size)[kept], size)
+            for name, layer in self._layers().items()
+        }
+
     def span(self, start: int, stop: int) -> "Counts":
-        """The periods at positions `start` to `stop` - 1. The account stays that of the input."""
+        """The periods at positions `start` to `stop` - 1, with all that was ever reported of them.
+
+        The account stays that of the input.
+        """
         if start == 0 and stop >= len(self.periods):
             return self
-        layers = {name: layer[..., start:stop, :, :] for name, layer in self._layers().items()}
-        return self._with(periods=self.periods[start:stop], **layers)
+        return self._with(periods=self.periods[start:stop], **self._cut(0, slice(start, stop)))
 
     def until(self, when: When | None) -> "Counts":
-        """The counts up to the period that holds `when`, inclusive."""
-        return self.span(0, self.periods.index(when) + 1)
+        """The counts up to the period that holds `when`, inclusive, as known when it ended."""
+        counts = self.span(0, self.periods.index(when) + 1)
+        if when is None:
+            return counts
+        return counts.reported_by(int(counts.periods.ends[-1].astype(np.int64)))
+
+    def reported_by(self, day: int) -> "Counts":
+        """The same periods without what was reported after `day` (in days since 1970)."""
+        if self.reports is None or not (late := self.reports.day > day).any():
+            return self
+        later, sources = self.reports.rows(late), self.sources
+        layers = {
+            name: later.taken_from(name, layer)
+            for name, layer in self._layers().items()
+            if name in REPORTED
+        }
+        if sources is not None and sources.day is not None:
+            sources = sources.rows(sources.day <= day)
+        return self._with(reports=self.reports.rows(~late), sources=sources, **layers)
+
+    @cached_property
+    def known_by(self) -> Integers:
+        """(T,) the last day whose reports a scan of each period sees, in days since 1970.
+
+        It is the day on which the period ends. If the reports go on after the last period, as they
+        do when a scan waits for late cases, each period gets the same wait.
+        """
+        ends = self.periods.ends.astype(np.int64)
+        if self.reports is None:
+            return frozen(ends)
+        return frozen(ends + (self.reports.day.max(initial=ends[-1]) - ends[-1]))
+
+    def as_known(self, period: int, length: int, layer: str = "values") -> Floats:
+        """The last `length` periods up to `period` of a layer, as a scan of `period` sees them.
+
+        The shape is (length, N, M), or shorter at the start of the data. The cost is that of
+        those periods alone. `layer` may also be "background", "denominator" or "controls".
+        """
+        start = max(period - length + 1, 0)
+        final: Floats = getattr(self, layer)[start : period + 1]
+        if self.reports is None:
+            return final
+        recent = self.reports.during(start, period + 1)
+        later = recent.rows(recent.day > self.known_by[period])
+        return later.taken_from("values" if layer == "background" else layer, final, start)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return calendar_of(self.periods, self.holidays)
 
     def stream_position(self, name: str, where: str = "") -> int:
         if name not in self.streams:
@@ -107,8 +187,8 @@ class Counts:
         if not names:
             raise InputError(f"Choose at least one stream from: {listing(self.streams, 24)}.")
         kept = sorted({self.stream_position(name) for name in names})
-        layers = {name: layer[..., kept] for name, layer in self._layers().items()}
-        left_out = _cases(self.values) - _cases(layers["values"])
+        layers = self._cut(2, np.array(kept))
+        left_out = total(self.values) - total(layers["values"])
         return self._with(
             streams=tuple(self.streams[position] for position in kept),
             unselected=(*self.unselected, *(name for name in self.streams if name not in names)),
@@ -116,16 +196,30 @@ class Counts:
             **layers,
         )
 
-    def with_values(self, values: Floats) -> "Counts":
-        """Other counts in the same cells, unchecked and not copied: for simulations."""
-        return self._with(values=values, strata=None)
+    def within(self, locations: Locations) -> "Counts":
+        """Only `locations`, which are some of these counts' own, in the same order.
+
+        The account sets the others' cases aside.
+        """
+        kept = self.locations.positions(locations.ids, "The selection")
+        if (np.diff(kept) < 0).any():
+            raise InputError("Select the locations in the order that the counts have them.")
+        layers = self._cut(1, kept)
+        left_out = total(self.values) - total(layers["values"])
+        account = self.account.setting_aside("location not selected", left_out)
+        return self._with(locations=locations, account=account, **layers)
+
+    def with_values(self, values: Floats, **layers: Any) -> "Counts":
+        """Other counts and layers in the same cells, unchecked and not copied: for simulations."""
+        return self._with(values=values, strata=None, **layers)
 
     def without_known(self) -> "Counts":
         """The counts with the cells of known outbreaks missing."""
-        strata = self.strata
-        if strata is not None and self.known is not None:
-            strata = np.where(self.known, 0.0, strata)
-        other = self._with(values=self.background, strata=strata, known=None)
+        strata, ranges = self.strata, self.ranges
+        if self.known is not None:
+            strata = None if strata is None else np.where(self.known, 0.0, strata)
+            ranges = None if ranges is None else np.where(self.known, np.nan, ranges)
+        other = self._with(values=self.background, strata=strata, ranges=ranges, known=None)
         vars(other)["background"] = self.background
         return other
 
@@ -139,6 +233,21 @@ class Counts:
         if self.known is None:
             return self.values
         return frozen(np.where(self.known, np.nan, self.values))
+
+    def contents(self, period: int) -> Iterator[bytes]:
+        """Everything that the counts hold about one period, as bytes for a digest."""
+        yield f"{self.periods.start(period)} {self.periods.end(period)}".encode()
+        if self.holidays is not None:
+            yield f"{self.calendar.holiday[period]} {self.calendar.rebound[period]}".encode()
+        if self.reports is not None:
+            yield self.known_by[period].tobytes()
+        for name, layer in self._layers().items():
+            if not isinstance(layer, np.ndarray):
+                yield from layer.during(period, period + 1).contents()
+            elif name != "known":
+                yield name.encode() + layer[..., period, :, :].tobytes()
+            else:  # so that a label changes nothing in the periods before it
+                yield np.flatnonzero(layer[period]).tobytes()
 
     def to_frame(self) -> "pd.DataFrame":
         """A tidy table that `foci.read` takes: date, location, stream, count, and expected if any.
@@ -170,37 +279,3 @@ def as_counts(data: object) -> Counts:
             "Make them with foci.read(counts, locations)."
         )
     return data
-
-
-def _cases(values: Floats) -> int:
-    return int(sum(np.nansum(part) for part in _parts(values)))
-
-
-def _parts(array: NDArray[Any]) -> list[NDArray[Any]]:
-    """The cells in runs that fit the processor's cache, so that no large temporary is made."""
-    return np.array_split(array.reshape(-1), 1 + array.size // 2**15)
-
-
-def _checked(name: str, layer: Any, shape: tuple[int, int, int]) -> NDArray[Any]:
-    array = np.ascontiguousarray(layer, dtype=np.bool_ if name == "known" else np.float64)
-    if (
-        array.flags.writeable
-        and isinstance(layer, np.ndarray)
-        and np.may_share_memory(array, layer)
-    ):
-        array = array.copy()
-    if array.shape[name == "strata" :] != shape:
-        raise InputError(
-            f"{name} has the shape {array.shape}, but the periods, locations and streams "
-            f"make {shape}. Give one value for each."
-        )
-    if name != "known":
-        whole = name in ("values", "controls", "strata")
-        for part in _parts(array):
-            least, most = np.fmin.reduce(part, initial=0), np.fmax.reduce(part, initial=0)
-            if least < 0 or most == np.inf or (whole and (np.floor(part) < part).any()):
-                raise InputError(
-                    f"{name} must hold {'whole' if whole else 'finite'} numbers of at least 0. "
-                    "Use NaN for one that is missing."
-                )
-    return frozen(array)
