@@ -1,25 +1,51 @@
-"""The `foci` command: its subcommands, and what its exit status means."""
+"""The `foci` command and its subcommands."""
 
-import atexit
-import contextlib
-import gc
-import io
-import os
-import sys
-import traceback
-from typing import Annotated
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from foci.cli import check, demo, learn, monitor, satscan, scan, study
 from foci.cli.options import flattened
-from foci.support.errors import InputError
+from foci.cli.process import run
+from foci.support.paths import as_path
 from foci.support.progress import announce_compilation
-from foci.support.text import printable
 
-FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+def _without_types(parameters: list[Any]) -> list[Any]:
+    """Typer would show <bool> beside a flag, as if it took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
+
+
+def _with_home(command: Callable[..., None]) -> Callable[..., None]:
+    """Windows shells leave `~` as it is, and so do others in `--out=~/today`."""
+
+    @functools.wraps(command)
+    def expanded(**values: Any) -> None:
+        paths = {name: as_path(value) for name, value in values.items() if isinstance(value, Path)}
+        command(**values | paths)
+
+    return expanded
+
 
 app = typer.Typer(
+    cls=_Group,
     help="Find disease outbreaks early: whether, where, of what kind, and how sure.",
     no_args_is_help=True,
     add_completion=False,
@@ -28,7 +54,7 @@ app = typer.Typer(
 )
 for module in (demo, scan, check, monitor, study, learn, satscan):
     for command in module.COMMANDS:
-        app.command()(flattened(command))
+        app.command(cls=_Command)(_with_home(flattened(command)))
 
 
 def _show_version(wanted: bool) -> None:
@@ -48,37 +74,7 @@ def _common(
     announce_compilation()
 
 
-def _trim_process() -> None:
-    """Imports and exit take more time than a county's scan; these settings shorten them."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # foci needs none, and idle ones spin
-    gc.set_threshold(200_000, 20, 20)  # imports make millions of objects, and no garbage
-    atexit.register(gc.freeze)
-
-
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command, and exit with 0 (done), 2 (bad input or usage) or 1 (a fault of foci's)."""
-    if arguments is None:
-        _trim_process()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            with contextlib.suppress(OSError):
-                stream.reconfigure(errors="backslashreplace")  # a legacy code page must not crash
-    try:
-        app(arguments, prog_name="foci")
-    except SystemExit as stop:
-        if stop.code == INTERRUPTED and arguments is None:
-            print("Stopped.", file=sys.stderr, flush=True)
-            os._exit(INTERRUPTED)  # scratch files are gone by now; do not wait for running kernels
-        if isinstance(stop.__context__, BrokenPipeError):
-            sys.exit(0)  # whoever reads the output has seen enough
-        raise
-    except InputError as error:
-        print(f"Error: {printable(error)}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
-    except MemoryError:
-        print("Error: out of memory. Use fewer streams, periods or workers.", file=sys.stderr)
-        sys.exit(FAULT)
-    except Exception:
-        traceback.print_exc()
-        print("\nThis is a fault in foci, not in your data.", file=sys.stderr)
-        sys.exit(FAULT)
+    """Run `foci` with these arguments, or by default as this process's program."""
+    # On Windows, Typer would take counts[1].csv for a pattern and open counts1.csv.
+    run(lambda: app(arguments, prog_name="foci", windows_expand_args=False), arguments is None)

@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
+from foci.support import limits
 from foci.support.errors import InputError, unknown
 
 
-def whole(name: str, value: Any, least: int = 1, most: int = 2**62) -> int:
+def whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    """By default `most` is the limit of the setting `name`."""
+    if most is None:
+        most = limits.SETTINGS.get(name, limits.WHOLE_NUMBER)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     if int(value) > most:
@@ -53,12 +58,19 @@ def table(name: str, value: Any, example: str) -> dict[Any, Any]:
     return dict(value)
 
 
+def items(name: str, values: Iterable[Any], most: int = limits.VALUES) -> list[Any]:
+    listed = list(islice(values, most + 1))
+    if len(listed) > most:
+        raise InputError(f"{name} may have at most {most:,} values. Give fewer.")
+    return listed
+
+
 def weights(name: str, value: Any, **bounds: float) -> dict[float, float]:
     """A distribution as value -> probability, from a number, a list or a table of weights."""
     if isinstance(value, Mapping):
-        pairs = [(_numeric_key(key), weight) for key, weight in _undotted(value)]
+        pairs = [(_numeric_key(key), weight) for key, weight in items(name, _undotted(value))]
     elif isinstance(value, Iterable) and not isinstance(value, str):
-        pairs = [(item, 1.0) for item in value]
+        pairs = [(item, 1.0) for item in items(name, value)]
     else:
         pairs = [(value, 1.0)]
     summed: dict[float, float] = {}

@@ -36,9 +36,10 @@ class ClusterExecutor(Executor):
         shared: Shared,
         work: Sequence[Item],
         update: Callable[[int], None],
-    ) -> list[Answer]:
+    ) -> Iterator[Answer]:
         if len(work) < 2:
-            return super()._run(task, shared, work, update)
+            yield from super()._run(task, shared, work, update)
+            return
         # The scheduler keeps a plugin and hands it to workers that join later. Scattered data
         # would be lost, and the work with it, if the workers that held them died.
         name = f"foci-{uuid.uuid4().hex}"
@@ -53,7 +54,7 @@ class ClusterExecutor(Executor):
                 for start in range(0, len(work), size)
             ]
             self._wait(futures, lambda done: update(min(done * size, len(work))))
-            return [answer for part in self.client.gather(futures) for answer in part]
+            yield from (answer for part in self.client.gather(futures) for answer in part)
         except (OSError, CancelledError) as error:
             raise InputError(
                 f"The connection to the Dask scheduler was lost ({error}). Check that it is "

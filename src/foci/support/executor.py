@@ -1,11 +1,13 @@
 """The one seam through which work is spread: threads, or a Dask cluster."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
+from itertools import islice
 from typing import Any, TypeVar
 
 from foci.support import checks
@@ -15,6 +17,8 @@ from foci.support.progress import progress_bar
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+
+_TASKS_AHEAD = 16  # for each thread
 
 
 @dataclass(frozen=True)
@@ -29,17 +33,27 @@ class Executor:
         task: Callable[[Shared, Item], Answer],
         shared: Shared,
         items: Iterable[Item],
-        label: str | None = None,
+        label: str = "Scanning",
     ) -> list[Answer]:
-        """`[task(shared, item) for item in items]`, under a progress bar if there is a label.
+        """`[task(shared, item) for item in items]`, with the time left shown under `label`.
 
         A cluster gets `shared` once for each worker, so it must pickle, and `task` must be a
         module's function. An answer may depend on `shared` and its item alone (seed by item).
         Ctrl-C waits for the running tasks, so keep each well under a second.
         """
+        return list(self.stream(task, shared, items, label))
+
+    def stream(
+        self,
+        task: Callable[[Shared, Item], Answer],
+        shared: Shared,
+        items: Iterable[Item],
+        label: str = "Scanning",
+    ) -> Iterator[Answer]:
+        """The answers of `map`, in order. On threads, only a few are in memory at a time."""
         work = list(items)
         with progress_bar(label if self.progress else None, len(work)) as update:
-            return self._run(task, shared, work, update)
+            yield from self._run(task, shared, work, update)
 
     @property
     def local(self) -> "Executor":
@@ -52,23 +66,24 @@ class Executor:
         shared: Shared,
         work: Sequence[Item],
         update: Callable[[int], None],
-    ) -> list[Answer]:
+    ) -> Iterator[Answer]:
         if self.workers == 1 or len(work) < 2:
-            answers = []
-            for item in work:
-                answers.append(task(shared, item))
-                update(len(answers))
-            return answers
+            for done, item in enumerate(work, start=1):
+                yield task(shared, item)
+                update(done)
+            return
         pool = ThreadPoolExecutor(min(self.workers, len(work)), thread_name_prefix="foci")
+        futures = (pool.submit(task, shared, item) for item in work)
         try:
-            futures = [pool.submit(task, shared, item) for item in work]
-            pending = set(futures)
-            while pending:
-                done, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
-                for future in done:
-                    future.result()
-                update(len(work) - len(pending))
-            return [future.result() for future in futures]
+            ahead = deque(islice(futures, _TASKS_AHEAD * self.workers))
+            for done in range(len(work)):
+                while not wait([ahead[0]], timeout=0.1).done:  # Windows sees Ctrl-C only between
+                    for finished in filter(Future.done, ahead):
+                        finished.result()  # an error need not wait for its turn
+                    update(done)
+                ahead.extend(islice(futures, 1))
+                yield ahead.popleft().result()
+                update(done + 1)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 

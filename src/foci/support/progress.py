@@ -6,7 +6,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from foci.support.text import plural, printable
+
 _PATIENCE = 0.5  # seconds of work before a bar appears
+_LOG_SECONDS = 3.0  # the same for the first line in a log, and the least time left that it tells
 _announce = threading.Event()
 
 
@@ -25,21 +28,51 @@ def note_compilation() -> None:
 def progress_bar(label: str | None, total: int) -> Iterator[Callable[[int], None]]:
     """Yield a function to call, now and then, with the number of steps done.
 
-    Nothing is drawn without a label, for quick work, or when standard error is a file.
+    A terminal or notebook gets a bar, and a log file a line now and then. Both give the time left.
+    Nothing is shown without a label, or for quick work.
     """
-    watched = label is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    display = _drawn_bar if watched else _logged_lines
     begun = time.monotonic()
-    draw: Callable[[int], None] | None = None
+    show: Callable[[int], None] | None = None
     with ExitStack() as stack:
 
         def update(done: int) -> None:
-            nonlocal draw
-            if draw is None and watched and time.monotonic() - begun > _PATIENCE:
-                draw = stack.enter_context(_drawn_bar(str(label), total))
-            if draw is not None:
-                draw(done)
+            nonlocal show
+            if show is None and label is not None and time.monotonic() - begun > _PATIENCE:
+                show = stack.enter_context(display(printable(label), total))
+            if show is not None:
+                show(done)
 
         yield update
+
+
+@contextmanager
+def _logged_lines(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """The pace is taken from the first finished step on, since that one may have compiled."""
+    start: tuple[float, int] | None = None
+    due = _LOG_SECONDS
+
+    def show(done: int) -> None:
+        nonlocal start, due
+        if start is None:
+            start = (time.monotonic(), done) if done else None
+            return
+        spent, steps = time.monotonic() - start[0], done - start[1]
+        if steps and spent > due:
+            due = 3 * spent
+            if (left := spent / steps * (total - done)) > _LOG_SECONDS:
+                line = f"{label}: {done / total:.0%} done, about {_duration(left)} left."
+                print(line, file=sys.stderr, flush=True)
+
+    yield show
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("day", 86_400), ("hour", 3_600), ("minute", 60)):
+        if seconds >= 2 * length:
+            return plural(seconds / length, unit)
+    return plural(seconds, "second")
 
 
 @contextmanager
