@@ -5,26 +5,34 @@ from typing import Any
 
 import pandas as pd
 
-from foci.support.files import PathLike, write_text
+from foci.support.files import PathLike, replacing
+from foci.support.text import guarded, printable
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
-
-def write_csv(frame: pd.DataFrame, path: PathLike) -> Path:
-    """Lists are joined by semicolons. Text that would run as a formula gets an apostrophe."""
+def csv_bytes(frame: pd.DataFrame) -> bytes:
     safe = frame.rename(columns=_cell)
     for name in safe.select_dtypes(exclude=["number", "bool", "datetime"]):
         safe[name] = safe[name].map(_cell)
-    text = safe.to_csv(index=False, lineterminator="\n")
+    text: str = safe.to_csv(index=False, lineterminator="\n")
     # Excel takes a file without a byte-order mark for a legacy code page.
-    return write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", "backslashreplace")
+
+
+def write_csv(frame: pd.DataFrame, path: PathLike) -> Path:
+    with replacing(path) as scratch:
+        scratch.write_bytes(csv_bytes(frame))
+    return Path(path)
+
+
+def joined(items: Any) -> str:
+    """A list as one cell. A semicolon or a backslash inside an item gets a backslash."""
+    return ";".join(str(item).replace("\\", "\\\\").replace(";", "\\;") for item in items)
 
 
 def _cell(value: Any) -> Any:
+    """Control characters are spelled out, and a formula gets an apostrophe."""
     if isinstance(value, dict):
         value = [f"{key}: {item}" for key, item in value.items()]
     if isinstance(value, list | tuple):
-        return ";".join(_cell(str(item)) for item in value)
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
-        return f"'{value}"
-    return value
+        value = joined(value)
+    return guarded(printable(value)) if isinstance(value, str) else value

@@ -15,6 +15,7 @@ import pandas as pd
 from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.periods import Time
+from foci.scans.briefing import Briefing
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import Scanner, Window
 from foci.scans.reference import Reference
@@ -36,6 +37,10 @@ class Result:
     fit: for each `stream`, the shares of its recent `counts` that fell `below` and `above` their
         forecast interval, and the `nominal` share on each side.
     completeness: for the last periods, by `date`, the `share` of their cases reported so far.
+    comparison: for each `cluster`, `column` and `value`, the cluster's cases (`observed`) and the
+        `usual` ones, each also as a share.
+    cases: the clusters' own rows of the input. They go to cases.csv and nowhere else.
+    briefing: what the monitor has to tell beyond `signals`.
     """
 
     settings: Mapping[str, Any]
@@ -48,6 +53,9 @@ class Result:
     signals: pd.DataFrame | None = field(default=None, kw_only=True)
     fit: pd.DataFrame | None = field(default=None, kw_only=True)
     completeness: pd.DataFrame | None = field(default=None, kw_only=True)
+    comparison: pd.DataFrame | None = field(default=None, kw_only=True)
+    cases: pd.DataFrame | None = field(default=None, kw_only=True)
+    briefing: Briefing | None = field(default=None, kw_only=True)
 
     @property
     def data(self) -> Counts:
@@ -196,6 +204,10 @@ class Result:
         }
         if self.signals is not None:
             document["signals"] = self.signals
+        if self.briefing is not None:
+            document["faults"] = self.briefing.faults
+        if self.comparison is not None:
+            document["comparison"] = self.comparison
         return {key: json_value(value) for key, value in document.items()}
 
     def to_json(self) -> str:

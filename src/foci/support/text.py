@@ -4,6 +4,9 @@ import re
 from collections.abc import Iterable
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+# Where a spreadsheet may start a cell, if a formula follows. Many split a CSV file on semicolons.
+_CELL_START = r"""((?:^|;)[ "]*)"""
+_FORMULA = r"(?='*[=+@-])"
 
 
 def plural(number: float, noun: str) -> str:
@@ -24,3 +27,13 @@ def listing(items: Iterable[object], most: int = 5, last: str = "and") -> str:
 def printable(text: object) -> str:
     """`text` with its control characters spelled out, so that it cannot steer a terminal."""
     return _CONTROL.sub(lambda match: ascii(match.group())[1:-1], str(text))
+
+
+def guarded(text: str) -> str:
+    """`text` with an apostrophe before anything that a spreadsheet would run as a formula."""
+    return re.sub(_CELL_START + _FORMULA, r"\1'", text)
+
+
+def unguarded(text: str) -> str:
+    """The inverse of `guarded`, so that foci reads its own files back with the same names."""
+    return re.sub(f"{_CELL_START}'{_FORMULA}", r"\1", text)
