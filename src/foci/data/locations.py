@@ -1,13 +1,15 @@
 """The places that the counts belong to."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from foci.data.nearness import Nearest, Nearness
+from foci.data.neighbourhoods import Neighbourhoods
 from foci.data.neighbours import nearest
 from foci.support.arrays import Floats, Indices, Integers, frozen
 from foci.support.errors import InputError
@@ -21,7 +23,8 @@ class Locations:
 
     `coordinates` (N, 2) holds x and y or, if `geographic`, longitude and latitude in degrees.
     `population` has NaN where unknown. `shapes` holds a Shapely geometry in the same coordinates,
-    or None, for each place.
+    or None, for each place. `columns` holds further text about each place, such as its state.
+    `nearness` decides the neighbourhoods that methods search; they are circles by default.
     """
 
     def __init__(
@@ -33,6 +36,8 @@ class Locations:
         names: Iterable[str] | None = None,
         population: ArrayLike | None = None,
         shapes: Sequence[Any] | NDArray[np.object_] | None = None,
+        columns: Mapping[str, Iterable[str]] | None = None,
+        nearness: Nearness | None = None,
     ) -> None:
         self.ids = tuple(map(str, ids))
         self.coordinates: Floats = frozen(np.array(coordinates, dtype=np.float64))
@@ -44,14 +49,15 @@ class Locations:
         self.shapes: NDArray[np.object_] | None = (
             None if shapes is None else frozen(np.fromiter(shapes, dtype=object))
         )
+        self.columns = {name: tuple(map(str, cells)) for name, cells in (columns or {}).items()}
+        self.nearness = nearness or Nearest()
         self._neighbours: Indices = np.empty((len(self), 0), dtype=np.uint32)
         self._validate()
 
     def _validate(self) -> None:
         if not self.ids or self.coordinates.shape != (len(self), 2):
             raise InputError("Locations need at least one id, and two coordinates for each id.")
-        for name in ("names", "population", "shapes"):
-            column = getattr(self, name)
+        for name, column in (*self._optional().items(), *self.columns.items()):
             if column is not None and len(column) != len(self):
                 raise InputError(f"Locations has {len(self)} ids but {len(column)} {name}.")
         repeated = [key for key, times in Counter(self.ids).items() if times > 1]
@@ -68,6 +74,25 @@ class Locations:
         if np.any(wrong):
             ids = listing(self.ids[i] for i in np.flatnonzero(wrong))
             raise InputError(f"Location {ids}: {problem}.")
+
+    def _optional(self) -> dict[str, Any]:
+        return {"names": self.names, "population": self.population, "shapes": self.shapes}
+
+    def replace(self, **changes: Any) -> "Locations":
+        """A copy in which `changes` stand for those arguments of the constructor."""
+        names = ("ids", "coordinates", "geographic", "columns", "nearness", *self._optional())
+        return Locations(**{name: getattr(self, name) for name in names} | changes)
+
+    def subset(self, positions: ArrayLike) -> "Locations":
+        """The locations at `positions`. Paths along a network may still pass the others."""
+        kept = np.arange(len(self))[np.asarray(positions)].tolist()
+
+        def cut(columns: Mapping[str, Any]) -> dict[str, Any]:
+            given = ((name, column) for name, column in columns.items() if column is not None)
+            return {name: [column[at] for at in kept] for name, column in given}
+
+        own = {"ids": self.ids, "coordinates": self.coordinates, **self._optional()}
+        return self.replace(columns=cut(self.columns), **cut(own))
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -150,9 +175,17 @@ class Locations:
         return frozen(np.argsort(np.lexsort((np.array(self.ids), y, x))))
 
     def neighbours(self, size: int) -> Indices:
-        """(N, min(size, N)): each location, then the others from the nearest outwards."""
+        """(N, min(size, N)): each location, then the others by straight-line distance."""
         size = min(size, len(self))
         known = self._neighbours
         if known.shape[1] < size:
-            known = self._neighbours = nearest(self.points, self.tie_ranks, size)
+            known = np.empty((len(self), size), dtype=np.uint32)
+            nearest(self.points, self.tie_ranks, known)
+            self._neighbours = known
         return frozen(np.ascontiguousarray(known[:, :size]))
+
+    def neighbourhoods(
+        self, max_size: int | None = None, max_radius: float | None = None
+    ) -> Neighbourhoods:
+        """What methods search, by `nearness`. The radius is in the units of `distances`."""
+        return self.nearness.neighbourhoods(self, max_size, max_radius)

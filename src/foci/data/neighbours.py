@@ -1,11 +1,18 @@
 """Nearest neighbours, with ties settled the same way in any row order."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
-from foci.support.arrays import Floats, Indices, Integers
+from foci.support.arrays import Floats, Integers
 
+Members = NDArray[np.unsignedinteger[Any]]
+
+_FEW = 500  # points that are sorted sooner than a tree is imported
+_DENSE = 16  # beyond one in this many points, sorting them all is quicker than a tree
 _CHUNK = 1 << 20  # neighbours looked up at a time, which bounds the scratch memory
-_SORTED = 1 << 17  # distances sorted at a time, which fit the processor's cache
+_SORTED = 1 << 15  # distances sorted at a time, which fit the processor's cache
 _SAME = 1e-12  # distances that differ by less, relative to the coordinates, are rounding
 
 
@@ -14,13 +21,22 @@ def rounding(points: Floats) -> float:
     return _SAME * float(np.abs(points).max())
 
 
-def nearest(points: Floats, tie_ranks: Integers, size: int) -> Indices:
-    """(N, size): each point itself, then the others by distance, then by `tie_ranks`."""
+def member_type(count: int) -> np.dtype[Any]:
+    """The narrowest usual type for positions among `count` locations."""
+    return np.dtype(np.uint16 if count <= 2**16 else np.uint32)
+
+
+def nearest(points: Floats, tie_ranks: Integers, found: Members) -> None:
+    """Fill `found` (N, K): each point itself, then the others by distance, then by `tie_ranks`."""
+    count, size = found.shape
+    (_by_sorting if count <= max(_FEW, size * _DENSE) else _by_tree)(points, tie_ranks, found)
+
+
+def _by_tree(points: Floats, tie_ranks: Integers, found: Members) -> None:
     from scipy.spatial import KDTree
 
-    count = len(points)
+    count, size = found.shape
     tree, tolerance = KDTree(points), rounding(points)
-    found = np.empty((count, size), dtype=np.uint32)
     pending = np.arange(count)
     asked = min(size + 1, count)
     while len(pending):
@@ -35,20 +51,39 @@ def nearest(points: Floats, tie_ranks: Integers, size: int) -> Indices:
             unsettled.append(centres[tied[rings[:, size - 1] == rings[:, -1]]])
         pending = np.concatenate(unsettled) if asked < count else pending[:0]
         asked = min(2 * asked, count)
-    return found
 
 
-def nearest_by_sorting(points: Floats, tie_ranks: Integers, size: int) -> Indices:
-    """The same as `nearest`, and quicker where `size` is a large share of the points."""
-    count, axes, tolerance = len(points), points.T.copy(), rounding(points)
-    found = np.empty((count, size), dtype=np.uint32)
-    for centres in np.array_split(np.arange(count), min(count, 1 + count * count // _SORTED)):
-        distances = np.sqrt(sum((axis[centres, None] - axis) ** 2 for axis in axes))
-        others = distances.argsort(axis=1)
-        distances.sort(axis=1)
-        _settle_ties(centres, others, distances, tie_ranks, tolerance)
-        found[centres] = others[:, :size]
-    return found
+def _by_sorting(points: Floats, tie_ranks: Integers, found: Members) -> None:
+    """Each distance carries its point's position in its last bits, so that a plain sort serves.
+
+    That is several times quicker than `argsort`. Rows where those bits could matter are redone.
+    """
+    count, size = found.shape
+    axes, tolerance = points.T.copy(), rounding(points)
+    mask, positions = (1 << count.bit_length()) - 1, np.arange(count)
+    blurred = tolerance + 2.0**-50 * mask * float(np.linalg.norm(np.ptp(points, axis=0)))
+    for centres in np.array_split(positions, min(count, 1 + count * count // _SORTED)):
+        distances = _distances(axes, centres)
+        keys = distances.view(np.int64)
+        keys &= ~mask
+        keys |= positions
+        keys.sort(axis=1)
+        found[centres] = keys[:, :size] & mask
+        close = centres[np.diff(distances[:, : size + 1]).min(axis=1, initial=np.inf) <= blurred]
+        if len(close):
+            distances = _distances(axes, close)
+            others = distances.argsort(axis=1)
+            distances.sort(axis=1)
+            _settle_ties(close, others, distances, tie_ranks, tolerance)
+            found[close] = others[:, :size]
+
+
+def _distances(axes: Floats, centres: Integers) -> Floats:
+    squares = np.zeros((len(centres), axes.shape[1]))
+    for axis in axes:
+        apart = axis[centres, None] - axis
+        squares += np.square(apart, out=apart)
+    return np.sqrt(squares, out=squares)
 
 
 def _settle_ties(

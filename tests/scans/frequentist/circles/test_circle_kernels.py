@@ -3,7 +3,6 @@ import pytest
 
 from foci import Circles, Locations
 from foci.scans.frequentist.replicates import draw
-from foci.scans.frequentist.zones import make_zones
 from foci.scans.method import Run
 from tests.builders import counts_of, scattered
 from tests.naive import circles as naive
@@ -68,17 +67,3 @@ def test_locations_at_one_point_enter_together():
     data = counts_of([[[9], [0], [1], [1]]], places, expected=np.ones((1, 4, 1)))
     scanner = Circles().bind(data)
     assert list(scanner.clusters(scanner.window(0), 1)[0].locations) == [0, 1]
-
-
-def test_zones_order_ties_as_neighbourhoods_do():
-    points = np.random.default_rng(0).integers(0, 6, (60, 2)) / 10
-    places = Locations(map(str, range(60)), points)
-    assert (make_zones(places, None, None).neighbours == places.neighbours(60)).all()
-
-
-def test_a_radius_reaches_past_the_first_guess():
-    places = scattered(600, np.random.default_rng(0))
-    everyone = np.arange(600)
-    within = (places.distances(everyone[:, None], everyone) <= 0.3).sum(axis=1)
-    assert within.max() > 64
-    assert (make_zones(places, None, 0.3).sizes == within).all()

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from foci.data.counts import Counts
 from foci.data.locations import Locations
+from foci.data.nearness import Nearest
 from foci.scans.findings import Cluster
 from foci.scans.frequentist.replicates import BLOCK, Replicates
 from foci.scans.frequentist.sample import Sample
 from foci.scans.frequentist.scanner import FrequentistScanner
 from foci.scans.frequentist.subsets.search import SubsetSearch, starting_points, window_sums
-from foci.scans.frequentist.zones import make_zones
 from foci.scans.method import Window
 from foci.scans.ranking import largest_excess_first, strongest_first
 from foci.support.arrays import Floats
@@ -67,7 +67,8 @@ def _neighbourhoods(
     locations: Locations, max_size: int | None, max_radius: float | None
 ) -> Iterable[NDArray[Any]]:
     count = len(locations)
-    if max_radius is None and (max_size or count) >= count:
+    whole = max_radius is None and (max_size or count) >= count
+    if whole and isinstance(locations.nearness, Nearest):
         return [np.arange(count)]
-    zones = make_zones(locations, max_size, max_radius)
-    return (near[:size] for near, size in zip(zones.neighbours, zones.sizes, strict=True))
+    found = locations.neighbourhoods(max_size, max_radius)
+    return (found[row] for row in range(len(found)))
