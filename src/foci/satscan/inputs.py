@@ -86,10 +86,9 @@ def _data_set(
         "strict_times": not parameters.choice("StudyPeriodCheckType", _CHECKS, 0),
         "strict_places": not parameters.choice("GeographicalCoordinatesCheckType", _CHECKS, 0),
     }
-    near = periods.starts[len(periods) // 2].item().year if periods.dated else 0
 
     def records(key: str) -> Records:
-        found = read_records(parameters.file(key + suffix), precision_of(parameters), near)
+        found = read_records(parameters.file(key + suffix), precision_of(parameters), periods)
         if found.covariates and score == "bernoulli":
             raise InputError(
                 f"{found.location.table.name} has further columns, and the Bernoulli model takes "

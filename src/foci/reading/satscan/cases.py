@@ -18,11 +18,13 @@ from foci.reading.cells.span import Span
 from foci.reading.risk.populations import Category, with_strata
 from foci.reading.satscan import text
 from foci.reading.satscan.periods import PRECISIONS, STEPS, UNDATED, periods_around
+from foci.reading.satscan.records import Source
 from foci.reading.tables.table import Column
 from foci.support.arrays import Floats, Integers, frozen
 from foci.support.errors import InputError
 from foci.support.files import PathLike
-from foci.support.text import listing, plural
+from foci.support.notices import Notice, Public, Tally
+from foci.support.text import listing
 
 _HEADERS = ["location", "count", "date"]
 _OUTSIDE = "outside the study period"
@@ -40,8 +42,10 @@ class Records:
     covariates: Sequence[Column]
 
 
-def read_records(source: PathLike, precision: int | None = None, near: int = text.PIVOT) -> Records:
-    """With no `precision`, it is that of the file's own dates. `near` settles two-digit years."""
+def read_records(
+    source: PathLike | Source, precision: int | None = None, study: Periods | None = None
+) -> Records:
+    """With no `precision`, it is that of the file's own dates. `study` settles two-digit years."""
     table = text.open_lines(source, _HEADERS[: 2 if precision == UNDATED else 3], least=2)
     location, count, *rest = table.columns()
     cases = read_amounts(count, "count", ".")
@@ -54,7 +58,7 @@ def read_records(source: PathLike, precision: int | None = None, near: int = tex
     date, *covariates = rest
     if precision == STEPS or (precision is None and _are_steps(date)):
         return Records(location, cases, date, text.read_steps(date)[date.codes], STEPS, covariates)
-    days, parts = text.read_dates(date, near)
+    days, parts = text.read_dates(date, study)
     precision = precision or int(np.bincount(parts, date.uses).argmax())
     date.refuse(parts < precision, f"does not give the {PRECISIONS[precision]}. Complete the date.")
     return Records(location, cases, date, days[date.codes], precision, covariates)
@@ -100,7 +104,8 @@ def tabulate(
     ):
         if lost := int(cases[rows].sum()):
             account = account.setting_aside(reason, lost)
-            warnings.append(f"{name}: set aside {plural(lost, 'case')} {which}.")
+            told = {"file": Public(name), "cases": Tally(lost), "which": Public(which)}
+            warnings.append(Notice("set-aside", "{file}: set aside {cases} {which}.", **told))
     data = Counts(
         frozen(values.reshape(shape)),
         periods,
@@ -131,7 +136,12 @@ def _period_of(records: Records, periods: Periods, strict: bool) -> Integers:
 def with_controls(data: Counts, controls: Counts) -> Counts:
     """`data` with the tabulated control file; controls that were set aside get a warning."""
     notes = [
-        f"Set aside {plural(number, 'control')}: {reason}."
+        Notice(
+            "controls-set-aside",
+            "Set aside {controls}: {reason}.",
+            controls=Tally(number, "control"),
+            reason=Public(reason),
+        )
         for reason, number in controls.account.set_aside.items()
     ]
     return replace(data, controls=controls.values, warnings=(*data.warnings, *notes))
