@@ -43,6 +43,8 @@ class Counts:
     holidays: dates, which may reach beyond the periods.
     reports: when the cases became known.
     sources: which hospital or laboratory sent them.
+    rows: the input's own rows, if a list of cases is wanted. No cut of the counts changes them.
+    outbreaks: the known outbreaks, by their names, places and dates. No cut changes them either.
     unselected: the streams of the input that `select` has left out.
     warnings: sentences about how the input was read.
     source: how the input was understood (columns, layout), as a label and its text.
@@ -63,6 +65,8 @@ class Counts:
     holidays: NDArray[Any] | None = None
     reports: Reports | None = None
     sources: Sources | None = None
+    rows: Any = None
+    outbreaks: tuple[Any, ...] = ()
     account: Account = _UNCOUNTED
     unselected: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -130,7 +134,14 @@ class Counts:
         counts = self.span(0, self.periods.index(when) + 1)
         if when is None:
             return counts
-        return counts.reported_by(int(counts.periods.ends[-1].astype(np.int64)))
+        then = counts.reported_by(int(counts.periods.ends[-1].astype(np.int64)))
+        if self.reports and not then.reports and not total(then.values):
+            first = self.reports.day.min().astype(self.periods.ends.dtype)
+            raise InputError(
+                f"Nothing had been reported by {counts.periods.end(-1)}: the first report is of "
+                f"{first}. Choose a later date."
+            )
+        return then
 
     def reported_by(self, day: int) -> "Counts":
         """The same periods without what was reported after `day` (in days since 1970)."""
@@ -146,17 +157,25 @@ class Counts:
             sources = sources.rows(sources.day <= day)
         return self._with(reports=self.reports.rows(~late), sources=sources, **layers)
 
+    @property
+    def wait(self) -> int:
+        """The days for which the reports go on after the last period, as they do with a lag."""
+        end = int(self.periods.ends[-1].astype(np.int64))
+        return 0 if self.reports is None else int(self.reports.day.max(initial=end)) - end
+
     @cached_property
     def known_by(self) -> Integers:
         """(T,) the last day whose reports a scan of each period sees, in days since 1970.
 
-        It is the day on which the period ends. If the reports go on after the last period, as they
-        do when a scan waits for late cases, each period gets the same wait.
+        It is the day on which the period ends, plus the `wait`. The periods before the first
+        report are seen as that report gave them, so that they can serve as history.
         """
-        ends = self.periods.ends.astype(np.int64)
-        if self.reports is None:
-            return frozen(ends)
-        return frozen(ends + (self.reports.day.max(initial=ends[-1]) - ends[-1]))
+        days = self.periods.ends.astype(np.int64) + self.wait
+        return frozen(np.maximum(days, self.reports.day.min()) if self.reports else days)
+
+    def seen_at(self, period: int) -> "Counts":
+        """The counts up to `period`, as a scan of it sees them."""
+        return self.span(0, period + 1).reported_by(int(self.known_by[period]))
 
     def as_known(self, period: int, length: int, layer: str = "values") -> Floats:
         """The last `length` periods up to `period` of a layer, as a scan of `period` sees them.
