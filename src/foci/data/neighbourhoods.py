@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foci.data.neighbours import Members, rounding
-from foci.support.arrays import Flags, Floats, Integers
+from foci.support.arrays import Flags, Floats, Indices, Integers
 
 if TYPE_CHECKING:
     from foci.data.locations import Locations
@@ -58,6 +58,11 @@ class Neighbourhoods:
     def filled(self) -> Flags:
         """(R, K) true where `members` holds a member."""
         return np.arange(self.members.shape[1]) < self.sizes[:, None]
+
+    @cached_property
+    def padded(self) -> Indices:
+        """(R, K) `members`, with the centre again past the end of each row."""
+        return np.where(self.filled, self.members, self.members[:, :1]).astype(np.uint32)
 
     @cached_property
     def weights(self) -> Floats:
