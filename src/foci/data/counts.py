@@ -23,6 +23,7 @@ from foci.support.text import listing, plural
 if TYPE_CHECKING:
     import pandas as pd
 
+_AFTER, _LATER = "after the scanned date", "reported after the scanned date"
 _UNCOUNTED = Account(rows=-1, cases_used=0)
 
 
@@ -130,10 +131,16 @@ class Counts:
         return self._with(periods=self.periods[start:stop], **self._cut(0, slice(start, stop)))
 
     def until(self, when: When | None) -> "Counts":
-        """The counts up to the period that holds `when`, inclusive, as known when it ended."""
-        counts = self.span(0, self.periods.index(when) + 1)
+        """The counts up to the period that holds `when`, inclusive, as known when it ended.
+
+        The account sets the other cases aside.
+        """
         if when is None:
-            return counts
+            return self
+        stop = self.periods.index(when) + 1
+        counts = self.span(0, stop)
+        if later := total(self.values[stop:]):
+            counts = counts._with(account=self.account.setting_aside(_AFTER, later))
         then = counts.reported_by(int(counts.periods.ends[-1].astype(np.int64)))
         if self.reports and not then.reports and not total(then.values):
             first = self.reports.day.min().astype(self.periods.ends.dtype)
@@ -155,7 +162,10 @@ class Counts:
         }
         if sources is not None and sources.day is not None:
             sources = sources.rows(sources.day <= day)
-        return self._with(reports=self.reports.rows(~late), sources=sources, **layers)
+        account = self.account.setting_aside(_LATER, total(self.values) - total(layers["values"]))
+        return self._with(
+            reports=self.reports.rows(~late), sources=sources, account=account, **layers
+        )
 
     @property
     def wait(self) -> int:
