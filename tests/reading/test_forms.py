@@ -16,7 +16,7 @@ import pyarrow as pa
 import pytest
 
 import foci
-from foci.reading import limits
+from foci.support import limits
 
 CLEAN = """date,location,stream,count
 2024-03-01,02139,fièvre,1204

@@ -13,9 +13,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, cast
 
-from foci.reading import limits
+from foci.support import limits
 from foci.support.errors import InputError
 from foci.support.files import PathLike
+from foci.support.paths import as_path
 
 _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:[/\\]|[/\\]vsi\w+[/\\?]", re.IGNORECASE)
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -39,7 +40,7 @@ def local(source: PathLike) -> Path:
             f"{source} is a URL or a virtual path, and foci never uses the network. "
             "Download the file, and give its path."
         )
-    path = Path(source).expanduser()
+    path = as_path(source)
     with explained(path):
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give the path of a file in it.")

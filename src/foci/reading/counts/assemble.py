@@ -7,7 +7,6 @@ import numpy as np
 from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.periods import Periods
-from foci.reading import limits
 from foci.reading.cells.dates import WEEKDAYS, read_times
 from foci.reading.cells.numbers import Kind, read_amounts
 from foci.reading.counts import corrections
@@ -20,6 +19,7 @@ from foci.reading.counts.visits import read_cases
 from foci.reading.options import Options
 from foci.reading.places.places import Places
 from foci.reading.risk.populations import Category, categorise
+from foci.support import limits
 from foci.support.arrays import frozen
 from foci.support.errors import InputError
 from foci.support.text import listing, plural

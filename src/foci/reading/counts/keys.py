@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from foci.reading import limits
 from foci.reading.cells import ids
 from foci.reading.counts.tally import Aside, Key
 from foci.reading.tables.headers import is_total
 from foci.reading.tables.table import Column
+from foci.support import limits
 from foci.support.arrays import Flags
 from foci.support.errors import InputError
 from foci.support.text import listing, plural

@@ -6,10 +6,10 @@ from typing import Any, cast
 import numpy as np
 
 from foci.data.periods import Periods, Unit, between, edges_of
-from foci.reading import limits
 from foci.reading.cells.dates import WEEKDAYS, Calendar, Times
 from foci.reading.counts.tally import Aside, Key
 from foci.reading.tables.headers import plain_name
+from foci.support import limits
 from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
 from foci.support.text import listing

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foci.data.locations import Locations
-from foci.reading import limits
 from foci.reading.cells import ids
 from foci.reading.cells.numbers import read_amounts, read_numbers
 from foci.reading.tables import headers
 from foci.reading.tables.headers import PLACE_ROLES, Named
 from foci.reading.tables.table import Column, Table
+from foci.support import limits
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
 

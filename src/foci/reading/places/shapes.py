@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from foci.reading import files, limits
+from foci.reading import files
 from foci.reading.tables.sources import cell_text, frame_table
 from foci.reading.tables.table import Table
+from foci.support import limits
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
 from foci.support.text import listing

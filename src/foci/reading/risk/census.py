@@ -83,14 +83,9 @@ def _table_census(
 def pop_census(source: Any, periods: Periods) -> Census:
     """From a SaTScan population file."""
     place, date, people, *covariates = text.open_lines(source, list(ROLES)).columns()
-    if periods.dated:
-        middle = periods.starts[len(periods) // 2].item().year
-        days, parts = text.read_dates(date, middle)
-        times, held = _middles(days, parts), parts == text.DAY
-    else:
-        times, held = text.read_steps(date), np.zeros(len(date.labels), np.bool_)
-    amounts = _people(people, ".")
-    return Census(place, times[date.codes], held[date.codes], amounts, covariates, complete=True)
+    days, parts = text.census_times(date, periods)
+    times, held = _middles(days, parts)[date.codes], (parts == text.DAY)[date.codes]
+    return Census(place, times, held, _people(people, "."), covariates, complete=True)
 
 
 def _people(column: Column, decimal: str | None) -> Floats:

@@ -8,10 +8,10 @@ import numpy as np
 from foci.data.counts import Counts
 from foci.data.locations import Locations
 from foci.data.periods import Periods
-from foci.reading import limits
 from foci.reading.cells import ids
 from foci.reading.risk.census import Census
 from foci.reading.tables.table import Column
+from foci.support import limits
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError
 from foci.support.text import listing, plural

@@ -10,7 +10,6 @@ from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.locations import Locations
 from foci.data.periods import Periods
-from foci.reading import limits
 from foci.reading.cells import ids
 from foci.reading.cells.dates import Calendar
 from foci.reading.cells.numbers import read_amounts
@@ -20,6 +19,7 @@ from foci.reading.satscan import text
 from foci.reading.satscan.periods import PRECISIONS, STEPS, UNDATED, periods_around
 from foci.reading.satscan.records import Source
 from foci.reading.tables.table import Column
+from foci.support import limits
 from foci.support.arrays import Floats, Integers, frozen
 from foci.support.errors import InputError
 from foci.support.files import PathLike

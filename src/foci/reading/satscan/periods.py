@@ -3,8 +3,8 @@
 import numpy as np
 
 from foci.data.periods import Periods, Unit, between
-from foci.reading import limits
 from foci.reading.satscan.text import DAY, MONTH, YEAR
+from foci.support import limits
 from foci.support.errors import InputError
 
 UNDATED, STEPS = 0, 4  # the other two precisions of time

@@ -13,9 +13,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from foci.reading import files, limits
+from foci.reading import files
 from foci.reading.tables.survey import Text
 from foci.reading.tables.table import SAMPLE_ROWS, Table, cells_at, trimmed
+from foci.support import limits
 from foci.support.errors import InputError
 from foci.support.text import plural
 

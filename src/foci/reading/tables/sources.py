@@ -9,10 +9,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foci.reading import files, limits
+from foci.reading import files
 from foci.reading.tables.delimited import open_delimited
 from foci.reading.tables.headers import Named, header_row
 from foci.reading.tables.table import SAMPLE_ROWS, Table, trimmed
+from foci.support import limits
 from foci.support.errors import InputError, unknown
 from foci.support.text import listing
 

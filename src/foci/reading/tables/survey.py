@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from foci.reading import files, limits
+from foci.reading import files
+from foci.support import limits
 from foci.support.errors import InputError
 
 _FOREIGN = {
