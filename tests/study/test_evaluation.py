@@ -7,7 +7,7 @@ import pytest
 import foci
 from foci.baselines import forecast
 from foci.scans.subset_sums.scanner import SubsetSumsScanner
-from tests.builders import counts_of, quiet
+from tests.builders import counts_of, quiet, with_cases
 from tests.naive import metrics as naive
 
 NULL = {name: {"alpha": 50.0, "beta": 50.0} for name in ("s0", "s1")}
@@ -45,6 +45,11 @@ def test_each_figure_is_what_daily_scans_of_the_injected_counts_give(
     assert study.scans.loc["fss"].loc[number, "score"].tolist() == pytest.approx(scores)
     row = study.detections.loc["fss"].loc[number]
     assert (row.days, row.detected) == naive.days_to_detect(scores, history, 1 / 20)
+    firsts = [set(one.clusters["locations"].get(0, [])) for one in results]
+    placed = [len(first) <= 10 and bool(first & set(outbreak.locations)) for first in firsts]
+    alarms = [(history >= score - 1e-9).mean() < 1 / 20 for score in scores]
+    hits = [*np.logical_and(placed, alarms), True]
+    assert (row.days_in_place, row.detected_in_place) == (hits.index(True) + 1, any(hits[:-1]))
     halfway = results[(len(dates) - 1) // 2]
     chances = halfway.locations.set_index("location")["probability"]
     true, found = set(outbreak.locations), set(chances.index[chances > chances.max() / 2])
@@ -65,15 +70,16 @@ def test_each_figure_is_what_daily_scans_of_the_injected_counts_give(
 
 def test_the_tables_agree_with_each_other(study):
     means = study.detections.drop(columns="type").groupby("method").mean()
-    for name in ("days", "detected", "overlap"):
+    for name in ("days", "detected", "overlap", "days_in_place", "detected_in_place"):
         assert study.summary[name].to_dict() == pytest.approx(means[name].to_dict(), nan_ok=True)
     assert study.amoc.xs(1 / 20, level=1)["days"].equals(study.summary["days"])
     assert study.amoc.loc["fss", "days"].is_monotonic_decreasing
-    assert study.by_day.xs(8, level=1)["detected"].equals(study.summary["detected"])
+    for name in ("detected", "detected_in_place"):
+        assert study.by_day.xs(8, level=1)[name].equals(study.summary[name])
     by_type = study.by_type.xs("fss", level=1)
     assert np.average(by_type.days, weights=by_type.outbreaks) == pytest.approx(means.days["fss"])
     pair = study.differences.query("method == 'mbss' and other == 'fss'").set_index("measure")
-    for name in ("days", "overlap", "auc"):
+    for name in ("days", "days_in_place", "overlap", "auc"):
         expected = study.summary[name]["mbss"] - study.summary[name]["fss"]
         assert pair.difference[name] == pytest.approx(expected)
     scores = study.detections.loc["fss", "score"], study.background["fss"]
@@ -84,6 +90,17 @@ def test_workers_and_skipping_maps_change_no_score(data, outbreaks, study):
     other = foci.evaluate(data, METHODS, outbreaks, false_alarm_every=20, workers=3, locate="none")
     assert other.scans["score"].to_numpy() == pytest.approx(study.scans["score"].to_numpy())
     assert other.summary["overlap"].isna().all()
+
+
+def test_an_alarm_elsewhere_or_everywhere_is_not_in_the_right_place(data):
+    (faint,) = foci.simulate(data, 1, region=["L0000"], severity=0.3, start=START, duration=4)
+    first = data.periods.index(faint.start)
+    for places in ([7], slice(None)):
+        loud = with_cases(data, 40, places, slice(first + 3, first + 4))
+        method = replace(METHODS["mbss"], max_size=20)
+        study = foci.evaluate(loud, method, [faint], false_alarm_every=10)
+        row = study.detections.iloc[0]
+        assert (row.detected, row.detected_in_place, row.days_in_place) == (True, False, 5)
 
 
 def test_the_control_takes_its_known_time():

@@ -101,7 +101,7 @@ def test_the_bootstrap_has_the_spread_of_fresh_backgrounds():
         for own, _ in backgrounds
     ]
     spreads = [
-        resampled_detection(scores, both, durations, 30, rng)["days"][0].std()
+        resampled_detection(scores, both, durations, 30, rng)[0][0].std()
         for both in backgrounds[:5]
     ]
     assert np.mean(spreads) == pytest.approx(np.std(fresh), rel=0.35)

@@ -56,7 +56,10 @@ class Arrival:
 
 
 class Delay:
-    """The reporting delay of counts that have `reports`. `at` is cheap for every period."""
+    """The reporting delay of counts that have `reports`. `at` is cheap for every period.
+
+    first: the period of the first report.
+    """
 
     def __init__(self, data: Counts) -> None:
         assert data.reports is not None
@@ -66,13 +69,13 @@ class Delay:
         self._reported[self._arrival(data.reports.day)] = True
         # Whatever happened before the first report came in one batch, which teaches nothing.
         first_day = data.reports.day.min(initial=data.known_by[-1] + 1)
-        self._first = int(
+        self.first = int(
             np.searchsorted(data.periods.ends.astype(np.int64) + data.wait, first_day)
         )
-        arrivals = np.maximum(self._arrival(self._reports.day), self._first)
+        arrivals = np.maximum(self._arrival(self._reports.day), self.first)
         self._ages = np.clip(arrivals - self._reports.period, 0, LONGEST + 1)
-        self._reported[: self._first] = False
-        self._reported[self._first] = True
+        self._reported[: self.first] = False
+        self._reported[self.first] = True
         self._arrivals: dict[int, Arrival] = {}
         self._places: dict[int, tuple[Floats, Floats]] = {}
 
@@ -113,7 +116,7 @@ class Delay:
         if not len(reported):
             return None
         latest = int(reported[-1])
-        periods = np.arange(max(latest - _MEMORY + 1, self._first), latest + 1)
+        periods = np.arange(max(latest - _MEMORY + 1, self.first), latest + 1)
         ages = np.arange(min(len(periods), LONGEST + 1))
         days = periods[:, None] + ages
         return _History(

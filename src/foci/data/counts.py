@@ -44,8 +44,7 @@ class Counts:
     holidays: dates, which may reach beyond the periods.
     reports: when the cases became known.
     sources: which hospital or laboratory sent them.
-    rows: the input's own rows, if a list of cases is wanted. No cut of the counts changes them.
-    outbreaks: the known outbreaks, by their names, places and dates. No cut changes them either.
+    outbreaks: the known outbreaks, by their names, places and dates. No cut changes them.
     unselected: the streams of the input that `select` has left out.
     warnings: sentences about how the input was read.
     source: how the input was understood (columns, layout), as a label and its text.
@@ -66,7 +65,6 @@ class Counts:
     holidays: NDArray[Any] | None = None
     reports: Reports | None = None
     sources: Sources | None = None
-    rows: Any = None
     outbreaks: tuple[Any, ...] = ()
     account: Account = _UNCOUNTED
     unselected: tuple[str, ...] = ()

@@ -12,6 +12,7 @@ from foci.report.tables import write_csv
 from foci.scans.result import FORMAT, json_value
 from foci.study.comparison import Study
 from foci.support.files import PathLike, replacing, write_text
+from foci.support.paths import as_path
 
 _BRIEF = ("summary", "differences", "by_type", "by_day", "amoc")
 _LONG = ("roc", "detections", "scans", "background")
@@ -34,7 +35,7 @@ def study_document(study: Study) -> dict[str, Any]:
 
 def save_study(study: Study, folder: PathLike) -> list[Path]:
     """Write the study's picture and tables to `folder`, and return their paths."""
-    out = Path(folder)
+    out = as_path(folder)
     with replacing(out / "study.png") as scratch:
         plot_study(study).savefig(scratch, dpi=120)
     document = json_value({"format": FORMAT, **study_document(study)})

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter
 
-from foci.study.comparison import CONTROL, Study
+from foci.study.comparison import CONTROL, IN_PLACE, Study
 from foci.support.text import plural, printable
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
@@ -19,8 +19,9 @@ _Styles = dict[str, dict[str, Any]]
 def plot_study(study: Study) -> Figure:
     """AMOC and ROC curves, and detection and accuracy by day, with 95% bands."""
     unit, styles = study.data.periods.unit, _styles(study)
+    kind, where = (IN_PLACE, " in the right place") if study.located else ("", "")
     by_day = {
-        "detected": "Detected so far",
+        f"detected{kind}": f"Detected so far{where}",
         "overlap": "Overlap with the true region",
         "stream_overlap": "Overlap with the true streams",
         "type_probability": "Posterior of the true type",
@@ -31,7 +32,7 @@ def plot_study(study: Study) -> Figure:
     rows = 1 + (len(shown) > 1)
     figure = Figure(figsize=(4 * columns, 3.4 * rows + 0.8), layout="constrained")
     panels = [figure.add_subplot(rows, columns, at + 1) for at in range(2 + len(shown))]
-    _amoc(panels[0], study, styles)
+    _amoc(panels[0], study, styles, kind, where)
     _roc(panels[1], study, styles)
     for axes, name in zip(panels[2:], shown, strict=True):
         _bands(axes, study.by_day, name, styles)
@@ -67,11 +68,11 @@ def _bands(axes: Axes, frame: pd.DataFrame, column: str, styles: _Styles) -> Non
         axes.fill_between(rows.index, low, high, color=style["color"], alpha=0.13, linewidth=0)
 
 
-def _amoc(axes: Axes, study: Study, styles: _Styles) -> None:
+def _amoc(axes: Axes, study: Study, styles: _Styles, kind: str, where: str) -> None:
     unit = study.data.periods.unit
-    _bands(axes, study.amoc, "days", styles)
+    _bands(axes, study.amoc, f"days{kind}", styles)
     axes.axvline(1 / study.false_alarm_every, color="0.3", linewidth=0.8)
-    axes.set(xscale="log", ylim=(0, None), title=f"{unit.capitalize()}s to detect (AMOC)")
+    axes.set(xscale="log", ylim=(0, None), title=f"{unit.capitalize()}s to detect{where} (AMOC)")
     axes.set_xlabel(f"False alarms a {unit}")
     least, most = axes.get_xlim()
     every = [n for n in (1000, 300, 100, 30, 10, 3) if least <= 1 / n <= most]

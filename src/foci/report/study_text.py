@@ -1,6 +1,6 @@
 """Simulated outbreaks and evaluations on the terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from foci.data.counts import Counts
 from foci.report import verdict
 from foci.report.console import console, plain, table
-from foci.study.comparison import CONTROL, Study
+from foci.study.comparison import CONTROL, IN_PLACE, Study
 from foci.study.outbreaks import Outbreaks
 from foci.support.text import listing, plural
 
@@ -59,54 +59,66 @@ def print_outbreaks(outbreaks: Outbreaks, data: Counts) -> None:
     terminal.print(plain(" ".join(notes), "dim"))
 
 
+def _ranked_by(study: Study) -> tuple[str, str]:
+    """The measures that rank the methods: those in the right place, if places were measured."""
+    kind = IN_PLACE if study.located else ""
+    return f"days{kind}", f"detected{kind}"
+
+
 def headline(study: Study) -> str:
     """Which method is soonest, and whether chance could account for its lead."""
-    unit, days = study.data.periods.unit, study.summary["days"]
+    unit, where = study.data.periods.unit, " in the right place" * study.located
+    days, detected = (study.summary[name] for name in _ranked_by(study))
     if max(outbreak.duration for outbreak in study.outbreaks) == 1:
-        best = study.summary["detected"].idxmax()
-        share = study.summary["detected"][best]
-        return f"{best} detects the most outbreaks, {share:.0%}; each lasts one {unit}."
+        best, share = detected.idxmax(), detected.max()
+        return f"{best} detects the most outbreaks{where}, {share:.0%}; each lasts one {unit}."
     best, second = days.sort_values(kind="stable").index[:2]
     if best == CONTROL:
         return "No method detects these outbreaks sooner than a random score."
     lead = _lead(study, best, second)
-    opening = f"{best} detects soonest, in {days[best]:.1f} {unit}s on average"
+    opening = f"{best} detects soonest{where}, in {days[best]:.1f} {unit}s on average"
     if lead["wide_low"] > 0:
         return f"{opening}: {lead['difference']:.1f} before {second}."
     return f"{opening}, but its lead of {lead['difference']:.2f} over {second} may be chance."
 
 
 def _lead(study: Study, best: str, other: str) -> Any:
-    return study.differences.set_index(["method", "other", "measure"]).loc[(other, best, "days")]
+    pairs = study.differences.set_index(["method", "other", "measure"])
+    return pairs.loc[(other, best, _ranked_by(study)[0])]
 
 
 def print_study(study: Study) -> None:
-    terminal, unit = console(), study.data.periods.unit
-    summary = study.summary.sort_values(["days", "detected"], ascending=[True, False])
+    terminal, units = console(), f"{study.data.periods.unit.capitalize()}s"
+    days, detected = _ranked_by(study)
+    summary = study.summary.sort_values([days, detected], ascending=[True, False])
     terminal.print(plain(headline(study), "bold"), end="\n\n")
+    kinds = {IN_PLACE: "the right place"} if study.located else {}
+    kinds[""] = "any alarm"
+    headings = [text for to in kinds.values() for text in (f">{units} to {to}", ">Detected")]
+    rows = ((name, *_timeliness(row, kinds)) for name, row in summary.iterrows())
+    terminal.print(table(["Method", *headings], rows))
+    best = summary.index[0]
+    headings = ["Method", f">{units} after {best}", ">With luck in thresholds"]
+    terminal.print(table(headings, _lags(study, best, summary.index[1:])), new_line_start=True)
     shares = {name: title for name, title in _SHARES.items() if summary[name].notna().any()}
-    headings = ["Method", f">{unit.capitalize()}s to detect", ">Detected", ">AUC", *shares.values()]
     rows = (
-        (
-            name,
-            _range(row["days"], row["days_low"], row["days_high"]),
-            _percent(row["detected"]),
-            f"{row['auc']:.2f}",
-            *(_percent(row[share]) for share in shares),
-        )
+        (name, f"{row['auc']:.2f}", *(_percent(row[share]) for share in shares))
         for name, row in summary.iterrows()
     )
-    terminal.print(table(headings, rows))
-    best = summary.index[0]
-    headings = ["Method", f">{unit.capitalize()}s after {best}", ">With luck in thresholds"]
-    terminal.print(table(headings, _lags(study, best, summary.index[1:])), new_line_start=True)
-    by_type = study.by_type["days"].unstack("type", sort=False).loc[summary.index]
+    terminal.print(table(["At the midpoint", ">AUC", *shares.values()], rows), new_line_start=True)
+    by_type = study.by_type[days].unstack("type", sort=False).loc[summary.index]
     if by_type.shape[1] > 1:
-        rows = ((name, *(f"{days:.1f}" for days in row)) for name, row in by_type.iterrows())
-        headings = [f"{unit.capitalize()}s by type", *(f">{name}" for name in by_type)]
+        rows = ((name, *(f"{mean:.1f}" for mean in row)) for name, row in by_type.iterrows())
+        headings = [f"{units} by type", *(f">{name}" for name in by_type)]
         terminal.print(table(headings, rows), new_line_start=True)
     terminal.print()
     terminal.print(plain(" ".join(_notes(study)), "dim"))
+
+
+def _timeliness(row: Any, kinds: Iterable[str]) -> Iterator[str]:
+    for kind in kinds:
+        yield _range(*(row[f"days{kind}{end}"] for end in ("", "_low", "_high")))
+        yield _percent(row[f"detected{kind}"])
 
 
 def _lags(study: Study, best: str, others: Any) -> Iterator[tuple[str, str, str]]:
@@ -121,13 +133,20 @@ def _notes(study: Study) -> list[str]:
     duration = max(outbreak.duration for outbreak in outbreaks)
     cases = np.median([outbreak.cases.sum() for outbreak in outbreaks])
     places = np.median([len(outbreak.locations) for outbreak in outbreaks])
+    misses = f"A miss counts as {plural(duration, unit)}."
+    if study.located:
+        misses = (
+            "An alarm is in the right place if its first cluster holds an affected location, and "
+            f"not most of the map. A miss counts as {plural(duration + 1, unit)} there, and as "
+            f"{duration} for any alarm."
+        )
     return [
         f"{plural(len(outbreaks), 'simulated outbreak')} of {plural(duration, unit)}, typically "
         f"{plural(cases, 'case')} in {plural(places, 'location')}.",
         f"Thresholds allow one false alarm in {plural(study.false_alarm_every, unit)}, and come "
         f"from {plural(len(study.background), unit)} of your data.",
-        f"A miss counts as {plural(duration, unit)}. Ranges are 95% intervals.",
-        "AUC and accuracy are at the outbreak's midpoint.",
+        misses,
+        "Ranges are 95% intervals.",
         f"{verdict.accounting(study.data.account)}.",
     ]
 

@@ -16,10 +16,21 @@ from foci.study.outbreaks import Outbreaks
 from foci.study.resampling import resampled_detection
 from foci.study.trials import ACCURACIES, MEASURES
 from foci.support.arrays import Flags, Floats, Integers
+from foci.support.notices import Notice, Public
 from foci.support.text import listing, plural
 
 CONTROL = "random"
+IN_PLACE = "_in_place"  # ends the names of measures that need an alarm in the right place
 _FEW_ALARMS = 3
+_FEW = (
+    "The thresholds rest on only {span}, so a few of those can decide the ranking. Go by the wide "
+    "intervals, or add data."
+)
+_UNADJUSTED = (
+    "Simulated cases have no covariates, so the permutation score did not adjust for any. Adjusted "
+    "populations were kept."
+)
+_WEAK = "A random score detects sooner than {methods}. Try stronger outbreaks."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +39,8 @@ class Study:
 
     `summary`, `by_type`, `differences`, `by_day`, `amoc`, `roc`, `detections`, `scans` and
     `background`. A "day" is a period of the data. Accuracy and ROC are at each midpoint.
+    `days_in_place` and `detected_in_place` count only alarms whose first cluster holds an affected
+    location. `days` and `detected` count any alarm.
     """
 
     methods: Mapping[str, Method]
@@ -51,18 +64,30 @@ class Study:
         measures: Floats,
         seed: int,
     ) -> "Study":
-        """Add a method whose scores are uniform from 0 to 1."""
+        """Add a method whose scores are uniform from 0 to 1, and which points to any location."""
         rng = np.random.default_rng([seed, 0, 1])
         control = np.full_like(measures[:1], np.nan)
         for days, outbreak in zip(control[0], outbreaks, strict=True):
             days[: outbreak.duration, 0] = rng.random(outbreak.duration)
         background = np.vstack([background, rng.random(len(periods))])
+        if not np.isnan(measures[..., -1]).all():
+            shares = np.array([len(one.locations) for one in outbreaks]) / len(data.locations)
+            hits = rng.random(control.shape[1:3]) < shares[:, None]
+            control[..., -1] = hits + 0 * control[..., 0]
         measures = np.concatenate([measures, control])
         return cls(methods, outbreaks, every, data, periods, background, measures, seed)
 
     def __repr__(self) -> str:
-        shown = self.summary[["days", "days_low", "days_high", "detected", "overlap", "auc"]]
+        placed = [f"days{IN_PLACE}", f"detected{IN_PLACE}"] if self.located else []
+        shown = self.summary[
+            [*placed, "days", "days_low", "days_high", "detected", "overlap", "auc"]
+        ]
         return f"<Study of {plural(len(self.outbreaks), 'outbreak')}>\n{shown.round(2)}"
+
+    @cached_property
+    def located(self) -> bool:
+        """Whether places were measured, which they are not with `locate="none"`."""
+        return not np.isnan(self._measures[..., -1]).all()
 
     @property
     def _names(self) -> list[str]:
@@ -79,27 +104,38 @@ class Study:
         rates = list(map(metrics.false_alarm_rates, scores[:-1], self._background[:-1]))
         return np.array([*rates, np.nan_to_num(1 - scores[-1], nan=np.inf)])
 
+    def _detection_at(self, allowed: float, kind: str) -> tuple[Floats, Flags]:
+        """Days to detect and whether detected (methods, outbreaks); `kind` is "" or `IN_PLACE`."""
+        if not kind:
+            return metrics.time_to_detect(self._rates, self._durations, allowed)
+        return metrics.time_in_place(self._rates, self._measures[..., -1], self._durations, allowed)
+
     @cached_property
-    def _detection(self) -> tuple[Floats, Flags]:
-        return metrics.time_to_detect(self._rates, self._durations, 1 / self.false_alarm_every)
+    def _detection(self) -> dict[str, tuple[Floats, Flags]]:
+        """At the budget, for each kind of detection that was measured."""
+        kinds = ["", IN_PLACE] if self.located else [""]
+        return {kind: self._detection_at(1 / self.false_alarm_every, kind) for kind in kinds}
 
     @cached_property
     def _midpoint(self) -> dict[str, Floats]:
         """Measure -> (methods, outbreaks)."""
         halfway = self._measures[:, np.arange(len(self.outbreaks)), (self._durations - 1) // 2]
-        return dict(zip(MEASURES, np.moveaxis(halfway, -1, 0), strict=True))
+        return dict(zip(MEASURES[:-1], np.moveaxis(halfway, -1, 0), strict=False))
 
     def _summary(self, chosen: Flags) -> pd.DataFrame:
-        days, detected = self._detection[0][:, chosen], self._detection[1][:, chosen]
+        timeliness = {
+            kind: _timeliness(kind, days[:, chosen], detected[:, chosen])
+            for kind, (days, detected) in self._detection.items()
+        }
         areas = map(roc.Area.of, self._midpoint["score"][:, chosen], self._background)
         columns = {
             "outbreaks": int(chosen.sum()),
-            **_with_ends("days", metrics.mean_interval(days), np.inf),
-            **_with_ends("detected", metrics.share_interval(detected)),
+            **timeliness[""],
             **_with_ends("auc", np.array([area.test()[:3] for area in areas]).T),
         }
         for name in ACCURACIES:
             columns |= _with_ends(name, metrics.mean_interval(self._midpoint[name][:, chosen]))
+        columns |= timeliness.get(IN_PLACE, {})
         return pd.DataFrame(columns, index=pd.Index(self._names, name="method"))
 
     @cached_property
@@ -120,17 +156,21 @@ class Study:
 
         `wide_low` and `wide_high` also allow for the luck in the thresholds.
         """
-        days, detected = self._detection
-        paired = {"days": days, "detected": detected * 1.0}
+        paired, resampled = {}, {}
+        for kind, (days, detected) in self._detection.items():
+            names = f"days{kind}", f"detected{kind}"
+            paired |= dict(zip(names, (days, detected * 1.0), strict=True))
+            scores = self._measures[..., 0]
+            draws = resampled_detection(
+                np.where(self._measures[..., -1] == 1, scores, -np.inf) if kind else scores,
+                self._background,
+                self._durations + bool(kind),
+                self.false_alarm_every,
+                np.random.default_rng([self._seed, 0, 2]),
+            )
+            resampled |= dict(zip(names, draws, strict=True))
         paired |= {name: self._midpoint[name] for name in ACCURACIES}
         areas = list(map(roc.Area.of, self._midpoint["score"], self._background))
-        resampled = resampled_detection(
-            self._measures[..., 0],
-            self._background,
-            self._durations,
-            self.false_alarm_every,
-            np.random.default_rng([self._seed, 0, 2]),
-        )
         tails = [(1 - metrics.LEVEL) / 2, (1 + metrics.LEVEL) / 2]
         rows = []
         for (a, method), (b, other) in permutations(enumerate(self._names), 2):
@@ -148,11 +188,17 @@ class Study:
     @cached_property
     def by_day(self) -> pd.DataFrame:
         """By method and day of the outbreak: the share detected so far, and accuracy."""
-        alarmed = np.logical_or.accumulate(self._rates < 1 / self.false_alarm_every, axis=-1)
-        columns = _with_ends("detected", metrics.share_interval(alarmed.swapaxes(1, 2)))
-        for name, values in zip(ACCURACIES, self._measures.transpose(3, 0, 2, 1)[1:], strict=True):
+        days = np.arange(1, self._rates.shape[-1] + 1)
+        so_far = {
+            kind: metrics.share_interval(detected[:, None] & (when[:, None] <= days[:, None]))
+            for kind, (when, detected) in self._detection.items()
+        }
+        columns = _with_ends("detected", so_far[""])
+        for name, values in zip(ACCURACIES, self._measures.transpose(3, 0, 2, 1)[1:], strict=False):
             columns |= _with_ends(name, metrics.mean_interval(values))
-        return self._frame(columns, day=range(1, alarmed.shape[-1] + 1))
+        if self.located:
+            columns |= _with_ends(f"detected{IN_PLACE}", so_far[IN_PLACE])
+        return self._frame(columns, day=days)
 
     @cached_property
     def amoc(self) -> pd.DataFrame:
@@ -160,10 +206,11 @@ class Study:
         count = len(self._periods)
         allowed = np.unique(np.geomspace(1, max(count // 3, 1), 40).round()) / count
         allowed = np.union1d(allowed, [1 / self.false_alarm_every])
-        found = [metrics.time_to_detect(self._rates, self._durations, rate) for rate in allowed]
-        days, detected = (np.stack(layer, axis=1) for layer in zip(*found, strict=True))
-        columns = _with_ends("days", metrics.mean_interval(days), np.inf)
-        columns |= _with_ends("detected", metrics.share_interval(detected))
+        columns = {}
+        for kind in self._detection:
+            found = [self._detection_at(rate, kind) for rate in allowed]
+            days, detected = (np.stack(layer, axis=1) for layer in zip(*found, strict=True))
+            columns |= _timeliness(kind, days, detected)
         return self._frame(columns, false_alarm_rate=allowed)
 
     @cached_property
@@ -179,9 +226,12 @@ class Study:
     @cached_property
     def detections(self) -> pd.DataFrame:
         """By method and outbreak: days to detect, and the score and accuracy at the midpoint."""
-        days, detected = self._detection
+        days, detected = self._detection[""]
         types = np.tile([outbreak.type for outbreak in self.outbreaks], len(days))
         columns = {"type": types, "days": days, "detected": detected, **self._midpoint}
+        if self.located:
+            days, detected = self._detection[IN_PLACE]
+            columns |= {f"days{IN_PLACE}": days, f"detected{IN_PLACE}": detected}
         return self._frame(columns, id=range(1, len(self.outbreaks) + 1))
 
     @cached_property
@@ -203,26 +253,25 @@ class Study:
     def warnings(self) -> tuple[str, ...]:
         unit, notes = self.data.periods.unit, [*self.data.warnings, *self.outbreaks.warnings]
         if len(self._periods) < _FEW_ALARMS * self.false_alarm_every:
-            notes.append(
-                f"The thresholds rest on only {plural(len(self._periods), unit)}, so a few of "
-                "those can decide the ranking. Go by the wide intervals, or add data."
-            )
+            span = Public(plural(len(self._periods), unit))
+            notes.append(Notice("few-thresholds", _FEW, span=span))
         if self.data.strata is not None:
-            notes.append(
-                "Simulated cases have no covariates, so the permutation score did not adjust for "
-                "any. Adjusted populations were kept."
-            )
-        days = self._detection[0].mean(axis=1)
+            notes.append(Notice("no-simulated-covariates", _UNADJUSTED))
+        days = self._detection[""][0].mean(axis=1)
         lagging = [name for name, own in zip(self.methods, days, strict=False) if own > days[-1]]
         if lagging:
-            notes.append(
-                f"A random score detects sooner than {listing(lagging)}. Try stronger outbreaks."
-            )
+            notes.append(Notice("random-is-sooner", _WEAK, methods=Public(listing(lagging))))
         return tuple(notes)
 
     def _frame(self, columns: Mapping[str, Any], **axes: Any) -> pd.DataFrame:
         index = pd.MultiIndex.from_product([self._names, *axes.values()], names=["method", *axes])
         return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}, index)
+
+
+def _timeliness(kind: str, days: Floats, detected: Flags) -> dict[str, Any]:
+    """The means over the last axis, which is that of the outbreaks."""
+    columns = _with_ends(f"days{kind}", metrics.mean_interval(days), np.inf)
+    return columns | _with_ends(f"detected{kind}", metrics.share_interval(detected))
 
 
 def _with_ends(name: str, interval: Any, most: float = 1.0) -> dict[str, Any]:

@@ -51,7 +51,7 @@ def evaluate(
     false_alarm_every: each method's threshold allows one alarm in this many periods of `data`.
     locate: what counts as the detected region: "map" is the locations above half the peak of the
         map, or without one the first cluster; "clusters" is all the clusters; "none" is faster,
-        and measures detection alone.
+        and counts any alarm as a detection, wherever it points.
     Other arguments are as in `scan`.
     """
     every = calibration.budget(as_counts(data), false_alarm_every)

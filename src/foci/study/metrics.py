@@ -30,6 +30,13 @@ def time_to_detect(rates: Floats, durations: Integers, allowed: float) -> tuple[
     return np.where(detected, alarms.argmax(axis=-1) + 1.0, durations), np.asarray(detected)
 
 
+def time_in_place(
+    rates: Floats, in_place: Floats, durations: Integers, allowed: float
+) -> tuple[Floats, Flags]:
+    """The same for an alarm in the right place. A miss counts as the duration plus 1."""
+    return time_to_detect(np.where(in_place == 1, rates, np.inf), durations + 1, allowed)
+
+
 def agreement(true: Flags, found: Flags, weights: Floats | float = 1.0) -> Floats:
     """(..., 3): precision, recall and overlap of two sets, which lie along the last axis.
 

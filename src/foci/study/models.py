@@ -45,6 +45,10 @@ class Model(ABC):
         return np.asarray(cases.any(axis=(0, 2)))
 
     @cached_property
+    def counts(self) -> Floats:
+        return rough_counts(self.data)
+
+    @cached_property
     def usual(self) -> Floats:
         """(N, streams): the mean count."""
         return usual_counts(self.data)[:, self.streams]
@@ -58,7 +62,7 @@ class Model(ABC):
         early = means[: (self.duration + 1) // 2]
         cases = early[early.sum(axis=(1, 2)).argmax()]
         usual = np.maximum(self.usual[region], _FEWEST_CASES / len(self.data.periods))
-        totals = np.nansum(self.data.background[:, region[:, None], self.streams], axis=(1, 2))
+        totals = np.nansum(self.counts[:, region[:, None], self.streams], axis=(1, 2))
         noise = (np.diff(totals) ** 2).sum() / 2 / max(totals.sum(), 1.0)
         wanted = _EVIDENCE * max(noise, 1.0)
         severity = np.sqrt(2 * wanted / (cases**2 / usual).sum())
@@ -131,7 +135,15 @@ class Agents(AmongResidents):
         return rng.multinomial(ill, self.complaints).astype(np.float64)
 
 
+def rough_counts(data: Counts) -> Floats:
+    """(T, N, M): the counts outside known outbreaks, a suppressed one as its range's middle."""
+    if data.ranges is None:
+        return data.background
+    middles = np.asarray(data.without_known().ranges).mean(axis=0)
+    return np.where(np.isnan(data.background), middles, data.background)
+
+
 def usual_counts(data: Counts) -> Floats:
-    """(N, M): the mean count outside known outbreaks, or 0 where there is none."""
-    seen = (~np.isnan(data.background)).sum(axis=0)
-    return np.asarray(np.nansum(data.background, axis=0) / np.maximum(seen, 1))
+    """(N, M): the mean of the rough counts, or 0 where there is none."""
+    counts = rough_counts(data)
+    return np.asarray(np.nansum(counts, axis=0) / np.maximum((~np.isnan(counts)).sum(axis=0), 1))

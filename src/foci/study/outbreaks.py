@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from foci.data.counts import Counts
 from foci.data.periods import Time
+from foci.study.lateness import with_late_cases
 from foci.support.arrays import Floats, Integers
 from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
 from foci.support.text import plural
 
 if TYPE_CHECKING:
@@ -82,6 +84,23 @@ class Placement:
         values[self.first : self.stop, self.region[:, None], self.streams] += self.cases
 
 
+def injected_layers(data: Counts, outbreaks: Sequence[Placement]) -> dict[str, Any]:
+    """The layers of `data` that the outbreaks' cases change, `values` among them.
+
+    A case is also a visit or a test. It moves the range of a suppressed count, and is reported as
+    late as the real cases.
+    """
+    added = np.zeros(data.values.shape)
+    for outbreak in outbreaks:
+        outbreak.add_to(added)
+    present = {name: getattr(data, name) for name in ("values", "denominator", "ranges")}
+    layers = {name: layer + added for name, layer in present.items() if layer is not None}
+    if data.reports is not None:
+        seed = [int(part) for one in outbreaks for part in (one.first, one.cases.sum())]
+        layers["reports"] = with_late_cases(data, added, np.random.default_rng(seed))
+    return layers
+
+
 class Outbreaks(Sequence[Outbreak]):
     """A sequence of outbreaks, whose ids count from 1. `+` joins two of them."""
 
@@ -122,16 +141,14 @@ class Outbreaks(Sequence[Outbreak]):
     def warnings(self) -> tuple[str, ...]:
         empty = sum(not outbreak.locations for outbreak in self)
         note = (
-            f"{empty:,} of the outbreaks got no case, and so have no label and no true region. "
+            "{empty:,} of the outbreaks got no case, and so have no label and no true region. "
             "A higher severity or strength makes that rarer."
         )
-        return (note,) if empty else ()
+        return (Notice("empty-outbreaks", note, empty=Public(empty)),) if empty else ()
 
     def inject(self, data: Counts) -> Counts:
         """`data` with the cases of all these outbreaks added. A missing count stays missing."""
-        values = data.values.copy()
-        for outbreak in self:
-            Placement.of(outbreak, data).add_to(values)
-        added = int(np.nansum(values) - np.nansum(data.values))
+        layers = injected_layers(data, [Placement.of(outbreak, data) for outbreak in self])
+        added = int(np.nansum(layers["values"]) - np.nansum(data.values))
         account = replace(data.account, cases_used=data.account.cases_used + added)
-        return replace(data, values=values, strata=None, account=account)
+        return replace(data, strata=None, account=account, **layers)

@@ -10,12 +10,12 @@ _BLOCK = 7  # periods that are resampled together, since neighbouring scores are
 
 
 def resampled_detection(
-    scores: Floats, background: Floats, durations: Integers, every: int, rng: np.random.Generator
-) -> dict[str, Floats]:
-    """The mean "days" and share "detected" (methods, resamples); all methods get the same draws.
+    scores: Floats, background: Floats, misses: Integers, every: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The mean days and the share detected (methods, resamples); all methods get the same draws.
 
     `scores` is (methods, outbreaks, days) and `background` is (methods, periods). The last method
-    is the control, whose threshold is known.
+    is the control, whose threshold is known. `misses` are the days that each miss counts as.
     """
     count = background.shape[1]
     best = np.fmax.accumulate(scores, axis=-1)
@@ -24,8 +24,8 @@ def resampled_detection(
         blocks = rng.integers(count, size=(count // _BLOCK + 1, 1)) + np.arange(_BLOCK)
         limits = thresholds(background[:, blocks.ravel()[:count] % count], every)
         limits[-1] = 1 - 1 / every
-        chosen = rng.integers(len(durations), size=len(durations))
+        chosen = rng.integers(len(misses), size=len(misses))
         quiet = best[:, chosen] <= limits[:, None, None]
-        days[:, draw] = np.minimum(quiet.sum(axis=-1) + 1, durations[chosen]).mean(axis=1)
+        days[:, draw] = np.minimum(quiet.sum(axis=-1) + 1, misses[chosen]).mean(axis=1)
         detected[:, draw] = 1 - quiet[..., -1].mean(axis=1)
-    return {"days": days, "detected": detected}
+    return days, detected

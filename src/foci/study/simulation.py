@@ -8,12 +8,13 @@ import numpy as np
 
 from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
+from foci.study.lateness import reported_span
 from foci.study.models import Agents, Floo, Linear, Model
 from foci.study.outbreaks import Outbreak, Outbreaks
 from foci.study.plume import Plume
 from foci.study.regions import Regions, refuse_unused
 from foci.study.shapes import Pieces
-from foci.support import checks
+from foci.support import checks, limits
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError
 from foci.support.text import plural
@@ -61,7 +62,8 @@ def simulate(
         outbreak gets the severity that makes it just noticeable at its midpoint.
     strength: a factor on the severity.
     duration: in periods; 14 days by default, and one period for "agents".
-    start, end: the outbreaks lie within these. By default they leave history for baselines.
+    start, end: the outbreaks lie within these. By default they leave history for baselines and,
+        with late reports, avoid the periods that are not complete.
     apart: no two share a location in a period, so that all can go into the same counts.
     type: the label of the outbreaks; by default their shape.
     """
@@ -85,17 +87,19 @@ def simulate(
         np.zeros(data.values.shape[:2], bool) if checks.flag("apart", apart) else None,
     )
     seed = checks.whole("seed", seed, least=0)
-    return Outbreaks(
+    drawn = (
         simulator.outbreak(number, type, np.random.default_rng([seed, number]))
         for number in range(checks.whole("count", count))
     )
+    first = next(drawn)
+    limits.check_memory("The outbreaks", count * first.cases.nbytes, "Ask for fewer of them.")
+    return Outbreaks([first, *drawn])
 
 
 def warm_up(data: Counts) -> int:
-    """The periods at the start of the data that are left to baselines by default."""
-    if data.expected is not None:
-        return 0
-    return min(_WARM_UP[data.periods.unit], 3 * len(data.periods) // 5)
+    """The periods at the start of the data that have no outbreaks by default."""
+    usual = min(_WARM_UP[data.periods.unit], 3 * len(data.periods) // 5)
+    return max(usual if data.expected is None else 0, reported_span(data)[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +125,7 @@ class _Simulator:
         by_location = np.repeat(severities, [len(piece) for piece in pieces])
         cases = model.draw(region, means * by_location[:, None], rng)
         span = slice(first, first + model.duration)
-        cases[np.isnan(data.background[span, region[:, None], model.streams])] = 0.0
+        cases[np.isnan(model.counts[span, region[:, None], model.streams])] = 0.0
         if self.taken is not None:
             self.taken[span, region] = True
         return Outbreak(
@@ -188,8 +192,8 @@ def _severities(severity: Any) -> tuple[float, float] | None:
 
 def _starts(data: Counts, start: When | None, end: When | None, duration: int) -> Integers:
     periods = data.periods
-    first = warm_up(data) if start is None else periods.index(start)
-    last = periods.index(end)
+    first = min(warm_up(data), len(periods) - 1) if start is None else periods.index(start)
+    last = max(reported_span(data)[1], 0) if end is None else periods.index(end)
     if last - first + 1 < duration:
         raise InputError(
             f"An outbreak of {plural(duration, periods.unit)} does not fit between "

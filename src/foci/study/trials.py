@@ -1,7 +1,7 @@
 """Scanning each period of each outbreak with each method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain, product
 from typing import Any, Literal
 
@@ -12,8 +12,10 @@ from foci.scans.findings import Findings
 from foci.scans.method import Run, Scanner
 from foci.study.metrics import agreement
 from foci.study.models import usual_counts
-from foci.study.outbreaks import Outbreak, Placement
+from foci.study.outbreaks import Outbreak, Placement, injected_layers
+from foci.support import limits
 from foci.support.arrays import Floats, Integers
+from foci.watch.scan import with_suspects
 
 Locate = Literal["map", "clusters", "none"]
 ACCURACIES = (
@@ -25,7 +27,7 @@ ACCURACIES = (
     "type_probability",
     "type_correct",
 )
-MEASURES = ("score", *ACCURACIES)
+MEASURES = ("score", *ACCURACIES, "in_place")
 _CELLS_A_TASK = 20_000  # locations x streams x periods
 
 
@@ -50,6 +52,8 @@ def run_trials(
     """(scanners, outbreaks, periods, MEASURES); NaN after an outbreak's end and where not given."""
     trials = [(Placement.of(outbreak, data), outbreak.type) for outbreak in outbreaks]
     longest = max(outbreak.duration for outbreak in outbreaks)
+    held = 4 * 8 * (len(scanners) + 1) * len(trials) * longest * len(MEASURES)
+    limits.check_memory("The study", held, "Use fewer or shorter outbreaks, or fewer methods.")
     size = max(_CELLS_A_TASK // (data.values[0].size * longest), 1)
     batches = [trials[at : at + size] for at in range(0, len(trials), size)]
     bench = _Bench(scanners, usual_counts(data), locate, run.seed)
@@ -66,31 +70,42 @@ def _trials(bench: _Bench, task: tuple[int, Sequence[tuple[Placement, str]]]) ->
 
 def _trial(bench: _Bench, bound: Scanner[Any], outbreak: Placement, label: str) -> Floats:
     """(periods, MEASURES). Baselines follow the injected counts, as in real use."""
-    quiet = bound.data.span(0, outbreak.stop)
-    values = quiet.values.copy()
-    outbreak.add_to(values)
-    scanner = bound.with_counts(quiet.with_values(values))
+    # Later periods are left out for speed, unless their reports say how late the cases come.
+    quiet = bound.data if bound.data.reports else bound.data.span(0, outbreak.stop)
+    scanner = bound.with_counts(quiet.with_values(**injected_layers(quiet, [outbreak])))
     periods = range(outbreak.first, outbreak.stop)
     if bench.locate == "none":
-        unmeasured = np.full((len(periods), len(ACCURACIES)), np.nan)
+        unmeasured = np.full((len(periods), len(MEASURES) - 1), np.nan)
         return np.column_stack([scanner.scores(periods), unmeasured])
-    found = [_find(bench, scanner, period) for period in periods]
+    selected, shown = zip(*(_find(bench, scanner, period) for period in periods), strict=True)
+    found = shown if bench.locate == "map" else selected
     return np.column_stack(
         [
             [findings.score for findings in found],
             _accuracy(bench, outbreak, found),
             [_type_accuracy(findings, label) for findings in found],
+            [in_place(findings, outbreak.locations, len(bench.usual)) for findings in shown],
         ]
     )
 
 
-def _find(bench: _Bench, scanner: Scanner[Any], period: int) -> Findings:
-    """With "map", a method that selects no cluster is judged on the one that its alarm shows."""
+def _find(bench: _Bench, scanner: Scanner[Any], period: int) -> tuple[Findings, Findings]:
+    """What the method selects, and what an alarm shows: its suspects, if it selects no cluster."""
     window = scanner.window(period)
     findings = scanner.find(window, Run(bench.seed, brief=bench.locate == "map"))
-    if findings.clusters or bench.locate != "map":
-        return findings
-    return replace(findings, clusters=scanner.suspects(window, findings.score))
+    return findings, with_suspects(scanner, window, findings)
+
+
+def in_place(findings: Findings, affected: Integers, locations: int) -> bool:
+    """Whether the first cluster holds one of the `affected` among so many `locations`.
+
+    A cluster of over half of the map points nowhere, unless the outbreak is that large too.
+    """
+    if not findings.clusters:
+        return False
+    places = findings.clusters[0].locations
+    vague = 2 * len(places) > locations >= 2 * len(affected)
+    return bool(np.isin(places, affected).any()) and not vague
 
 
 def _accuracy(bench: _Bench, outbreak: Placement, found: Sequence[Findings]) -> Floats:
