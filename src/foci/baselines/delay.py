@@ -4,7 +4,7 @@ A period's *age* is the number of periods from it to the latest report. On a day
 nothing grows older, so such a day needs no rule of its own. The estimate for a period uses only
 what was known then, and has three steps:
 
-1. The chain ladder (Mack 1993) gives the share known at each age, and so the horizon. It needs no
+1. The chain ladder gives the share known at each age, and so the horizon. It needs no
    complete periods, and takes negative revisions as they come.
 2. The periods that are nearly complete show how much of them was known at each age. The means by
    weekday are shrunk towards their common mean, and their spread is the region's uncertainty.
