@@ -8,10 +8,11 @@ import pytest
 
 import foci
 from foci.cli.app import main
+from foci.support import limits
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-FENCE = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+FENCE = re.compile(r"^```(\S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def blocks(page, *languages):
@@ -65,6 +66,14 @@ def test_the_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_every_public_name_is_in_the_manual():
-    text = (ROOT / "docs/settings.md").read_text(encoding="utf-8")
-    assert [name for name in foci.__all__ if f"`{name}`" not in text] == []
+def test_every_public_name_is_in_the_reference():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r":: foci\.(\w+)", text)) == foci.__all__
+
+
+def test_the_limits_of_settings_are_stated():
+    rows = re.findall(
+        r"^\| (`.*) \| ([\d,]+) \|$", (ROOT / "docs/limits.md").read_text("utf-8"), re.M
+    )
+    stated = {name: most for names, most in rows for name in re.findall(r"`(\w+)`", names)}
+    assert stated == {name: f"{most:,}" for name, most in limits.SETTINGS.items()}
