@@ -1,43 +1,187 @@
 """Settings files: TOML that names a method, sets its fields, and says how to read and to alarm."""
 
 import os
+import re
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from foci.scans.catalogue import DEFAULT, METHODS, as_method, make_method, method_class
 from foci.scans.method import Method
-from foci.support import checks
+from foci.support import checks, limits
 from foci.support.errors import InputError, unknown
 from foci.support.files import PathLike, write_text
+from foci.support.paths import as_path
 
 FORMAT = 1
-_FILES = ("locations", "shapes", "known", "population", "controls")  # keys under [read]
-_GENERAL = ("format", "method", "streams", "false_alarm_every", "seed", "read", "syndromes")
+MAIN = "main"  # the name of an analysis that stands alone
+_BYTES = 2**24
+# Keys under [read] that name a file, with the values that do not.
+_FILES = dict.fromkeys(
+    ("counts", "locations", "shapes", "known", "population", "controls", "aliases"), ""
+) | {"neighbours": "touching|ellipses", "holidays": "[A-Za-z]{2,3}(-[A-Za-z0-9]+)?"}
+_OF_RUN = ("format", "store", "out", "mask_below", "files", "exit_on_new", "analyses")
+_OF_ANALYSIS = (
+    "method", "streams", "false_alarm_every", "seed", "by", "lag", "stale_after", "case_list",
+    "compare",
+)  # fmt: skip
+_GENERAL = (*_OF_ANALYSIS, *_OF_RUN, "read", "syndromes")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What a settings file says. `read` holds keyword arguments of `foci.read`."""
+    """What a settings file says. `read` holds keyword arguments of `foci.read`.
+
+    counts: the file that `counts` names under [read], for `foci.run`.
+    analyses: the tables under [analyses], as they are written.
+    """
 
     method: Method
     streams: tuple[str, ...] | None = None
     false_alarm_every: int | None = None
     seed: int = 0
     read: Mapping[str, Any] = field(default_factory=dict)
+    _: KW_ONLY
+    counts: str | None = None
+    by: str | None = None
+    lag: int = 0
+    stale_after: int | None = None
+    case_list: tuple[str, ...] | None = None
+    compare: tuple[str, ...] | None = None
+    store: str | None = None
+    out: str | None = None
+    mask_below: int | None = None
+    files: tuple[str, ...] | None = None
+    exit_on_new: bool = False
+    analyses: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def inputs(self) -> list[Path]:
+        """The files that these settings name to be read."""
+        named = {"counts": self.counts, **self.read}
+        return [Path(value) for key, value in named.items() if _is_file(key, value)]
 
 
 def read_settings(path: PathLike | None, **overrides: Any) -> Settings:
     """The settings in the file at `path` (None: the defaults). Keywords that are not None win."""
+    return _overridden({} if path is None else _load(path), overrides, path)
+
+
+def read_analyses(path: PathLike, **overrides: Any) -> dict[str, Settings | InputError]:
+    """The settings of each analysis in a file, or what is wrong with them, by name.
+
+    The top of the file is an analysis itself if it has `by`, or if there is no other.
+    """
+    written = _load(path)
+    top = _overridden(written, overrides, path)
+    found: dict[str, Settings | InputError] = {MAIN: top} if top.by or not top.analyses else {}
+    if MAIN in found and MAIN in top.analyses:
+        raise InputError(f"{path}: {MAIN!r} is foci's name for the top of the file. Use another.")
+    for name, table in top.analyses.items():
+        try:
+            own = {key: value for key, value in overrides.items() if key != "by"}
+            found[name] = _overridden(_inherited(written, table), own, None)
+        except InputError as error:
+            found[name] = InputError(f"{path}, [analyses.{name}]: {error}")
+    return found
+
+
+def write_settings(settings: Method | Settings, path: PathLike) -> Path:
+    """Write a method, or whole settings, as a file that `read_settings` and `--config` take."""
+    import tomli_w
+
+    whole = settings if isinstance(settings, Settings) else Settings(as_method(settings))
+    target, read = as_path(path), {"counts": whole.counts, **whole.read}
+    usual = Settings(whole.method)
+    plain = [key for key in (*_OF_ANALYSIS, *_OF_RUN) if key not in ("method", "format")]
+    values = {
+        "format": FORMAT,
+        "method": whole.method.name,
+        **{key: getattr(whole, key) for key in plain if getattr(whole, key) != getattr(usual, key)},
+        **whole.method.settings(),
+        "syndromes": read.pop("syndromes", None),
+        "read": {key: value for key, value in read.items() if value is not None} or None,
+    }
+    values = _with_paths(values, lambda file: _relative(file, target.parent))
+    return write_text(target, tomli_w.dumps({k: v for k, v in values.items() if v is not None}))
+
+
+def _is_file(key: str, value: Any) -> bool:
+    return (
+        key in _FILES
+        and isinstance(value, str | Path)
+        and not re.fullmatch(_FILES[key], str(value))
+    )
+
+
+def _with_paths(values: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """A file's paths are relative to its own folder, so that a scheduled job can run anywhere."""
+    changed = dict(values)
+    for key in ("store", "out"):
+        if isinstance(values.get(key), str | Path) and values[key]:
+            changed[key] = change(str(values[key]))
+    if isinstance(values.get("read"), Mapping):
+        changed["read"] = {
+            key: change(str(value)) if _is_file(key, value) else value
+            for key, value in values["read"].items()
+        }
+    if isinstance(values.get("analyses"), Mapping):
+        changed["analyses"] = {
+            name: _with_paths(table, change) if isinstance(table, Mapping) else table
+            for name, table in values["analyses"].items()
+        }
+    return changed
+
+
+def _relative(file: str, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(as_path(file), folder)).as_posix()
+    except ValueError:  # on another drive
+        return str(Path(file).absolute())
+
+
+def _load(file: PathLike) -> dict[str, Any]:
+    path = as_path(file)
+    try:
+        with path.open("rb") as opened:
+            raw = opened.read(_BYTES + 1)
+        if len(raw) > _BYTES:
+            raise InputError(
+                f"{path} holds more than {_BYTES // 2**20} MB, which is the limit for a settings "
+                "file. Check that it is the right file."
+            )
+        marked = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+        text = raw.decode("utf-16" if marked else "utf-8-sig")
+        written = limits.parse_nested(path, tomllib.loads, text)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write each setting as key = value, with text in "
+            "straight double quotes, and a Windows path in single ones."
+        ) from None
+
+    def located(name: str) -> str:
+        if re.search(r"[\x00-\x1f]", name):
+            raise InputError(
+                f"{path}: the path {name!r} holds a control character. Write a Windows path in "
+                "single quotes, or with / between its folders."
+            )
+        return str(path.parent / as_path(name))
+
+    return _with_paths(written, located)
+
+
+def _overridden(
+    written: Mapping[str, Any], overrides: Mapping[str, Any], path: PathLike | None
+) -> Settings:
+    """The file is checked alone first, so that a fault in it is reported with its name."""
     flags = {key: value for key, value in overrides.items() if value is not None}
-    written = {} if path is None else _load(Path(path))
-    if path is not None and isinstance(written.get("read"), dict):
-        folder = Path(path).parent
-        written["read"] = _with_paths(
-            written["read"], lambda file: str(folder / Path(file).expanduser())
-        )
     name = flags.get("method", written.get("method", DEFAULT))
     if "method" in flags:
         checks.choice("method", name, METHODS)
@@ -46,58 +190,27 @@ def read_settings(path: PathLike | None, **overrides: Any) -> Settings:
             _refuse_contradictions(name, written)
         _build({**written, "method": name})
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}" if path else str(error)) from None
     return _build({**written, **flags})
 
 
-def write_settings(settings: Method | Settings, path: PathLike) -> Path:
-    """Write a method, or whole settings, as a file that `read_settings` and `--config` take."""
-    import tomli_w
-
-    whole = settings if isinstance(settings, Settings) else Settings(as_method(settings))
-    read = _with_paths(whole.read, lambda file: _relative(file, Path(path).parent))
-    values = {
-        "format": FORMAT,
-        "method": whole.method.name,
-        "streams": whole.streams,
-        "false_alarm_every": whole.false_alarm_every,
-        "seed": whole.seed or None,
-        **whole.method.settings(),
-        "syndromes": read.pop("syndromes", None),
-        "read": read or None,
-    }
-    return write_text(path, tomli_w.dumps({k: v for k, v in values.items() if v is not None}))
-
-
-def _with_paths(read: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
-    """A file's paths are relative to its own folder, so that a scheduled job can run anywhere."""
-    return {
-        key: change(str(value)) if key in _FILES and isinstance(value, str | Path) else value
-        for key, value in read.items()
-    }
-
-
-def _relative(file: str, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(file, folder)).as_posix()
-    except ValueError:  # on another drive
-        return str(Path(file).absolute())
-
-
-def _load(path: Path) -> dict[str, Any]:
-    try:
-        raw = path.read_bytes()
-        marked = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return tomllib.loads(raw.decode("utf-16" if marked else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Write each setting as key = value, with text in "
-            "straight double quotes."
-        ) from None
+def _inherited(top: Mapping[str, Any], table: Mapping[str, Any]) -> dict[str, Any]:
+    """An analysis takes from the top of the file all that it does not set and its method knows."""
+    if misplaced := [key for key in table if key in _OF_RUN]:
+        raise InputError(f"{misplaced[0]} holds for the whole run. Move it to the top of the file.")
+    name = table.get("method", top.get("method", DEFAULT))
+    known = {field.name for field in fields(method_class(name))} - set(METHODS[name][2])
+    known |= set(_GENERAL) - {"by", "analyses"}
+    values = {key: value for key, value in top.items() if key in known} | dict(table)
+    shared, own = top.get("read"), table.get("read")
+    if isinstance(shared, dict) and isinstance(own, dict):
+        values["read"] = shared | own
+        for key in ("where", "columns"):
+            if isinstance(shared.get(key), dict) and isinstance(own.get(key), dict):
+                values["read"][key] = shared[key] | own[key]
+    if isinstance(own, dict) and "syndromes" in own and "syndromes" not in table:
+        values.pop("syndromes", None)
+    return values
 
 
 def _refuse_contradictions(name: str, written: Mapping[str, Any]) -> None:
@@ -120,16 +233,56 @@ def _build(values: Mapping[str, Any]) -> Settings:
             raise InputError(f"{name} needs no replicates and gives no p-values. Leave them out.")
         if key not in own and key not in _GENERAL:
             raise unknown(f"setting for {name}:", key, [*own, *_GENERAL])
-    streams, every = values.get("streams"), values.get("false_alarm_every")
+    streams = values.get("streams")
     if streams is not None and not isinstance(streams, list | tuple):
         raise InputError(f'streams must be a list such as ["cough", "fever"], not {streams!r}.')
     read = checks.table("read", values["read"], "period = 'week'") if values.get("read") else {}
     if "syndromes" in values:
         read["syndromes"] = values["syndromes"]
+
+    def given(key: str, check: Callable[..., Any], **bounds: int) -> Any:
+        return None if values.get(key) is None else check(key, values[key], **bounds)
+
+    counts = _text("counts", read.pop("counts")) if "counts" in read else None
     return Settings(
         make_method(name, {key: values[key] for key in own if key in values}),
         None if streams is None else tuple(map(str, streams)),
-        None if every is None else checks.whole("false_alarm_every", every, least=2),
-        checks.whole("seed", values.get("seed", 0), least=0),
+        given("false_alarm_every", checks.whole, least=2),
+        given("seed", checks.whole, least=0) or 0,
         read,
+        counts=counts,
+        by=given("by", _text),
+        lag=given("lag", checks.whole, least=0) or 0,
+        stale_after=given("stale_after", checks.whole, least=0),
+        case_list=given("case_list", _names),
+        compare=given("compare", _names),
+        store=given("store", _text),
+        out=given("out", _text),
+        mask_below=given("mask_below", checks.whole, least=2),
+        files=given("files", _names),
+        exit_on_new=bool(given("exit_on_new", checks.flag)),
+        analyses=given("analyses", _tables) or {},
     )
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise InputError(f"{name} must be a name in quotes, not {value!r}.")
+    return str(os.fspath(value))
+
+
+def _names(name: str, value: Any) -> tuple[str, ...]:
+    """From a list, or from text with commas, as on the command line."""
+    items = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+    if not isinstance(items, list | tuple) or not all(isinstance(x, str) and x for x in items):
+        raise InputError(f'{name} must be a list of names such as ["a", "b"], not {value!r}.')
+    return tuple(dict.fromkeys(items))
+
+
+def _tables(name: str, value: Any) -> dict[str, Mapping[str, Any]]:
+    if not isinstance(value, Mapping) or not all(
+        key.strip() and isinstance(table, Mapping) for key, table in value.items()
+    ):
+        raise InputError(f"Each analysis must be a table with a name, such as [{name}.children].")
+    checks.items(name, value)
+    return dict(value)

@@ -74,20 +74,23 @@ def signals(
 
 def _show(store: Path, name: str | None, as_json: bool) -> None:
     from foci.report.signals_text import print_signal, print_signals
-    from foci.watch.monitor.bulletin import full_frame
-    from foci.watch.monitor.review import existing, named
-    from foci.watch.monitor.store import load_verdicts
+    from foci.watch.monitor.loading import load_verdicts
+    from foci.watch.monitor.review import existing, named, signals_frame
 
-    ledger = existing(store)
-    chosen = ledger.signals if name is None else [named(ledger, name)]
-    frame = full_frame(chosen, ledger.history, ledger.period)
+    contents = existing(store)
+    frame = signals_frame(contents)
+    signal = None if name is None else named(contents, name)
+    if signal is not None:
+        frame = frame[frame["id"] == signal.id]
     if as_json:
-        print_json(date=ledger.period, signals=frame)
-    elif name is None:
-        print_signals(frame, ledger)
+        dates = [ledger.period for ledger in contents.ledgers.values()]
+        print_json(date=max(dates, key=lambda date: (type(date) is int, date)), signals=frame)
+    elif signal is None:
+        print_signals(frame, contents.ledgers)
     else:
-        verdicts = load_verdicts(store, chosen[0].id)
-        print_signal(frame.to_dict("records")[0], chosen[0], verdicts, ledger.locations)
+        (row,) = frame.to_dict("records")
+        places = contents.ledgers[row["analysis"]].locations
+        print_signal(row, signal, load_verdicts(store, signal.id), places)
 
 
 COMMANDS: list[Callable[..., None]] = [monitor, signals]

@@ -79,19 +79,26 @@ def _ending(row: Row) -> str:
     return f"Over: its last alarm was on {row['last_seen']}"
 
 
-def print_signals(signals: pd.DataFrame, ledger: Ledger) -> None:
+def print_signals(signals: pd.DataFrame, ledgers: Mapping[str, Ledger]) -> None:
     terminal = console()
     still_open = int((signals["status"] != "ended").sum())
-    title = (
-        f"{plural(len(signals), 'signal')}, {still_open} open, in "
-        f"{plural(len(ledger.scans), ledger.settings['period'])} monitored up to {ledger.period}"
-    )
+    if len(ledgers) == 1:
+        (ledger,) = ledgers.values()
+        span = f"{plural(len(ledger.scans), ledger.settings['period'])} monitored"
+    else:
+        span = f"{len(ledgers)} analyses monitored"
+    dates = listing(sorted({str(ledger.period) for ledger in ledgers.values()}), 3, "or")
+    title = f"{plural(len(signals), 'signal')}, {still_open} open, in {span} up to {dates}"
     terminal.print(plain(title, "bold"))
     if len(signals):
+        named = len(ledgers) > 1
         headings = [">Id", "Status", ">First seen", ">Last seen", "What", ">Cases", "Verdict"]
-        rows = (_line(row, ledger.locations) for row in signals.to_dict("records"))
+        rows = (
+            [*_line(row, ledgers[row["analysis"]].locations), *[row["analysis"]] * named]
+            for row in signals.to_dict("records")
+        )
         terminal.print()
-        terminal.print(table(headings, rows))
+        terminal.print(table([*headings, *["Analysis"] * named], rows))
 
 
 def _line(row: Row, names: Mapping[str, Place]) -> list[object]:

@@ -1,5 +1,6 @@
 """The store's promises: its format, and what survives kills, full disks and rival runs."""
 
+import json
 import multiprocessing
 import os
 import shutil
@@ -8,7 +9,7 @@ import sqlite3
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ import pytest
 import foci
 from foci import record_verdict, signals
 from foci.watch.monitor import database, monitoring
-from tests.watch.monitor.monitored import contents, daily, day, news, run, town
+from tests.watch.monitor.monitored import contents, daily, news, run, town
 
 DATA = town(([61, 62], [4]), ([63, 64], [9]))
 VERSION_1 = Path(__file__).parents[1] / "store-v1.db"
@@ -129,7 +130,7 @@ def meet_before_saving(barrier, save=monitoring.save):
 
 
 @forking
-def test_two_processes_at_once_record_one_run(trial, monkeypatch, tmp_path):
+def test_two_processes_at_once_record_one_run_and_announce_once(trial, monkeypatch, tmp_path):
     make, output, rows = trial
     store, barrier = make("rivals.db"), multiprocessing.get_context("fork").Barrier(2)
     monkeypatch.setattr(monitoring, "save", meet_before_saving(barrier))
@@ -137,7 +138,9 @@ def test_two_processes_at_once_record_one_run(trial, monkeypatch, tmp_path):
     rivals = [in_child(lambda o: o.write_text(run(DATA, store, 64).to_json()), o) for o in outputs]
     for child in rivals:
         child.join()
-    assert [path.read_text() for path in outputs] == [output, output]
+    (late,) = [json.loads(text) for path in outputs if (text := path.read_text()) != output]
+    assert "Another run finished" in late["warnings"][-1]
+    assert not [row for row in late["signals"] if row["status"] == "new" or row["cases_added"]]
     assert contents(store) == rows
 
 
@@ -202,12 +205,57 @@ def test_other_files_are_refused_untouched(tmp_path, write, message):
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
 
 
-def test_a_version_1_store_opens_and_carries_on(tmp_path):
-    """Never remake this file. It holds days 60 to 63 of the simulated `DATA`, and two verdicts."""
-    store = shutil.copy(VERSION_1, tmp_path)
-    listed = signals(store)[["id", "status", "locations", "first_seen", "cases", "verdict", "note"]]
-    assert listed.to_numpy().tolist() == [
-        ["S1", "ongoing", ["04"], day(61), 44, "confirmed", "Simulated: café"],
-        ["S2", "new", ["09"], day(63), 22, "undecided", None],
-    ]
-    assert news(run(DATA, store, 64)) == {"S1": "ended", "S2": "ongoing"}
+@pytest.fixture
+def sound(tmp_path):
+    daily(DATA, tmp_path / "sound.db", [61, 63])
+    record_verdict(tmp_path / "sound.db", "S1", "confirmed", "Seen")
+    return tmp_path / "sound.db"
+
+
+def test_a_store_cut_short_anywhere_is_refused(sound):
+    whole = sound.read_bytes()
+    for size in [1, 50, 100, 4096, 8192, len(whole) - 4096, len(whole) - 1]:
+        sound.write_bytes(whole[:size])
+        with pytest.raises(foci.InputError, match=r"damaged|not a foci store"):
+            run(DATA, sound, 64)
+
+
+def test_a_first_run_that_died_before_writing_its_header_is_made_again(tmp_path):
+    (tmp_path / "s.db").write_bytes(bytes(8192))
+    with closing(sqlite3.connect(tmp_path / "other.db", isolation_level=None)) as db:
+        db.executescript("PRAGMA synchronous = OFF; BEGIN; CREATE TABLE t (x)")
+        shutil.copy(tmp_path / "other.db-journal", tmp_path / "s.db-journal")
+    assert news(run(DATA, tmp_path / "s.db", 61)) == {"S1": "new"}
+
+
+def test_no_bad_value_or_lost_table_is_a_fault_of_focis(sound, tmp_path):
+    with closing(sqlite3.connect(sound)) as db:
+        query = "SELECT m.name, c.name FROM sqlite_master m, pragma_table_info(m.name) c"
+        columns = db.execute(query).fetchall()
+    rng, refused = np.random.default_rng(0), 0
+    values = ["'x'", "'[1]'", "'{}'", "-1", "1e999", "x'ff'", "NULL", "'2024-13-01'", "'[]'"]
+    changes = [f"UPDATE OR IGNORE {t} SET {c} = {rng.choice(values)}" for t, c in columns]
+    changes += [f"{verb} {t}" for t in dict(columns) for verb in ("DROP TABLE", "DELETE FROM")]
+    for change in changes:
+        store = shutil.copy(sound, tmp_path / "bad.db")
+        with closing(sqlite3.connect(store)) as db, suppress(sqlite3.IntegrityError):
+            db.executescript(change)
+        try:
+            signals(store)
+            run(DATA, store, 64).to_json()
+        except foci.InputError as error:
+            refused += "damaged" in str(error)
+    assert refused > len(changes) / 2
+
+
+def test_a_bad_remembered_score_is_made_again(sound, tmp_path):
+    expected = run(DATA, shutil.copy(sound, tmp_path / "copy.db"), 64).to_json()
+    with closing(sqlite3.connect(sound)) as db:
+        db.executescript("UPDATE scores SET score = 'high'")
+    assert run(DATA, sound, 64).to_json() == expected
+
+
+def test_a_new_store_says_so_once(tmp_path):
+    first, second = (run(DATA, tmp_path / "s.db", position).warnings for position in (59, 60))
+    assert "A new store was started" in first[-1]
+    assert not [warning for warning in second if "new store" in warning]

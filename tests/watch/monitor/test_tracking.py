@@ -1,7 +1,10 @@
 """One event, one id: the linking rules, on clusters given outright."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from foci.watch.monitor.bulletin import announce, news_frame
 from foci.watch.monitor.signal import Sighting, Signal
 from foci.watch.monitor.tracking import reopened, track
 from tests.watch.monitor.monitored import day, town
@@ -107,3 +110,15 @@ def test_scanning_a_period_again_changes_no_signal_whatever_the_clusters():
             assert known <= {signal.id for signal in signals}
             held = [s for signal in signals for s in signal.sightings if s.period >= day(start)]
             assert len(held) == len(clusters)
+
+
+def test_a_signal_drops_the_chance_places_of_a_weak_day():
+    def seen(period, locations, score, clear=()):
+        return replace(cluster(period, locations), score=score, clear=clear)
+
+    days = [seen(10, [1, 2, 3], 5), seen(11, [2, 4], 30, ("02",)), seen(12, [2, 5, 6], 9, ("06",))]
+    assert follow(days, 10)[0].locations == ["01", "02", "03"]
+    (signal,) = follow(days, 12)
+    assert (signal.locations, signal.cases) == (["02", "04", "06"], 2 * 5)
+    history = announce(follow(days, 10), [], day(10))
+    assert news_frame([signal], history, day(11)).loc[0, "cases_added"] == 2 * 2

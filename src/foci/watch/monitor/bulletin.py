@@ -12,18 +12,19 @@ _STATUSES = ("new", "ongoing", "ended")
 _COLUMNS = [
     "id", "status", "locations", "streams", "start", "first_seen", "last_seen", "ended", "cases",
     "cases_added", "locations_added", "observed", "expected", "recurrence", "region_wide",
-    "merged_into", "withdrawn", "verdict", "note",
+    "merged_into", "withdrawn", "verdict", "note", "known", "known_cases",
 ]  # fmt: skip
 
 
 def announce(
-    signals: Iterable[Signal], history: Sequence[Announcement], period: Label
+    signals: Iterable[Signal], history: Sequence[Announcement], period: Label, again: bool = True
 ) -> list[Announcement]:
     """The news for `period`, measured from what was said of earlier periods.
 
     So a rerun repeats it, and a signal is new when first told, however long ago it was first seen.
+    Without `again`, it is measured from all that was said.
     """
-    told = _last_told(history, period)
+    told = _last_told(history, period, again)
     told_today = {said.signal for said in history if said.period == period}
     news = []
     for signal in signals:
@@ -40,19 +41,32 @@ def announce(
     return news
 
 
-def _last_told(history: Sequence[Announcement], period: Label) -> dict[str, Announcement]:
-    return {said.signal: said for said in history if said.period < period}
+def _last_told(
+    history: Sequence[Announcement], period: Label, again: bool = True
+) -> dict[str, Announcement]:
+    return {said.signal: said for said in history if said.period < period or not again}
 
 
 def news_frame(
-    signals: Iterable[Signal], history: Sequence[Announcement], period: Label
+    signals: Iterable[Signal],
+    history: Sequence[Announcement],
+    period: Label,
+    *,
+    again: bool = True,
+    since: Label = None,
 ) -> pd.DataFrame:
-    """One row for each signal with news as of `period`, the new ones first."""
+    """One row for each signal with news as of `period`, the new ones first.
+
+    since: add the signals that ended in this period or later, although they were told before.
+    """
     current = {then.id: then for signal in signals if (then := signal.until(period)).evidence}
-    told = _last_told(history, period)
-    news = announce(current.values(), history, period)
-    news.sort(key=lambda said: _STATUSES.index(said.status))
-    return _frame([_row(current[said.signal], said.status, told.get(said.signal)) for said in news])
+    told = _last_told(history, period, again)
+    news = {said.signal: said.status for said in announce(current.values(), history, period, again)}
+    for key, signal in reversed(current.items()):
+        if since is not None and signal.ended is not None and signal.ended >= since:
+            news.setdefault(key, "ended")
+    ordered = sorted(news, key=lambda key: _STATUSES.index(news[key]))
+    return _frame([_row(current[key], news[key], told.get(key)) for key in ordered])
 
 
 def full_frame(
@@ -69,8 +83,9 @@ def full_frame(
 
 def _row(signal: Signal, status: str, said: Announcement | None) -> list[Any]:
     latest = [seen for seen in signal.evidence if seen.period == signal.last_seen]
-    before = [seen for seen in signal.evidence if said and seen.period <= said.period]
-    familiar = {key for seen in before for key in seen.locations}
+    before = signal.until(said.period) if said else Signal(signal.id)
+    familiar = before.locations if before.evidence else []
+    dropped = before.cases_in(familiar) - before.cases_in(set(familiar) & set(signal.locations))
     return [
         signal.id,
         status,
@@ -81,7 +96,7 @@ def _row(signal: Signal, status: str, said: Announcement | None) -> list[Any]:
         signal.last_seen,
         signal.ended,
         signal.cases,
-        signal.cases - (said.cases if said else 0),
+        signal.cases - (said.cases - dropped if said else 0),
         [key for key in signal.locations if key not in familiar],
         sum(seen.observed for seen in latest),
         sum(seen.expected for seen in latest),
@@ -91,11 +106,13 @@ def _row(signal: Signal, status: str, said: Announcement | None) -> list[Any]:
         not signal.sightings,
         signal.verdict,
         signal.note,
+        list(signal.known),
+        min(signal.known_cases, signal.cases),
     ]
 
 
 def _frame(rows: list[list[Any]]) -> pd.DataFrame:
     """Columns that may be empty stay objects, so that None stays None and 12 stays 12."""
     numbers = {"cases": int, "cases_added": int, "observed": int, "expected": float}
-    others = {"recurrence": float, "region_wide": bool, "withdrawn": bool}
+    others = {"recurrence": float, "region_wide": bool, "withdrawn": bool, "known_cases": int}
     return pd.DataFrame(rows, columns=_COLUMNS, dtype=object).astype(numbers | others)

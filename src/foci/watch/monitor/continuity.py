@@ -8,24 +8,27 @@ from typing import Any
 import numpy as np
 
 from foci.data.counts import Counts
-from foci.scans.method import Method
 from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
 from foci.support.text import listing, plural
+from foci.watch.analysis import Analysis
 from foci.watch.monitor.ledger import Ledger, Place
 
 _FAR = 0.1  # of the region's width: when most locations move further, it is another region
 
 
-def describe(data: Counts, method: Method, false_alarm_every: int, seed: int) -> dict[str, Any]:
+def describe(analysis: Analysis, data: Counts) -> dict[str, Any]:
     """The settings of a run, as they come back from the store."""
+    method = analysis.method
     settings = {
         "method": method.name,
         "method_settings": method.settings(),
-        "false_alarm_every": false_alarm_every,
-        "seed": seed,
+        "false_alarm_every": analysis.budget,
+        "seed": analysis.settings.seed,
         "streams": data.streams,
         "period": data.periods.unit,
         "geographic": data.locations.geographic,
+        "family": analysis.family,
     }
     return dict(json.loads(json.dumps(settings)))
 
@@ -90,10 +93,12 @@ def changes(ledger: Ledger, settings: Mapping[str, Any], data: Counts) -> list[s
     )
     differing = [_difference(key, old[key], new[key]) for key in new if key in old]
     if any(differing):
-        warnings.append(
-            f"The settings differ from the last run's: {listing(filter(None, differing), 6)}. "
-            "Signals keep their ids. To try settings out, use a scan or another store."
+        template = (
+            "The settings differ from the last run's: {keys}. Signals keep their ids. To try "
+            "settings out, use a scan or another store."
         )
+        keys = Public(listing(filter(None, differing), 6))
+        warnings.append(Notice("settings-changed", template, keys=keys))
     return warnings
 
 
@@ -107,7 +112,12 @@ def _difference(key: str, old: Any, new: Any) -> str | None:
 def _membership(kind: str, old: Sequence[str], new: Sequence[str]) -> list[str]:
     groups = {"added": set(new) - set(old), "gone": set(old) - set(new)}
     return [
-        f"{kind} {how} since the last run: {listing(sorted(names))}."
+        Notice(
+            "members-changed",
+            "{change} since the last run: {names}.",
+            change=Public(f"{kind} {how}"),
+            names=Public(listing(sorted(names))),
+        )
         for how, names in groups.items()
         if names
     ]

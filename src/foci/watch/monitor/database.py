@@ -1,4 +1,4 @@
-"""The store's file: its format, its transactions, and what can go wrong with it."""
+"""The store's file: its transactions, and what can go wrong with it."""
 
 import sqlite3
 import threading
@@ -7,90 +7,19 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from foci.support.errors import InputError
+from foci.watch.monitor import schema
+from foci.watch.monitor.schema import APPLICATION_ID, FORMAT
 
-APPLICATION_ID = int.from_bytes(b"foci")
-FORMAT = 1
 PATIENCE = 60.0  # seconds to wait for another program's transaction
 
-# Every later release must open this. A PERIOD is an ISO date, or a whole number for such time.
-_SCHEMA = """
-CREATE TABLE settings (
-    id INTEGER PRIMARY KEY,
-    json TEXT NOT NULL
-);
-CREATE TABLE runs (
-    id INTEGER PRIMARY KEY,
-    ran_at TEXT NOT NULL,
-    foci_version TEXT NOT NULL,
-    period PERIOD NOT NULL,
-    settings INTEGER NOT NULL REFERENCES settings,
-    warnings TEXT NOT NULL
-);
-CREATE TABLE locations (
-    id TEXT NOT NULL PRIMARY KEY,
-    name TEXT,
-    x REAL NOT NULL,
-    y REAL NOT NULL
-) WITHOUT ROWID;
-CREATE TABLE scans (
-    period PERIOD NOT NULL PRIMARY KEY,
-    start PERIOD NOT NULL,
-    digest TEXT NOT NULL,
-    score REAL,
-    threshold REAL,
-    alarm INTEGER NOT NULL,
-    run INTEGER NOT NULL REFERENCES runs
-) WITHOUT ROWID;
-CREATE TABLE signals (
-    id TEXT NOT NULL PRIMARY KEY,
-    ended PERIOD,
-    merged_into TEXT REFERENCES signals DEFERRABLE INITIALLY DEFERRED
-) WITHOUT ROWID;
-CREATE TABLE sightings (
-    signal TEXT NOT NULL REFERENCES signals,
-    position INTEGER NOT NULL,
-    withdrawn INTEGER NOT NULL,
-    period PERIOD NOT NULL,
-    start PERIOD NOT NULL,
-    locations TEXT NOT NULL,
-    streams TEXT NOT NULL,
-    observed INTEGER NOT NULL,
-    expected REAL NOT NULL,
-    score REAL NOT NULL,
-    recurrence REAL NOT NULL,
-    region_wide INTEGER NOT NULL,
-    fresh INTEGER NOT NULL,
-    PRIMARY KEY (signal, position)
-) WITHOUT ROWID;
-CREATE TABLE announcements (
-    run INTEGER NOT NULL REFERENCES runs,
-    signal TEXT NOT NULL REFERENCES signals,
-    status TEXT NOT NULL,
-    open INTEGER NOT NULL,
-    cases INTEGER NOT NULL,
-    PRIMARY KEY (run, signal)
-) WITHOUT ROWID;
-CREATE TABLE verdicts (
-    id INTEGER PRIMARY KEY,
-    signal TEXT NOT NULL REFERENCES signals,
-    recorded_at TEXT NOT NULL,
-    verdict TEXT NOT NULL,
-    note TEXT
-);
-CREATE TABLE scores (
-    period PERIOD NOT NULL PRIMARY KEY,
-    digest TEXT NOT NULL,
-    score REAL
-) WITHOUT ROWID
-"""
-
 _DAMAGED = "The file is damaged. Restore it from a backup, or start a new store"
-_ADVICE = {
-    sqlite3.SQLITE_BUSY: "Another program is holding it. Close that program, and run this again",
-    sqlite3.SQLITE_CORRUPT: _DAMAGED,
-    sqlite3.SQLITE_NOTADB: _DAMAGED,
-}
 _WRITABLE = "Check that it and its folder can be written to, and that the disk has room"
+_HELD = "Another program is holding it. Close that program, and run this again"
+_ADVICE = {
+    sqlite3.SQLITE_BUSY: _HELD,
+    **dict.fromkeys((sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_PERM), _WRITABLE),
+    **dict.fromkeys((sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN), _WRITABLE),
+}
 
 # On POSIX, closing a file drops every lock that the process holds on it. So no thread may read
 # the header while another is in a transaction.
@@ -101,29 +30,47 @@ _ONE_THREAD = threading.Lock()
 def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
     """One transaction on the store, which is committed only if the block succeeds.
 
-    A store that does not exist yet reads as an empty one, and is made by the first write.
+    A store that does not exist yet reads as an empty one, and is made by the first write. One of
+    an earlier format reads as one of the present format, and becomes one with the first write.
     """
     try:
-        with _ONE_THREAD, closing(_connect(path, write)) as connection:
-            connection.execute("PRAGMA foreign_keys = ON")
-            connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-            if connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-                _check_format(path, connection.execute("PRAGMA user_version").fetchone()[0])
-                yield connection
-            elif write:
-                yield _with_schema(connection)
-            else:  # the run that was to make it did not finish
-                with closing(sqlite3.connect(":memory:")) as empty:
-                    yield _with_schema(empty)
-            connection.execute("COMMIT")
-    except (sqlite3.IntegrityError, sqlite3.ProgrammingError):
-        raise  # faults of foci's
-    except (sqlite3.DatabaseError, OSError) as error:
-        advice = _ADVICE.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, _WRITABLE)
+        with _ONE_THREAD, closing(_connect(path, write)) as db:
+            db.execute("PRAGMA foreign_keys = ON")
+            db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            found = _format(db, path)
+            with closing(sqlite3.connect(":memory:", isolation_level=None)) as copy:
+                current = db if write or found == FORMAT else copy
+                if found is None:
+                    schema.create(current)
+                elif found < FORMAT:
+                    if current is copy:
+                        db.backup(copy)
+                    schema.migrate(current)
+                yield current
+            db.execute("COMMIT")
+    except sqlite3.ProgrammingError:
+        raise  # a fault of foci's
+    except (sqlite3.DatabaseError, OSError, UnicodeDecodeError) as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        advice = _WRITABLE if isinstance(error, OSError) else _ADVICE.get(code, _DAMAGED)
         raise InputError(
             f"Cannot {'write to' if write else 'read'} the store {path}: "
             f"{getattr(error, 'strerror', None) or error}. Nothing in it was changed. {advice}."
         ) from error
+
+
+def last_run(path: Path) -> int:
+    """The id of the store's last run, or 0. It imports little, so a command can ask first."""
+    with transaction(path, write=False) as db:
+        return int(db.execute("SELECT max(id) FROM runs").fetchone()[0] or 0)
+
+
+def check_soundness(db: sqlite3.Connection) -> None:
+    """Raise for damage that reading the tables might not show. For use in a transaction."""
+    if db.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+        raise sqlite3.DatabaseError("its tables are broken")
+    if db.execute("PRAGMA foreign_key_check").fetchone():
+        raise sqlite3.DatabaseError("rows are missing from it")
 
 
 def _connect(path: Path, write: bool) -> sqlite3.Connection:
@@ -140,9 +87,10 @@ def _connect(path: Path, write: bool) -> sqlite3.Connection:
 
 def _check_header(path: Path) -> None:
     """Look before SQLite does, since it would recover or checkpoint another program's file."""
+    unfinished = Path(f"{path}-journal").exists()  # a first run may not have written its header
     with path.open("rb") as file:
         header = file.read(100)
-    if not header:
+    if not header or (unfinished and (len(header) < 100 or not any(header))):
         return
     if not header.startswith(b"SQLite format 3\0") or header[68:72] != APPLICATION_ID.to_bytes(4):
         raise InputError(
@@ -152,18 +100,20 @@ def _check_header(path: Path) -> None:
     _check_format(path, int.from_bytes(header[60:64]))
 
 
+def _format(db: sqlite3.Connection, path: Path) -> int | None:
+    """None for a store without tables: the run that was to make them did not finish."""
+    if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+        return None
+    if path.stat().st_size % db.execute("PRAGMA page_size").fetchone()[0]:
+        raise sqlite3.DatabaseError("it is cut short")
+    version: int = db.execute("PRAGMA user_version").fetchone()[0]
+    _check_format(path, version)
+    return version
+
+
 def _check_format(path: Path, version: int) -> None:
     if version > FORMAT:
         raise InputError(
             f"The store {path} has format {version}, from a newer foci; this one reads format "
             f"{FORMAT}. It was left as it is. Upgrade foci."
         )
-
-
-def _with_schema(connection: sqlite3.Connection) -> sqlite3.Connection:
-    # `executescript` would commit, and so part the schema from the first run.
-    connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-    connection.execute(f"PRAGMA user_version = {FORMAT}")
-    for statement in _SCHEMA.split(";"):
-        connection.execute(statement)
-    return connection

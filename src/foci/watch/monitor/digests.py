@@ -11,6 +11,7 @@ from foci.data.counts import Counts
 from foci.scans.method import Scanner
 
 _DIGITS = 32
+NO_CASES = sha256(b"[][]").hexdigest()[:_DIGITS]  # the digest of a window without any
 
 
 def window_digest(data: Counts, start: int, period: int) -> str:
@@ -30,25 +31,19 @@ def window_digest(data: Counts, start: int, period: int) -> str:
 def score_digests(scanner: Scanner[Any]) -> list[str]:
     """For each period, a digest of all that its background score can rest on.
 
-    That is the release, the method, the map, and every period up to it. A method may look back
-    as far as it likes, so dropping the oldest period changes every digest.
+    That is the release, the method, the map, and every period up to it. The default baseline
+    learns from the whole history, so dropping the oldest period changes every digest.
     """
     data, method = scanner.data, scanner.method
     places = data.locations
-    layers = (data.values, data.expected, data.exposure, data.controls, data.strata)
-    present = [None if layer is None else layer.shape[:-3] for layer in layers]
     setup = [version("foci"), type(method).__qualname__, method.settings(), data.periods.unit]
     digest = sha256(json.dumps([*setup, places.ids, places.geographic, data.streams]).encode())
-    digest.update(json.dumps(present).encode())
     for column in (places.coordinates, places.population):
         digest.update(b"" if column is None else column.tobytes())
+    digest.update(places.nearness.contents())
     digests = []
     for period in range(len(data.periods)):
-        digest.update(f"{data.periods.start(period)} {data.periods.end(period)}".encode())
-        if data.known is not None:
-            digest.update(np.flatnonzero(data.known[period]).tobytes())
-        for layer in layers:
-            if layer is not None:
-                digest.update(np.ascontiguousarray(layer[..., period, :, :]).data)
+        for part in data.contents(period):
+            digest.update(part)
         digests.append(digest.hexdigest()[:_DIGITS])
     return digests

@@ -42,11 +42,13 @@ class Announcement(NamedTuple):
 
 @dataclass(frozen=True)
 class Ledger:
-    """`period`, `settings`, `locations` and `announced` are those of the last run.
+    """One analysis. `period`, `settings`, `locations` and `announced` are those of its last run.
 
-    version: the ids of the last run and the last verdict, which every change moves on.
+    totals: the cases that each period had when a run last saw it.
+    marks: for the runs of recent periods, what tells a row of their case lists from a new one.
     history: the announcements of all runs, in order.
-    warnings: what the last run had to say of the store. They are no part of its state.
+    run, warnings: the last run's id, and what it had to say of the store. They are no part of the
+        state.
     """
 
     period: Label = None
@@ -54,8 +56,27 @@ class Ledger:
     locations: Mapping[str, Place] = field(default_factory=dict)
     scans: Mapping[Label, Scan] = field(default_factory=dict)
     scores: Mapping[Label, Score] = field(default_factory=dict)
+    totals: Mapping[Label, int] = field(default_factory=dict)
+    marks: Mapping[Label, Mapping[str, Sequence[int]]] = field(default_factory=dict)
     signals: Sequence[Signal] = ()
     announced: Sequence[Announcement] = ()
     history: Sequence[Announcement] = ()
-    version: tuple[int, int] = (0, 0)
+    run: int = field(default=0, compare=False)
     warnings: Sequence[str] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The ledger of each analysis, by name.
+
+    version: the ids of the last run and the last verdict, which every change moves on.
+    """
+
+    ledgers: Mapping[str, Ledger] = field(default_factory=dict)
+    version: tuple[int, int] = (0, 0)
+
+    @property
+    def last_number(self) -> int:
+        """Signals are numbered through the whole store, so an id needs no analysis beside it."""
+        numbers = (signal.number for ledger in self.ledgers.values() for signal in ledger.signals)
+        return max(numbers, default=0)

@@ -1,25 +1,24 @@
 """`foci.monitor`: scan what is new, and tell what it means for the signals in the store."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
 from foci.scans.catalogue import as_method
-from foci.scans.method import Method, Run
+from foci.scans.method import Method
 from foci.scans.result import Result
+from foci.settings import Settings
 from foci.support import checks
-from foci.support.errors import InputError
 from foci.support.executor import open_executor
 from foci.support.files import PathLike
-from foci.support.text import plural
-from foci.watch import calibration
-from foci.watch.monitor import bulletin, continuity, schedule, tracking
+from foci.support.paths import as_path
+from foci.watch.analysis import Analysis
 from foci.watch.monitor.ledger import Ledger
-from foci.watch.monitor.rounds import Rounds, sightings, summary
-from foci.watch.monitor.store import load, save
+from foci.watch.monitor.loading import load
+from foci.watch.monitor.store import save
+from foci.watch.monitor.update import Update
 
 
 def monitor(
@@ -29,6 +28,7 @@ def monitor(
     *,
     on: When | None = None,
     lag: int = 0,
+    stale_after: int | None = None,
     false_alarm_every: int | None = None,
     seed: int = 0,
     workers: int | None = None,
@@ -38,77 +38,67 @@ def monitor(
     """Scan each period that `store` has not seen, and return the last one's result.
 
     Its `signals` has a row for each signal that is new, ongoing, or has just ended. A rerun on the
-    same data changes nothing; late data revise the recent periods.
+    same data changes nothing; late data revise the recent periods. If the monitor could not do its
+    job, because the data are older than the store or hold nothing to scan, `faults` in the
+    result's `to_dict()` says why, and so do its warnings.
 
     store: an SQLite file, which the first run makes. It starts at that run's period.
     on: run as if the data ended at this date. Before the store's last period, nothing is recorded.
     lag: leave this many of the last periods for later runs, since their counts are incomplete.
+    stale_after: raise `InputError` if the data end more than this many periods before today.
 
     The other arguments are as in `scan`.
     """
-    path, chosen = Path(store), as_method(method)
-    data = _complete(as_counts(data).until(on), checks.whole("lag", lag, least=0))
-    every, seed = calibration.budget(data, false_alarm_every), checks.whole("seed", seed, least=0)
-    settings, period = continuity.describe(data, chosen, every, seed), data.periods.start(-1)
-    with open_executor(workers, scheduler, progress) as executor:
-        rounds = Rounds(data, chosen, every, Run(seed, executor))
+    if stale_after is not None:
+        stale_after = checks.whole("stale_after", stale_after, least=0)
+    settings = Settings(
+        as_method(method),
+        false_alarm_every=false_alarm_every,
+        seed=checks.whole("seed", seed, least=0),
+        lag=checks.whole("lag", lag, least=0),
+        stale_after=stale_after,
+    )
+    work = {"workers": workers, "scheduler": scheduler, "progress": progress}
+    return monitor_one(Analysis(as_counts(data), settings), as_path(store), on, None, **work)
+
+
+def monitor_one(
+    analysis: Analysis, store: Path, on: When | None, since: int | None, **work: Any
+) -> Result:
+    outcome = monitor_all([analysis], store, on, since, **work)[analysis.name]
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
+
+
+def monitor_all(
+    analyses: Sequence[Analysis], store: Path, on: When | None, since: int | None, **work: Any
+) -> dict[str, Result | Exception]:
+    """Each analysis's result, or what stopped it. The store gets them all in one transaction.
+
+    since: the store's `last_run` when the caller began; by default, now. What later runs have
+        announced is not announced again.
+    """
+    updates: dict[str, Update] = {}
+    with open_executor(**work) as executor:
         # The store is not locked during the scans. If another run got in first, follow on from it.
         while True:
-            before = load(path)
-            continuity.check_belonging(before, data, path)
-            rounds.remember(before.scores.values())
-            if before.period is not None and period < before.period:
-                return _look_back(before, rounds)
-            result, after = _advance(before, rounds, settings)
-            if after == before:
-                return _with_signals(result, before, before.warnings)
-            if save(path, before, after):
-                return _with_signals(result, after, after.warnings)
-
-
-def _complete(data: Counts, lag: int) -> Counts:
-    if lag >= len(data.periods):
-        raise InputError(
-            f"A lag of {lag} leaves nothing to scan in data of "
-            f"{plural(len(data.periods), data.periods.unit)}. Use a shorter lag."
-        )
-    return data.span(0, len(data.periods) - lag)
-
-
-def _advance(ledger: Ledger, rounds: Rounds, settings: Mapping[str, Any]) -> tuple[Result, Ledger]:
-    """Scan the periods that are due: the last one's result, and the ledger after them all."""
-    data = rounds.data
-    first = rounds.scanner(ledger.signals, len(data.periods) - 1).first
-    due, warnings = schedule.due(ledger, data, first)
-    signals = [tracking.reopened(signal, data.periods.start(due[0])) for signal in ledger.signals]
-    scans = dict(ledger.scans)
-    for period in due:
-        result = rounds.scan(signals, period)
-        scans[result.date] = summary(result)
-        signals = tracking.track(signals, sightings(result), data, period)
-    return result, replace(
-        ledger,
-        period=result.date,
-        settings=settings,
-        locations=continuity.places(data),
-        scans=scans,
-        scores={**ledger.scores, **rounds.scores()},
-        signals=signals,
-        announced=bulletin.announce(signals, ledger.history, result.date),
-        warnings=[*continuity.changes(ledger, settings, data), *warnings],
-    )
-
-
-def _look_back(ledger: Ledger, rounds: Rounds) -> Result:
-    result = rounds.scan(ledger.signals, len(rounds.data.periods) - 1)
-    warning = (
-        f"The store has already reached {ledger.period}, so this scan of {result.date} was not "
-        "recorded, and the signals are those that the store holds for that time. If you meant to "
-        "go on from there, check that the data are up to date."
-    )
-    return _with_signals(result, ledger, [warning])
-
-
-def _with_signals(result: Result, ledger: Ledger, warnings: Sequence[str]) -> Result:
-    signals = bulletin.news_frame(ledger.signals, ledger.history, result.date)
-    return replace(result, signals=signals, warnings=[*result.warnings, *warnings])
+            contents = load(store)
+            since = contents.version[0] if since is None else since
+            outcomes: dict[str, Result | Exception] = {}
+            changed, taken = {}, contents.last_number
+            for analysis in analyses:
+                name, before = analysis.name, contents.ledgers.get(analysis.name, Ledger())
+                try:
+                    if name not in updates:
+                        updates[name] = Update(analysis, on, store, executor)
+                    first = not contents.ledgers
+                    outcomes[name], after = updates[name].apply(before, taken, since, first)
+                except Exception as error:
+                    outcomes[name] = error
+                    continue
+                if after != before:
+                    changed[name] = after
+                    taken = max([taken, *(signal.number for signal in after.signals)])
+            if not changed or save(store, contents, changed):
+                return outcomes

@@ -7,16 +7,26 @@ import pandas as pd
 from foci.support import checks
 from foci.support.errors import InputError
 from foci.support.files import PathLike
+from foci.support.paths import as_path
 from foci.watch.monitor.bulletin import full_frame
-from foci.watch.monitor.ledger import Ledger
+from foci.watch.monitor.ledger import Contents
+from foci.watch.monitor.loading import load
 from foci.watch.monitor.signal import VERDICTS, Signal
-from foci.watch.monitor.store import add_verdict, load
+from foci.watch.monitor.store import add_verdict
 
 
 def signals(store: PathLike) -> pd.DataFrame:
-    """Every signal in the store, oldest first, with the columns of `Result.signals`."""
-    ledger = existing(Path(store))
-    return full_frame(ledger.signals, ledger.history, ledger.period)
+    """Every signal in the store, oldest first: the columns of `Result.signals`, and `analysis`."""
+    return signals_frame(existing(as_path(store)))
+
+
+def signals_frame(contents: Contents) -> pd.DataFrame:
+    frames = [
+        full_frame(ledger.signals, ledger.history, ledger.period).assign(analysis=name)
+        for name, ledger in contents.ledgers.items()
+    ]
+    whole = pd.concat([frame for frame in frames if len(frame)] or frames[:1])
+    return whole.sort_values("id", key=lambda ids: ids.str[1:].astype(int), ignore_index=True)
 
 
 def record_verdict(
@@ -29,7 +39,7 @@ def record_verdict(
     """
     if verdict is None and note is None:
         raise InputError("There is nothing to record. Give a verdict, a note, or both.")
-    path = Path(store)
+    path = as_path(store)
     found = named(existing(path), signal)
     chosen = found.verdict if verdict is None else checks.choice("verdict", verdict, VERDICTS)
     text = None if note is None else str(note).encode(errors="backslashreplace").decode()
@@ -37,18 +47,19 @@ def record_verdict(
         add_verdict(path, found.id, chosen, text)
 
 
-def existing(path: Path) -> Ledger:
-    ledger = load(path)
-    if ledger.period is None:
+def existing(path: Path) -> Contents:
+    contents = load(path)
+    if not contents.ledgers:
         raise InputError(f"There is no store at {path}. Check the path, or run foci monitor first.")
-    return ledger
+    return contents
 
 
-def named(ledger: Ledger, name: str) -> Signal:
+def named(contents: Contents, name: str) -> Signal:
     """The signal that 'S12', 's12' or '12' stands for."""
     wanted = f"S{str(name).strip().upper().removeprefix('S')}"
-    for signal in ledger.signals:
-        if signal.id == wanted:
-            return signal
-    last = f"Its last is {ledger.signals[-1].id}" if ledger.signals else "It has none yet"
+    for ledger in contents.ledgers.values():
+        for signal in ledger.signals:
+            if signal.id == wanted:
+                return signal
+    last = f"Its last is S{contents.last_number}" if contents.last_number else "It has none yet"
     raise InputError(f"The store has no signal {name!r}. {last}; foci signals lists them.")

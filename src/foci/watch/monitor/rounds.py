@@ -8,6 +8,7 @@ import numpy as np
 from foci.data.counts import Counts
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import Method, Run, Scanner
+from foci.scans.ranking import member_counts
 from foci.scans.result import Result
 from foci.support.errors import InputError
 from foci.watch import calibration
@@ -18,6 +19,7 @@ from foci.watch.monitor.signal import Label, Sighting, Signal, cells
 from foci.watch.scan import bind, scan_latest, with_suspects
 
 _STANDS_OUT = 2.0  # a cluster with this many times the region's rise is an event of its own
+_CLEAR = 4.5  # the log-likelihood ratio of three standard deviations
 
 Outbreak = tuple[Label, Label, list[str], list[str]]  # start, last period, locations, streams
 
@@ -135,6 +137,7 @@ def sightings(result: Result) -> list[Sighting]:
             row["score"],
             row["recurrence"],
             _is_part_of_wider_rise(result, cluster),
+            clear=_clearly_high(result, cluster),
         )
         for rank, (row, cluster) in enumerate(zip(rows, result._findings.clusters, strict=True))
         if row["alarm"] or rank == 0
@@ -147,3 +150,11 @@ def _is_part_of_wider_rise(result: Result, cluster: Cluster) -> bool:
     observed, expected = (layer[span][..., cluster.streams].sum() for layer in window.filled)
     stands_out = cluster.observed * expected >= _STANDS_OUT * observed * cluster.expected
     return not stands_out and is_region_wide(result._scanner, window, cluster)
+
+
+def _clearly_high(result: Result, cluster: Cluster) -> tuple[str, ...]:
+    """The members that chance would hardly make this high, even without their neighbours."""
+    observed, expected = member_counts(cluster, result._window)
+    ratios = np.maximum(observed / np.maximum(expected, 1e-9), 1.0)
+    high = (observed * np.log(ratios) - expected * (ratios - 1) > _CLEAR) & (observed > 1)
+    return tuple(result.data.locations.ids[member] for member in cluster.locations[high])

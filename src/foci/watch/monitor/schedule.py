@@ -4,11 +4,13 @@ import numpy as np
 
 from foci.data.counts import Counts
 from foci.data.periods import Periods
+from foci.support.notices import Notice, Public
+from foci.watch.monitor.ahead import first_filled
 from foci.watch.monitor.digests import window_digest
 from foci.watch.monitor.ledger import Ledger
 from foci.watch.monitor.signal import Label
 
-_REVISED_DAYS, _REVISED_OTHERWISE = 14, 4  # late data revise this many of the last scans
+_RECENT_DAYS, _RECENT_OTHERWISE = 14, 4
 
 
 def due(ledger: Ledger, data: Counts, first: int) -> tuple[range, list[str]]:
@@ -20,15 +22,23 @@ def due(ledger: Ledger, data: Counts, first: int) -> tuple[range, list[str]]:
     unseen = int(np.searchsorted(periods.starts, periods.point(ledger.period), side="right"))
     if unseen < first or not unseen:
         return range(first, last + 1), _gap(ledger.period, periods, first)
-    reach = _REVISED_DAYS if unit == "day" else _REVISED_OTHERWISE
-    recent = range(max(unseen - reach, first), unseen)
+    recent = range(max(unseen - reach(periods), first), unseen)
     revised = next((period for period in recent if _has_changed(ledger, data, period)), None)
+    early = first_filled(ledger, data)
+    if early is not None:
+        revised = max(min(early, last if revised is None else revised), first)
     if revised is None:
         return range(min(unseen, last), last + 1), []
-    return range(revised, last + 1), [
-        f"Counts have changed since the last run, so the {unit}s from {periods.start(revised)} "
-        "on were scanned again."
-    ]
+    template = (
+        "Counts have changed since the last run, so the {unit}s from {day} on were scanned again."
+    )
+    notice = Notice("revised", template, unit=Public(unit), day=Public(periods.start(revised)))
+    return range(revised, last + 1), [notice]
+
+
+def reach(periods: Periods) -> int:
+    """How many of the last periods count as recent. Late data revise their scans."""
+    return _RECENT_DAYS if periods.unit == "day" else _RECENT_OTHERWISE
 
 
 def _gap(scanned: Label, periods: Periods, first: int) -> list[str]:
@@ -36,10 +46,9 @@ def _gap(scanned: Label, periods: Periods, first: int) -> list[str]:
     length = (periods.ends[first] - periods.starts[first]).astype(int) + 1
     if step < 1.5 * length:  # the very next period, allowing for months of unequal length
         return []
-    return [
-        f"The {periods.unit}s between {scanned} and {periods.start(first)} were not scanned, since "
-        "the data do not reach back far enough."
-    ]
+    template = "The {span} were not scanned, since the data do not reach back far enough."
+    span = f"{periods.unit}s between {scanned} and {periods.start(first)}"
+    return [Notice("unscanned-periods", template, span=Public(span))]
 
 
 def _has_changed(ledger: Ledger, data: Counts, period: int) -> bool:

@@ -3,8 +3,10 @@
 Everything here is by id and date, never by position, since it outlives the data of any one run.
 """
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,9 @@ class Sighting:
     """A cluster that raised an alarm in the scan of `period`, and covers `start` to `period`.
 
     fresh: those of its cases that are in none of the signal's earlier sightings.
+    fresh_by_location: the same, for each of `locations`.
+    clear: those of `locations` whose own counts were clearly high. Stores of format 1 kept neither
+        this nor `fresh_by_location`, so all their locations count.
     """
 
     period: Label
@@ -32,6 +37,14 @@ class Sighting:
     recurrence: float
     region_wide: bool
     fresh: int = 0
+    fresh_by_location: tuple[int, ...] | None = None
+    clear: tuple[str, ...] | None = None
+
+    def fresh_in(self, locations: Container[str]) -> int:
+        if self.fresh_by_location is None:
+            return self.fresh
+        pairs = zip(self.locations, self.fresh_by_location, strict=True)
+        return sum(cases for key, cases in pairs if key in locations)
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,7 @@ class Signal:
     withdrawn: sightings of periods in which a later scan no longer found it. They let it keep its
         id if it comes back.
     ended: the period in which it was closed; None while it is open.
+    known, known_cases: the known outbreaks that its cases lie in, and how many of them do.
     """
 
     id: str
@@ -50,6 +64,12 @@ class Signal:
     merged_into: str | None = None
     verdict: str = "undecided"
     note: str | None = None
+    known: tuple[str, ...] = ()
+    known_cases: int = 0
+
+    @property
+    def number(self) -> int:
+        return int(self.id.removeprefix("S"))
 
     @property
     def evidence(self) -> tuple[Sighting, ...]:
@@ -72,9 +92,20 @@ class Signal:
     def last_seen(self) -> Label:
         return self.evidence[-1].period
 
-    @property
+    @cached_property
     def locations(self) -> list[str]:
-        return list(dict.fromkeys(key for seen in self.evidence for key in seen.locations))
+        """Those of its strongest alarm or of most of its alarms, and those clearly high alone.
+
+        A weak alarm picks up neighbours that were a little high by chance, and these drop out.
+        """
+        evidence = self.evidence
+        peak = max(evidence, key=lambda seen: seen.score).period
+        times = Counter(key for seen in evidence for key in seen.locations)
+        alarms = len({seen.period for seen in evidence})
+        kept = {key for key in times if 2 * times[key] > alarms}
+        for seen in evidence:
+            kept.update(seen.locations if seen.period == peak or seen.clear is None else seen.clear)
+        return [key for key in times if key in kept]
 
     @property
     def streams(self) -> list[str]:
@@ -82,7 +113,11 @@ class Signal:
 
     @property
     def cases(self) -> int:
-        return sum(sighting.fresh for sighting in self.sightings)
+        return self.cases_in(self.locations)
+
+    def cases_in(self, locations: Iterable[str]) -> int:
+        wanted = set(locations)
+        return sum(sighting.fresh_in(wanted) for sighting in self.sightings)
 
     def until(self, period: Label) -> "Signal":
         """The signal without what came after `period`."""

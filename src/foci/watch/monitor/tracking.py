@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from foci.data.counts import Counts
+from foci.watch.monitor.ending import QUIET, is_over
 from foci.watch.monitor.signal import VERDICTS, Label, Sighting, Signal, cells
 
-QUIET = 2  # periods with data and without an alarm that end a signal
 _RECENT = 3  # a cluster is compared with the signal's last sightings, of this many periods
 
 
@@ -26,9 +26,12 @@ def reopened(signal: Signal, period: Label) -> Signal:
 
 
 def track(
-    signals: Iterable[Signal], found: Sequence[Sighting], data: Counts, period: int
+    signals: Iterable[Signal], found: Sequence[Sighting], data: Counts, period: int, taken: int = 0
 ) -> list[Signal]:
-    """The signals once the clusters `found` in `period`, strongest first, have joined them."""
+    """The signals once the clusters `found` in `period`, strongest first, have joined them.
+
+    taken: the highest number that a signal of another analysis has.
+    """
     label = data.periods.start(period)
     tracked = {signal.id: signal for signal in signals}
     taken_over: dict[str, str] = {}
@@ -40,7 +43,8 @@ def track(
             if any(_continues(sighting, seen, amid_rise) for seen in _near(signal, sighting, data))
         ]
         claims.sort(key=lambda signal: _precedence(signal, sighting))
-        heir = claims[0] if claims else Signal(f"S{len(tracked) + 1}")
+        last = max([taken, *(signal.number for signal in tracked.values())])
+        heir = claims[0] if claims else Signal(f"S{last + 1}")
         tracked[heir.id] = _joined(heir, sighting, data)
         taken_over |= {other.id: heir.id for other in claims[1:] if other.ended is None}
     return [_settled(signal, label, taken_over.get(key), data) for key, signal in tracked.items()]
@@ -88,7 +92,9 @@ def _joined(signal: Signal, sighting: Sighting, data: Counts) -> Signal:
     for seen in (sighting, *(s for s in signal.sightings if s.period >= sighting.start)):
         index = cells(window, seen.start, seen.period, seen.locations, seen.streams)
         fresh[index] = seen is sighting
-    counted = replace(sighting, fresh=int(np.nansum(window.values[fresh])))
+    places = data.locations.positions(sighting.locations, "A cluster")
+    cases = np.nansum(window.values[:, places] * fresh[:, places], axis=(0, 2)).astype(int)
+    counted = replace(sighting, fresh=int(cases.sum()), fresh_by_location=tuple(cases.tolist()))
     return replace(signal, sightings=(*signal.sightings, counted), ended=None, merged_into=None)
 
 
@@ -102,14 +108,4 @@ def _settled(signal: Signal, period: Label, heir: str | None, data: Counts) -> S
         return signal
     if not signal.sightings:
         return replace(signal, ended=period if signal.last_seen <= period else None)
-    return replace(signal, ended=period if _has_gone_quiet(signal, period, data) else None)
-
-
-def _has_gone_quiet(signal: Signal, period: Label, data: Counts) -> bool:
-    """A period whose counts are all missing there is no sign that the event is over."""
-    index = cells(data, signal.last_seen, period, signal.locations, signal.streams)
-    later = data.periods.starts[index[0].ravel()] > data.periods.point(signal.last_seen)
-    counts = data.values[index][later]
-    if not counts.size or signal.last_seen < data.periods.start(0):
-        return True  # its locations, streams or dates have left the data
-    return bool((~np.isnan(counts)).any(axis=(1, 2)).sum() >= QUIET)
+    return replace(signal, ended=period if is_over(signal, period, data) else None)

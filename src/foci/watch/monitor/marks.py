@@ -1,0 +1,77 @@
+"""Telling the rows of a case list that are new from those that an earlier run listed.
+
+The store never holds a row. For each period, location and stream it holds a 16-bit checksum of
+each listed row: enough to tell a few rows apart, and too little to rebuild one.
+"""
+
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from hashlib import sha256
+
+import pandas as pd
+
+from foci.scans.result import Result
+from foci.watch.cases import Cases, case_list, members
+from foci.watch.monitor.ledger import Ledger
+from foci.watch.monitor.signal import Label
+
+Marks = Mapping[str, Sequence[int]]  # by a digest of the columns and the cell
+
+
+def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFrame, Marks]:
+    """The case list with `signal` and `new`, and its marks. `ledger` has this period's signals.
+
+    A row is new to a signal even if it was listed before in a cluster that raised no alarm.
+    """
+    chosen, period = members(cases, result), result.date
+    table = case_list(cases, chosen)
+    owners = {
+        seen.locations: signal.id
+        for signal in ledger.signals
+        for seen in signal.sightings
+        if seen.period == period
+    }
+    by_rank = [owners.get(tuple(places)) for places in result.clusters["locations"]]
+    signals = [by_rank[rank - 1] for rank in chosen["cluster"]]
+
+    columns, earlier = _digest(list(cases.listed)), Counter[tuple[str, int]]()
+    lists = [marks for when, marks in ledger.marks.items() if when < period and columns in marks]
+    for marks in lists:
+        earlier |= Counter((cell, mark) for cell, each in marks.items() for mark in each)
+    now: dict[str, list[int]] = {columns: []}
+    new = []
+    starts = result.data.periods.starts[chosen["t"]].tolist()
+    rows = table.drop(columns="cluster").astype(str).to_numpy().tolist()
+    for *cell, signal, row in zip(
+        starts, chosen["location"], chosen["stream"], signals, rows, strict=True
+    ):
+        keys = [_digest([columns, *map(str, cell), kind]) for kind in ("signal", "any")]
+        mark = int(_digest([keys[0], row])[:4], 16)
+        for key in keys[signal is None :]:
+            now.setdefault(key, []).append(mark)
+        sought = keys[signal is None], mark
+        new.append(earlier[sought] <= 0 if lists else not _was_reported(ledger, period, *cell))
+        earlier[sought] -= 1
+    marks = {key: sorted(each) for key, each in now.items()}
+    return table.assign(
+        signal=pd.Series(signals, dtype=object), new=pd.Series(new, dtype=bool)
+    ), marks
+
+
+def _was_reported(ledger: Ledger, period: Label, *cell: Label) -> bool:
+    """Without an earlier list of these columns, a row is old if a reported cluster had its cell."""
+    start, location, stream = cell
+    told = {said.signal: said.period for said in ledger.history if said.period < period}
+    return any(
+        seen.start <= start <= seen.period <= told[signal.id]
+        and location in seen.locations
+        and stream in seen.streams
+        for signal in ledger.signals
+        if signal.id in told
+        for seen in signal.sightings
+    )
+
+
+def _digest(value: object) -> str:
+    return sha256(json.dumps(value).encode()).hexdigest()[:16]
