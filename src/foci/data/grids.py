@@ -12,12 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from foci.data.counts import Counts
 from foci.data.locations import Locations
 from foci.data.periods import Periods
-from foci.support import checks
+from foci.support import checks, limits
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError
 
 _DEFAULT_SIDE = 16  # of Neill, Moore and Cooper (2006)
-_LONGEST_SIDE = 1024
 _ROUNDING = 1e-9  # of a cell; a location on a border belongs to the higher cell
 
 
@@ -77,10 +76,10 @@ def checked_shape(shape: Any) -> tuple[int, int]:
     if not isinstance(shape, list | tuple | np.ndarray) or len(shape) != 2:
         raise InputError(f"grid must be [rows, columns], such as [16, 16], not {shape!r}.")
     rows, columns = (checks.whole("Each side of grid", side) for side in shape)
-    if max(rows, columns) > _LONGEST_SIDE:
+    if max(rows, columns) > limits.GRID_SIDE:
         raise InputError(
             f"A grid of {rows:,} by {columns:,} has too many rectangles to search. "
-            f"Choose sides of at most {_LONGEST_SIDE:,}."
+            f"Choose sides of at most {limits.GRID_SIDE:,}."
         )
     return rows, columns
 
@@ -92,7 +91,7 @@ def _bands(values: Floats, count: int) -> Integers:
 
 def _default_shape(x: Floats, y: Floats) -> tuple[int, int]:
     rows, columns = _lattice_lines(y), _lattice_lines(x)
-    if 0 < rows * columns <= 2 * len(x) and max(rows, columns) <= _LONGEST_SIDE:
+    if 0 < rows * columns <= 2 * len(x) and max(rows, columns) <= limits.GRID_SIDE:
         return rows, columns
     side = min(math.ceil(2 * math.sqrt(len(x))), _DEFAULT_SIDE)
     return (side if np.ptp(y) else 1), (side if np.ptp(x) else 1)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from foci.data.neighbourhoods import Neighbourhoods, Shape
 from foci.data.neighbours import Members, member_type, nearest
-from foci.support import checks
+from foci.support import checks, limits
 from foci.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -173,4 +173,6 @@ def _rows(rows: int, size: int, count: int, beside: int = 0) -> Members:
             f"{rows:,} neighbourhoods of up to {size:,} locations need too much memory. "
             f"Set max_size to at most {most:,}, or a smaller max_radius."
         )
+    fix = "Set a smaller max_size or max_radius."
+    limits.check_memory("The list of neighbours", rows * size * (kind.itemsize + beside), fix)
     return np.zeros((rows, size), kind)

@@ -40,6 +40,11 @@ class Frequentist(Method):
         if self.score == "permutation" and self.baseline_length == 1:
             raise InputError("The permutation score needs a baseline_length of at least 2.")
 
+    @property
+    def compares_places(self) -> bool:
+        """Whether the search tells locations apart."""
+        return True
+
 
 @dataclass(frozen=True, kw_only=True)
 class ZoneMethod(Frequentist):

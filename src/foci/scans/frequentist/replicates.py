@@ -17,6 +17,7 @@ Replicates = NDArray[np.unsignedinteger[Any]]
 BLOCK = 32  # replicates that share a generator
 _CASES_A_CELL = 12  # up to here it is quicker to place each case than to draw each cell's count
 _MOST_SHUFFLED = 10**9  # NumPy's limit for hypergeometric draws
+_NARROW = 58_000  # expected cases; 16 bits then overflow only 30 standard deviations out
 _SEED_TAG = 1  # keeps these generators apart from those of the alarm's simulations
 
 
@@ -29,69 +30,77 @@ def draw_blocks(sample: Sample, seed: int, blocks: Sequence[int], size: int = BL
 def draw(sample: Sample, rng: np.random.Generator, replicates: int) -> Replicates:
     """(W, N, M, R) counts; 0 in missing cells. The type holds any sum of one stream's cells."""
     expected = sample.filled[1]
-    length, count, streams = expected.shape
-    drawn = []
-    for stream in range(streams):
-        cells = np.zeros((replicates, length, count), dtype=np.uint32)
-        _draw_stream(sample, stream, rng, cells)
-        most = int(cells.sum(axis=(1, 2)).max())
-        drawn.append(cells.astype(np.promote_types(np.min_scalar_type(most), np.uint16)))
-    return np.ascontiguousarray(np.stack(drawn).transpose(2, 3, 0, 1))
-
-
-def _draw_stream(sample: Sample, stream: int, rng: np.random.Generator, out: Indices) -> None:
-    expected, total = sample.filled[1][..., stream], round(sample.totals[stream])
-    replicates, inside = len(out), float(expected.sum())
-    if not inside:
-        return
-    if max(inside, sample.people[stream], total) >= _MOST_SHUFFLED:
+    most = float(expected.sum(axis=(0, 1)).max())
+    if max(most, *sample.people, *sample.totals) >= _MOST_SHUFFLED:
         raise InputError("Replicates need under a billion cases and controls. Set replicates = 0.")
-    flat = out.reshape(replicates, -1)
-    if sample.margins is not None:
-        _shuffle_dates(sample.margins, stream, expected, rng, out)
-    elif sample.formula == BERNOULLI:
-        people = np.rint(expected.ravel() * sample.people[stream] / total).astype(np.int64)
-        urn = np.append(people, round(sample.people[stream]) - people.sum())
-        flat[:] = rng.multivariate_hypergeometric(urn, total, replicates)[:, :-1]
-    elif sample.formula == POISSON:
-        flat[:] = _spread(rng.poisson(inside, replicates), expected.ravel(), rng)
-    else:
-        cases = rng.binomial(total, min(inside / total, 1.0), replicates)
-        flat[:] = _spread(cases, expected.ravel(), rng)
-
-
-def _spread(cases: Integers, weights: Floats, rng: np.random.Generator) -> NDArray[Any]:
-    """(R, cells): a multinomial draw for each number of `cases`."""
-    out = np.zeros((len(cases), len(weights)), dtype=np.uint32)
-    if cases.mean() > _CASES_A_CELL * len(weights):
-        possible = np.flatnonzero(weights)
-        out[:, possible] = rng.multinomial(cases, weights[possible] / weights.sum())
-    elif cases.any():
-        _place_cases(cases, *_alias_table(weights * (len(weights) / weights.sum())), rng, out)
+    out = np.zeros((*expected.shape, replicates), np.uint16 if most < _NARROW else np.uint32)
+    for stream in range(expected.shape[2]):
+        _draw_stream(sample, stream, rng, out[:, :, stream])
     return out
 
 
+def _draw_stream(sample: Sample, stream: int, rng: np.random.Generator, out: Replicates) -> None:
+    """Fill `out` (W, N, R)."""
+    expected, total = sample.filled[1][..., stream], round(sample.totals[stream])
+    replicates, inside, margins = out.shape[-1], float(expected.sum()), sample.margins
+    flat = out.reshape(-1, replicates)
+    if not inside:
+        return
+    if margins is not None and margins.complete:
+        _shuffle_dates(margins, stream, rng, out)
+    elif margins is not None or sample.keeps_periods:
+        # A shuffle would put cases in missing cells. Keeping only the periods' totals varies
+        # a little more than a shuffle does, so p-values err on the large side.
+        for weights, cells in zip(expected, out, strict=True):
+            _spread(np.full(replicates, round(weights.sum())), weights, rng, cells)
+    elif sample.place_totals is not None:
+        _spread_in_time(sample.place_totals[:, stream], expected, rng, out)
+    elif sample.formula == BERNOULLI:
+        people = np.rint(expected.ravel() * sample.people[stream] / total).astype(np.int64)
+        urn = np.append(people, round(sample.people[stream]) - people.sum())
+        flat[:] = rng.multivariate_hypergeometric(urn, total, replicates)[:, :-1].T
+    elif sample.formula == POISSON:
+        _spread(rng.poisson(inside, replicates), expected.ravel(), rng, flat)
+    else:
+        cases = rng.binomial(total, min(inside / total, 1.0), replicates)
+        _spread(cases, expected.ravel(), rng, flat)
+
+
+def _spread(cases: Integers, weights: Floats, rng: np.random.Generator, out: Replicates) -> None:
+    """Fill `out` (cells, R) with a multinomial draw for each number of `cases`."""
+    if cases.mean() > _CASES_A_CELL * len(weights):
+        possible = np.flatnonzero(weights)
+        out[possible] = rng.multinomial(cases, weights[possible] / weights.sum()).T
+    elif cases.any():
+        _place_cases(cases, *_alias_table(weights * (len(weights) / weights.sum())), rng, out)
+
+
+def _spread_in_time(
+    totals: Floats, expected: Floats, rng: np.random.Generator, out: Replicates
+) -> None:
+    """Each location's total falls in the window, or before it, as `expected` (W, N) says."""
+    places = np.flatnonzero(expected.any(axis=0))
+    within = expected[:, places].sum(axis=0)
+    shares, shape = np.minimum(within / totals[places], 1.0), (out.shape[-1], len(places))
+    cases = rng.binomial(totals[places].astype(np.int64), shares, shape)
+    out[:, places] = rng.multinomial(cases, (expected[:, places] / within).T).T
+
+
 def _shuffle_dates(
-    margins: Margins, stream: int, expected: Floats, rng: np.random.Generator, out: Indices
+    margins: Margins, stream: int, rng: np.random.Generator, out: Replicates
 ) -> None:
     by_place = margins.places[..., stream].astype(np.int64)
     by_period = margins.periods[..., stream].astype(np.int64)
-    if not margins.complete:
-        # A shuffle would put cases in missing cells. Keeping only the periods' totals varies
-        # a little more than a shuffle does, so p-values err on the large side.
-        for period, cases in enumerate(by_period.sum(axis=0)):
-            out[:, period] = _spread(np.full(len(out), cases), expected[period], rng)
-        return
     for places, periods in zip(by_place, by_period, strict=True):
         if periods.sum() <= _CASES_A_CELL * np.count_nonzero(periods) * len(places):
             _deal_cases(np.arange(len(places), dtype=np.uint32).repeat(places), periods, rng, out)
             continue
-        for replicate in out:
+        for replicate in range(out.shape[-1]):
             left = places.copy()
             for period in np.flatnonzero(periods).tolist():
                 dealt = rng.multivariate_hypergeometric(left, periods[period])
                 left -= dealt
-                replicate[period] += dealt.astype(np.uint32)
+                out[period, :, replicate] += dealt.astype(out.dtype)
 
 
 @kernel
@@ -123,24 +132,26 @@ def _alias_table(weights: Floats) -> tuple[Floats, Indices]:
 
 @kernel
 def _place_cases(
-    cases: Integers, keep: Floats, alias: Indices, rng: np.random.Generator, out: Indices
+    cases: Integers, keep: Floats, alias: Indices, rng: np.random.Generator, out: Replicates
 ) -> None:
-    """Add cases[r] draws from an alias table to out[r], of (R, cells). O(cases)."""
+    """Add cases[r] draws from an alias table to out[:, r], of (cells, R). O(cases)."""
     for replicate in range(len(cases)):
         for _ in range(cases[replicate]):
             point = rng.random() * len(keep)
             cell = np.uint32(point)
             other = alias[cell]
-            out[replicate, cell if point - cell < keep[cell] else other] += 1
+            out[cell if point - cell < keep[cell] else other, replicate] += 1
 
 
 @kernel
-def _deal_cases(deck: Indices, periods: Integers, rng: np.random.Generator, out: Indices) -> None:
-    """Deal periods[w] of the `deck` (each case's location) to out[r, w], of (R, W, N).
+def _deal_cases(
+    deck: Indices, periods: Integers, rng: np.random.Generator, out: Replicates
+) -> None:
+    """Deal periods[w] of the `deck` (each case's location) to out[w, :, r], of (W, N, R).
 
     A Fisher-Yates shuffle that stops once the window is dealt: O(R x cases in the window).
     """
-    for replicate in range(len(out)):
+    for replicate in range(out.shape[-1]):
         dealt = 0
         for period in range(len(periods)):
             for _ in range(periods[period]):
@@ -148,5 +159,5 @@ def _deal_cases(deck: Indices, periods: Integers, rng: np.random.Generator, out:
                 place = deck[pick]
                 deck[pick] = deck[dealt]
                 deck[dealt] = place
-                out[replicate, period, place] += 1
+                out[period, place, replicate] += 1
                 dealt += 1

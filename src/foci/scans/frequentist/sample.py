@@ -33,6 +33,9 @@ class Sample(Window):
         study period, and 0 where the formula has no use for them. Streams that are added up
         (aggregation) are scored against the sum of `totals` over all streams.
     at_risk: (N,) each location's weight in "a share of the population".
+    margins, keeps_periods, place_totals: what replicates keep besides `totals`: both margins,
+        each period's cases, or each location's cases (N, M) in the study period.
+    trend: (M,) a fitted trend, in percent a year.
     """
 
     formula: int
@@ -40,11 +43,20 @@ class Sample(Window):
     people: Floats
     at_risk: Floats
     margins: Margins | None = None
+    keeps_periods: bool = False
+    place_totals: Floats | None = None
+    trend: Floats | None = None
 
     def collapsed(self) -> Self:
         """The window's periods added up into one."""
         counts, expected = (layer.sum(axis=0, keepdims=True) for layer in self.filled)
         return replace(self, counts=counts, expected=expected)
+
+    def pooled(self) -> Self:
+        """The locations added up into one."""
+        counts, expected = (layer.sum(axis=1, keepdims=True) for layer in self.filled)
+        at_risk = self.at_risk.sum(keepdims=True)
+        return replace(self, counts=counts, expected=expected, at_risk=at_risk)
 
 
 def shared_out(counts: Floats, weights: Floats, groups: list[slice]) -> Floats:
@@ -56,7 +68,7 @@ def shared_out(counts: Floats, weights: Floats, groups: list[slice]) -> Floats:
     usable = ~np.isnan(counts) & ((weights > 0) | ((weights == 0) & (counts == 0)))
     cases, expected = np.where(usable, counts, 0.0), np.where(usable, weights, 0.0)
     for group in groups:
-        expected[group] *= _ratio(cases[group].sum(axis=(0, 1)), expected[group].sum(axis=(0, 1)))
+        expected[group] *= ratio(cases[group].sum(axis=(0, 1)), expected[group].sum(axis=(0, 1)))
     expected[~usable] = np.nan
     return expected
 
@@ -82,7 +94,7 @@ def independent(strata: Floats, groups: list[slice], last: int) -> tuple[Floats,
                 fitted[group] = _fitted_around_holes(seen, by_place, by_period[group])
                 expected += fitted[-last:]
             else:
-                expected += by_period[-last:, None] * _ratio(by_place, by_place.sum(axis=0))
+                expected += by_period[-last:, None] * ratio(by_place, by_place.sum(axis=0))
             places.append(by_place)
             periods.append(by_period[-last:])
     return expected, Margins(np.array(places), np.array(periods), complete)
@@ -93,13 +105,13 @@ def _fitted_around_holes(seen: Flags, by_place: Floats, by_period: Floats) -> Fl
     cells = seen.astype(np.float64)
     place = by_place
     for _ in range(_FITTING_ROUNDS):
-        period = _ratio(by_period, np.einsum("tnm,nm->tm", cells, place))
-        before, place = place, _ratio(by_place, np.einsum("tnm,tm->nm", cells, period))
+        period = ratio(by_period, np.einsum("tnm,nm->tm", cells, place))
+        before, place = place, ratio(by_place, np.einsum("tnm,tm->nm", cells, period))
         if (np.abs(place - before) <= _FITTED * place).all():
             break
     fitted: Floats = cells * period[:, None] * place
     return fitted
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
+def ratio(top: Floats, bottom: Floats) -> Floats:
     return top / np.where(bottom > 0, bottom, np.inf)

@@ -18,6 +18,7 @@ Settings = TypeVar("Settings", bound=Frequentist)
 
 _STUDY_LENGTHS = {"day": 90, "week": 26, "month": 24, "year": 20, "period": 24}
 _ALL = [slice(None)]
+_GIVEN = ("auto", "expected", "population")  # baselines that the population score takes as weights
 
 
 class SamplingScanner(Scanner[Settings]):
@@ -31,7 +32,7 @@ class SamplingScanner(Scanner[Settings]):
     def _forecasts(self) -> bool:
         """Whether expected counts rest on the method's `baseline`."""
         method = self.method
-        learned = method.score == "population" and method.baseline in ("mean", "regional")
+        learned = method.score == "population" and method.baseline not in _GIVEN
         return learned or method.score == "expectation"
 
     @property
@@ -47,6 +48,10 @@ class SamplingScanner(Scanner[Settings]):
 
     def window(self, period: int) -> Sample:
         return self._sample(period, self.method.max_window if self.prospective else period + 1)
+
+    def study(self, period: int) -> Sample:
+        """The whole study period that ends at `period`."""
+        return self._sample(period, self.study_length)
 
     def _sample(self, period: int, length: int) -> Sample:
         """The last `length` periods, or as many as the study period has."""
@@ -103,9 +108,9 @@ class SamplingScanner(Scanner[Settings]):
             return data.expected[span]
         if data.exposure is not None:
             return data.exposure[span]
-        assert data.locations.population is not None
+        people = data.locations.population
         days = (data.periods.ends[span] - data.periods.starts[span]).astype(np.float64) + 1
-        weights = days[:, None, None] * data.locations.population[:, None]
+        weights = days[:, None, None] * (1.0 if people is None else people[:, None])
         return np.broadcast_to(weights, counts.shape)
 
     def expected(self, period: int, length: int) -> Floats:
@@ -138,8 +143,9 @@ def _check_data(method: Frequentist, data: Counts) -> None:
             raise InputError(
                 'The Bernoulli score cannot add up streams. Use combine = "kulldorff".'
             )
-    if method.score == "population" and method.baseline not in ("mean", "regional"):
+    if method.score == "population" and method.baseline in _GIVEN:
         populations = data.exposure is not None or data.locations.population is not None
+        populations |= not method.compares_places
         usable = {"expected": data.expected is not None, "population": populations}
         if not usable.get(method.baseline, any(usable.values())):
             wanted = "expected counts" if method.baseline == "expected" else "populations"

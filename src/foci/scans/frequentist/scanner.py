@@ -1,8 +1,8 @@
 """What frequentist scanners share: replicates, p-values and the figures of a cluster."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,36 @@ from foci.scans.method import Run, Window
 from foci.support.arrays import Floats, Integers
 
 
+@dataclass(frozen=True, eq=False)
+class TestedFindings(Findings):
+    """maxima: (R,) the replicates' scores. gini: the coefficient under each limit on size."""
+
+    maxima: Floats | None = None
+    gini: Mapping[float, float] = field(default_factory=dict)
+
+
+def tested(clusters: Sequence[Cluster], maxima: Floats | None) -> TestedFindings:
+    """The findings of clusters, strongest first, with their p-values if there are replicates."""
+    score = clusters[0].score if clusters else 0.0
+    if maxima is None:
+        return TestedFindings(score, clusters)
+    clusters = [
+        replace(
+            cluster,
+            p_value=monte_carlo_p(cluster.score, maxima),
+            details={**cluster.details, "gumbel_p_value": gumbel_p(cluster.score, maxima)},
+        )
+        for cluster in clusters
+    ]
+    return TestedFindings(score, clusters, p_value=monte_carlo_p(score, maxima), maxima=maxima)
+
+
 class FrequentistScanner(SamplingScanner[Settings]):
     """A search gives `score`, `clusters` and `maxima`."""
 
     @abstractmethod
     def clusters(self, sample: Sample, most: int) -> list[Cluster]:
-        """Up to `most` disjoint clusters that score above 0, strongest first."""
+        """Up to `most` clusters that score above 0, strongest first."""
 
     @abstractmethod
     def maxima(self, sample: Sample, counts: Replicates) -> Floats:
@@ -39,21 +63,8 @@ class FrequentistScanner(SamplingScanner[Settings]):
     def find(self, window: Window, run: Run) -> Findings:
         assert isinstance(window, Sample)
         clusters = self.clusters(window, 1 if run.brief else self.method.max_clusters)
-        score = clusters[0].score if clusters else 0.0
-        if run.brief or not self.method.replicates:
-            return Findings(score, clusters)
-        if not clusters:
-            return Findings(score, p_value=1.0)
-        maxima = self.null_maxima(window, run)
-        tested = [
-            replace(
-                cluster,
-                p_value=monte_carlo_p(cluster.score, maxima),
-                details={**cluster.details, "gumbel_p_value": gumbel_p(cluster.score, maxima)},
-            )
-            for cluster in clusters
-        ]
-        return Findings(score, tested, p_value=tested[0].p_value)
+        testing = self.method.replicates and not run.brief
+        return tested(clusters, self.null_maxima(window, run) if testing else None)
 
     def null_maxima(self, sample: Sample, run: Run) -> Floats:
         """The score of each of the method's replicates."""

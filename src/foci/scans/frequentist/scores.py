@@ -1,8 +1,4 @@
-"""The log-likelihood ratio of a region, whichever search proposes it.
-
-Searches compile `log_ratio` into their own kernels, and Numba's cache overlooks an edit here:
-delete the `__pycache__` folders after one.
-"""
+"""The log-likelihood ratio of a region, whichever search proposes it."""
 
 import math
 from typing import Literal
@@ -30,8 +26,8 @@ def _term(observed: float, expected: float) -> float:
 
 
 @kernel
-def log_ratio(formula: int, cases: float, expected: float, total: float, people: float) -> float:
-    """The score of c `cases` where e are `expected`; 0 unless c > e > 0. Up to four logarithms.
+def divergence(formula: int, cases: float, expected: float, total: float, people: float) -> float:
+    """The log-likelihood ratio of c `cases` where e are `expected`. Up to four logarithms.
 
     With t(a, b) = a ln(a / b), C the `total` cases and P the `people` (cases and controls):
 
@@ -39,17 +35,33 @@ def log_ratio(formula: int, cases: float, expected: float, total: float, people:
         MULTINOMIAL  t(c, e) + t(C - c, C - e)
         BERNOULLI    the same + t(n - c, n - e) + t(P - C - n + c, P - C - n + e), n = e P / C
     """
-    if not (expected > 0 and cases > expected * (1 + _ROUNDING)):
-        return 0.0
     score = _term(cases, expected)
     if formula == POISSON:
         return max(score + expected - cases, 0.0)
     score += _term(total - cases, total - expected)
     if formula == BERNOULLI:
-        inside = math.floor(expected * people / total + 0.5)
+        inside = expected * people / total
+        whole = math.floor(inside + 0.5)
+        inside = whole if abs(inside - whole) <= _ROUNDING * people else inside
         others = people - total - inside
         score += _term(inside - cases, inside - expected) + _term(others + cases, others + expected)
     return max(score, 0.0)
+
+
+@kernel
+def signed_ratio(
+    formula: int, sign: int, cases: float, expected: float, total: float, people: float
+) -> float:
+    """The `divergence` if e > 0 and c - e has that `sign`, and else 0."""
+    if expected > 0 and sign * (cases - expected) > _ROUNDING * expected:
+        return divergence(formula, cases, expected, total, people)
+    return 0.0
+
+
+@kernel
+def log_ratio(formula: int, cases: float, expected: float, total: float, people: float) -> float:
+    """The score of an excess of cases."""
+    return signed_ratio(formula, 1, cases, expected, total, people)
 
 
 def relative_risk(formula: int, cases: float, expected: float, total: float) -> float:

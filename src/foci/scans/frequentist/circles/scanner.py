@@ -1,206 +1,181 @@
 """The circular scan bound to counts."""
 
+import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from foci.data.counts import Counts
+from foci.data.locations import Locations
+from foci.data.nearness import Nearest
+from foci.data.neighbourhoods import Neighbourhoods
 from foci.scans.findings import Cluster, Findings
-from foci.scans.frequentist.circles import kernels
+from foci.scans.frequentist.adjustments import adjusted, risk_factors
+from foci.scans.frequentist.circles.candidates import Candidate, ranked
+from foci.scans.frequentist.circles.rules import HIGH, TIE
+from foci.scans.frequentist.circles.search import CircleSearch
+from foci.scans.frequentist.circles.selection import gini_coefficient, thinned
+from foci.scans.frequentist.p_values import monte_carlo_p
 from foci.scans.frequentist.replicates import BLOCK, Replicates
 from foci.scans.frequentist.sample import Sample
-from foci.scans.frequentist.scanner import FrequentistScanner
-from foci.scans.frequentist.zones import Zones, make_zones
+from foci.scans.frequentist.scanner import FrequentistScanner, TestedFindings, tested
 from foci.scans.method import Run, Window
-from foci.support.arrays import Floats, Integers
+from foci.support.arrays import Floats
+from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
 from foci.support.text import listing
 
 if TYPE_CHECKING:
     from foci.scans.frequentist.circles.method import Circles
 
-_LINE = 64  # bytes
-_MOST_BLOCKS = 8  # more replicates side by side gain nothing, and leave fewer tasks to share out
+_MOST_BLOCKS = 8  # more replicates side by side gain little, and leave fewer tasks to share out
 _CELLS_A_TASK = 30_000_000  # counts in memory
-_STEPS_A_TASK = 20_000_000_000  # cylinders x streams x replicates
-
-
-class Cylinders(NamedTuple):
-    """Circles with a span of the window each, from `starts` to `stops` - 1."""
-
-    scores: Floats
-    centres: Integers
-    sizes: Integers
-    starts: Integers
-    stops: Integers
+_GINI_REPLICATES = 99  # with fewer, every cluster counts in the coefficient
 
 
 class CircleScanner(FrequentistScanner["Circles"]):
-    """A retrospective scan is a prospective one for each last period; a spatial one has one."""
-
     def __init__(self, method: "Circles", data: Counts) -> None:
         super().__init__(method, data)
-        self.zones = make_zones(data.locations, method.max_size, method.max_radius)
+        self.hoods = _neighbourhoods(method, data.locations)
+        self._risks = risk_factors(method.known_risks, data) if method.known_risks else None
 
     @property
     def prospective(self) -> bool:
-        return self.method.analysis == "prospective"
+        return self.method.analysis.startswith("prospective")
+
+    def window(self, period: int) -> Sample:
+        whole = self.method.include_spatial and self.method.analysis == "prospective"
+        return self.study(period) if whole else super().window(period)
+
+    def _sample(self, period: int, length: int) -> Sample:
+        method = self.method
+        if not method.adjusted:
+            return super()._sample(period, length)
+        study = super()._sample(period, self.study_length)
+        span = slice(study.start, period + 1)
+        risks = None if self._risks is None else self._risks[span]
+        adjustments = method.time_adjustment, method.space_adjustment
+        study = adjusted(study, self.data.periods[span], risks, *adjustments)
+        return replace(study, counts=study.counts[-length:], expected=study.expected[-length:])
+
+    def searched(self, sample: Sample) -> Sample:
+        """The sample, added up over what the analysis does not tell apart."""
+        if self.method.analysis == "spatial":
+            return sample.collapsed()
+        return sample if self.method.compares_places else sample.pooled()
+
+    def _search(self, sample: Sample) -> CircleSearch:
+        return CircleSearch(self.method, self.hoods, self.searched(sample))
 
     def score(self, window: Window) -> float:
         assert isinstance(window, Sample)
-        return float(self._candidates(window, every=False).scores.max(initial=0.0))
+        return self._search(window).score()
+
+    def clusters(self, sample: Sample, most: int) -> list[Cluster]:
+        search = self._search(sample)
+        return [self._describe(sample, search, one) for one in self._hierarchy(search, most)]
+
+    def _hierarchy(self, search: CircleSearch, most: int) -> list[Candidate]:
+        secondary = self.method.secondary
+        offered = search.candidates(every=most > 1 and secondary != "none")
+        return thinned(offered, self.hoods, secondary, most)
 
     def find(self, window: Window, run: Run) -> Findings:
         assert isinstance(window, Sample)
-        findings = super().find(window, run)
-        return findings if run.brief else replace(findings, warnings=self._warnings(window))
-
-    def clusters(self, sample: Sample, most: int) -> list[Cluster]:
-        """The centres' best cylinders, but for those that meet a stronger one in space and time."""
-        cylinders = self._candidates(sample, every=most > 1)
-        taken = np.zeros((len(sample) + 1, len(self.data.locations)), dtype=np.bool_)
-        found: list[Cluster] = []
-        for centre, size, start, stop in np.stack(cylinders[1:], axis=1)[
-            _ranked(cylinders)
-        ].tolist():
-            places = self.zones.neighbours[centre, :size].astype(np.int64)
-            # Each span is marked with the period after it, so that spans that touch also meet.
-            if not taken[start : stop + 1, places].any():
-                taken[start : stop + 1, places] = True
-                span = slice(None) if self.method.analysis == "spatial" else slice(start, stop)
-                found.append(self._describe(sample, places, span))
-                if len(found) == most:
-                    break
-        return found
+        if run.brief:
+            return super().find(window, run)
+        gini = self.method.gini != "none"
+        findings = self._with_gini(window, run) if gini else super().find(window, run)
+        return replace(findings, warnings=self._warnings(window))
 
     def null_maxima(self, sample: Sample, run: Run) -> Floats:
-        return super().null_maxima(self._searched(sample), run)
+        return super().null_maxima(self.searched(sample), run)
 
     def maxima(self, sample: Sample, counts: Replicates) -> Floats:
-        zones, rules, maxima = self._capped(sample), self._rules(sample), np.zeros(counts.shape[-1])
-        inside = _aligned_zeros(counts[0, 0])
-        for stop in self._stops(sample):
-            cases, expected = _aligned_zeros(counts[0]), np.zeros(sample.counts.shape[1:])
-            for length in range(1, min(self.method.max_window, stop) + 1):
-                cases += counts[stop - length]
-                expected += sample.filled[1][stop - length]
-                if length >= min(self.method.min_window, stop):
-                    kernels.raise_maxima(zones, rules, cases, expected, inside, maxima)
-        return maxima
+        return CircleSearch(self.method, self.hoods, sample).maxima(counts)
 
     def blocks_a_task(self, sample: Sample) -> int:
-        spans = len(self._stops(sample)) * min(self.method.max_window, len(sample))
-        steps = int(self._capped(sample).sizes.sum()) * spans * len(self.data.streams)
-        blocks = (
-            _MOST_BLOCKS if steps * _MOST_BLOCKS * BLOCK <= _STEPS_A_TASK else _MOST_BLOCKS // 2
-        )
-        return max(min(blocks, _CELLS_A_TASK // (sample.counts.size * BLOCK)), 1)
+        return max(min(_MOST_BLOCKS, _CELLS_A_TASK // (sample.counts.size * BLOCK)), 1)
 
-    def _searched(self, sample: Sample) -> Sample:
-        return sample.collapsed() if self.method.analysis == "spatial" else sample
+    def _with_gini(self, sample: Sample, run: Run) -> TestedFindings:
+        """The usual clusters, with those under the limit that gives the largest coefficient."""
+        method, search = self.method, self._search(sample)
+        maxima = self.null_maxima(sample, run) if method.replicates else None
 
-    def _stops(self, sample: Sample) -> range:
-        """Where spans may stop, in a sample that is ready to be searched."""
-        if self.method.analysis == "spatial":
-            return range(1, 2)
-        earliest = max(self.method.min_window, len(sample) if self.prospective else 0)
-        return range(earliest, len(sample) + 1)
+        def counts(one: Candidate) -> bool:
+            if maxima is None or len(maxima) < _GINI_REPLICATES:
+                return True
+            return monte_carlo_p(one.score, maxima) < method.gini_p_value
 
-    def _spans(self, layer: Floats, stop: int) -> Floats:
-        """From (W, N, M) to (N, S, M): sums over the spans up to `stop`, shortest first."""
-        shortest = min(self.method.min_window, stop)
-        spans = min(self.method.max_window, stop) - shortest + 1
-        sums = np.empty((layer.shape[1], spans, layer.shape[2]))
-        layer[stop - shortest : stop].sum(axis=0, out=sums[:, 0])
-        for span in range(1, spans):
-            np.add(sums[:, span - 1], layer[stop - shortest - span], out=sums[:, span])
-        return sums
-
-    def _cap(self, sample: Sample) -> float:
-        return self.method.max_share * float(sample.at_risk.sum()) * (1 + kernels.TIE)
-
-    def _capped(self, sample: Sample) -> Zones:
-        sizes = kernels.sizes_within(self.zones, sample.at_risk, self._cap(sample))
-        return self.zones._replace(sizes=sizes)
-
-    def _rules(self, sample: Sample) -> kernels.Rules:
-        aggregate = self.method.combine == "aggregation" and len(sample.totals) > 1
-        totals = np.full_like(sample.totals, sample.totals.sum()) if aggregate else sample.totals
-        return kernels.Rules(
-            sample.formula, aggregate, self.method.min_cases, totals, sample.people
-        )
-
-    def _candidates(self, sample: Sample, every: bool) -> Cylinders:
-        """Each centre's best cylinder; with `every`, also its best ones at other times.
-
-        Those are taken strongest first, each at least a period apart from the earlier ones.
-        """
-        searched, zones, rules = self._searched(sample), self._capped(sample), self._rules(sample)
-        stops, centres = (
-            np.array(self._stops(searched), dtype=np.int64),
-            np.arange(len(zones.sizes)),
-        )
-        scores = np.zeros((len(stops), len(centres)))
-        sizes, starts, earliest = np.zeros((3, *scores.shape), dtype=np.int64)
-        stale = np.ones(scores.shape, dtype=np.bool_)
-        shortest = min(self.method.min_window, len(searched))
-        rounds = [np.zeros((5, 0))]
-        while len(stops):
-            for row in np.flatnonzero(stale.any(axis=1)):
-                stop, redo = int(stops[row]), stale[row]
-                cases, expected = (self._spans(layer, stop) for layer in searched.filled)
-                spans = redo * np.minimum(stop - shortest + 1 - earliest[row], cases.shape[1])
-                score, size, span = kernels.best_cylinders(
-                    zones, rules, cases, expected, spans, every
-                )
-                scores[row, redo], sizes[row, redo] = score[redo], size[redo]
-                starts[row, redo] = stop - shortest - span[redo]
-            rows = (scores >= scores.max(axis=0) * (1 - kernels.TIE)).argmax(axis=0)
-            score, start, end = scores[rows, centres], starts[rows, centres], stops[rows]
-            rounds.append(
-                np.stack([score, centres, sizes[rows, centres], start, end])[:, score > 0]
-            )
-            if not every or len(stops) == 1 or not score.any():
-                break
-            earliest = np.maximum(earliest, (stops[:, None] >= start) * (end + 1))
-            stale = (starts < earliest) & (scores > 0)
-        found = np.concatenate(rounds, axis=1)
-        return Cylinders(found[0], *found[1:].astype(np.int64))
-
-    def _describe(self, sample: Sample, places: Integers, span: slice) -> Cluster:
-        cases, expected = (layer[span, places].sum(axis=(0, 1)) for layer in sample.filled)
-        shares = np.zeros(len(cases))
-        score = kernels.cylinder_score(self._rules(sample), cases, expected, shares)
-        cluster = self.cluster(sample, places, np.flatnonzero(shares), span, score)
-        locations = self.data.locations
-        circle = {
-            "centre": locations.ids[places[0]],
-            "radius": float(locations.distances(places[0], places[-1])),
+        limit = method.reported_share or method.max_share
+        shares = [share for share in method.gini_shares if share <= limit * (1 + TIE)] or [limit]
+        offered = {share: search.candidates(True, share) for share in shares}
+        most = len(self.data.locations)
+        lists = {s: thinned(offered[s], self.hoods, "no-overlap", most) for s in shares}
+        whole = np.sum(search.sample.filled, axis=(1, 2, 3))
+        gini = {
+            share: gini_coefficient((search.sums(o).sum(axis=1) for o in filter(counts, of)), whole)
+            for share, of in lists.items()
         }
-        return replace(cluster, details={**circle, **cluster.details})
+        best = next(share for share in shares if gini[share] >= max(gini.values()) - TIE)
+        chosen = shares if method.gini == "all" else [best if gini[best] else shares[-1]]
+        marked = {self._key(one): one for share in chosen for one in lists[share]}
+        usual = []
+        if method.secondary != "none":
+            usual = thinned(offered[shares[-1]], self.hoods, method.secondary, method.max_clusters)
+        known = set(map(self._key, usual))
+        merged = ranked([*usual, *(one for key, one in marked.items() if key not in known)])
+        clusters = [
+            self._describe(sample, search, one, gini=self._key(one) in marked and counts(one))
+            for one in merged[: method.max_clusters]
+        ]
+        return replace(tested(clusters, maxima), gini=gini)
+
+    def _key(self, one: Candidate) -> bytes:
+        return np.sort(self.hoods.members[one.row, : one.size]).tobytes()
+
+    def _describe(
+        self, sample: Sample, search: CircleSearch, one: Candidate, **more: Any
+    ) -> Cluster:
+        method, hoods, shape = self.method, self.hoods, self.hoods.shape(one.row)
+        log_ratio, streams = search.log_ratio(one)
+        places, details = np.arange(len(self.data.locations)), dict[str, Any]()
+        if method.compares_places:
+            places = hoods[one.row][: one.size]
+            details["centre"] = self.data.locations.ids[places[0]]
+            details["radius"] = hoods.radius(one.row, one.size)
+        if len(hoods.shapes) > 1:
+            details["elongation"] = round(shape.elongation, 6)
+            details["angle"] = 90 - (90 - round(math.degrees(shape.angle), 4)) % 180
+            details["log_ratio"] = log_ratio
+        if method.rates != "high":
+            details["rate"] = "high" if one.sign == HIGH else "low"
+        span = slice(None) if method.analysis == "spatial" else slice(one.start, one.stop)
+        cluster = self.cluster(sample, places, streams, span, one.score)
+        return replace(cluster, details={**details, **cluster.details, **more})
 
     def _warnings(self, sample: Sample) -> list[str]:
-        too_large = np.flatnonzero(sample.at_risk > self._cap(sample))
-        if not len(too_large):
+        share = self.method.max_share
+        too_large = np.flatnonzero(sample.at_risk > share * sample.at_risk.sum() * (1 + TIE))
+        if not (len(too_large) and self.method.compares_places):
             return []
-        names = listing(map(self.data.locations.label, too_large.tolist()))
-        return [
-            f"No circle can hold {names}: more than {self.method.max_share * 100:g}% of the "
-            "population at risk is there. Raise max_share to scan it."
-        ]
+        template = (
+            "No circle can hold {places}: more than {percent:g}% of the population at risk is "
+            "there. Raise max_share to scan it."
+        )
+        places = Public(listing(map(self.data.locations.label, too_large.tolist())))
+        return [Notice("above-max-share", template, places=places, percent=Public(share * 100))]
 
 
-def _aligned_zeros(like: Replicates) -> Replicates:
-    """Zeros that start on a cache line: vectors that straddle two take half as long again."""
-    spare = np.zeros(like.size + _LINE, like.dtype)
-    start = -spare.ctypes.data % _LINE // like.itemsize
-    return spare[start : start + like.size].reshape(like.shape)
-
-
-def _ranked(cylinders: Cylinders) -> Integers:
-    """Positions, best first; of equal scores the smaller circle, then the first centre."""
-    order = np.argsort(-cylinders.scores)
-    scores = cylinders.scores[order]
-    levels = np.cumsum(np.diff(scores, prepend=np.inf) < -kernels.TIE * scores)
-    keys = (cylinders.stops[order], cylinders.centres[order], cylinders.sizes[order], levels)
-    return order[np.lexsort(keys)]
+def _neighbourhoods(method: "Circles", locations: Locations) -> Neighbourhoods:
+    if not method.compares_places:
+        return Locations(["all"], [[0, 0]]).neighbourhoods()
+    if method.ellipses:
+        if not isinstance(locations.nearness, Nearest):
+            raise InputError(
+                "Ellipses need straight-line distances, and the locations have links or lists of "
+                "neighbours. Remove ellipses, or read the data without neighbours."
+            )
+        locations = locations.replace(nearness=Nearest.with_ellipses(method.ellipses))
+    return locations.neighbourhoods(method.max_size, method.max_radius)

@@ -1,0 +1,157 @@
+"""The cylinders that each centre offers as clusters of the real data."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from foci.scans.frequentist.circles.cylinders import Cylinders, is_whole, sums_from
+from foci.scans.frequentist.circles.rules import (
+    HIGH,
+    TIE,
+    Rules,
+    cell_curvature,
+    cylinder_score,
+    outer_curvature,
+)
+from foci.support.arrays import Floats, Integers
+from foci.support.jit import kernel
+
+_LEAST_REPEAT = 1.0  # the score that a centre's further cylinders must pass
+_ENTRIES = 1 << 20  # centres x spans searched at a time
+
+
+class Candidate(NamedTuple):
+    """The first `size` members of a row, from period `start` to `stop` - 1 of the window."""
+
+    score: float
+    row: int
+    size: int
+    start: int
+    stop: int
+    sign: int
+
+
+class _Best(NamedTuple):
+    """(C, S) for a run of centres: each span's best score, and (C, S, 3) its row, size and sign."""
+
+    scores: Floats
+    circles: Integers
+
+
+def best_score(cylinders: Cylinders, signs: Sequence[Rules], counts: Floats) -> float:
+    """The largest score of the counts (W, N, M)."""
+    return max((float(b.scores.max()) for b in _search(cylinders, signs, counts)), default=0.0)
+
+
+def candidates(
+    cylinders: Cylinders, signs: Sequence[Rules], counts: Floats, every: bool
+) -> list[Candidate]:
+    """Strongest first. Unless `every`, only those with the largest score are sure to be there.
+
+    Each centre offers its best cylinder. Then it offers the best that is at least a period apart
+    from those so far and ends before the last period, and so on.
+    """
+    starts, stops = cylinders.edges[cylinders.spans].T
+    found = [np.zeros((0, len(Candidate._fields)))]
+    for scores, circles in _search(cylinders, signs, counts, every):
+        order = circles[..., 0] * (cylinders.members.shape[1] + 1.0) + circles[..., 1]
+        while len(left := np.flatnonzero(scores.any(axis=1))):
+            scores, circles, order = scores[left], circles[left], order[left]
+            tied = scores >= scores.max(axis=1, keepdims=True) * (1 - TIE)
+            span = np.where(tied, order, np.inf).argmin(axis=1)
+            picked = np.arange(len(span)), span
+            row, size, sign = circles[picked].T
+            found.append(np.c_[scores[picked], row, size, starts[span], stops[span], sign])
+            apart = (stops < starts[span, None]) | (starts > stops[span, None])
+            scores *= apart & (stops < cylinders.edges[-1]) & (scores > _LEAST_REPEAT) & every
+    table = np.concatenate(found)
+    return ranked(map(Candidate, table[:, 0].tolist(), *table[:, 1:].T.astype(np.int64).tolist()))
+
+
+def ranked(offered: Iterable[Candidate]) -> list[Candidate]:
+    """Best first; of equal scores the smaller circle, then the first row, then the earlier."""
+    keys, level, last = {}, 0, np.inf
+    for one in sorted(offered, reverse=True):
+        level, last = level + (last - one.score > TIE * one.score), one.score
+        keys[one] = level, one.size, one.row, one.stop
+    return sorted(keys, key=keys.__getitem__)
+
+
+def _search(
+    cylinders: Cylinders, signs: Sequence[Rules], counts: Floats, every: bool = False
+) -> Iterator[_Best]:
+    count, spans = len(cylinders.sizes) // len(cylinders.penalties), len(cylinders.spans)
+    cases = sums_from(cylinders.edges, counts)
+    repeats = every and bool((cylinders.spans[:, 1] < len(cylinders.edges) - 1).any())
+    step = max(_ENTRIES // max(spans, 1), 1)
+    for first in range(0, count if spans else 0, step):
+        shape = min(step, count - first), spans
+        best = _Best(np.zeros(shape), np.zeros((*shape, 3), np.int64))
+        for rules in signs:
+            _raise_best(cylinders, rules, cases, first, every, repeats, best)
+        yield best
+
+
+@kernel
+def _raise_best(
+    cylinders: Cylinders,
+    rules: Rules,
+    cases: Floats,
+    first: int,
+    every: bool,
+    repeats: bool,
+    best: _Best,
+) -> None:
+    """Raise `best` for the centres from `first`; `cases` is like `expected`. O(R K S M).
+
+    Entries are sure only where they could be chosen: the best of all; with `every`, the best of
+    each centre; with `repeats`, also all those above `_LEAST_REPEAT`. A cylinder is scored only if
+    a bound without logarithms reaches that far and, for high rates, if it has gained a case.
+    """
+    members, sizes, sites, penalties, _, spans, expected, totals, people, monotone = cylinders
+    scores, circles = best
+    _, edges, streams = cases.shape
+    sums, cell = np.zeros((2, edges, streams)), np.zeros((5, streams))
+    gained = np.zeros(edges)  # cases of all streams, since the row was last scored
+    skipping, floor = monotone and rules.sign == HIGH, 0.0
+    for centre in range(len(scores)):
+        floor = 0.0 if every else floor
+        for shape in range(len(penalties)):
+            row = shape * (len(sizes) // len(penalties)) + first + centre
+            sums.fill(0.0)
+            gained.fill(0.0)
+            for rank in range(sizes[row]):
+                place = members[row, rank]
+                for edge in range(edges - 1):
+                    for m in range(streams):
+                        sums[0, edge, m] += cases[place, edge, m]
+                        sums[1, edge, m] += expected[place, edge, m]
+                        gained[edge] += cases[place, edge, m]
+                if (skipping and not gained[0]) or not is_whole(members, sites, row, rank):
+                    continue
+                for span in range(len(spans)):
+                    start, stop = np.uint64(spans[span, 0]), np.uint64(spans[span, 1])
+                    if skipping and gained[start] == gained[stop]:
+                        continue
+                    pooled = ceiling = 0.0
+                    for m in range(streams if rules.aggregate else 0):
+                        pooled += sums[1, start, m] - sums[1, stop, m]
+                    for m in range(streams):
+                        cell[0, m] = c = sums[0, start, m] - sums[0, stop, m]
+                        cell[1, m] = e = sums[1, start, m] - sums[1, stop, m]
+                        cell[2, m], cell[3, m] = totals[span, m], people[m]
+                        excess = rules.sign * (c - e)
+                        if excess > 0 and e > 0:
+                            most = max(e, pooled)
+                            w = outer_curvature(rules, excess, e, most, cell[2, m], cell[3, m])
+                            ceiling += excess**2 * (w + cell_curvature(rules.sign, excess, e))
+                    if ceiling * penalties[shape] <= max(floor, scores[centre, span]):
+                        continue
+                    score = cylinder_score(rules, cell) * penalties[shape]
+                    if score > scores[centre, span] * (1 + TIE):
+                        scores[centre, span], circles[centre, span, 0] = score, row
+                        circles[centre, span, 1], circles[centre, span, 2] = rank + 1, rules.sign
+                        floor = max(floor, score * (1 - 2 * TIE))
+                        floor = min(floor, _LEAST_REPEAT) if repeats else floor
+                gained.fill(0.0)
