@@ -1,0 +1,1 @@
+"""The default method on real health counts: time to detect, alarms and labelled outbreaks."""
