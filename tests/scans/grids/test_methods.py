@@ -120,3 +120,10 @@ def test_the_command_line_takes_a_grid_and_a_size(name, cli, tmp_path):
 def test_bad_settings_are_refused(name, settings, message):
     with pytest.raises(foci.InputError, match=message):
         make_method(name, settings)
+
+
+@pytest.mark.parametrize("method", [foci.BayesRectangles, foci.SingleRectangle])
+def test_too_many_rectangles_are_refused(method):
+    data = foci.from_grid(np.ones((3, 3)), expected=1)
+    with pytest.raises(foci.InputError, match="rectangles to search, and the limit is"):
+        foci.scan(data, method(grid=[1024, 1024]), calibrate=False)

@@ -1,17 +1,16 @@
 """Rectangles, and the bands of rows by which every search goes through them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from foci.support import limits
 from foci.support.arrays import Flags, Floats, Integers, frozen
-from foci.support.executor import Answer, Executor, Item, Shared
 from foci.support.jit import kernel
 
 _STEPS_A_TASK = 30_000_000  # of about a nanosecond
-_TASKS_A_ROUND = 32
 
 
 class Rectangle(NamedTuple):
@@ -46,21 +45,17 @@ def count_rectangles(shape: Sequence[int], longest: int) -> int:
     return len(spans(shape[0], longest)) * len(spans(shape[1], longest))
 
 
+def check_rectangles(shape: Sequence[int], longest: int) -> None:
+    """For a search that goes through every rectangle."""
+    what = f"A grid of {shape[0]:,} by {shape[1]:,} has {{}} rectangles to search"
+    fix = "Choose a coarser grid, or a smaller max_size."
+    limits.check(what, count_rectangles(shape, longest), limits.RECTANGLES, fix)
+
+
 def batches(bands: Integers, steps_a_band: int) -> list[Integers]:
     """`bands` (n, 2) cut into tasks."""
     size = max(_STEPS_A_TASK // steps_a_band, 1)
     return [frozen(bands[start : start + size]) for start in range(0, len(bands), size)]
-
-
-def in_rounds(
-    executor: Executor,
-    task: Callable[[Shared, Item], Answer],
-    shared: Shared,
-    items: Sequence[Item],
-) -> Iterator[Answer]:
-    """The tasks' answers in order, with only a few in memory at a time."""
-    for start in range(0, len(items), _TASKS_A_ROUND):
-        yield from executor.local.map(task, shared, items[start : start + _TASKS_A_ROUND])
 
 
 def running_sums(values: Floats, *axes: int) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from foci.scans.grids.bands import Rectangle, spans, spread_bands
+from foci.scans.grids.bands import Rectangle, check_rectangles, spans, spread_bands
 from foci.support.arrays import Floats, Integers, frozen
 from foci.support.errors import InputError
 
@@ -54,6 +54,7 @@ def all_rectangles(
     shape: tuple[int, int], longest: int, sizes: Mapping[int, float] | None
 ) -> list[Block]:
     """Every rectangle with sides up to `longest`. Those of one size share its weight equally."""
+    check_rectangles(shape, longest)
     bands, columns = (spans(side, longest) for side in shape)
     possible = range(min(longest, max(shape)) + 1)
     heights, widths = (

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from foci.scans.grids.bands import Rectangle, in_rounds, running_sums, summable
+from foci.scans.grids.bands import Rectangle, running_sums, summable
 from foci.scans.grids.bayes import kernels
 from foci.scans.grids.bayes.method import FEWEST_PERIODS
 from foci.scans.grids.bayes.regions import Block
@@ -92,7 +92,7 @@ class Sums:
 
 def sum_blocks(factors: Factors, blocks: Sequence[Block], full: bool, executor: Executor) -> Sums:
     tasks = [blocks[at : at + _BLOCKS_A_TASK] for at in range(0, len(blocks), _BLOCKS_A_TASK)]
-    return sum(in_rounds(executor, _sum_task, (factors, full), tasks), Sums())
+    return sum(executor.local.stream(_sum_task, (factors, full), tasks), Sums())
 
 
 def _sum_task(shared: tuple[Factors, bool], blocks: Sequence[Block]) -> Sums:

@@ -47,6 +47,7 @@ class AgentScanner(TileScanner):
         """With c visits of chance p by complaint, n people have ln L = sum of c ln p +
         (n - sum of c) ln(1 - sum of p), up to a constant. O(W N G F M).
         """
+        self.check_memory(len(self.rates) * len(self.frequencies) * len(window))
         seen = ~np.isnan(window.counts[::-1])
         counts = np.where(seen, window.counts[::-1], 0.0)
         at_home = np.maximum(self.population - counts.sum(axis=2), 0.0)[..., None]

@@ -8,8 +8,8 @@ import numpy as np
 from foci.scans.grids.bands import (
     Rectangle,
     batches,
+    check_rectangles,
     count_rectangles,
-    in_rounds,
     running_sums,
     spans,
     spread_bands,
@@ -32,6 +32,7 @@ class _Rectangles:
 
     @classmethod
     def of(cls, evidence: Evidence, search: Search) -> "_Rectangles":
+        check_rectangles(search.occupied.shape, search.longest)
         log_ratios = evidence.log_ratios.transpose(1, 2, 0, 3).reshape(*search.occupied.shape, -1)
         log_priors = evidence.log_priors.ravel()
         occupied = running_sums(search.occupied.astype(np.float64), 0, 1)
@@ -57,7 +58,7 @@ class SingleSearch(Search):
         rectangles, shape = _Rectangles.of(evidence, self), self.occupied.shape
         scale, kinds, cells = -math.inf, np.zeros(len(rectangles.log_priors)), np.zeros(shape)
         tasks = rectangles.tasks
-        answers = in_rounds(executor, _sum, rectangles, tasks)
+        answers = executor.local.stream(_sum, rectangles, tasks)
         for bands, (scales, by_kind, by_column) in zip(tasks, answers, strict=True):
             before, scale = scale, max(scale, float(scales.max()))
             kept, factors = math.exp(before - scale), np.exp(scales - scale)[:, None]

@@ -18,6 +18,7 @@ from foci.scans.grids.tiles.rectangle_search import likeliest_rectangle
 from foci.scans.grids.tiles.search import Evidence, Outcome
 from foci.scans.method import Run, Scanner, Window
 from foci.scans.ranking import strongest_first
+from foci.support import limits
 from foci.support.arrays import Floats, Integers
 from foci.support.executor import IN_LINE
 from foci.support.text import plural
@@ -42,6 +43,12 @@ class TileScanner(Scanner[TileMethod]):
     @abstractmethod
     def marginals(self, kinds: Floats, windows: int) -> tuple[dict[str, float], dict[int, float]]:
         """Probabilities by event and by window length."""
+
+    def check_memory(self, kinds: int) -> None:
+        """A search keeps about four copies of each cell's evidence for each kind of outbreak."""
+        what = "A grid of {:,} by {:,}".format(*self.grid.shape)
+        fix = "Choose a coarser grid, a shorter max_window or fewer kinds of outbreak."
+        limits.check_memory(what, 4 * 8 * kinds * self.grid.occupied.size, fix)
 
     def score(self, window: Window) -> float:
         return self.search.score(self.evidence(window), IN_LINE)
@@ -118,8 +125,9 @@ class CountScanner(TileScanner, CountModelScanner[TileMethod]):
 
     def evidence(self, window: Window) -> Evidence:
         everywhere = np.arange(len(self.data.locations))
-        log_ratios = self.log_ratios(window, everywhere).reshape(len(everywhere), -1)
         priors = self.model.hypothesis_priors(len(window)).ravel()
+        self.check_memory(len(priors))
+        log_ratios = self.log_ratios(window, everywhere).reshape(len(everywhere), -1)
         return Evidence(self.grid.total(log_ratios)[None], np.zeros(1), priors)
 
     def characterise(self, window: Window, members: Integers, joint: Floats) -> Cluster | None:

@@ -10,7 +10,6 @@ import numpy as np
 from foci.scans.grids.bands import (
     Rectangle,
     batches,
-    in_rounds,
     running_sums,
     spans,
     spread_bands,
@@ -91,7 +90,7 @@ class _Sum:
             np.ascontiguousarray(np.argwhere(around + self.affected > _NEGLIGIBLE))
         )
         cells, kinds = np.zeros(occupied.shape), np.zeros(len(tiles.weights))
-        answers = in_rounds(executor, _map_bands, (tiles, running_sums(occupied, 0)), tasks)
+        answers = executor.local.stream(_map_bands, (tiles, running_sums(occupied, 0)), tasks)
         for bands, (by_column, by_kind) in zip(tasks, answers, strict=True):
             chances = np.exp(around[*bands.T] + self.whole[*bands.T])[:, None]
             cells += spread_bands(bands, chances * by_column, tiles.rows)
