@@ -36,12 +36,13 @@ def region_prior(locations, sparsity, centres, sizes, max_size):
     sizes = np.array([sizes.get(size, 0) if sizes else 1 for size in possible], float)
     members = subsets.sum(axis=1)
     prior = np.zeros(len(subsets))
-    for centre, size, p in product(range(count), possible, sparsity):
-        distances = np.linalg.norm(locations.points - locations.points[centre], axis=1)
-        inside = subsets[:, np.argsort(distances)[:size]].sum(axis=1) == members
-        chance = np.exp(xlogy(members[inside], p) + xlogy(size - members[inside], 1 - p))
-        weight = centres[centre] / centres.sum() * sizes[size - 1] / sizes.sum() * sparsity[p]
-        prior[inside] += weight * chance
+    rows = locations.neighbourhoods()
+    for row, size, p in product(range(len(rows)), possible, sparsity):
+        near = rows[row][:size]
+        inside = subsets[:, near].sum(axis=1) == members
+        chance = np.exp(xlogy(members[inside], p) + xlogy(len(near) - members[inside], 1 - p))
+        weight = centres[near[0]] / centres.sum() * sizes[size - 1] / sizes.sum() * sparsity[p]
+        prior[inside] += rows.weights[row] * weight * chance
     return subsets, prior
 
 

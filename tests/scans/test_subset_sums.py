@@ -5,6 +5,7 @@ import pytest
 from scipy.special import expit, logit
 
 import foci
+from foci.data.nearness import Nearest, Network
 from foci.scans.method import Run
 from foci.scans.subset_sums import sums
 from tests.builders import counts_of, quiet, scattered, with_cases
@@ -16,6 +17,9 @@ NULL = {"s0": {"alpha": 6.0, "beta": 5.0}, "s1": {"alpha": 300.0, "beta": 300.0}
 def random_case(rng, regime):
     count = rng.integers(1, 8)
     locations = scattered(count, rng)
+    network = Network(*rng.choice(locations.ids, (2, count)), rng.random(count))
+    nearness = [None, network, Nearest.with_ellipses({3: 2})][rng.integers(3)]
+    locations = locations.replace(nearness=nearness)
     shape = (rng.integers(1, 4), count, 2)
     expected = rng.uniform(0.2, 5, shape) * (3000 if regime == "deficit" else 1)
     values = rng.poisson(expected * (0.2 if regime == "deficit" else 1.3)).astype(float)

@@ -26,7 +26,10 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
         super().__init__(method, data)
         self._order = spatial_order(data.locations.points)
         renumbered = np.argsort(self._order).astype(np.uint32)
-        self._neighbours = renumbered[data.locations.neighbours(method.max_size)[self._order]]
+        hoods = data.locations.neighbourhoods(method.max_size)
+        rows = np.lexsort((renumbered[hoods.centres], hoods.sizes))
+        self._neighbours, self._lengths = renumbered[hoods.padded[rows]], hoods.sizes[rows]
+        self._centres, self._shares = hoods.centres[rows], hoods.weights[rows]
         shared = RegionPrior(
             checks.weights("sparsity", method.sparsity),
             self._centre_prior(method.centres),
@@ -49,8 +52,9 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
         weights: Floats = np.full(len(self._order), float(centres is None))
         if centres is not None:
             weights[self.data.locations.positions(centres, "centres")] = list(centres.values())
+        weights = weights[self._centres] * self._shares
         weights /= weights.sum()
-        return weights[self._order]
+        return weights
 
     def _size_prior(self, sizes: Any) -> Floats:
         possible = range(1, self._neighbours.shape[1] + 1)
@@ -69,7 +73,7 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
             priors = self.model.hypothesis_priors(windows)
             regions = [region for region in self._regions for _ in range(priors[0].size)]
             self._summers[windows] = SubsetSummer(
-                self._neighbours, priors.ravel(), regions, self.method.count_empty
+                self._neighbours, priors.ravel(), regions, self.method.count_empty, self._lengths
             )
         return self._summers[windows]
 

@@ -8,7 +8,7 @@ from itertools import cycle, product
 import numpy as np
 
 from foci.scans.subset_sums.kernels import FLOOR, logarithmic_sums, plain_sums
-from foci.support.arrays import Floats, Indices, frozen
+from foci.support.arrays import Floats, Indices, Integers, frozen
 from foci.support.executor import IN_LINE, Executor
 
 _CENTRES = 1024  # in a tile, at most
@@ -19,7 +19,7 @@ _LARGEST_LOG = 700.0  # any ratio this large sends its centres to logarithms, so
 
 @dataclass(frozen=True, eq=False)
 class RegionPrior:
-    """The probabilities of each sparsity, centre (N,) and neighbourhood size (k,)."""
+    """The probabilities of each sparsity, row of neighbours (C,) and neighbourhood size (k,)."""
 
     sparsity: Mapping[float, float]
     centres: Floats
@@ -60,23 +60,28 @@ class SubsetSummer:
     """Sums over H hypotheses, each with its prior probability and its own `RegionPrior`.
 
     It works on one block of lanes and one tile of centres at a time, which fit the processor's
-    cache. That is fastest if near locations have near numbers.
+    cache. That is fastest if near locations have near numbers, and rows of equal length are
+    together. A row of `neighbours` ends at its length; any larger size stands for the whole row.
     """
 
     def __init__(
-        self, neighbours: Indices, priors: Floats, regions: Sequence[RegionPrior], count_empty: bool
+        self,
+        neighbours: Indices,
+        priors: Floats,
+        regions: Sequence[RegionPrior],
+        count_empty: bool,
+        lengths: Integers | None = None,
     ) -> None:
-        self._tiles = _tiles(neighbours)
+        if lengths is None:
+            lengths = np.full(len(neighbours), neighbours.shape[1])
+        self._tiles = _tiles(neighbours, lengths)
         self._blocks = _blocks(
             priors, regions, _LANES * int(np.clip(_CENTRES // len(neighbours), 1, 4))
         )
         self._columns = np.concatenate([block.columns + block.span.start for block in self._blocks])
         self._threaded = neighbours.size * len(self._columns) >= _THREADED_STEPS
         lane_priors = np.concatenate([block.priors for block in self._blocks])
-        sizes = np.arange(1, neighbours.shape[1] + 1)
-        empty = np.concatenate(
-            [(1 - block.sparsity[:, None]) ** sizes @ block.sizes for block in self._blocks]
-        )
+        empty = np.concatenate([_empty(block, lengths) for block in self._blocks])
         with np.errstate(divide="ignore"):
             self._log_priors = np.log(lane_priors)
             self._log_empty = np.log(empty) if count_empty else None
@@ -115,14 +120,29 @@ class SubsetSummer:
         return total, lanes, [holding for _, holding in parts]
 
 
-def _tiles(neighbours: Indices) -> list[_Tile]:
-    tiles = []
-    for centres in np.array_split(np.arange(len(neighbours)), -(-len(neighbours) // _CENTRES)):
-        reached = np.zeros(len(neighbours), dtype=bool)
-        reached[neighbours[centres]] = True
-        renumbered = (reached.cumsum() - 1).astype(np.uint32)[neighbours[centres]]
-        locations = np.flatnonzero(reached).astype(np.uint32)
-        tiles.append(_Tile(slice(centres[0], centres[-1] + 1), locations, frozen(renumbered)))
+def _folded(sizes: Floats, length: int) -> Floats:
+    """The prior of the sizes in a row of that length."""
+    return np.append(sizes[: length - 1], sizes[length - 1 :].sum())
+
+
+def _empty(block: _Block, lengths: Integers) -> Floats:
+    """The prior probability of the empty subset in each lane."""
+    sizes, shares = np.zeros(len(block.sizes)), np.bincount(lengths, block.centres)
+    for length in np.flatnonzero(shares).tolist():
+        sizes[:length] += shares[length] * _folded(block.sizes, length)
+    empty: Floats = (1 - block.sparsity[:, None]) ** np.arange(1, len(sizes) + 1) @ sizes
+    return empty
+
+
+def _tiles(neighbours: Indices, lengths: Integers) -> list[_Tile]:
+    tiles, count = [], int(neighbours.max()) + 1
+    for run in np.split(np.arange(len(lengths)), np.flatnonzero(np.diff(lengths)) + 1):
+        for centres in np.array_split(run, -(-len(run) // _CENTRES)):
+            rows, reached = neighbours[centres, : lengths[run[0]]], np.zeros(count, dtype=bool)
+            reached[rows] = True
+            renumbered = (reached.cumsum() - 1).astype(np.uint32)[rows]
+            locations = np.flatnonzero(reached).astype(np.uint32)
+            tiles.append(_Tile(slice(centres[0], centres[-1] + 1), locations, frozen(renumbered)))
     return tiles
 
 
@@ -149,14 +169,14 @@ def _sum_piece(
     (log_ratios, plain, mapping), (block, tile) = shared, piece
     lanes = (block.columns, block.sparsity, block.priors, tile.neighbours)
     totals, holding = np.zeros(len(block.columns)), np.zeros(len(tile.locations) if mapping else 0)
-    centres = block.centres[tile.centres]
+    centres, sizes = block.centres[tile.centres], _folded(block.sizes, tile.neighbours.shape[1])
     logs = log_ratios[tile.locations, block.span]
     if plain:
         ratios = np.minimum(logs, _LARGEST_LOG)
         np.exp(ratios, out=ratios)
-        centres = centres * plain_sums(ratios, *lanes, centres, block.sizes, totals, holding)
+        centres = centres * plain_sums(ratios, *lanes, centres, sizes, totals, holding)
     with np.errstate(divide="ignore"):
         totals, holding = np.log(totals), np.log(holding)
         if centres.any():
-            logarithmic_sums(logs, *lanes, centres, np.log(block.sizes), totals, holding)
+            logarithmic_sums(logs, *lanes, centres, np.log(sizes), totals, holding)
     return totals, holding
