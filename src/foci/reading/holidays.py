@@ -86,7 +86,8 @@ def _rows(source: Any) -> tuple[str, Sequence[Sequence[str]]]:
         path = files.local(source)
         if path.suffix.lower() not in (".xlsx", ".parquet"):
             text = re.sub(r"(?m)^\s?#.*$", "", files.read_text(path))
-            delimiter = next((mark for mark in "\t;|" if mark in text), ",")
+            lines = text.splitlines()
+            delimiter = max("\t;|,", key=lambda mark: sum(mark in line for line in lines))
             try:
                 rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
             except csv.Error:
