@@ -10,35 +10,6 @@ REFERENCES = [
     "nm-spatial",
     "nyc-permutation",
 ]
-SETTINGS = {
-    "CaseFile": "data\\x.cas",
-    "CoordinatesFile": "data/x.geo",
-    "CoordinatesType": 0,
-    "PrecisionCaseTimes": 3,
-    "StartDate": "2024/1/1",
-    "EndDate": "2024/1/10",
-    "AnalysisType": 4,
-    "ModelType": '"2"  ; permutation',
-    "PValueReportType": 1,
-    "MonteCarloReps": 99,
-}
-
-
-@pytest.fixture
-def prm(tmp_path):
-    """Simulated: one case a day in each of four places, and nine more in '=a' on the last day."""
-    (tmp_path / "data").mkdir()
-    places = ["=a", "b", "c", "d"]
-    cases = [f"{place} 1 2024/1/{day + 1}" for place in places for day in range(10)]
-    (tmp_path / "data/x.cas").write_text("\n".join([*cases, "=a 9 2024/1/10"]))
-    (tmp_path / "data/x.geo").write_text("\n".join(f"{p} {x} 0" for x, p in enumerate(places)))
-
-    def write(**changes):
-        lines = [f"{key}={value}" for key, value in {**SETTINGS, **changes}.items()]
-        (tmp_path / "x.prm").write_text("\n".join(["[Input]", ";a comment", *lines]))
-        return tmp_path / "x.prm"
-
-    return write
 
 
 def run(cli, *arguments):
@@ -128,9 +99,20 @@ def test_a_path_from_another_machine_is_looked_for_beside_the_file(cli, prm, tmp
     ("changes", "message"),
     [
         ({"SpatialWindowShapeType": 1, "IterativeScan": "y"}, "IterativeScan=y (the iterative"),
-        ({"ModelType": 5}, "ModelType=5 is not supported"),
+        ({"ModelType": 5}, "ModelType=5 is not supported: it asks for the normal model"),
         ({"MonteCarloRep": 9}, "did you mean MonteCarloReps?"),
-        ({"CaseFile-SourceType": 0}, "import wizard"),
+        ({"CaseFile-SourceFieldMap": "1,2,4"}, "line 1: SourceFieldMap asks for column 4"),
+        ({"CaseFile-SourceFieldMap": "1,shapeX"}, "has 'shapeX'. Use a column's number"),
+        ({"CaseFile-SourceType": 1}, "is not a dBase table"),
+        ({"CaseFile-SourceDelimiter": "tab"}, "is not one character"),
+        ({"AnalysisType": 7}, "it asks for a seasonal analysis"),
+        ({"IncludePurelySpatial": "y"}, "does not go with the permutation model"),
+        ({"SpatialWindowShapeType": 1, "EllipseShapes": 2}, "for each of EllipseShapes"),
+        ({"RiskLimitHighClusters": "y", "RiskThresholdHighClusters": 0.5}, "of at least 1"),
+        (
+            {"UseReportOnlySmallerClusters": "y", "MaxSpatialSizeInPopulationAtRisk": 20},
+            "Reported=50 is not a number from 1e-09 to 20",
+        ),
         ({"MaxTemporalSize": "a week"}, "MaxTemporalSize=a week is not a number"),
         ({"MaxTemporalSize": 5}, "less than one period"),
         ({"StartDate": "2024/1/3"}, "line 1, column 'date': '2024/1/1' is outside the study"),
@@ -144,3 +126,39 @@ def test_refusals_name_the_setting(cli, prm, changes, message):
     done = cli("satscan", prm(**changes))
     assert done.status == 2
     assert message in done.err
+
+
+def test_the_tables_that_the_file_asks_for_go_under_out(cli, prm, tmp_path):
+    run(cli, prm(SaveSimLLRsASCII="y", ResultsFile="mine.txt"), "--out", tmp_path / "out")
+    assert len((tmp_path / "out/x.llr.txt").read_text().splitlines()) == 99
+    assert "1.Location IDs included.: =a" in (tmp_path / "out/x.txt").read_text()
+    assert not list(tmp_path.glob("mine*"))
+
+
+def test_an_empty_data_set_is_left_out(cli, prm, tmp_path):
+    (tmp_path / "none.cas").write_text("\n")
+    both = run(cli, prm(CaseFile2="none.cas"))
+    assert both["score"] == run(cli, prm())["score"]
+    assert "Only 1 of the 2 data sets" in both["warnings"][0]
+
+
+def test_a_network_needs_no_coordinates_if_its_links_have_lengths(cli, prm, tmp_path):
+    (tmp_path / "x.net").write_text("=a d 2\nd =a 4\nd c 5\nb\n")
+    with (tmp_path / "data/x.cas").open("a") as cases:
+        cases.write("\nd 9 2024/1/10\nb 40 2024/1/1")
+    network = {"UseLocationsNetworkFile": "y", "LocationsNetworkFilename": "x.net"}
+    first = run(cli, prm(CoordinatesFile="", **network))["clusters"][0]
+    assert (first["locations"], first["radius"]) == (["=a", "d"], 3)
+
+
+def test_a_purely_temporal_analysis_needs_only_the_cases(cli, prm):
+    first = run(cli, prm(AnalysisType=6, ModelType=0, CoordinatesFile=""))["clusters"][0]
+    assert (first["locations"], first["start"], first["observed"]) == (["All"], "2024-01-10", 13)
+    assert first["expected"] == pytest.approx(4.9)
+
+
+def test_known_risks_multiply_the_expected_counts(cli, prm, tmp_path):
+    (tmp_path / "x.adj").write_text("all 2 2024/1/10 2024/1/10\n")
+    known = {"UseAdjustmentsByRRFile": "y", "AdjustmentsByKnownRelativeRisksFilename": "x.adj"}
+    result = run(cli, prm(AnalysisType=6, ModelType=0, CoordinatesFile="", **known))
+    assert result["clusters"][0]["expected"] == pytest.approx(49 * 2 / 11)

@@ -18,19 +18,29 @@ def satscan(
     seed: Annotated[int, option("The seed of all random draws.", "Work", "N")] = 0,
 ) -> None:
     """Run the analysis in a SaTScan parameter file."""
-    from foci.satscan.analysis import run_parameters
-    from foci.satscan.tables import write_tables
+    from foci.satscan import outputs
+    from foci.satscan.analysis import make_plan, run_plan
+    from foci.satscan.parameters import read_parameters
+    from foci.satscan.paths import input_paths
+    from foci.satscan.tables import ALWAYS, write_tables
 
-    output.protect([parameters])
-    result = run_parameters(parameters, seed=seed, **work.keywords())
-    tables = []
-    if output.out and output.mask_below is None and output.files is None:
-        tables = write_tables(result, output.out, parameters.stem)  # a closed pipe stops `show`
+    settings = read_parameters(parameters)
+    output.protect(input_paths(settings))
+    plan, name, tables = make_plan(settings), parameters.stem, []
+    folder = output.out if output.mask_below is None and output.files is None else None
+    if folder:
+        always = [f"{kind}.txt" for kind in ALWAYS]
+        others = [ending for ending in outputs.asked_for(plan) if ending not in always]
+        outputs.protect(plan, folder / f"{name}.txt", always + others)
+    result = run_plan(plan, seed=seed, **work.keywords())
+    if folder:  # before `show`, which a closed pipe stops
+        tables = write_tables(result, folder, name)
+        tables += outputs.write_outputs(result, folder / f"{name}.txt", others)
     output.show(result)
     report_written(tables)
     if output.out and output.mask_below is not None:
         print(
-            "The .col and .gis tables hold exact counts, so masking leaves them out.",
+            "SaTScan's tables hold exact counts, so masking leaves them out.",
             file=sys.stderr,
         )
 

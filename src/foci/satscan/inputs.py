@@ -4,111 +4,109 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from foci.data.account import Account
 from foci.data.counts import Counts
-from foci.data.days import EPOCH
-from foci.data.locations import Locations
 from foci.data.periods import Periods
-from foci.reading.places.places import from_table
 from foci.reading.risk.census import pop_census
 from foci.reading.risk.populations import with_census
 from foci.reading.satscan.cases import Records, read_records, tabulate, with_controls
-from foci.reading.satscan.periods import PRECISIONS, STEPS, UNDATED, cut_backwards, days_around
-from foci.reading.satscan.text import DAY, MONTH, PIVOT, YEAR, open_geo, parse_date
+from foci.reading.satscan.records import is_empty
+from foci.reading.tables.table import Column
+from foci.satscan.geography import ALL, Geography
 from foci.satscan.parameters import Parameters
+from foci.satscan.paths import source_of
+from foci.satscan.timing import precision_of
+from foci.support.arrays import Floats
 from foci.support.errors import InputError
 
 _CHECKS = {0: "strict", 1: "relaxed"}
-_UNITS = {**PRECISIONS, STEPS: "generic"}
 
 
-def precision_of(parameters: Parameters) -> int:
-    return parameters.choice("PrecisionCaseTimes", {UNDATED: "none", **_UNITS}, YEAR)
+class Inputs(NamedTuple):
+    """Each data set that has cases is a stream of `data`, and keeps its number in `numbers`.
+
+    named: how many data sets the file names. populations: (N, M) means over time, if any.
+    """
+
+    data: Counts
+    numbers: list[int]
+    named: int
+    populations: Floats | None
 
 
-def aggregation(parameters: Parameters) -> tuple[int, int]:
-    """The unit of time, and how many of them make a period."""
-    precision = precision_of(parameters)
-    if precision == UNDATED:
-        raise parameters.error("PrecisionCaseTimes", "leaves a space-time analysis without times.")
-    fitting = [STEPS] if precision == STEPS else range(YEAR, precision + 1)
-    unit = parameters.choice("TimeAggregationUnits", {u: _UNITS[u] for u in fitting}, precision)
-    return unit, parameters.whole("TimeAggregationLength", 1)
+def is_strict(parameters: Parameters, key: str) -> bool:
+    return not parameters.choice(key, _CHECKS, 0)
 
 
-def study_periods(parameters: Parameters, spatial: bool) -> Periods:
-    precision = precision_of(parameters)
-    first, last = _time(parameters, "StartDate", False), _time(parameters, "EndDate", True)
-    if last < first:
-        raise parameters.error("EndDate", "is before the StartDate. Correct one of them.")
-    whole = (STEPS if precision == STEPS else DAY, last - first + 1)
-    return cut_backwards(first, last, *(whole if spatial else aggregation(parameters)))
-
-
-def _time(parameters: Parameters, key: str, end: bool) -> int:
-    """The first or the last day of a date, since 1970; or a whole-number time."""
-    text, precision = parameters.required(key), precision_of(parameters)
-    if precision == STEPS:
-        if not re.fullmatch(r"-?[0-9]{1,12}", text):
-            raise parameters.error(key, "is not a whole number, as generic time is. Correct it.")
-        return int(text)
-    found = parse_date(text, PIVOT)
-    if found is None:
-        raise parameters.error(key, "is not a date. Write it as year/month/day.")
-    day = days_around((found[0] - EPOCH).days, found[1])[end]
-    if precision in (YEAR, MONTH) and day != days_around(day, precision)[end]:
-        side = f"the {'last' if end else 'first'} day of a {PRECISIONS[precision]}"
-        raise parameters.error(key, f"is not {side}, by which the cases are dated. Correct it.")
-    return day
-
-
-def read_inputs(parameters: Parameters, periods: Periods, score: str) -> Counts:
-    """Each data set is a stream."""
-    kind = parameters.choice("CoordinatesType", {0: "Cartesian", 1: "latitude and longitude"}, 1)
-    table = open_geo(parameters.file("CoordinatesFile"), geographic=bool(kind))
-    locations = from_table(table, 0, {}, ".").locations()
-    found = (re.fullmatch(r"casefile(\d+)", key) for key in parameters.values)
-    further = [match[1] for match in found if match and parameters.text(match[0])]
-    suffixes = ["", *sorted(further, key=int)]
-    if further:
+def read_inputs(
+    parameters: Parameters, periods: Periods, geography: Geography, score: str
+) -> Inputs:
+    found = (re.fullmatch(r"casefile([2-9]|[1-9]\d+)", key) for key in parameters.values)
+    numbers = [1, *sorted(int(match[1]) for match in found if match and parameters.text(match[0]))]
+    suffixes = {number: str(number) if number > 1 else "" for number in numbers}
+    if len(numbers) > 1:
         parameters.choice("MultipleDataSetsPurposeType", {0: "multivariate"}, 0)
-    sets = [_data_set(parameters, suffix, periods, locations, score) for suffix in suffixes]
-    return sets[0] if len(sets) == 1 else _side_by_side(sets)
+    filled = [n for n in numbers if not is_empty(source_of(parameters, "CaseFile" + suffixes[n]))]
+    sets = {
+        number: _data_set(parameters, suffixes[number], periods, geography, score)
+        for number in filled or numbers
+    }
+    if len(sets) < len(numbers):
+        template = "Only {kept} of the {named} data sets have cases; the others were left out."
+        parameters.note("empty-data-set", template, kept=len(sets), named=len(numbers))
+    people = [each.locations.population for each in sets.values() if each.exposure is not None]
+    populations = np.stack(np.array(people), axis=1) if people else None
+    return Inputs(_side_by_side(list(sets.values())), list(sets), len(numbers), populations)
 
 
 def _data_set(
-    parameters: Parameters, suffix: str, periods: Periods, locations: Locations, score: str
+    parameters: Parameters, suffix: str, periods: Periods, geography: Geography, score: str
 ) -> Counts:
     strict = {
-        "strict_times": not parameters.choice("StudyPeriodCheckType", _CHECKS, 0),
-        "strict_places": not parameters.choice("GeographicalCoordinatesCheckType", _CHECKS, 0),
+        "strict_times": is_strict(parameters, "StudyPeriodCheckType"),
+        "strict_places": is_strict(parameters, "GeographicalCoordinatesCheckType"),
     }
 
-    def records(key: str) -> Records:
-        found = read_records(parameters.file(key + suffix), precision_of(parameters), periods)
-        if found.covariates and score == "bernoulli":
-            raise InputError(
-                f"{found.location.table.name} has further columns, and the Bernoulli model takes "
-                "no covariates. Remove them, or check PrecisionCaseTimes."
-            )
-        return found
+    def placed(column: Column) -> Column:
+        return column.distinct(pa.repeat(ALL, len(column.values))) if geography.pooled else column
 
-    data, categories = tabulate(records("CaseFile"), periods, locations, **strict)
+    def records(key: str) -> Records:
+        found = read_records(source_of(parameters, key + suffix), precision_of(parameters), periods)
+        if found.covariates and score == "bernoulli":
+            template = "{file} has further columns, which the Bernoulli model does not use."
+            parameters.note("unused-columns", template, file=found.location.table.name)
+            found = replace(found, covariates=())
+        return replace(found, location=placed(found.location))
+
+    data, categories = tabulate(records("CaseFile"), periods, geography.locations, **strict)
     if score == "bernoulli":
-        controls, _ = tabulate(records("ControlFile"), periods, locations, **strict)
+        controls, _ = tabulate(records("ControlFile"), periods, geography.locations, **strict)
         return with_controls(data, controls)
     if score == "permutation":
         return data
-    census = pop_census(parameters.file("PopulationFile" + suffix), periods)
+    temporal = parameters.text("AnalysisType") in ("2", "6")
+    if temporal and not parameters.text("PopulationFile" + suffix):
+        if categories[0]:
+            raise InputError(
+                f"{parameters.text('CaseFile' + suffix)} has further columns, and covariates need "
+                "a PopulationFile. Add one, or remove them."
+            )
+        return data
+    census = pop_census(source_of(parameters, "PopulationFile" + suffix), periods)
     if len(census.covariates) != len(categories[0]) and not categories[0]:
-        parameters.notes.append("The cases have no covariates, so the population's are added up.")
-    return with_census(data, census, categories)
+        template = "The cases have no covariates, so the population's are added up."
+        parameters.note("covariates-added-up", template)
+    return with_census(data, replace(census, location=placed(census.location)), categories)
 
 
 def _side_by_side(sets: Sequence[Counts]) -> Counts:
+    if len(sets) == 1:
+        return sets[0]
     names = [each.streams[0] for each in sets]
     if len(set(names)) < len(names):
         names = [f"{name} ({number})" for number, name in enumerate(names, 1)]

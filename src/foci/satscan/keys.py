@@ -1,81 +1,172 @@
-"""What foci does with each key of a parameter file: follows it, refuses it, or passes it over."""
+"""The keys of a parameter file: where each stands, and what foci does with it."""
 
 import re
+from typing import NamedTuple
 
-FOLLOWED = """
-    CaseFile ControlFile PopulationFile CoordinatesFile CoordinatesType PrecisionCaseTimes StartDate
-    EndDate AnalysisType ModelType TimeAggregationUnits TimeAggregationLength StudyPeriodCheckType
-    GeographicalCoordinatesCheckType MaxSpatialSizeInPopulationAtRisk UseDistanceFromCenterOption
-    MaxSpatialSizeInDistanceFromCenter MinimumTemporalClusterSize MaxTemporalSizeInterpretation
-    MaxTemporalSize IncludeClusters MinimumCasesInHighRateClusters AdjustForWeeklyTrends
-    PValueReportType MonteCarloReps ProspectiveFrequencyType ProspectiveFrequency
-    ReportHierarchicalClusters ReportGiniClusters MultipleDataSetsPurposeType
-""".split()  # noqa: SIM905
-FURTHER_DATA = re.compile(r"(Case|Control|Population)File\d+|DataSet\d+-Name", re.IGNORECASE)
+Version = tuple[int, int]
+OLDEST: Version = (7, 0)
+NEWEST: Version = (10, 3)
 
-# key: (the one value that foci supports, what any other asks for)
-FIXED = {
-    "ScanAreas": ("1", "scans for low rates"),
-    "UseGridFile": ("n", "a grid file of centres"),
-    "UseLocationsNetworkFile": ("n", "a network of locations"),
-    "UseNeighborsFile": ("n", "a file of neighbours"),
-    "UseMetaLocationsFile": ("n", "meta locations"),
-    "MultipleCoordinatesType": ("0", "several coordinates for a location"),
-    "MultipleLocationsFile": ("", "several coordinates for a location"),
-    "UseMaxCirclePopulationFileOption": ("n", "a second population for the size of circles"),
-    "IncludePurelyTemporal": ("n", "purely temporal clusters"),
-    "IncludePurelySpatial": ("n", "purely spatial clusters in a space-time analysis"),
-    "SpatialWindowShapeType": ("0", "ellipses"),
-    "IsotonicScan": ("0", "the isotonic scan"),
-    "RiskLimitHighClusters": ("n", "a least relative risk"),
-    "TimeTrendAdjustmentType": ("0", "adjustment for a trend in time"),
-    "SpatialAdjustmentType": ("0", "spatial adjustment"),
-    "UseAdjustmentsByRRFile": ("n", "adjustment for known relative risks"),
-    "AdjustForEarlierAnalyses": ("n", "adjustment for earlier analyses"),
-    "IterativeScan": ("n", "the iterative scan"),
-    "PerformStandardDrilldown": ("n", "drilldown"),
-    "PerformBernoulliDrilldown": ("n", "drilldown"),
-    "CalculateOliveira": ("n", "Oliveira's F"),
-    "PerformPowerEvaluation": ("n", "power evaluation"),
-    "CriteriaForReportingSecondaryClusters": ("0", "secondary clusters that overlap"),
-    "UseReportOnlySmallerClusters": ("n", "a lower size limit for reported clusters"),
-    "SimulatedDataMethodType": ("0", "replicates from a file"),
+# The keys that foci reads, by their section in the newest version.
+_SECTIONS = {
+    "Input": """CaseFile ControlFile PopulationFile CoordinatesFile CoordinatesType
+        PrecisionCaseTimes StartDate EndDate UseGridFile""",
+    "Analysis": "AnalysisType ModelType ScanAreas TimeAggregationUnits TimeAggregationLength",
+    "Output": """ResultsFile OutputShapefiles MostLikelyClusterEachCentroidASCII
+        MostLikelyClusterEachCentroidDBase MostLikelyClusterCaseInfoEachCentroidASCII
+        MostLikelyClusterCaseInfoEachCentroidDBase CensusAreasReportedClustersASCII
+        CensusAreasReportedClustersDBase IncludeRelativeRisksCensusAreasASCII
+        IncludeRelativeRisksCensusAreasDBase SaveSimLLRsASCII SaveSimLLRsDBase""",
+    "Multiple Data Sets": "MultipleDataSetsPurposeType",
+    "Data Checking": "StudyPeriodCheckType GeographicalCoordinatesCheckType",
+    "Locations Network": "UseLocationsNetworkFile LocationsNetworkFilename",
+    "Spatial Neighbors": """UseNeighborsFile NeighborsFilename UseMetaLocationsFile
+        MultipleCoordinatesType""",
+    "Spatial Window": """MaxSpatialSizeInPopulationAtRisk UseDistanceFromCenterOption
+        MaxSpatialSizeInDistanceFromCenter UseMaxCirclePopulationFileOption IncludePurelyTemporal
+        SpatialWindowShapeType NonCompactnessPenalty IsotonicScan""",
+    "Temporal Window": """MinimumTemporalClusterSize MaxTemporalSizeInterpretation MaxTemporalSize
+        IncludePurelySpatial IncludeClusters""",
+    "Cluster Restrictions": """MinimumCasesInHighRateClusters MinimumCasesInLowRateClusters
+        RiskLimitHighClusters RiskThresholdHighClusters RiskLimitLowClusters
+        RiskThresholdLowClusters""",
+    "Space and Time Adjustments": """TimeTrendAdjustmentType TimeTrendPercentage
+        SpatialAdjustmentType AdjustForWeeklyTrends UseAdjustmentsByRRFile
+        AdjustmentsByKnownRelativeRisksFilename""",
+    "Inference": """MonteCarloReps PValueReportType EarlySimulationTermination ReportGumbel
+        AdjustForEarlierAnalyses IterativeScan""",
+    "Cluster Drilldown": "PerformStandardDrilldown PerformBernoulliDrilldown",
+    "Miscellaneous Analysis": "ProspectiveFrequencyType ProspectiveFrequency CalculateOliveira",
+    "Power Evaluation": "PerformPowerEvaluation",
+    "Spatial Output": """ReportHierarchicalClusters CriteriaForReportingSecondaryClusters
+        ReportGiniClusters GiniIndexClusterReportingType SpatialMaxima
+        GiniIndexClustersPValueCutOff ReportGiniIndexCoefficents UseReportOnlySmallerClusters
+        MaxSpatialSizeInPopulationAtRisk_Reported UseDistanceFromCenterOption_Reported
+        MaxSpatialSizeInDistanceFromCenter_Reported UseMaxCirclePopulationFileOption_Reported""",
+    "Other Output": "CriticalValue ReportClusterRank PrintAsciiColumnHeaders ResultsTitle",
+    "Elliptic Scan": "EllipseShapes EllipseAngles",
+    "Power Simulations": "SimulatedDataMethodType",
+    "Run Options": "NumberParallelProcesses RandomSeed RandomlyGenerateSeed SuppressWarnings",
+    "System": "Version",
+}
+_SECTION_OF = {key.lower(): name for name, text in _SECTIONS.items() for key in text.split()}
+
+# Before this version, the keys of this pattern stood in this section; or did not exist.
+_EARLIER: list[tuple[Version, str, str | None]] = [
+    ((8, 0), "UseNeighborsFile|NeighborsFilename", "Non-Eucledian Neighbors"),
+    ((8, 0), "IsotonicScan", "Isotonic Scan"),
+    ((8, 0), "CriticalValue", "Inference"),
+    ((8, 0), "UseMetaLocationsFile|MultipleCoordinatesType|RandomlyGenerateSeed", None),
+    ((8, 2), "MonteCarloReps", "Analysis"),
+    ((9, 0), "PValueReportType|ReportGumbel|ReportClusterRank|PrintAsciiColumnHeaders", None),
+    ((9, 2), "CriteriaForReporting.*|UseReportOnly.*|.*_Reported", "Clusters Reported"),
+    ((9, 2), "CriticalValue|ReportClusterRank|PrintAsciiColumnHeaders", "Additional Output"),
+    ((9, 2), ".*Gini.*|SpatialMaxima|ReportHierarchicalClusters|OutputShapefiles", None),
+    ((9, 2), "AdjustForWeeklyTrends|PerformPowerEvaluation", None),
+    ((9, 3), "MinimumTemporalClusterSize", None),
+    ((9, 4), "ResultsTitle|CalculateOliveira", None),
+    ((9, 5), "MinimumCases.*|Risk.*", None),
+    ((10, 0), "CalculateOliveira", "Border Analysis"),
+    ((10, 0), ".*LocationsNetwork.*|Perform.*Drilldown|ProspectiveFrequency.*", None),
+]
+
+_FURTHER_DATA = re.compile(r"(Case|Control|Population)File\d+|DataSet\d+-Name", re.IGNORECASE)
+_WIZARD = re.compile(
+    r"(\w+)-Source(Type|FieldMap|Delimiter|Grouper|Skip|FirstRowHeader)", re.IGNORECASE
+)
+
+
+class Refusal(NamedTuple):
+    """The one value that foci supports, and what any other asks for in these `analyses`."""
+
+    supported: str
+    meaning: str
+    analyses: str = "1234567"
+
+
+_IN_SPACE = "1345"
+REFUSED = {
+    "UseGridFile": Refusal("n", "a grid file of centres", _IN_SPACE),
+    "UseMetaLocationsFile": Refusal("n", "meta locations", _IN_SPACE),
+    "MultipleCoordinatesType": Refusal("0", "several coordinates for a location", _IN_SPACE),
+    "UseMaxCirclePopulationFileOption": Refusal("n", "a maximum-circle file", _IN_SPACE),
+    "UseMaxCirclePopulationFileOption_Reported": Refusal("n", "a maximum-circle file", _IN_SPACE),
+    "IncludePurelyTemporal": Refusal("n", "purely temporal clusters among the others", "34"),
+    "IsotonicScan": Refusal("0", "the isotonic scan"),
+    "AdjustForEarlierAnalyses": Refusal("n", "adjustment for earlier analyses", "46"),
+    "IterativeScan": Refusal("n", "the iterative scan"),
+    "PerformStandardDrilldown": Refusal("n", "drilldown"),
+    "PerformBernoulliDrilldown": Refusal("n", "drilldown"),
+    "CalculateOliveira": Refusal("n", "Oliveira's F"),
+    "PerformPowerEvaluation": Refusal("n", "power evaluation"),
+    "SimulatedDataMethodType": Refusal("0", "replicates from a file"),
 }
 
-# The import wizard's description of a file that is not in SaTScan's own layout.
-IMPORTED = re.compile(r"\w+-Source(?!Linelist)\w+", re.IGNORECASE)
+# What the codes that foci refuses stand for.
+UNSUPPORTED = {
+    "AnalysisType": {"5": "spatial variation in temporal trends", "7": "a seasonal analysis"},
+    "ModelType": {
+        str(code): f"the {name} model"
+        for code, name in enumerate(
+            ("ordinal", "exponential", "normal", "continuous Poisson", "multinomial", "rank",
+             "uniform time", "batched"), 3)
+    },
+    "IncludeClusters": {"2": "a flexible range of start and end dates"},
+    "MultipleDataSetsPurposeType": {"1": "data sets for adjustment"},
+}  # fmt: skip
 
 # Keys that count only under a setting that is refused, or that cannot change what foci does.
-WITHOUT_EFFECT = """
-    GridFile LocationsNetworkFilename PurposeLocationsNetworkFile NeighborsFilename
-    MetaLocationsFilename MaxSpatialSizeInMaxCirclePopulationFile MaxCirclePopulationFile
-    NonCompactnessPenalty IntervalStartRange IntervalEndRange RiskThresholdHighClusters
-    RiskLimitLowClusters RiskThresholdLowClusters MinimumCasesInLowRateClusters TimeTrendPercentage
-    TimeStratifiedAdjLength TimeTrendType AdjustmentsByKnownRelativeRisksFilename
-    EarlyTerminationThreshold EarlySimulationTermination ReportGumbel ProspectiveStartDate
-    IterativeScanMaxIterations IterativeScanMaxPValue DrilldownMinimumClusterLocations
-    DrilldownMinimumClusterCases DrilldownClusterCutoff DrilldownClusterPvalueCutoff
-    DrilldownAdjustForWeeklyTrends NumBootstrapReplications OliveiraPvalueCutoff
-    PowerEvaluationsMethod PowerEvaluationTotalCases CriticalValueType CriticalValue05
-    CriticalValue01 CriticalValue001 PowerEstimationType NumberPowerReplications
-    AlternativeHypothesisFilename PowerEvaluationsSimulationMethod
+_WITHOUT_EFFECT = """
+    GridFile PurposeLocationsNetworkFile MetaLocationsFilename MultipleLocationsFile
+    MaxSpatialSizeInMaxCirclePopulationFile MaxSizeInMaxCirclePopulationFile_Reported
+    MaxCirclePopulationFile IntervalStartRange IntervalEndRange TimeStratifiedAdjLength
+    TimeTrendType EarlyTerminationThreshold ProspectiveStartDate IterativeScanMaxIterations
+    IterativeScanMaxPValue DrilldownMinimumClusterLocations DrilldownMinimumClusterCases
+    DrilldownClusterCutoff DrilldownClusterPvalueCutoff DrilldownAdjustForWeeklyTrends
+    NumBootstrapReplications OliveiraPvalueCutoff PowerEvaluationsMethod PowerEvaluationTotalCases
+    CriticalValueType CriticalValue05 CriticalValue01 CriticalValue001 PowerEstimationType
+    NumberPowerReplications AlternativeHypothesisFilename PowerEvaluationsSimulationMethod
     PowerEvaluationsSimulationSourceFilename ReportPowerEvaluationSimulationData
-    PowerEvaluationsSimulationOutputFilename GiniIndexClusterReportingType SpatialMaxima
-    GiniIndexClustersPValueCutOff ReportGiniIndexCoefficents
-    MaxSpatialSizeInPopulationAtRisk_Reported UseMaxCirclePopulationFileOption_Reported
-    MaxSizeInMaxCirclePopulationFile_Reported UseDistanceFromCenterOption_Reported
-    MaxSpatialSizeInDistanceFromCenter_Reported EllipseShapes EllipseAngles
-    SimulatedDataInputFilename SimulatedDataOutputFilename NumberParallelProcesses ExecutionType
-    SuppressWarnings Version MostLikelyClusterEachCentroidASCII CensusAreasReportedClustersASCII
-    PrintAsciiColumnHeaders LaunchMapViewer LaunchKMLViewer CompressKMLtoKMZ
-    IncludeClusterLocationsKML ThresholdLocationsSeparateKML TemporalGraphReportType
-    TemporalGraphMostMLC TemporalGraphSignificanceCutoff CutoffClusterLinelistCSV EmailCutoffValue
-    CustomEmailSubjectLine CustomEmailMessageBody RandomlyGenerateSeed
+    PowerEvaluationsSimulationOutputFilename PValues2PrespecifiedLLRs LLR1 LLR2
+    SimulatedDataInputFilename SimulatedDataOutputFilename ExecutionType ValidateParameters
+    LaunchMapViewer LaunchKMLViewer LaunchCartesianGraph CompressKMLtoKMZ
+    IncludeClusterLocationsKML ThresholdLocationsSeparateKML EventGroupKML EventGroupByKML
+    TemporalGraphReportType TemporalGraphMostMLC TemporalGraphSignificanceCutoff
+    CutoffClusterLinelistCSV ClusterSignificanceByRecurrence ClusterSignificanceRecurrenceCutoff
+    ClusterSignificanceRecurrenceCutoffType ClusterSignificanceByPvalue
+    ClusterSignificancePvalueCutoff EmailCutoffValue CustomEmailSubjectLine CustomEmailMessageBody
+    EmailSubjectLineSignificant EmailSubjectLineNoSignificant EmailMessageBodySignificant
+    EmailMessageBodyNoSignificant Polygons
 """.split()  # noqa: SIM905
+NAMES = {key.lower(): key for key in (*" ".join(_SECTIONS.values()).split(), *_WITHOUT_EFFECT)}
 
-# SaTScan's own output and e-mail: noted where they are switched on.
-OUTPUT = re.compile(
-    r"Results(File|Title)|Output\w+|\w+(ASCII|DBase)|\w*Email\w*|\w*LineList\w*|\w+-SourceLinelist\w+"
-    r"|CriticalValue|ReportClusterRank|PrintSimulatedDataToFile|LogRunToHistoryFile|RandomSeed",
+# SaTScan's maps, graphs, line lists, e-mail and logs, which foci does not make.
+_NOT_MADE = re.compile(
+    r"Output\w+|\w*Email\w*|\w*LineList\w*|\w+-SourceLinelist\w+|PrintSimulatedDataToFile"
+    r"|LogRunToHistoryFile",
     re.IGNORECASE,
 )
+
+
+def section_of(key: str, version: Version = NEWEST) -> str | None:
+    """Where SaTScan looks for a key that foci reads; None for any other, or one that is too new."""
+    if described := _WIZARD.fullmatch(key):
+        key = described[1]
+    if _FURTHER_DATA.fullmatch(key):
+        return "Multiple Data Sets"
+    for until, pattern, section in _EARLIER:
+        if version < until and re.fullmatch(pattern, key, re.IGNORECASE):
+            return section if key.lower() in _SECTION_OF else None
+    return _SECTION_OF.get(key.lower())
+
+
+def is_not_made(key: str) -> bool:
+    return key.lower() not in NAMES and bool(_NOT_MADE.fullmatch(key))
+
+
+def is_known(key: str) -> bool:
+    described = _WIZARD.fullmatch(key)
+    name = (described[1] if described else key).lower()
+    return name in NAMES or bool(
+        section_of(key) or is_not_made(key) or re.fullmatch(r"polygon\d+", name)
+    )

@@ -1,138 +1,151 @@
-"""The cluster (.col) and location (.gis) tables, with SaTScan's column names."""
+"""SaTScan's tables, with its own columns: .col, .gis, .sci, .rr and .llr."""
 
-import datetime as dt
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import numpy as np
-
-from foci.data.periods import Time
-from foci.report.tables import _cell
-from foci.satscan.analysis import satscan_distance
+from foci.satscan.analysis import LEAST_SCORE, PlannedResult
+from foci.satscan.figures import Figures, periods_of
+from foci.satscan.formats import Row, Table, text_table
 from foci.scans.findings import Cluster
-from foci.scans.frequentist.sample import Sample
-from foci.scans.frequentist.scores import relative_risk
-from foci.scans.result import Result
-from foci.support.arrays import Integers
 from foci.support.files import write_text
 
-Row = dict[str, str]
-
-_CLUSTER_COUNTS = ("OBSERVED", "EXPECTED", "ODE", "REL_RISK", "POPULATION")
+_COUNTS = ("OBSERVED", "EXPECTED", "ODE", "REL_RISK", "POPULATION")
 _SHORT_COUNTS = ("OBS", "EXP", "ODE", "RR", "POP")
+_ELLIPSE = ("E_MINOR", "E_MAJOR", "E_ANGLE", "E_SHAPE")
+_SIGNIFICANCE = ("P_VALUE", "RECURR_INT", "GBL_PVALUE")
 
 
-def write_tables(result: Result, folder: Path, name: str) -> list[Path]:
-    """Write NAME.col.txt and NAME.gis.txt. With no cluster, they hold only their headers."""
-    found = list(enumerate(result._findings.clusters, 1))
-    anywhere, last = np.zeros(1, np.int64), result._window.period
-    shown = found or [(0, Cluster(anywhere, anywhere, last, last, 0, 0, 0))]  # for its headers
-    clusters = [_cluster_row(result, rank, cluster) for rank, cluster in shown]
-    members = [row for rank, cluster in shown for row in _member_rows(result, rank, cluster)]
+def cluster_table(figures: Figures) -> Table:
+    columns = ["CLUSTER", "LOC_ID"]
+    if figures.plan.geography.located:
+        columns += [*_axes(figures), *(_ELLIPSE if figures.elliptic else ["RADIUS"]), "SPAN"]
+    columns += ["START_DATE", "END_DATE", "NUMBER_LOC"]
+    columns += ["LLR"] * figures.is_ratio
+    columns += ["TEST_STAT"] * (figures.elliptic or not figures.is_ratio)
+    columns += (
+        _significance_columns(figures) + _count_columns(figures, _COUNTS) * figures.has_counts
+    )
+    rows = [_cluster_row(figures, rank, cluster) for rank, cluster in listed(figures)]
+    return Table([*columns, "GINI_CLUST"], rows)
+
+
+def listed(figures: Figures) -> list[tuple[int, Cluster]]:
+    """The clusters of the .col and .sci tables and the shapefile, with their ranks."""
+    return [pair for pair in enumerate(figures.clusters, 1) if pair[1].score >= LEAST_SCORE]
+
+
+def _cluster_row(figures: Figures, rank: int, cluster: Cluster) -> Row:
+    row = _shared(figures, rank, cluster)
+    row["LOC_ID"], row["NUMBER_LOC"] = figures.centre(cluster), len(cluster.locations)
+    row["START_DATE"], row["END_DATE"] = figures.dates(cluster.start, cluster.end)
+    row["LLR"], row["TEST_STAT"] = cluster.details.get("log_ratio", cluster.score), cluster.score
+    cases = figures.cases(periods_of(cluster), cluster.locations, cluster.streams)
+    row.update(zip(_COUNTS, cases, strict=True))
+    if figures.plan.geography.located:
+        row.update(zip(_axes(figures), figures.point(cluster.locations[0]), strict=True))
+        row["RADIUS"], row["SPAN"] = figures.radius(cluster), figures.span(cluster)
+        if figures.elliptic:
+            row.update(zip(_ELLIPSE, figures.ellipse(cluster), strict=True))
+    return row
+
+
+def member_table(figures: Figures) -> Table:
+    names = [[f"{prefix}_{name}" for name in _SHORT_COUNTS] for prefix in ("CLU", "LOC")]
+    axes = ["LOC_LAT", "LOC_LONG"] if figures.data.locations.geographic else ["LOC_X", "LOC_Y"]
+    columns = ["LOC_ID", "CLUSTER", *_significance_columns(figures)]
+    for each in names if figures.has_counts else ():
+        columns += _count_columns(figures, tuple(each))
+    columns += axes * figures.plan.geography.located
+
+    def rows(rank: int, cluster: Cluster) -> Iterator[Row]:
+        shared, span = _shared(figures, rank, cluster), periods_of(cluster)
+        whole = figures.cases(span, cluster.locations, cluster.streams)
+        for member in cluster.locations.tolist():
+            values = (
+                *whole,
+                *figures.cases(span, [member], cluster.streams),
+                *figures.point(member),
+            )
+            own = dict(zip((*names[0], *names[1], *axes), values, strict=True))
+            yield {"LOC_ID": figures.data.locations.ids[member], **shared, **own}
+
+    ranked = enumerate(() if figures.plan.temporal else figures.clusters, 1)
+    return Table([*columns, "GINI_CLUST"], [row for pair in ranked for row in rows(*pair)])
+
+
+def data_set_table(figures: Figures) -> Table:
+    """A data set that is no part of a cluster's score has a row without counts."""
+    columns = ["CLUSTER", "DATASET", "CATEGORY", *_count_columns(figures, _COUNTS)]
+    rows = []
+    for rank, cluster in listed(figures):
+        for stream, number in enumerate(figures.plan.inputs.numbers):
+            row: Row = {"CLUSTER": rank, "DATASET": number, "CATEGORY": 1}
+            if stream in cluster.streams:
+                cases = figures.cases(periods_of(cluster), cluster.locations, [stream])
+                row.update(zip(_COUNTS, cases, strict=True))
+                row["PCT_CASES"] = cases.population and 100 * cases.observed / cases.population
+            rows.append(row)
+    return Table(columns + ["PCT_CASES"] * (figures.plan.method.score == "bernoulli"), rows)
+
+
+def risk_table(figures: Figures) -> Table:
+    """Each location over the study period; with the permutation model, over the top cluster's."""
+    inputs, span = figures.plan.inputs, slice(None)
+    if figures.clusters and not figures.has_risks:
+        span = periods_of(figures.clusters[0])
+    rows: list[Row] = [
+        {"LOC_ID": key, "DATASET": number}
+        | dict(zip(_COUNTS, figures.cases(span, [position], [stream]), strict=True))
+        for stream, number in enumerate(inputs.numbers)
+        for position, key in enumerate(figures.data.locations.ids)
+    ]
+    counts = _COUNTS[: 3 + figures.has_risks]
+    return Table(["LOC_ID", *["DATASET"] * (inputs.named > 1), *counts], rows)
+
+
+def replicate_table(figures: Figures) -> Table:
+    penalised = figures.elliptic and figures.plan.method.penalty > 0
+    name = "LLR" if figures.is_ratio and not penalised else "TST_STAT"
+    return Table([name], [{name: score} for score in figures.maxima])
+
+
+# For each table: the key that asks for it, without its ending ASCII or DBase, and its maker.
+TABLES: dict[str, tuple[str, Callable[[Figures], Table]]] = {
+    "col": ("MostLikelyClusterEachCentroid", cluster_table),
+    "gis": ("CensusAreasReportedClusters", member_table),
+    "sci": ("MostLikelyClusterCaseInfoEachCentroid", data_set_table),
+    "rr": ("IncludeRelativeRisksCensusAreas", risk_table),
+    "llr": ("SaveSimLLRs", replicate_table),
+}
+ALWAYS = ("col", "gis")  # `foci satscan --out` writes these whatever the file asks for
+
+
+def write_tables(result: PlannedResult, folder: Path, name: str) -> list[Path]:
+    """Write NAME.col.txt and NAME.gis.txt with headers, and with all the columns that apply."""
+    figures = Figures(result, exact=False)
+    replicates = figures.plan.method.replicates
     return [
-        write_text(folder / f"{name}.{kind}.txt", _aligned(list(rows[0]), rows if found else []))
-        for kind, rows in (("col", clusters), ("gis", members))
+        write_text(
+            folder / f"{name}.{kind}.txt",
+            text_table(TABLES[kind][1](figures), replicates, header=True, quoted=True),
+        )
+        for kind in ALWAYS
     ]
 
 
-def _cluster_row(result: Result, rank: int, cluster: Cluster) -> Row:
-    data, members = result.data, cluster.locations
-    axes = ("LATITUDE", "LONGITUDE") if data.locations.geographic else ("X", "Y")
-    span = max(float(data.locations.distances(member, members).max()) for member in members)
-    permutation = result.settings["score"] == "permutation"
-    return {
-        "CLUSTER": str(rank),
-        "LOC_ID": _id(result, members[0]),
-        **dict(zip(axes, _point(result, members[0]), strict=True)),
-        "RADIUS": _fixed(cluster.details.get("radius")),
-        "SPAN": _fixed(satscan_distance(span, data)),
-        "START_DATE": _date(data.periods.start(cluster.start)),
-        "END_DATE": _date(data.periods.end(cluster.end)),
-        "NUMBER_LOC": str(len(members)),
-        "TEST_STAT" if permutation else "LLR": _fixed(cluster.score, 6),
-        **_significance(result, cluster),
-        **dict(zip(_CLUSTER_COUNTS, _counts(result, cluster, members), strict=False)),
-        "GINI_CLUST": "F",
-    }
+def _axes(figures: Figures) -> tuple[str, str]:
+    return ("LATITUDE", "LONGITUDE") if figures.data.locations.geographic else ("X", "Y")
 
 
-def _member_rows(result: Result, rank: int, cluster: Cluster) -> Iterator[Row]:
-    axes = ("LOC_LAT", "LOC_LONG") if result.data.locations.geographic else ("LOC_X", "LOC_Y")
-    shared = {
-        "CLUSTER": str(rank),
-        **_significance(result, cluster),
-        **_prefixed("CLU", _counts(result, cluster, cluster.locations)),
-    }
-    for member in cluster.locations:
-        yield {
-            "LOC_ID": _id(result, member),
-            **shared,
-            **_prefixed("LOC", _counts(result, cluster, np.array([member]))),
-            **dict(zip(axes, _point(result, member), strict=True)),
-            "GINI_CLUST": "F",
-        }
+def _shared(figures: Figures, rank: int, cluster: Cluster) -> Row:
+    significance = dict(zip(_SIGNIFICANCE, figures.significance(cluster), strict=True))
+    return {"CLUSTER": rank, "GINI_CLUST": bool(cluster.details.get("gini")), **significance}
 
 
-def _prefixed(prefix: str, counts: Sequence[str]) -> Row:
-    return {f"{prefix}_{name}": text for name, text in zip(_SHORT_COUNTS, counts, strict=False)}
+def _significance_columns(figures: Figures) -> list[str]:
+    wanted = (True, figures.plan.days is not None, figures.has_gumbel)
+    return [name for name, has in zip(_SIGNIFICANCE, wanted, strict=True) if has]
 
 
-def _significance(result: Result, cluster: Cluster) -> Row:
-    gumbel = cluster.details.get("gumbel_p_value")
-    recurrence = {"RECURR_INT": _fixed(cluster.details.get("recurrence_days"), 0)}
-    return {
-        "P_VALUE": "n/a" if cluster.p_value is None else f"{cluster.p_value:#.3g}",
-        **(recurrence if result._scanner.prospective else {}),
-        "GBL_PVALUE": "n/a" if gumbel is None else f"{gumbel:#.2g}",
-    }
-
-
-def _counts(result: Result, cluster: Cluster, members: Integers) -> list[str]:
-    """Observed, expected, their ratio and, with a population, relative risk and its size."""
-    sample, data = result._window, result.data
-    assert isinstance(sample, Sample)
-    span = sample.rows(cluster)
-    cases, expected = (
-        float(layer[span, members][..., cluster.streams].sum()) for layer in sample.filled
-    )
-    cells = [_fixed(cases, 0), _fixed(expected), _fixed(cases / expected if expected else None)]
-    if result.settings["score"] == "permutation":
-        return cells
-    risk = relative_risk(sample.formula, cases, expected, sample.totals[cluster.streams].sum())
-    if data.controls is not None:
-        people = (data.values[span, members] + data.controls[span, members]).sum()
-    else:
-        assert data.locations.population is not None
-        people = data.locations.population[members].sum()
-    return [*cells, _fixed(risk), _fixed(people)]
-
-
-def _id(result: Result, position: int) -> str:
-    text = str(_cell(result.data.locations.ids[position]))
-    return text if len(text.split()) == 1 else f'"{text}"'
-
-
-def _point(result: Result, position: int) -> list[str]:
-    x, y = result.data.locations.coordinates[position]
-    return (
-        [f"{y:.6f}", f"{x:.6f}"] if result.data.locations.geographic else [f"{x:.12g}", f"{y:.12g}"]
-    )
-
-
-def _date(time: Time) -> str:
-    return f"{time.year}/{time.month}/{time.day}" if isinstance(time, dt.date) else str(time)
-
-
-def _fixed(value: float | None, decimals: int = 2) -> str:
-    if value is None or math.isnan(value):
-        return "n/a"
-    if math.isinf(value):
-        return "infinity"
-    return f"{value:.2g}" if 0 < value < 0.1 and decimals == 2 else f"{value:.{decimals}f}"
-
-
-def _aligned(columns: list[str], rows: Sequence[Row]) -> str:
-    lines = [columns, *(list(row.values()) for row in rows)]
-    widths = [max(map(len, cells)) + 2 for cells in zip(*lines, strict=True)]
-    return "".join("".join(map(str.ljust, line, widths)).rstrip() + "\n" for line in lines)
+def _count_columns(figures: Figures, names: tuple[str, ...]) -> list[str]:
+    return list(names[: 3 + figures.has_risks + figures.has_population])

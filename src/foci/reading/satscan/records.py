@@ -21,6 +21,7 @@ UNSPECIFIED = "unspecified"  # as a population's date: the first day of the stud
 GENERATED_ID = "generatedId"
 CONSTANTS = {"oneCount": "1", "unspecifiedPopDate": UNSPECIFIED}
 AXES = {"shapeX": 1, "shapeY": 0}  # SaTScan's names are crossed: shapeX is the latitude
+_SMALL_BYTES = 2**14
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,11 @@ def split_records(source: Source) -> tuple[Any, Integers]:
     by_row = np.arange(len(columns) * len(numbers)).reshape(len(columns), -1).T.ravel()
     cells = pa.concat_arrays(columns).take(by_row)
     return pa.FixedSizeListArray.from_arrays(cells, len(columns)), numbers
+
+
+def is_empty(source: Source) -> bool:
+    """Whether the file has no record. A large one is not read to find that out."""
+    return source.path.stat().st_size < _SMALL_BYTES and not len(split_records(source)[1])
 
 
 def _text_records(source: Source) -> tuple[Any, Integers]:

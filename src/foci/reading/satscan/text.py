@@ -121,14 +121,14 @@ def parse_date(text: str, near: int, year_first: bool = False) -> tuple[dt.date,
     return None
 
 
-def read_dates(column: Column, study: Periods | int | None = None) -> tuple[Integers, Integers]:
+def read_dates(column: Column, study: Periods | None = None) -> tuple[Integers, Integers]:
     """For each of the column's values: its first day since 1970, and how many parts it has.
 
     SaTScan reads 24/3/1 with the year first. So does foci, unless the year last fits the `study`
     period better, or there is none.
     """
-    if not isinstance(study, Periods):
-        dates = [parse_date(label, study or PIVOT) for label in column.labels]
+    if study is None:
+        dates = [parse_date(label, PIVOT) for label in column.labels]
     else:
         first, last = study.starts[0].item().year, study.ends[-1].item().year
         readings = (

@@ -1,0 +1,143 @@
+"""Whether `foci-satscan` and SaTScan write the same tables for random small analyses.
+
+    python -m benchmarks.compare_satscan /path/to/satscan [--count 200] [--first 0] [--keep FOLDER]
+
+The data are simulated. Every column of the text tables must agree to its printed digits, scores
+within 1e-6, and p-values and the replicates' scores within Monte Carlo error. Only clusters with a
+p-value near 1 may be in one list alone. With --keep, SaTScan's results are reused on the next run.
+"""
+
+import argparse
+import contextlib
+import io
+import math
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.satscan_studies import Study, parameter_text
+from foci.cli import satscan_batch
+
+Rows = list[dict[str, str]]
+
+_RANDOM = ("P_VALUE", "GBL_PVALUE", "RECURR_INT")
+_STANDARD_ERRORS = 4.5
+_UNLIKELY = 1e-5
+
+
+def read_table(report: Path, kind: str) -> tuple[list[str], Rows]:
+    path = report.with_suffix(f".{kind}.txt")
+    header, *rows = map(str.split, path.read_text().splitlines()) if path.exists() else [[]]
+    return header, [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def differences(
+    ours: Path, theirs: Path, replicates: int, kinds: str = "col gis sci rr llr"
+) -> Iterator[str]:
+    """How the tables beside two main reports differ: the first difference in each."""
+    shared = min(len(read_table(report, "col")[1]) for report in (ours, theirs))
+    for kind in kinds.split():
+        (own_columns, own), (columns, wanted) = (read_table(path, kind) for path in (ours, theirs))
+        if own_columns != columns:
+            yield f"{kind}: the columns are {own_columns}, not {columns}"
+        elif kind == "llr":
+            yield from _replicates(own, wanted)
+        else:
+            found = (f"{kind}: {text}" for text in _rows(own, wanted, shared, replicates))
+            yield from filter(None, [next(found, None)])
+
+
+def _rows(own: Rows, wanted: Rows, shared: int, replicates: int) -> Iterator[str]:
+    further = [row for row in own + wanted if int(row.get("CLUSTER", 0)) > shared]
+    own, wanted = ([row for row in rows if row not in further] for rows in (own, wanted))
+    for at, (row, other) in enumerate(zip(own, wanted, strict=False), 1):
+        for name, text in other.items():
+            if not _agree(name, row[name], text, replicates):
+                yield f"row {at} has {name} {row[name]}, not {text}"
+    if len(own) != len(wanted):
+        yield f"{len(own)} rows, not {len(wanted)}"
+    for row in further:
+        p_value = row.get("P_VALUE", "1")
+        if not replicates or p_value == "n/a" or float(p_value) < 1 - 12 / replicates:
+            yield f"cluster {row['CLUSTER']}, with p = {p_value}, is in only one list"
+
+
+def _agree(name: str, ours: str, theirs: str, replicates: int) -> bool:
+    try:
+        own, wanted = float(ours), float(theirs)
+    except ValueError:
+        return ours == theirs
+    if name == "RECURR_INT":  # the p-value again
+        return True
+    if name in _RANDOM:
+        p = min((own + wanted) / 2, 1)
+        return abs(own - wanted) <= _STANDARD_ERRORS * math.sqrt(
+            2 * (p * (1 - p) + 0.01) / replicates
+        )
+    if name in ("X", "Y", "LOC_X", "LOC_Y"):  # SaTScan prints six digits of them
+        return math.isclose(own, wanted, rel_tol=1e-5)
+    decimals = max(len(text.partition(".")[2]) for text in (ours, theirs))
+    return (
+        abs(own - wanted) <= (1.001 * 10**-decimals if decimals else 0)
+        or abs(own - wanted) < 1.001e-6
+    )
+
+
+def _replicates(own: Rows, wanted: Rows) -> Iterator[str]:
+    from scipy.stats import ks_2samp
+
+    scores = [[round(float(*row.values()), 4) for row in rows] for rows in (own, wanted)]
+    if len(own) != len(wanted):
+        yield f"llr: {len(own)} replicates, not {len(wanted)}"
+    elif own and ks_2samp(*scores, method="asymp").pvalue < _UNLIKELY:
+        means = [f"{sum(each) / len(each):.3f}" for each in scores]
+        yield f"llr: the replicates' scores have another distribution; means {' and '.join(means)}"
+
+
+def compare(executable: Path, seed: int, folder: Path) -> list[str] | None:
+    """The differences in one study; None if SaTScan refuses it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    settings = Study(seed, folder).settings
+    file, text = folder / "s.prm", parameter_text(settings | {"ResultsFile": "theirs.txt"})
+    done = folder / "done"
+    if not (done.exists() and file.read_text() == text):
+        file.write_text(text)
+        if subprocess.run([executable, file], capture_output=True, check=False).returncode:
+            return None
+        done.touch()
+    with (
+        contextlib.redirect_stdout(io.StringIO()),
+        contextlib.redirect_stderr(io.StringIO()) as log,
+    ):
+        try:
+            satscan_batch.main([str(file), "--ResultsFile", "ours.txt"])
+        except SystemExit as stop:
+            if stop.code:
+                return [f"foci stopped: {log.getvalue().strip()[-600:]}"]
+    return list(differences(folder / "ours.txt", folder / "theirs.txt", settings["MonteCarloReps"]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("executable", type=Path)
+    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--first", type=int, default=0, help="the first study's seed")
+    parser.add_argument("--keep", type=Path, help="a folder for the studies and their results")
+    options = parser.parse_args()
+    seed, compared, differing = options.first, 0, 0
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (options.keep or Path(scratch)).resolve()
+        while compared < options.count and seed < options.first + 2 * options.count:
+            found = compare(options.executable.resolve(), seed, folder / str(seed))
+            compared, differing = compared + (found is not None), differing + bool(found)
+            for text in ["SaTScan refuses it"] if found is None else found:
+                print(f"Study {seed}: {text}", flush=True)
+            seed += 1
+    print(f"{compared - differing} of {compared} analyses agree.")
+    sys.exit(bool(differing) or compared < options.count)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,139 @@
+"""The numbers that SaTScan gives for a cluster or a location, and how it writes them."""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from foci.data.periods import Time
+from foci.satscan.analysis import SEQUENTIAL, STANDARD, PlannedResult
+from foci.satscan.geography import ALL, satscan_distance
+from foci.scans.findings import Cluster
+from foci.scans.frequentist.circles.scanner import CircleScanner
+from foci.scans.frequentist.scanner import TestedFindings
+from foci.scans.frequentist.scores import relative_risk
+from foci.support.arrays import Integers
+
+LEAST_P_VALUE = 1e-17
+LEAST_REPLICATES = 99  # for a p-value
+
+
+class Cases(NamedTuple):
+    """None stands for a ratio that is not finite, and for a population that is not known."""
+
+    observed: float
+    expected: float
+    ratio: float | None
+    risk: float | None
+    population: float | None
+
+
+class Significance(NamedTuple):
+    p_value: float | None
+    recurrence: float | None
+    gumbel: float | None
+
+
+class Figures:
+    """A result as SaTScan would report it.
+
+    Unless `exact`, it also has what SaTScan leaves out: Gumbel p-values that the file does not ask
+    for, p-values from few replicates, and counts summed over several data sets.
+    """
+
+    def __init__(self, result: PlannedResult, exact: bool = True) -> None:
+        scanner, findings = result._scanner, result._findings
+        assert isinstance(scanner, CircleScanner)
+        assert isinstance(findings, TestedFindings)
+        self.plan, self.data, self.exact = result._plan, result.data, exact
+        self.scanner, self.findings, self.clusters = scanner, findings, findings.clusters
+        self.study = scanner.study(len(self.data.periods) - 1)
+        plan, method = self.plan, self.plan.method
+        self.stratified = method.time_adjustment == "stratified"
+        self.elliptic = method.ellipses is not None
+        self.is_ratio = method.score != "permutation" and not self.stratified
+        self.has_risks = method.score != "permutation"
+        self.has_population = method.score == "bernoulli" or (
+            plan.inputs.populations is not None and not plan.temporal
+        )
+        self.has_counts = plan.inputs.named == 1 or not exact
+        self.has_gumbel = not exact or (
+            plan.parameters.flag("ReportGumbel")
+            and plan.p_values in (STANDARD, SEQUENTIAL)
+            and method.rates == "high"
+        )
+
+    @cached_property
+    def maxima(self) -> list[float]:
+        return [] if self.findings.maxima is None else list(self.findings.maxima)
+
+    def cases(
+        self, span: slice, members: Integers | Sequence[int], streams: Integers | Sequence[int]
+    ) -> Cases:
+        """With a stratified adjustment for time, the risk is against the rest of the `span`."""
+        cells = np.ix_(range(len(self.data.periods))[span], members, streams)
+        observed, expected = (float(layer[cells].sum()) for layer in self.study.filled)
+        total = self._totals[span if self.stratified else slice(None), streams].sum()
+        risk = relative_risk(self.study.formula, observed, expected, total)
+        population, populations = None, self.plan.inputs.populations
+        if self.data.controls is not None:
+            population = float((self.data.values[cells] + self.data.controls[cells]).sum())
+        elif populations is not None:
+            population = float(populations[members, streams[0]].sum())
+        ratio = observed / expected if expected else None
+        return Cases(observed, expected, ratio, risk if math.isfinite(risk) else None, population)
+
+    @cached_property
+    def _totals(self) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
+        return np.asarray(self.study.filled[0].sum(axis=1))
+
+    def significance(self, cluster: Cluster) -> Significance:
+        if cluster.p_value is None or (self.exact and len(self.maxima) < LEAST_REPLICATES):
+            return Significance(None, None, None)
+        p_value, gumbel = max(cluster.p_value, LEAST_P_VALUE), cluster.details.get("gumbel_p_value")
+        recurrence = self.plan.days and max(self.plan.days / p_value, 1)
+        return Significance(p_value, recurrence, gumbel and max(gumbel, LEAST_P_VALUE))
+
+    def centre(self, cluster: Cluster) -> str:
+        return ALL if self.plan.temporal else self.data.locations.ids[cluster.locations[0]]
+
+    def point(self, position: int) -> tuple[float, float]:
+        """Latitude and longitude, or x and y."""
+        x, y = self.data.locations.coordinates[position].tolist()
+        return (y, x) if self.data.locations.geographic else (x, y)
+
+    def radius(self, cluster: Cluster) -> float:
+        return 0.0 if self.plan.geography.linked else float(cluster.details["radius"])
+
+    def ellipse(self, cluster: Cluster) -> tuple[float, float, float, float]:
+        """The semi-minor and the semi-major axis, the angle in degrees, and the elongation."""
+        minor, elongation = self.radius(cluster), cluster.details["elongation"]
+        return minor, minor * elongation, cluster.details["angle"], elongation
+
+    def span(self, cluster: Cluster) -> float:
+        """The longest distance between two members."""
+        locations, members = self.data.locations, cluster.locations
+        longest = max(float(locations.distances(member, members).max()) for member in members)
+        return satscan_distance(longest, locations.geographic)
+
+    def dates(self, first: int, last: int) -> tuple[str, str]:
+        return _date(self.data.periods.start(first)), _date(self.data.periods.end(last))
+
+
+def periods_of(cluster: Cluster) -> slice:
+    return slice(cluster.start, cluster.end + 1)
+
+
+def _date(time: Time) -> str:
+    return f"{time.year}/{time.month}/{time.day}" if isinstance(time, dt.date) else str(time)
+
+
+def written(value: float, digits: int = 2) -> str:
+    """With `digits` decimals, and more for a value below 1, to show as many digits of it."""
+    if not value:
+        return "0"
+    zeros = math.ceil(-math.log10(abs(value))) - 1 if abs(value) < 1 else 0
+    return f"{value:.{digits + zeros}f}"

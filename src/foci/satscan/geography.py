@@ -1,0 +1,113 @@
+"""A parameter file's locations: from coordinates, a network or lists of neighbours."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from foci.data.locations import EARTH_RADIUS, Locations
+from foci.data.nearness import Listed, Network
+from foci.reading.places.places import from_table
+from foci.reading.satscan.ragged import read_neighbours, read_network
+from foci.reading.satscan.text import open_geo
+from foci.satscan.parameters import Parameters
+from foci.satscan.paths import source_of
+from foci.support.errors import InputError
+from foci.support.text import listing
+
+SATSCAN_RADIUS = 6367.0  # km
+ALL = "All"  # the one location of a purely temporal analysis
+
+
+class Geography(NamedTuple):
+    """located: SaTScan's tables have the coordinates. pooled: every id stands for `ALL`."""
+
+    locations: Locations
+    located: bool
+    pooled: bool = False
+
+    @property
+    def linked(self) -> bool:
+        return isinstance(self.locations.nearness, Network)
+
+    @property
+    def on_globe(self) -> bool:
+        """Whether foci's radii are arcs along the Earth."""
+        return self.locations.geographic and not self.linked
+
+    def radius(self, limit: float) -> float:
+        """SaTScan limits the chord through its own Earth; foci the arc along the mean one."""
+        if not self.on_globe:
+            return limit
+        return 2 * EARTH_RADIUS * math.asin(min(limit / (2 * SATSCAN_RADIUS), 1))
+
+
+def satscan_distance(distance: float, geographic: bool) -> float:
+    return distance * SATSCAN_RADIUS / EARTH_RADIUS if geographic else distance
+
+
+def read_geography(parameters: Parameters, temporal: bool) -> Geography:
+    if temporal:
+        if parameters.flag("UseAdjustmentsByRRFile") and parameters.text("CoordinatesFile"):
+            return Geography(_coordinates(parameters), located=False)
+        return Geography(_in_a_row([ALL]), located=False, pooled=True)
+    if parameters.flag("UseNeighborsFile"):
+        lists = read_neighbours(source_of(parameters, "NeighborsFilename"))
+        locations = _in_a_row(key for ids in lists for key in ids)
+        return Geography(locations.replace(nearness=Listed(lists)), located=False)
+    if parameters.flag("UseLocationsNetworkFile"):
+        return _network(parameters)
+    return Geography(_coordinates(parameters), located=True)
+
+
+def _coordinates(parameters: Parameters) -> Locations:
+    kind = parameters.choice("CoordinatesType", {0: "Cartesian", 1: "latitude and longitude"}, 1)
+    table = open_geo(source_of(parameters, "CoordinatesFile"), geographic=bool(kind))
+    return from_table(table, 0, {}, ".").locations()
+
+
+def _in_a_row(ids: Iterable[str]) -> Locations:
+    """Locations whose coordinates stand for nothing."""
+    ordered = sorted(set(ids))
+    return Locations(ordered, [(at, 0) for at in range(len(ordered))])
+
+
+def _network(parameters: Parameters) -> Geography:
+    """The network names the locations. SaTScan reads their coordinates only if it needs them."""
+    source = source_of(parameters, "LocationsNetworkFilename")
+    links = read_network(source)
+    nodes = {link.start for link in links} | {link.end for link in links if link.end}
+    unmeasured = [link for link in links if link.end and link.length is None]
+    wanted = bool(unmeasured) or _draws_maps(parameters)
+    points = _coordinates(parameters) if unmeasured or parameters.text("CoordinatesFile") else None
+    position = {key: at for at, key in enumerate(points.ids)} if points else {}
+    lengths = defaultdict(set)
+    for start, end, length in links:
+        if end and length is None:
+            if not points or start not in position or end not in position:
+                raise InputError(
+                    f"{source}: the link from {start[:40]!r} to {end[:40]!r} has no length, and an "
+                    "end without coordinates. Give the one or the other."
+                )
+            chord = math.dist(points.points[position[start]], points.points[position[end]])
+            length = satscan_distance(chord, points.geographic)
+        if end and length is not None:
+            lengths[min(start, end), max(start, end)].add(length)
+    starts, ends = ([pair[side] for pair in lengths] for side in (0, 1))
+    means = [np.mean(list(given)) for given in lengths.values()]
+    network = Network(starts, ends, means, shortest=False)
+    if points and nodes <= position.keys():
+        kept = points.subset(sorted(position[key] for key in nodes))
+        return Geography(kept.replace(nearness=network), located=wanted)
+    if points:
+        template = "The network's {ids} have no coordinates, so the results have no true map."
+        parameters.note("no-map", template, ids=listing(sorted(nodes - position.keys())))
+    return Geography(_in_a_row(nodes).replace(nearness=network), located=False)
+
+
+def _draws_maps(parameters: Parameters) -> bool:
+    on_globe = ("OutputShapefiles", "OutputGoogleEarthKML", "OutputGoogleMaps")
+    geographic = parameters.text("CoordinatesType", "1") == "1"
+    return any(map(parameters.flag, ("OutputCartesianGraph", *(on_globe if geographic else ()))))

@@ -1,0 +1,131 @@
+import numpy as np
+import pyogrio
+import pyproj
+import pytest
+import shapely
+
+from benchmarks.compare_satscan import differences, read_table
+
+FEATURES = """
+    ellipses/ellipses ellipses/ellipses-penalty0 ellipses/ellipses-penalty2 gini/gini gini/gini-only
+    high-and-low/high-and-low high-and-low/high-and-low-bernoulli import-wizard/import-wizard
+    include-purely-spatial/include-purely-spatial
+    include-purely-spatial/include-purely-spatial-inert low-rates/low-rates
+    low-rates/low-rates-permutation network/network nyc-covid-style/nyc-covid-style
+    purely-temporal/purely-temporal purely-temporal/purely-temporal-prospective
+    reported-size/reported-size risk-limit/risk-limit risk-limit/risk-limit-low
+    risk-limit/risk-limit-permutation secondary-criteria/secondary-criteria
+    secondary-criteria/secondary-criteria-2 secondary-criteria/secondary-criteria-3
+    secondary-criteria/secondary-criteria-4 secondary-criteria/secondary-criteria-5
+    secondary-criteria/secondary-criteria-retrospective spatial-adjustment/spatial-adjustment
+    time-adjustment/time-adjustment time-adjustment/time-adjustment-stratified
+    unspecified-date/unspecified-date
+""".split()  # noqa: SIM905
+
+
+@pytest.mark.parametrize("name", FEATURES)
+def test_the_tables_are_satscans(batch, real_data, tmp_path, name):
+    theirs, ours = real_data / "satscan-features" / f"{name}.txt", tmp_path / "ours.txt"
+    assert batch(theirs.with_suffix(".prm"), "--ResultsFile", ours)[0] == 0
+    assert list(differences(ours, theirs, 99)) == []
+
+
+def written(folder):
+    return {path.name for path in folder.glob("out.*")}
+
+
+def test_it_writes_only_what_the_file_asks_for(batch, prm, tmp_path):
+    asked = {"MostLikelyClusterEachCentroidASCII": "y", "SaveSimLLRsDBase": "y"}
+    status, errors = batch(prm(True, ResultsFile="out.res", EmailAlwaysSummary="y", **asked))
+    assert (status, written(tmp_path)) == (0, {"out.res", "out.col.txt", "out.llr.dbf"})
+    assert "EmailAlwaysSummary" in errors
+    first = (tmp_path / "out.col.txt").read_text().splitlines()[0]
+    assert (first[:20].strip(), first[20:52].strip(), len(first.split())) == ("1", "'=a", 16)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["-f", "x.prm", "--StartDate", "2024/1/3", "--studyperiodchecktype", "1"],
+        ["--StartDate=2024/1/3", "--StudyPeriodCheckType=1", "x.prm"],
+    ],
+)
+def test_keys_can_be_set_on_the_command_line(batch, prm, tmp_path, monkeypatch, arguments):
+    prm(True, ResultsFile="out.txt")
+    monkeypatch.chdir(tmp_path)
+    status, errors = batch(*arguments)
+    assert (status, "set aside 8 cases" in errors) == (0, True)
+    assert "2024/1/3 to 2024/1/10" in (tmp_path / "out.txt").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "has no ResultsFile"),
+        (["--ResultFile", "out.txt"], "did you mean ResultsFile?"),
+        (["--ResultsFile"], "needs a value"),
+        (["--mail-server", "mail.example"], "is not a key"),
+        (["y.prm"], "Give one parameter file"),
+        (["--ResultsFile", "data/x.cas"], "is an input"),
+        (["--ResultsFile", "x.prm"], "is an input"),
+        (["--ResultsFile", "out.txt", "--CriticalValue", "maybe"], "neither y nor n"),
+    ],
+)
+def test_refusals(batch, prm, tmp_path, arguments, message):
+    status, errors = batch(prm(True), *arguments)
+    assert (status, message in errors, written(tmp_path)) == (2, True, set())
+
+
+def test_verifying_writes_nothing(batch, prm, tmp_path):
+    assert (batch(prm(True, ResultsFile="out.txt"), "-c")[0], written(tmp_path)) == (0, set())
+
+
+def test_the_main_report_has_its_lines_where_scripts_read_them(batch, prm, tmp_path):
+    batch(prm(True, ResultsFile="out.txt", ReportClusterRank="y"))
+    lines = (tmp_path / "out.txt").read_text().splitlines()
+    assert lines[8] == "Prospective Space-Time analysis"
+    assert lines[15] == "Study period.......................: 2024/1/1 to 2024/1/10"
+    cluster = lines[lines.index("1.Location IDs included.: =a") :]
+    assert cluster[3] == "  Time frame............: 2024/1/10 to 2024/1/10"
+    assert cluster[4] == "  Number of cases.......: 10"
+    rank, p_value = (float(line.split(": ")[1].removesuffix("/100")) for line in cluster[8:10])
+    assert p_value == rank / 100
+
+
+@pytest.mark.parametrize("kind", ["col", "gis", "sci", "rr", "llr"])
+def test_dbase_tables_hold_what_the_text_ones_do(batch, prm, tmp_path, kind):
+    batch(prm(True, ResultsFile="out.txt", PrintAsciiColumnHeaders="y"), "--all-out")
+    columns, rows = read_table(tmp_path / "out.txt", kind)
+    frame = pyogrio.read_dataframe(tmp_path / f"out.{kind}.dbf")
+    assert (list(frame.columns), len(frame)) == (columns, len(rows))
+    for name in frame.select_dtypes("number"):
+        assert frame[name].tolist() == pytest.approx([float(row[name]) for row in rows], abs=0.006)
+    assert "LOC_ID" not in columns or frame["LOC_ID"][0] == "=a"
+
+
+def test_few_replicates_leave_the_p_value_blank(batch, prm, tmp_path):
+    batch(prm(True, ResultsFile="out.txt", MonteCarloReps=9), "-a")
+    assert pyogrio.read_dataframe(tmp_path / "out.col.dbf")["P_VALUE"].isna().all()
+
+
+def test_the_shapefile_has_a_circle_through_the_farthest_member(batch, prm, tmp_path):
+    path = prm(True, ResultsFile="out.txt", CoordinatesType=1, OutputShapefiles="y")
+    (tmp_path / "data/x.geo").write_text("=a 50 179.9\nb 50 -179.9\nc 20 0\nd 30 0")
+    with (tmp_path / "data/x.cas").open("a") as cases:
+        cases.write("\nb 9 2024/1/10\nc 40 2024/1/1")
+    batch(path)
+    first = pyogrio.read_dataframe(tmp_path / "out.col.shp").iloc[0]
+    ring = shapely.get_coordinates(first.geometry)
+    centre = np.full_like(ring, (first.LONGITUDE, first.LATITUDE))
+    apart = pyproj.Geod(a=6367, b=6367).inv(*centre.T, *ring.T)[2]
+    assert (len(ring), first.NUMBER_LOC, first.geometry.is_valid) == (361, 2, True)
+    assert apart == pytest.approx(first.RADIUS)
+    points = pyogrio.read_dataframe(tmp_path / "out.gis.shp")
+    assert points.geometry.x.tolist() == points.LOC_LONG.tolist()
+
+
+def test_no_cluster_gives_empty_tables(batch, prm, tmp_path):
+    changes = {"CoordinatesType": 1, "OutputShapefiles": "y", "MinimumCasesInHighRateClusters": 40}
+    assert batch(prm(True, ResultsFile="out.txt", **changes))[0] == 0
+    assert pyogrio.read_dataframe(tmp_path / "out.col.shp").empty
+    assert "No clusters were found." in (tmp_path / "out.txt").read_text()
