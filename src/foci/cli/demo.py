@@ -34,11 +34,13 @@ def demo(
     def say(text: str) -> None:
         print(printable(text), end="\n\n", file=sys.stderr if as_json else sys.stdout, flush=True)
 
-    county = simulated_county(np.random.default_rng(_SEED))
+    rng = np.random.default_rng(_SEED)
+    county = simulated_county(rng)
     counts, areas, truth = out / "counts.csv", out / "areas.geojson", county.outbreak_table()
     _refuse_users_folder(out, areas)
     write_text(areas, county.geojson())
     write_csv(county.data.to_frame(), counts)
+    write_csv(county.visits(rng), out / "visits.csv")
     write_csv(truth, out / "outbreaks.csv")
     say(
         f"These data are simulated. An outbreak of nausea was planted on {truth['start'][0]} in "
@@ -56,7 +58,8 @@ def _refuse_users_folder(out: Path, areas: Path) -> None:
     """The demo's files have everyday names, so it replaces only those that it wrote itself."""
     from foci.study.demo import TITLE
 
-    taken = [name for name in ("counts.csv", areas.name, "outbreaks.csv") if (out / name).exists()]
+    names = "counts.csv", "visits.csv", areas.name, "outbreaks.csv"
+    taken = [name for name in names if (out / name).exists()]
     if taken and not (areas.is_file() and TITLE.encode() in areas.read_bytes()[:100]):
         raise InputError(f"The demo would replace {listing(taken)} in {out}. Choose another --out.")
 

@@ -21,6 +21,8 @@ _DAYS = 181
 _OUTBREAK_DAYS = 4
 _RATES = {"cough": 2.0e-4, "fever": 1.2e-4, "nausea": 0.9e-4}  # visits for a person and day
 _WEEKDAYS = np.array([1.25, 1.1, 1.0, 1.0, 0.95, 0.8, 0.9])
+_AGE_GROUPS = ["child", "adult", "senior"]
+_USUAL_AGES, _ILL_AGES = [0.25, 0.5, 0.25], [0.65, 0.25, 0.1]
 _RIVER = [(-0.5, -0.36), (-0.1, -0.12), (0.15, 0.14), (0.52, 0.3)]
 _STEMS = ["Alder", "Birch", "Cedar", "Elm", "Fern", "Hazel", "Ivy", "Maple", "Oak", "Willow"]
 _ENDINGS = ["brook", "dale", "field", "ford", "gate", "hill", "mere", "wood"]
@@ -43,6 +45,22 @@ class County:
                 "location": [self.data.locations.ids[position] for position in self.affected],
                 "start": periods.start(self.start),
                 "end": periods.end(-1),
+            }
+        )
+
+    def visits(self, rng: np.random.Generator) -> pd.DataFrame:
+        """The same counts as a line list. The outbreak's patients are mostly children."""
+        data, counts = self.data, self.data.values.astype(np.int64)
+        period, place, stream = np.indices(counts.shape).reshape(3, -1).repeat(counts.ravel(), 1)
+        ill = (period >= self.start) & np.isin(place, self.affected) & (stream == len(_RATES) - 1)
+        usual, young = (rng.choice(_AGE_GROUPS, len(ill), p=p) for p in (_USUAL_AGES, _ILL_AGES))
+        return pd.DataFrame(
+            {
+                "visit_id": [f"V{number + 1:05}" for number in range(len(ill))],
+                "date": data.periods.starts[period],
+                "location": np.array(data.locations.ids)[place],
+                "stream": np.array(data.streams)[stream],
+                "age_group": np.where(ill, young, usual),
             }
         )
 
