@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import foci
+from foci.data.nearness import Nearest, Network
 from foci.study.learning import regions
 from tests.builders import counts_of, quiet, scattered, with_cases, write_inputs
 from tests.naive.subset_sums import region_prior
@@ -54,9 +55,23 @@ def test_a_mixture_shows_both_modes_where_the_formula_collapses():
     assert max(flu(data, labels, sparsity="posterior").sparsity.values()) > 0.9
 
 
-def test_the_formula_equals_enumeration():
-    places = scattered(6, np.random.default_rng(1))
-    neighbours, labelled = places.neighbours(5), [[0], [1, 3], places.neighbours(3)[2].tolist()]
+RIVER = Network(["L0001", "L0002", "L0003"], ["L0002", "L0003", "L0004"], [1, 2, 3])
+
+
+def test_an_outbreak_across_unlinked_parts_is_refused():
+    data, labels = planted(3, [1.0], seed=0, sizes=(8, 9))
+    data = counts_of(
+        data.values, PLACES.replace(nearness=RIVER), "period", 0, expected=data.expected
+    )
+    with pytest.raises(foci.InputError, match="unlinked parts"):
+        foci.learn(data, labels)
+
+
+@pytest.mark.parametrize("nearness", [None, RIVER, Nearest.with_ellipses({3: 2})])
+def test_the_formula_equals_enumeration(nearness):
+    places = scattered(6, np.random.default_rng(1)).replace(nearness=nearness)
+    neighbours = places.neighbourhoods(5)
+    labelled = [[0], [1, 3], neighbours[2][:3].tolist()]
     examples = [regions.make_example(neighbours, one, 1.0, np.zeros(6)) for one in labelled]
     likelihoods = []
     for p in regions.SPARSITIES:

@@ -10,6 +10,7 @@ import numpy as np
 from foci.baselines.forecast import Forecast, make_forecast
 from foci.data.counts import Counts, as_counts
 from foci.data.locations import Locations
+from foci.data.neighbourhoods import Neighbourhoods
 from foci.reading.outbreaks import LabelledOutbreak, known_cells, read_outbreaks
 from foci.scans.catalogue import as_method
 from foci.scans.count_model.events import Event, checked_events
@@ -18,7 +19,7 @@ from foci.scans.subset_sums.method import SubsetSums
 from foci.study.learning import impacts, regions
 from foci.study.outbreaks import Outbreaks
 from foci.support import checks
-from foci.support.arrays import Floats, Indices
+from foci.support.arrays import Floats
 from foci.support.errors import InputError
 from foci.support.text import listing
 
@@ -90,7 +91,7 @@ def study_labels(
         notes.append(f"max_size was raised to {size}, so that every labelled outbreak fits.")
     known = data.with_known(known_cells(outbreaks, data))
     forecast = make_forecast(known, start.baseline, start.baseline_length, start.max_window)
-    learner = _Learner(forecast, data.locations.neighbours(size), wanted, sparsity, partial)
+    learner = _Learner(forecast, data.locations.neighbourhoods(size), wanted, sparsity, partial)
     by_type: dict[str, list[LabelledOutbreak]] = {}
     for outbreak in outbreaks:
         by_type.setdefault(outbreak.type or _UNTYPED, []).append(outbreak)
@@ -111,12 +112,12 @@ def study_labels(
 
 def _size_that_holds(places: Locations, outbreaks: Sequence[LabelledOutbreak], size: int) -> int:
     for outbreak in outbreaks:
-        while not len(regions.holding(places.neighbours(size), outbreak.locations)):
-            size = min(size + max(size // 4, 1), len(places))
-            if size > _LARGEST_SIZE:
+        while not len(regions.holding(places.neighbourhoods(size), outbreak.locations)):
+            whole, size = size >= len(places), min(size + max(size // 4, 1), len(places))
+            if whole or size > _LARGEST_SIZE:
                 raise InputError(
-                    f"No neighbourhood of {_LARGEST_SIZE} locations holds outbreak {outbreak.id}. "
-                    "Give each of its distant parts an id of its own."
+                    f"No neighbourhood of up to {_LARGEST_SIZE} locations holds outbreak "
+                    f"{outbreak.id}. Give each of its distant or unlinked parts an id of its own."
                 )
     return size
 
@@ -147,7 +148,7 @@ def _in_each_stream(events: dict[str, Event], streams: Sequence[str]) -> dict[st
 @dataclass(frozen=True, eq=False)
 class _Learner:
     forecast: Forecast
-    neighbours: Indices
+    neighbours: Neighbourhoods
     parts: Sequence[str]
     sparsity: str
     partial: bool
@@ -177,9 +178,9 @@ class _Learner:
         return replace(given or Event(dict.fromkeys(data.streams, 1.5), growth="linear"), **learned)
 
     def _region_model(self, outbreaks: Sequence[LabelledOutbreak]) -> regions.RegionModel:
+        nothing = np.zeros(len(self.neighbours.locations))
         evidence: list[Floats] = [
-            impacts.likeness(self.forecast, one) if self.partial else np.zeros(len(self.neighbours))
-            for one in outbreaks
+            impacts.likeness(self.forecast, one) if self.partial else nothing for one in outbreaks
         ]
         uniform = regions.RegionModel.uniform(self.neighbours)
         fits = []

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foci.support.arrays import Floats, Indices, Integers
+from foci.data.neighbourhoods import Neighbourhoods
+from foci.support.arrays import Floats, Integers
 
 SPARSITIES = np.arange(1, 11) / 10
 _SMOOTHING = 2.0 ** np.arange(13)  # imagined outbreaks that follow the uniform prior
@@ -24,7 +25,7 @@ _ROUNDS = 500
 class Example:
     """One region's likelihood, `exp(log_scale) * likelihood` (C, K, P), by centre, size and p.
 
-    Only the C `centres` whose largest neighbourhood holds the whole region appear.
+    Only the C rows of neighbours that hold the whole region appear; they may share `centres`.
     """
 
     centres: Integers
@@ -41,8 +42,9 @@ class RegionModel:
     sparsity: Floats
 
     @classmethod
-    def uniform(cls, neighbours: Indices) -> "RegionModel":
-        return cls(*(np.full(n, 1 / n) for n in (*neighbours.shape, len(SPARSITIES))))
+    def uniform(cls, neighbours: Neighbourhoods) -> "RegionModel":
+        counts = len(neighbours.locations), neighbours.members.shape[1], len(SPARSITIES)
+        return cls(*(np.full(n, 1 / n) for n in counts))
 
     def joint(self, example: Example) -> Floats:
         prior = self.centres[example.centres, None, None] * np.outer(self.sizes, self.sparsity)
@@ -61,24 +63,28 @@ class RegionModel:
         return float(total - len(examples) * np.log1p(-self.unlabelled(labelled).sum()))
 
 
-def holding(neighbours: Indices, region: Sequence[int]) -> Integers:
-    """The centres whose neighbourhood holds all of `region`."""
-    near: Integers = np.flatnonzero((neighbours == region[0]).any(axis=1))
-    return near[np.flatnonzero(np.isin(neighbours[near], region).sum(axis=1) == len(region))]
+def holding(neighbours: Neighbourhoods, region: Sequence[int]) -> Integers:
+    """The rows that hold all of `region`."""
+    near: Integers = np.flatnonzero((neighbours.padded == region[0]).any(axis=1))
+    marked = np.isin(neighbours.padded[near], region) & neighbours.filled[near]
+    return near[np.flatnonzero(marked.sum(axis=1) == len(region))]
 
 
 def make_example(
-    neighbours: Indices, region: Sequence[int], labelled: float, log_ratios: Floats
+    neighbours: Neighbourhoods, region: Sequence[int], labelled: float, log_ratios: Floats
 ) -> Example:
     """`log_ratios` (N,) matter only if `labelled` is below 1."""
-    centres = holding(neighbours, region)
-    marked = np.isin(neighbours[centres], region)
+    rows = holding(neighbours, region)
+    members, filled = neighbours.padded[rows], neighbours.filled[rows]
+    marked = np.isin(members, region) & filled
     with np.errstate(divide="ignore"):
-        overlooked = np.log(SPARSITIES * (1 - labelled)) + log_ratios[neighbours[centres], None]
+        overlooked = np.log(SPARSITIES * (1 - labelled)) + log_ratios[members, None]
         unmarked = np.logaddexp(np.log1p(-SPARSITIES), overlooked)
+    unmarked[~filled] = 0.0  # a size past the end of a row stands for the whole row
     logs = np.where(marked[..., None], np.log(SPARSITIES * labelled), unmarked).cumsum(axis=1)
+    logs += np.log(neighbours.weights[rows, None, None])
     logs[marked.cumsum(axis=1) < len(region)] = -np.inf
-    return Example(centres, np.exp(logs - logs.max()), float(logs.max()))
+    return Example(neighbours.centres[rows], np.exp(logs - logs.max()), float(logs.max()))
 
 
 def shared_sparsity(examples: Sequence[Example], model: RegionModel) -> Floats:
@@ -125,7 +131,7 @@ def _responsibilities(examples: Sequence[Example], model: RegionModel) -> dict[s
         joint = model.joint(example)
         joint /= joint.sum()
         by_size_and_sparsity = joint.sum(axis=0)
-        shares["centres"][row, example.centres] = joint.sum(axis=(1, 2))
+        np.add.at(shares["centres"][row], example.centres, joint.sum(axis=(1, 2)))
         shares["sizes"][row] = by_size_and_sparsity.sum(axis=1)
         shares["sparsity"][row] = by_size_and_sparsity.sum(axis=0)
     return shares
