@@ -12,7 +12,7 @@ from tests.report.results import HOSTILE, METHOD, county, hostile
 
 # The colour of the areas' canvas under a point of the window.
 COLOUR = """([x, y]) => {
-  const canvas = document.querySelector(".leaflet-overlay-pane canvas");
+  const canvas = document.querySelector("#map canvas");
   const box = canvas.getBoundingClientRect(), scale = canvas.width / box.width;
   const copy = new OffscreenCanvas(1, 1).getContext("2d");
   copy.drawImage(canvas, (x - box.x) * scale, (y - box.y) * scale, 1, 1, 0, 0, 1, 1);
@@ -41,7 +41,7 @@ def test_hover_tells_of_the_area_under_the_pointer(visit, alarm):
     page = visit(alarm)
     page.mouse.move(*middle(page))
     row = alarm.locations.iloc[12]
-    tooltip = page.locator(".leaflet-tooltip")
+    tooltip = page.locator("#map .tooltip")
     expect(tooltip).to_contain_text("Z12In cluster 1Probability over 99%")
     expect(tooltip).to_contain_text(f"{row['observed']} observed, {row['expected']:.1f} expected")
 
@@ -92,10 +92,30 @@ def test_zoom_layers_and_search(visit, alarm):
     expect(page.locator("#found")).to_have_text("No location matches.")
 
 
+def test_the_map_is_moved_by_wheel_drag_and_keys(visit, alarm):
+    page = visit(alarm)
+    pin, (x, y) = page.locator(".pin", has_text="1"), middle(page)
+    at_home = pin.bounding_box()
+    page.mouse.move(x, y)
+    page.mouse.wheel(0, -200)
+    page.evaluate(PAINTED)
+    assert pin.bounding_box() == at_home  # the reader may only be scrolling past
+    page.locator("#map").focus()
+    page.mouse.wheel(0, -200)
+    expect(page.locator("#map .scale")).to_have_text("5 km")
+    zoomed = pin.bounding_box()
+    page.mouse.down()
+    page.mouse.move(x + 40, y + 30)
+    page.mouse.up()
+    page.keyboard.press("ArrowRight")
+    moved = pin.bounding_box()
+    assert (moved["x"] - zoomed["x"], moved["y"] - zoomed["y"]) == pytest.approx((-40, 30), abs=1)
+
+
 def test_hostile_names_stay_text(visit):
     page = visit(hostile())
     page.mouse.move(*middle(page))
-    expect(page.locator(".leaflet-tooltip")).to_contain_text(HOSTILE[0])
+    expect(page.locator("#map .tooltip")).to_contain_text(HOSTILE[0])
     page.get_by_role("button", name="Zoom in").click()
     page.locator("#slider").press("ArrowLeft")
     expect(page.locator("#summary")).to_contain_text(HOSTILE[0])
@@ -111,7 +131,7 @@ def test_a_phone_needs_no_sideways_scrolling(visit):
     phone = {"viewport": {"width": 360, "height": 1400}, "is_mobile": True, "has_touch": True}
     page = visit(hostile(), **phone)
     page.locator("#map").tap()
-    expect(page.locator(".leaflet-tooltip")).to_contain_text("Z12")
+    expect(page.locator("#map .tooltip")).to_contain_text("Z12")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
@@ -129,9 +149,7 @@ def test_a_masked_page_says_so(visit):
     find(page, "Z12")
     expect(page.locator("header")).to_contain_text("Counts below 5")
     expect(page.locator("#cluster-1 .own svg text", has_text="\u00d7").first).to_be_visible()
-    page.get_by_text("Cases against expected").click()
-    page.locator("#slider").press("Home")
-    expect(page.locator("#found")).to_contain_text("Masking leaves out")
+    expect(page.locator("#slider, #region")).to_have_count(0)
 
 
 def test_a_retrospective_scan_of_points_in_whole_number_time(visit):
@@ -163,4 +181,4 @@ def test_the_us_counties(visit, real_data, tmp_path):
     page.locator("#slider").press("Home")
     expect(page.locator("#when")).to_have_text("Saturday 2020-04-18")
     page.locator("#ranking button", has_text="Trousdale").click()
-    expect(page.locator("#map .name span", has_text="Trousdale")).to_be_visible()
+    expect(page.locator("#map .name", has_text="Trousdale")).to_be_visible()

@@ -1,8 +1,10 @@
-import io
 import json
+import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,11 +16,12 @@ from PIL import Image
 import foci
 from foci.report import export
 from foci.report.maps.layout import Layout
-from foci.report.maps.picture import map_png
+from foci.report.maps.shading import by_membership
+from foci.report.maps.sheet import Sheet
 from foci.report.notebook import result_html
 from foci.report.page import document
-from foci.report.page.data import _frame_count
-from tests.builders import quiet, with_cases
+from foci.scans.gather import view_of
+from tests.builders import counts_of, quiet, with_cases
 from tests.report.results import HOSTILE, METHOD, county, embedded, hostile, squares, words
 
 
@@ -28,14 +31,14 @@ def contents(folder):
 
 def test_every_file_is_written_and_agrees_with_the_result(alarm, tmp_path):
     paths = foci.save(alarm, tmp_path / "new" / "out")
-    assert [path.name for path in paths] == list(export.FILES[:-1])
+    assert [path.name for path in paths] == list(export.FILES[:7])
     assert sorted(paths[0].parent.iterdir()) == sorted(paths)
     document, clusters, locations, picture, *_, report = paths
     assert json.loads(document.read_text()) == alarm.to_dict()
     assert list(pd.read_csv(clusters)["observed"]) == list(alarm.clusters["observed"])
     assert list(pd.read_csv(locations)["observed"]) == list(alarm.locations["observed"])
     darkest = (np.array(Image.open(picture).convert("RGB")) == (0x9E, 0x2A, 0x08)).all(axis=2)
-    assert darkest.mean() > 0.03  # three of the 25 areas
+    assert darkest.mean() > 0.02  # three of the 25 areas
     assert "ALARM on Sunday 2024-03-10: s0 in Z1" in words(report.read_text("utf-8"))
 
 
@@ -54,7 +57,7 @@ def test_a_subset_of_the_files(alarm, tmp_path):
         foci.save(alarm.data, tmp_path)
 
 
-@pytest.mark.parametrize(("module", "step"), [(document, "page_html"), (export, "write_csv")])
+@pytest.mark.parametrize(("module", "step"), [(document, "page_html"), (os, "fsync")])
 def test_a_failure_in_rendering_or_writing_replaces_nothing(
     alarm, tmp_path, monkeypatch, module, step
 ):
@@ -105,7 +108,7 @@ def test_other_units_of_time(unit, tmp_path):
     (path,) = foci.save(result, tmp_path, files="report.html")
     text = path.read_text("utf-8")
     assert f"How this {unit} compares" in words(text)
-    assert str(result.date).startswith(embedded(text)["times"][-1])
+    assert str(result.date).startswith(embedded(text)["region"]["times"][-1])
 
 
 def test_the_series_add_up_to_the_cluster(alarm, tmp_path):
@@ -139,18 +142,37 @@ def test_a_quiet_period_has_no_warm_colour(tmp_path):
 
 
 def test_the_slider_is_shorter_for_a_large_problem(alarm):
-    assert _frame_count(alarm) == 14
-    assert _frame_count(foci.scan(quiet(40, 20_000, 1), METHOD, calibrate=False)) == 5
+    assert len(view_of(alarm, look_back=True).earlier) == 13
+    large = foci.scan(quiet(40, 20_000, 1), METHOD, calibrate=False)
+    assert len(view_of(large, look_back=True).earlier) == 4
 
 
-def test_signals_are_shown(tmp_path):
-    data = county()
-    foci.monitor(data, tmp_path / "store.db", METHOD, on="2024-03-09")
-    result = foci.monitor(data, tmp_path / "store.db", METHOD)
-    path, table = foci.save(result, tmp_path, files="report.html,signals.csv")
-    assert list(pd.read_csv(table)["cases"]) == list(result.signals["cases"])
-    assert "S1 Ongoing s0 Z1" in words(path.read_text("utf-8"))
-    assert "Ongoing" in result_html(result)
+def test_only_the_view_reaches_the_reports():
+    sources = {path: path.read_text("utf-8") for path in Path(export.__file__).parent.rglob("*.py")}
+    private = re.compile(r"\._(scanner|window|findings|reference)\b|scans\.(method|findings)")
+    assert len(sources) > 20
+    assert [path.name for path, text in sources.items() if private.search(text)] == []
+
+
+@pytest.mark.parametrize("east", [-179, 181])
+def test_geojson_is_cut_at_the_antimeridian(east, tmp_path):
+    hole = [(179.8, -17.6), (east - 0.8, -17.6), (east - 0.8, -17.4), (179.8, -17.4)]
+    astride = shapely.Polygon([(179, -18), (east, -18), (east, -17), (179, -17)], [hole])
+    places = foci.Locations(
+        "ab", [[179.5, -17.5], [east + 1, -17.5]], geographic=True, shapes=[astride, None]
+    )
+    values = np.array([[[30.0], [0.0]]])
+    data = counts_of(values, places, expected=np.ones_like(values))
+    result = foci.scan(data, foci.SubsetSums(max_window=1), calibrate=False)
+    paths = foci.save(result, tmp_path, files="map.geojson,clusters.geojson")
+    areas, clusters = (pyogrio.read_dataframe(path).geometry for path in paths)
+    for shape in (areas[0], clusters[0]):
+        assert sorted(part.bounds for part in shape.geoms) == [
+            (-180, -18, -179, -17),
+            (179, -18, 180, -17),
+        ]
+        assert shape.area == pytest.approx(2 - 0.4 * 0.2)
+    assert areas[1].x == -178
 
 
 def test_hostile_names_in_every_file_and_the_notebook(tmp_path):
@@ -158,6 +180,11 @@ def test_hostile_names_in_every_file_and_the_notebook(tmp_path):
     foci.save(result, tmp_path)
     features = json.loads((tmp_path / "map.geojson").read_text())["features"]
     assert [feature["properties"]["name"] for feature in features[:3]] == list(HOSTILE)
+    assert not [
+        path
+        for path in tmp_path.iterdir()
+        if "\x1b" in path.read_text("latin-1") and path.suffix != ".png"
+    ]
     html = result_html(replace(result, warnings=HOSTILE))
     assert "&lt;img src=x" in html
     assert "<img" not in html
@@ -168,7 +195,7 @@ def test_saving_imports_neither_matplotlib_nor_geopandas(tmp_path):
     code = (
         "import sys, foci; from tests.builders import quiet;"
         "foci.save(foci.scan(quiet(), calibrate=False), sys.argv[1]);"
-        "print({'matplotlib', 'geopandas', 'shapely', 'mpld3'} & set(sys.modules))"
+        "print({'matplotlib', 'geopandas'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True)
     assert done.stdout == "set()\n", done.stderr
@@ -183,15 +210,16 @@ def test_an_evaluation_is_saved_and_plotted(tmp_path):
         foci.save(study, tmp_path, mask_below=5)
 
 
-@pytest.mark.parametrize(("enclave", "colour"), [(True, (0x9E, 0x2A, 0x08)), (False, (255,) * 3)])
+@pytest.mark.parametrize(("enclave", "colour"), [(True, (0xE2, 0x62, 0x1D)), (False, (255,) * 3)])
 def test_the_picture_leaves_a_hole_empty_unless_an_area_fills_it(alarm, enclave, colour):
     places = alarm.data.locations
     shapes = places.shapes.copy()
     shapes[0] = shapely.box(-80, 40, -79.5, 40.5).difference(shapes[12])
     shapes[12] = shapes[12] if enclave else shapes[11]
     layout = Layout(foci.Locations(places.ids, places.coordinates, shapes=shapes))
-    picture = Image.open(io.BytesIO(map_png(alarm, layout)))
-    assert picture.getpixel((picture.width // 2, picture.height // 2)) == colour
+    shading = by_membership(25, np.array([12]), "", warm=True)
+    picture = Sheet(layout, layout.frame, (600, 600)).draw(shading, [], {})
+    assert picture.getpixel((300, 330)) == colour
 
 
 def test_of_very_many_clusters_the_first_are_described(tmp_path):

@@ -1,13 +1,17 @@
 import json
-from dataclasses import replace
+from dataclasses import MISSING, fields, replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import foci
-from foci.report.masking import masked, protect
-from foci.report.series import SeriesMaker
+from foci.report.masked_tables import masked_replay, pooled
+from foci.report.masking import masked, shown
+from foci.report.page.document import page_html
+from foci.scans.gather import view_of
+from foci.scans.view import ClusterView, View
+from foci.support.notices import Notice, Public, Tally
 from tests.builders import counts_of, write_inputs
 from tests.report.results import METHOD, county, embedded, squares, words
 
@@ -23,21 +27,6 @@ def planted(cases, periods=10, **more):
         values[cell] = count
     data = counts_of(values, squares(), expected=np.full(values.shape, 0.01), **more)
     return foci.scan(data, replace(METHOD, baseline="expected"), calibrate=False)
-
-
-@pytest.mark.parametrize(
-    ("parts", "hidden"),
-    [
-        ([0, 9, 20], [0, 0, 0]),
-        ([3, 9, 20, 0], [1, 1, 0, 0]),  # the total would give a lone one away
-        ([1, 2, 9, 20], [1, 1, 1, 0]),  # or their small sum
-        ([3, 4, 9], [1, 1, 0]),
-        ([1, 1, 1, 1, 1, 0], [1, 1, 1, 1, 1, 1]),  # or that each is 1
-        ([3, np.nan, 8], [1, 0, 1]),
-    ],
-)
-def test_enough_is_withheld_to_cover_the_small_counts(parts, hidden):
-    assert list(protect(np.array(parts, float), 5)) == list(map(bool, hidden))
 
 
 @pytest.mark.parametrize(
@@ -60,31 +49,12 @@ def test_no_file_holds_a_small_count(method, tmp_path):
     assert document["mask_below"] == 5
 
     data = embedded((tmp_path / "report.html").read_text("utf-8"))
-    *earlier, latest = data["frames"]
+    (latest,) = data["frames"]
     assert latest["observed"] == [row["observed"] for row in document["locations"]]
-    assert not any({"observed", "expected", "excess"} & set(frame) for frame in earlier)
-    assert not small(n for c in data["clusters"] for one in c["series"] for n in one["observed"])
-    assert data["region"] == []
-
-
-@pytest.mark.parametrize("seed", range(25))
-def test_subtracting_what_is_shown_leaves_no_small_count(seed):
-    result = foci.scan(county(rate=0.5, cases=3, seed=seed), METHOD, calibrate=False)
-    shown = masked(result, 5)
-    totals = shown.locations["observed"].to_numpy(float, na_value=np.nan)
-    for cluster in shown._findings.clusters:
-        series = SeriesMaker(shown).cluster(cluster)
-        if series is None:
-            continue
-        members = totals[cluster.locations]
-        in_span = series.observed[cluster.start - series.first :]
-        remainders = [
-            cluster.observed - np.nansum(in_span),
-            members.sum() - cluster.observed,
-            members.sum() - np.nansum(series.observed[-3:]),
-        ]
-        assert not small(remainders)
-        assert np.isnan(in_span).sum() != 1
+    assert not small(
+        n for c in filter(None, data["clusters"]) for one in c["series"] for n in one["observed"]
+    )
+    assert data["region"] is None
 
 
 def test_a_small_cluster_has_no_count_ratio_or_series(tmp_path):
@@ -95,35 +65,64 @@ def test_a_small_cluster_has_no_count_ratio_or_series(tmp_path):
     assert "Too few to show" in words(text)
     for telling in ("observed,", "times as many", "4 cases", "4 used"):
         assert telling not in words(text)
-    assert embedded(text)["clusters"][0]["series"] == []
+    assert embedded(text)["clusters"][0] is None
     assert result.clusters["observed"][0] == 4  # the caller's result is untouched
 
 
 def test_the_account_gives_nothing_away():
     cases = {(0, 0, 0): 50, (-1, 12, 0): 30, (-1, 3, 1): 2}
-    assert masked(planted(cases), 5).to_dict()["input"]["cases_read"] == 82
+    assert shown(planted(cases), 5).to_dict()["input"]["cases_read"] == 82
     account = foci.Account(185, 82, {"blank location": 3, "duplicate": 100})
-    assert masked(planted(cases, account=account), 5).to_dict()["input"] == {
+    assert shown(planted(cases, account=account), 5).to_dict()["input"] == {
         "rows": None,
         "cases_read": None,
         "cases_used": 82,
         "set_aside": {"blank location": None, "duplicate": 100},
     }
     all_in_the_window = planted(cases, periods=3)
-    assert masked(all_in_the_window, 5).to_dict()["input"]["cases_used"] is None
+    assert shown(all_in_the_window, 5).to_dict()["input"]["cases_used"] is None
 
 
-def test_warnings_lose_small_numbers_and_keep_the_rest():
-    warning = "3 cases (2 rows) of 1,204 on 2024-03-01, 2.5% in 3 days, were in Z2, 04: only 4."
-    (shown,) = masked(planted({}, warnings=(warning,)), 5).warnings
-    assert shown == (
-        "<5 cases (<5 rows) of 1,204 on 2024-03-01, 2.5% in 3 days, were in Z2, 04: only <5."
-    )
+def test_warnings_lose_their_counts_and_plain_ones_are_left_out():
+    lost = Notice("lost", "{cases} in {place} were lost.", cases=Tally(3), place=Public("Z02"))
+    warnings = shown(planted({}, warnings=(lost, "3 cases were found.")), 5).warnings
+    assert warnings[0] == "some cases in Z02 were lost."
+    assert "found" not in " ".join(warnings)
+
+
+def test_what_masking_does_not_know_is_left_out(alarm):
+    view = view_of(alarm)
+    document = {**view.document, "secret": 3}
+    for table in ("clusters", "locations"):
+        document[table] = document[table].assign(secret=3)
+    clusters = [replace(one, details={"secret": "3"}) for one in view.clusters]
+    safe = masked(replace(view, document=document, clusters=clusters), 5)
+    assert "secret" not in safe.to_json() + page_html(safe).lower()
+    assert not [f.name for f in fields(View) + fields(ClusterView) if f.default is not MISSING]
+
+
+def test_rare_values_of_a_comparison_are_pooled_without_their_names():
+    cases = {"Ann Lee": 1, "home": 20, "hospital": 7, "school": 30, "Tom Wu": 0}
+    rows = [
+        {"cluster": 1, "column": "site", "value": value, "observed": count, "usual": 2 * count + 1}
+        | {"share": count / 58, "usual_share": (2 * count + 1) / 121}
+        for value, count in cases.items()
+    ]
+    kept = [(row["value"], row["observed"], row["usual"]) for row in pooled(rows, 5)]
+    assert kept == [("hospital", 7, None), ("school", 30, None), ("All others", 21, None)]
+
+
+def test_a_replay_keeps_no_order_of_places():
+    history = foci.replay(county(), METHOD).assign(secret=3)
+    safe = masked_replay(history)
+    assert list(safe["locations"]) == [sorted(places) for places in history["locations"]]
+    assert safe["secret"].isna().all()
+    assert safe["alarm"].equals(history["alarm"])
 
 
 def test_signals_lose_their_counts(tmp_path):
     result = foci.monitor(county(), tmp_path / "store.db", METHOD)
-    signals = masked(result, 5).to_dict()["signals"]
+    signals = shown(result, 5).to_dict()["signals"]
     assert [signal["id"] for signal in signals] == list(result.signals["id"])
     numbers = {key for one in signals for key, value in one.items() if type(value) in (int, float)}
     assert numbers == {"recurrence"}

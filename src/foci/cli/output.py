@@ -14,6 +14,7 @@ from foci.support.text import listing, printable
 
 if TYPE_CHECKING:
     from foci.scans.result import Result
+    from foci.scans.view import View
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,15 @@ class OutputOptions:
 
     def show(self, result: "Result") -> None:
         """The files come first, since a reader that stops early (`| head`) ends the command."""
-        from foci.report.masking import masked
+        from foci.report.masking import shown
 
-        shown = masked(result, self.mask_below)
+        view = shown(result, self.mask_below)
         try:
-            written = self._save(shown)
+            written = self._save(result)
         except InputError:
-            self._print(shown)  # a full disk must not hide an alarm
+            self._print(view)  # a full disk must not hide an alarm
             raise
-        self._print(shown)
+        self._print(view)
         report_written(written)
 
     def _save(self, result: "Result") -> list[Path]:
@@ -66,21 +67,21 @@ class OutputOptions:
             return []
         from foci.report.export import save
 
-        return save(result, self.out, files=self.files)
+        return save(result, self.out, mask_below=self.mask_below, files=self.files)
 
-    def _print(self, result: "Result") -> None:
+    def _print(self, view: "View") -> None:
         from foci.report.console import print_warnings
         from foci.report.terminal import print_result
 
         if self.as_json:
-            print(result.to_json())
+            print(view.to_json())
         else:
-            if result.signals is not None:
+            if view.signals is not None:
                 from foci.report.signals_text import print_news
 
-                print_news(result)
-            print_result(result)
-        print_warnings(result.warnings)
+                print_news(view)
+            print_result(view)
+        print_warnings(view.warnings)
 
 
 def print_json(**document: Any) -> None:

@@ -1,8 +1,6 @@
 """`foci.save`."""
 
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
-from functools import cache, partial
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,20 +8,22 @@ import pandas as pd
 
 from foci.report.arguments import as_result, is_study
 from foci.report.maps.geojson import clusters_geojson, locations_geojson
-from foci.report.maps.layout import Layout
-from foci.report.masking import masked
-from foci.report.overwriting import refuse_foreign
-from foci.report.tables import write_csv
+from foci.report.masking import shown
+from foci.report.overwriting import refuse_foreign, remove, stale_cases
+from foci.report.tables import csv_bytes
 from foci.scans.result import Result
+from foci.scans.view import View
 from foci.support import checks
-from foci.support.files import PathLike, replacing
+from foci.support.errors import InputError
+from foci.support.files import PathLike, write_together
+from foci.support.paths import as_path
 
 if TYPE_CHECKING:
     from foci.study.comparison import Study
 
 FILES = (
     "result.json", "clusters.csv", "locations.csv", "map.png", "map.geojson", "clusters.geojson",
-    "report.html", "signals.csv",
+    "report.html", "signals.csv", "cases.csv", "summary.eml",
 )  # fmt: skip
 
 
@@ -36,37 +36,54 @@ def save(
 ) -> list[Path]:
     """Write the files of a scan's result, or of an evaluation, to `folder`; return their paths.
 
-    Each file is replaced whole, and none of a result's until all are written. A table or a map
-    that foci did not write is never replaced.
+    A result's files are all replaced, or none is. A file of the same name that foci did not write
+    is never replaced.
 
     mask_below: withhold counts from 1 to `mask_below` - 1, and numbers that would give them away.
     files: some of result.json, clusters.csv, locations.csv, map.png, map.geojson, clusters.geojson,
-        report.html and, for a monitor's result, signals.csv; all by default.
+        report.html, cases.csv and, for a monitor's result, signals.csv and summary.eml. By
+        default, all that the result has.
     """
     if is_study(result, mask_below=mask_below, files=files):
         from foci.report.study_files import save_study
 
         return save_study(result, folder)
-    shown = masked(as_result(result), mask_below)
-    paths = output_paths(folder, files, signals=shown.signals is not None)
+    result, names = as_result(result), chosen_files(files)
+    view = shown(result, mask_below, look_back="report.html" in names)
+    if view.watch is None or "summary.eml" not in names:
+        return save_view(view, result.cases, folder, names)
+    from foci.report.mail import save_summary
+
+    try:
+        paths = save_view(view, result.cases, folder, names)
+    except InputError as error:  # the news must go out even so
+        save_summary(folder, [view], unsaved={"": str(error)})
+        raise
+    return paths + save_summary(folder, [view])
+
+
+def save_view(
+    view: View, cases: pd.DataFrame | None, folder: PathLike, names: list[str], front: bool = False
+) -> list[Path]:
+    """All but the mail. front: the folder above has a front page, to which the page links."""
+    listed = None if view.mask_below else cases
+    paths = output_paths(folder, names, signals=view.signals is not None, cases=listed is not None)
+    paths = [path for path in paths if path.name != "summary.eml"]
     refuse_foreign(paths)
-    layout = cache(partial(Layout, shown.data.locations))
-    contents = [_render(path.name, shown, layout) for path in paths]
-    with ExitStack() as pending:
-        for path, content in zip(paths, contents, strict=True):
-            scratch = pending.enter_context(replacing(path))
-            if isinstance(content, pd.DataFrame):
-                write_csv(content, scratch)
-            else:
-                scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+    contents = {path: _render(path.name, view, listed, front) for path in paths}
+    stale = listed is None and stale_cases(as_path(folder), paths)
+    write_together(contents)
+    if stale:
+        remove(stale)
     return paths
 
 
 def output_paths(
-    folder: PathLike, files: str | Iterable[str] | None, *, signals: bool
+    folder: PathLike, files: str | Iterable[str] | None, *, signals: bool, cases: bool = False
 ) -> list[Path]:
-    """What `save` writes for a result with or without `signals`."""
-    return [Path(folder, name) for name in chosen_files(files) if signals or name != "signals.csv"]
+    """What `save` may write for a result with or without `signals` and a list of `cases`."""
+    wanted = {"signals.csv": signals, "summary.eml": signals, "cases.csv": cases}
+    return [as_path(folder) / name for name in chosen_files(files) if wanted.get(name, True)]
 
 
 def chosen_files(files: str | Iterable[str] | None) -> list[str]:
@@ -78,26 +95,24 @@ def chosen_files(files: str | Iterable[str] | None) -> list[str]:
     return [name for name in FILES if name in wanted]
 
 
-def _render(name: str, result: Result, layout: Callable[[], Layout]) -> str | bytes | pd.DataFrame:
+def _render(name: str, view: View, cases: pd.DataFrame | None, front: bool) -> bytes:
     """Pillow and Jinja are imported only for the files that need them."""
     match name:
         case "result.json":
-            return result.to_json() + "\n"
-        case "clusters.csv":
-            return result.clusters
-        case "locations.csv":
-            return result.locations
-        case "signals.csv":
-            return result.signals
+            return f"{view.to_json()}\n".encode()
+        case "cases.csv":
+            return csv_bytes(cases)
+        case "clusters.csv" | "locations.csv" | "signals.csv":
+            return csv_bytes(view.document[name.removesuffix(".csv")])
         case "map.geojson":
-            return locations_geojson(result)
+            return locations_geojson(view).encode()
         case "clusters.geojson":
-            return clusters_geojson(result)
+            return clusters_geojson(view).encode()
         case "map.png":
             from foci.report.maps.picture import map_png
 
-            return map_png(result, layout())
+            return map_png(view)
         case _:
             from foci.report.page.document import page_html
 
-            return page_html(result, layout())
+            return page_html(view, front).encode()

@@ -1,146 +1,283 @@
-"""A result with its small counts withheld, for sharing.
+"""A view with its small counts withheld, for sharing.
 
-A count is small if it is above 0 and below the limit. Where a published total would give small
-counts away by subtraction, others in the same sum are withheld with them.
+Masking fails closed. It builds a new view from the fields, keys and columns that are named here,
+so whatever is added elsewhere stays out until it is named too. Lists of locations are sorted,
+since their order would tell which has the most cases.
 """
 
-import re
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from foci.data.account import Account
-from foci.scans.findings import Cluster
+from foci.report.masked_tables import masked_account, masked_signal, masked_signals, pooled
+from foci.report.suppression import cover, is_small, is_telling
+from foci.scans.gather import view_of
 from foci.scans.result import Result
+from foci.scans.view import ClusterView, Series, Story, View, Watch
 from foci.support import checks
 from foci.support.arrays import Flags, Floats
+from foci.support.notices import masked_warnings
 
-_WITHHELD: Any = float("nan")
-# The numeric details of a cluster that give no count away; any other is withheld.
-_HARMLESS = ("radius", "rows", "columns", "frequency", "gumbel_p_value", "recurrence_days")
-# A whole number that stands alone, and is not a number of something other than cases.
-_NUMBER = re.compile(
-    r"(?<![\w.,:/-])[1-9]\d*(?:,\d{3})*(?![\w%/-]|[.,:]\d)"
-    r"(?! (?:earlier )?(?:day|week|month|year|period|location|stream|replicate))"
-)
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Masked(Result):
-    """`whole` with NaN for each withheld number. `data` and `_window` are not masked."""
-
-    below: int
-    whole: Result
-
-    @cached_property
-    def clusters(self) -> pd.DataFrame:
-        table, shown = self.whole.clusters, self._findings.clusters
-        dropped = {key for one in self.whole._findings.clusters for key in one.details}
-        dropped -= {key for one in shown for key in one.details}
-        return _withheld(table.drop(columns=list(dropped)), np.isnan([c.observed for c in shown]))
-
-    @cached_property
-    def locations(self) -> pd.DataFrame:
-        table = self.whole.locations
-        totals = table["observed"].to_numpy(float, na_value=np.nan)
-        hidden = is_small(totals, self.below)
-        for cluster in self.whole._findings.clusters:
-            members = cluster.locations
-            hidden[members] |= protect(totals[members], self.below, self._leaves_little(cluster))
-        return _withheld(table, hidden)
-
-    def _leaves_little(self, cluster: Cluster) -> bool:
-        """Whether its members' totals, less its own total or its series, leave a small count."""
-        counts, first = self._window.filled[0][:, cluster.locations].sum(axis=1), self._window.start
-        own = counts[:, cluster.streams]
-        outside = np.delete(own, np.s_[cluster.start - first : cluster.end - first + 1], axis=0)
-        return bool(is_small([counts.sum() - own.sum(), *outside.ravel()], self.below).any())
-
-    @cached_property
-    def input(self) -> Account:
-        account = self.whole.input
-        table = self.whole.locations["observed"]
-        unlisted = account.cases_used - table.sum()
-        hidden = table[self.locations["observed"].isna()].sum()
-        telling = unlisted < self.below and unlisted + hidden > 0
-        aside = {
-            why: _WITHHELD if is_small(cases, self.below) else cases
-            for why, cases in account.set_aside.items()
-        }
-        if not telling and aside == account.set_aside:
-            return account
-        # In a line list the rows are the cases read, so they go too.
-        return Account(_WITHHELD, _WITHHELD if telling else account.cases_used, aside)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {**super().to_dict(), "mask_below": self.below}
+_KEYS = (
+    "format", "method", "date", "period", "start", "end", "score", "probability", "p_value",
+    "alarm", "threshold", "recurrence", "region_wide", "calibration", "events", "windows", "fit",
+    "completeness", "settings",
+)  # fmt: skip
+_DETAILS = ("event", "centre", "radius", "rows", "columns", "frequency", "sources")
+_STATISTICS = ("gumbel_p_value", "recurrence_days")
+_SHARES = ("denominator", "share", "expected_share")
+_COMPARISON = ["cluster", "column", "value", "observed", "usual", "share", "usual_share"]
+_LEAST_LIMIT = 3  # under a limit of 2, a withheld count could only be 1
 
 
-def masked(result: Result, below: int | None) -> Result:
-    """`result` with counts from 1 to `below` - 1 withheld; as it is, if there is no limit."""
-    if below is None:
-        return result
-    below = checks.whole("mask_below", below, least=2)
-    parts = {field.name: getattr(result, field.name) for field in fields(Result)}
-    clusters = [_masked_cluster(cluster, below) for cluster in result._findings.clusters]
-    parts["_findings"] = replace(result._findings, clusters=clusters)
-    parts["warnings"] = [_masked_text(warning, below) for warning in result.warnings]
-    if result.signals is not None:
-        parts["signals"] = _masked_signals(result.signals)
-    return Masked(**parts, below=below, whole=result)
+def shown(result: Result, mask_below: int | None, look_back: bool = False) -> View:
+    """The view of `result`, with counts from 1 to `mask_below` - 1 withheld if that is given."""
+    if mask_below is None:
+        return view_of(result, look_back)
+    return masked(view_of(result), checks.whole("mask_below", mask_below, least=2))
 
 
-def is_small(counts: ArrayLike, below: int) -> Flags:
-    return np.asarray(np.greater(counts, 0) & np.less(counts, below))
-
-
-def protect(parts: Floats, below: int, hide_one: bool = False) -> Flags:
-    """Which parts of a published total to withhold: the small ones, and enough to cover them.
-
-    The withheld parts must be two or more, sum to `below` or more, and not all be 1. Further
-    parts are taken from the smallest up, zeros last. `hide_one` withholds some in any case.
-    """
-    flat = parts.ravel()
-    hidden = is_small(flat, below)
-    if not (hide_one or hidden.any()):
-        return hidden.reshape(parts.shape)
-    spare = np.flatnonzero(~hidden & ~np.isnan(flat))
-    for part in spare[np.argsort(np.where(flat[spare] > 0, flat[spare], np.inf), kind="stable")]:
-        count, total = hidden.sum(), flat[hidden].sum()
-        if count >= 2 and total >= below and total != count:
-            break
-        hidden[part] = True
-    return hidden.reshape(parts.shape)
-
-
-def _withheld(table: pd.DataFrame, hidden: Flags) -> pd.DataFrame:
-    """The expected count goes with the observed one, which it and a score would give away."""
-    observed = table["observed"].astype("Int64").mask(hidden)
-    return table.assign(observed=observed, expected=table["expected"].mask(hidden))
-
-
-def _masked_cluster(cluster: Cluster, below: int) -> Cluster:
-    details = {
-        key: value
-        for key, value in cluster.details.items()
-        if isinstance(value, str) or key in _HARMLESS
+def masked(view: View, mask_below: int) -> View:
+    """What would overlap the published sums is left out: the region, and earlier periods."""
+    below = max(mask_below, _LEAST_LIMIT)
+    withheld = _withheld_clusters(view, below)
+    hidden = _withheld_locations(view, withheld, below)
+    order = _ranking(view.clusters, withheld)
+    clusters = [_cluster(view.clusters[at], view, withheld[at], at == 0, below) for at in order]
+    observed, expected = (np.where(hidden, np.nan, sums) for sums in (view.observed, view.expected))
+    account = _account(view, clusters, hidden, below)
+    watch = view.watch and _watch(view.watch, clusters, order)
+    rebuilt = {
+        "clusters": _cluster_table(view, clusters, order),
+        "locations": _location_table(view.document["locations"], hidden, order),
+        "comparison": _comparison_table(clusters),
+        "input": account.to_dict(),
+        "warnings": masked_warnings(view.warnings),
+        "signals": None if view.signals is None else masked_signals(view.signals),
+        "faults": watch and watch.faults,
     }
-    if is_small(cluster.observed, below):
-        return replace(cluster, observed=_WITHHELD, expected=_WITHHELD, details=details)
-    return replace(cluster, details=details)
+    public = {key: view.document[key] for key in _KEYS} | rebuilt
+    document = {key: public[key] for key in view.document if key in public}
+    return View(
+        start=view.start,
+        end=view.end,
+        score=view.score,
+        probability=view.probability,
+        p_value=view.p_value,
+        alarm=view.alarm,
+        clusters=clusters,
+        chances=None,
+        observed=observed,
+        expected=expected,
+        document={**document, "mask_below": mask_below},
+        places=view.places,
+        periods=view.periods,
+        streams=view.streams,
+        prospective=view.prospective,
+        scanned=view.scanned,
+        holds_one=False,
+        standing=view.standing,
+        history=view.history,
+        region=None,
+        earlier=[],
+        account=account,
+        source={},
+        watch=watch,
+        mask_below=mask_below,
+    )
 
 
-def _masked_text(text: str, below: int) -> str:
-    def vague(number: re.Match[str]) -> str:
-        return f"<{below}" if int(number[0].replace(",", "")) < below else number[0]
+def _own_counts(cluster: ClusterView, series: Series, start: int, end: int) -> Floats:
+    """The scanned counts of the cluster's locations and streams, from `start` to `end`."""
+    cells = slice(start - series.first, end + 1 - series.first), slice(len(cluster.streams))
+    return np.where(np.isnan(series.expected[cells]), np.nan, series.observed[cells])
 
-    return _NUMBER.sub(vague, text)
+
+def _withheld_clusters(view: View, below: int) -> list[bool]:
+    """Those whose total tells too much, or that overlap a stronger one and so differ by a few."""
+    taken, withheld = np.zeros(len(view.places), bool), []
+    for cluster in view.clusters:
+        parts = [(view.observed[cluster.locations] > 0).sum(), len(cluster.streams)]
+        parts.append(len(cluster.details.get("sources") or ()))
+        if cluster.series:
+            parts.append(
+                (_own_counts(cluster, cluster.series, cluster.start, cluster.end) > 0).sum()
+            )
+        overlaps = bool(taken[cluster.locations].any())
+        withheld.append(overlaps or is_telling(cluster.observed, max(parts), below))
+        taken[cluster.locations] = True
+    return withheld
 
 
-def _masked_signals(signals: pd.DataFrame) -> pd.DataFrame:
-    """Without their counts, which differ by a few from day to day, or notes, which may tell."""
-    return signals.assign(cases=None, cases_added=None, observed=None, expected=None, note=None)
+def _withheld_locations(view: View, withheld: Sequence[bool], below: int) -> Flags:
+    totals = view.observed
+    hidden = is_small(totals, below)
+    for cluster, gone in zip(view.clusters, withheld, strict=True):
+        if gone or is_small(_remainders(cluster, view), below).any():
+            hidden[cluster.locations] = totals[cluster.locations] > 0
+    for cluster in view.clusters:
+        members = np.sort(cluster.locations)
+        hidden[members] = cover(totals[members], below, hidden[members])
+    return hidden
+
+
+def _remainders(cluster: ClusterView, view: View) -> list[float]:
+    """The parts by which the totals of its locations exceed its own."""
+    whole = np.nansum(view.observed[cluster.locations])
+    assert cluster.series is not None
+    own = _own_counts(cluster, cluster.series, view.start, view.end)
+    outside = np.delete(own, np.s_[cluster.start - view.start : cluster.end - view.start + 1], 0)
+    return [whole - np.nansum(own), *outside.ravel()]
+
+
+def _ranking(clusters: Sequence[ClusterView], withheld: Sequence[bool]) -> list[int]:
+    """Withheld clusters, but for the first, trade places so that their order tells nothing."""
+    order = list(range(len(clusters)))
+    slots = [at for at in order[1:] if withheld[at]]
+    neutral = sorted(slots, key=lambda at: (not clusters[at].alarm, clusters[at].locations.min()))
+    for slot, at in zip(slots, neutral, strict=True):
+        order[slot] = at
+    return order
+
+
+def _cluster(cluster: ClusterView, view: View, gone: bool, first: bool, below: int) -> ClusterView:
+    """The first cluster keeps its statistics in any case, since they are the scan's own."""
+    scored = first or not gone
+    others = cluster.details.get("denominator", np.nan) - cluster.observed
+    keys = _DETAILS + _STATISTICS * scored + _SHARES * (not gone and not is_small(others, below))
+    return ClusterView(
+        start=cluster.start,
+        end=cluster.end,
+        score=cluster.score if scored else np.nan,
+        probability=cluster.probability if scored else None,
+        p_value=cluster.p_value if scored else None,
+        alarm=cluster.alarm,
+        locations=np.sort(cluster.locations),
+        streams=sorted(cluster.streams, key=view.streams.index),
+        observed=np.nan if gone else cluster.observed,
+        expected=np.nan if gone else cluster.expected,
+        recurrence=cluster.recurrence if scored else None,
+        low=cluster.low,
+        unequalled=scored and cluster.unequalled,
+        details={
+            key: sorted(value) if key == "sources" and value else value
+            for key, value in cluster.details.items()
+            if key in keys
+        },
+        members={},
+        series=_series(cluster, cluster.series, below) if cluster.series and not gone else None,
+        comparison=[] if gone else pooled(cluster.comparison, below),
+    )
+
+
+def _series(cluster: ClusterView, series: Series, below: int) -> Series:
+    """Its own streams. The baseline is levelled, since its steps follow the withheld counts."""
+    own = slice(len(cluster.streams))
+    observed, expected = series.observed[:, own].copy(), series.expected[:, own].copy()
+    span = slice(cluster.start - series.first, cluster.end + 1 - series.first)
+    observed[span] = _own_counts(cluster, series, cluster.start, cluster.end)
+    hidden = is_small(observed, below)
+    hidden[span] = cover(observed[span], below)
+    for part in (expected[: span.start], expected[span], expected[span.stop :]):
+        known = ~np.isnan(part)
+        mean = np.nansum(part, axis=0) / np.maximum(known.sum(axis=0), 1)
+        part[:] = np.where(known, mean, np.nan)
+    return Series(
+        first=series.first,
+        streams=series.streams[own],
+        observed=np.where(hidden, np.nan, observed),
+        expected=expected,
+        denominator=None,
+        hidden=hidden,
+    )
+
+
+def _account(view: View, clusters: Sequence[ClusterView], hidden: Flags, below: int) -> Account:
+    """The cases used are told only if, beyond all that is shown, they leave room for doubt."""
+    told, secrets, charted = np.nansum(view.observed[~hidden]), int(hidden.sum()), Counter[int]()
+    for cluster in clusters:
+        series = cluster.series
+        if hidden[cluster.locations].any():
+            told += np.nan_to_num(cluster.observed)
+        if series:
+            rows = np.arange(len(series.observed)) + series.first
+            inside = (rows >= cluster.start) & (rows <= cluster.end)
+            untold = ~inside if hidden[cluster.locations].any() else rows < view.start
+            told += np.nansum(series.observed[untold])
+            secrets += int(series.hidden.sum())
+            charted[series.first] += len(cluster.locations)
+    has_uncharted = view.start > 0 and charted[0] < len(view.places)
+    room = below * (secrets + 1) if has_uncharted or not secrets else np.inf
+    return masked_account(view.account, below, least=told + room)
+
+
+def _cluster_table(view: View, clusters: Sequence[ClusterView], order: list[int]) -> pd.DataFrame:
+    whole, ids = view.document["clusters"].iloc[order].reset_index(drop=True), view.places.ids
+    details = [key for key in whole if any(key in cluster.details for cluster in clusters)]
+
+    def column(name: str) -> list[Any]:
+        return [getattr(cluster, name) for cluster in clusters]
+
+    return pd.DataFrame(
+        {
+            "locations": [[ids[at] for at in members] for members in column("locations")],
+            "streams": column("streams"),
+            "start": whole["start"],
+            "end": whole["end"],
+            "observed": pd.array(np.rint(column("observed")), "Int64"),
+            **{name: column(name) for name in ("expected", "score", "probability", "p_value")},
+            "alarm": column("alarm"),
+            "recurrence": column("recurrence"),
+            **{key: [cluster.details.get(key) for cluster in clusters] for key in details},
+        }
+    )
+
+
+def _location_table(table: pd.DataFrame, hidden: Flags, order: list[int]) -> pd.DataFrame:
+    """A location's expected count and probabilities go with its count, which they would tell."""
+    ranks = {at + 1: rank for rank, at in enumerate(order, start=1)}
+    return table[["location", "name"]].assign(
+        **{name: table[name].mask(hidden) for name in ("probability", "observed", "expected")},
+        cluster=table["cluster"].map(ranks).astype("Int64"),
+        cluster_probability=table["cluster_probability"].mask(hidden),
+    )
+
+
+def _comparison_table(clusters: Sequence[ClusterView]) -> pd.DataFrame:
+    rows = [row for cluster in clusters for row in cluster.comparison]
+    return pd.DataFrame(rows, columns=_COMPARISON, dtype=object)
+
+
+def _watch(watch: Watch, clusters: Sequence[ClusterView], order: list[int]) -> Watch:
+    """A signal's own curve would overlap its cluster's, so it gets the cluster's."""
+    stories = []
+    for story in watch.stories:
+        own = sorted(order.index(at) for at in story.clusters)
+        series = clusters[own[0]].series if own else None
+        stories.append(
+            Story(
+                row=masked_signal(story.row),
+                locations=np.sort(story.locations),
+                alarms=[{key: alarm[key] for key in ("date", "start")} for alarm in story.alarms],
+                curve=series.summed(series.streams) if series else None,
+                clusters=own,
+                to_send=story.to_send,
+            )
+        )
+    return Watch(
+        analysis=watch.analysis,
+        stories=stories,
+        faults=masked_warnings(watch.faults),
+        overtaken=watch.overtaken,
+    )
+
+
+def without_account(view: View) -> View:
+    """For a masked view among several: what one analysis sets aside, another may withhold."""
+    account = masked_account(Account(0, 0), _LEAST_LIMIT, least=np.inf)
+    return replace(view, account=account, document={**view.document, "input": account.to_dict()})

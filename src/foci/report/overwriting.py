@@ -15,6 +15,9 @@ _OPENINGS = {
     "clusters.csv": "locations,streams,start,end,observed,expected,score,",
     "locations.csv": "location,name,probability,observed,expected,cluster,",
     "signals.csv": "id,status,locations,streams,start,first_seen,",
+    "cases.csv": r"cluster[,;]",
+    "summary.eml": "X-Mailer: foci",
+    "index.html": r'(?s).*<meta name="generator" content="foci',
     "map.geojson": _FEATURES + _FIRST + r'"location":.*"cluster_probability":',
     "clusters.geojson": _FEATURES + rf'(\r?\n\]|{_FIRST}"cluster": 1, "locations":)',
 }
@@ -22,7 +25,7 @@ _OPENING_BYTES = 10_000
 
 
 def refuse_foreign(paths: Iterable[Path]) -> None:
-    """Refuse to replace a table or a map that foci did not write."""
+    """Refuse to replace a file that foci did not write."""
     for path in paths:
         if path.name in _OPENINGS and _is_foreign(path):
             raise InputError(
@@ -39,6 +42,31 @@ def refuse_inputs(paths: Iterable[Path], inputs: Sequence[Path]) -> None:
                 f"{path} is an input, and the results would replace it. {_fix(path)}, or copy "
                 "that file to another name and read the copy."
             )
+
+
+def stale_cases(folder: Path, replaced: Iterable[Path]) -> Path | None:
+    """The case list that foci wrote with the files about to be `replaced`, if nobody changed it.
+
+    Its clusters would be those of another day, and it must not lie among masked files.
+    """
+    path = folder / "cases.csv"
+    with suppress(OSError):
+        written = path.stat().st_mtime_ns
+        if any(other.exists() and other.stat().st_mtime_ns == written for other in replaced):
+            return None if _is_foreign(path) else path
+    return None
+
+
+def remove(path: Path) -> None:
+    """Remove a file of foci's that is out of date, and leave any other."""
+    try:
+        if os.path.isfile(path) and not _is_foreign(path):  # noqa: PTH113
+            path.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot remove {path}, which is from an earlier run: {error.strerror or error}. "
+            "Close any program that has it open, and delete it."
+        ) from error
 
 
 def _fix(path: Path) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from foci.support.files import PathLike, replacing
+from foci.support.paths import as_path
 from foci.support.text import guarded, printable
 
 
@@ -21,7 +22,7 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
 def write_csv(frame: pd.DataFrame, path: PathLike) -> Path:
     with replacing(path) as scratch:
         scratch.write_bytes(csv_bytes(frame))
-    return Path(path)
+    return as_path(path)
 
 
 def joined(items: Any) -> str:

@@ -1,63 +1,59 @@
 """The summary of a scan on the terminal."""
 
+import pandas as pd
 from rich.table import Table
 
-from foci.report import verdict
+from foci.report import context, verdict
 from foci.report.console import console, facts, plain, table
-from foci.scans.findings import Cluster
-from foci.scans.result import Result
-from foci.support.text import plural
+from foci.scans.view import ClusterView, View
+from foci.support.text import listing, plural
 
 _STYLES = {True: "bold red", False: "bold green", None: "bold"}
 _COMMON = (
-    "This rise is hardly chance, but scores as high are common in these data, so it is within the "
+    "This is hardly chance, but scores as high are common in these data, so it is within the "
     "budget of false alarms. If earlier ones were real outbreaks, list them with --known."
 )
 
 
-def print_result(result: Result) -> None:
-    terminal, data = console(), result.data
-    terminal.print(plain(verdict.headline(result), _STYLES[result.alarm]), end="\n\n")
-    terminal.print(facts(verdict.particulars(result)))
-    if (
-        result.alarm is False
-        and result._findings.clusters
-        and _notable(result._findings.clusters[0])
-    ):
+def print_result(view: View) -> None:
+    terminal, clusters = console(), view.clusters
+    terminal.print(plain(verdict.headline(view), _STYLES[view.alarm]), end="\n\n")
+    compared = context.who(clusters[0]) if clusters else ()
+    terminal.print(facts([*verdict.particulars(view), *compared, *context.conditions(view)]))
+    if view.alarm is False and clusters and _notable(clusters[0]):
         terminal.print()
         terminal.print(plain(_COMMON))
-    others = result._findings.clusters[1:]
-    if others and (result.alarm is not False or _notable(others[0])):
+    if len(clusters) > 1 and (view.alarm is not False or _notable(clusters[1])):
         terminal.print()
-        terminal.print(_clusters(result))
-    size = f"{plural(len(data.locations), 'location')}, {plural(len(data.streams), 'stream')}"
+        terminal.print(_clusters(view))
+    size = f"{plural(len(view.places), 'location')}, {plural(len(view.streams), 'stream')}"
     terminal.print()
-    terminal.print(plain(f"{size}. {verdict.accounting(result.input)}.", "dim"))
+    terminal.print(plain(f"{size}. {verdict.accounting(view.account)}.", "dim"))
 
 
-def _notable(cluster: Cluster) -> bool:
+def _notable(cluster: ClusterView) -> bool:
     """Whether the model alone would call it an outbreak, however usual that is in these data."""
     return (cluster.probability or 0) > 0.9 or (cluster.p_value or 1) <= 0.01
 
 
-def _clusters(result: Result) -> Table:
-    data, clusters = result.data, result._findings.clusters
-    columns: dict[str, list[object]] = {
-        ">#": list(range(1, len(clusters) + 1)),
-        "Locations": [verdict.places(data, cluster, 2) for cluster in clusters],
-        "Streams": [verdict.streams(data, cluster, 2) for cluster in clusters],
-        ">From": [data.periods.start(cluster.start) for cluster in clusters],
-        ">To": [data.periods.end(cluster.end) for cluster in clusters],
-        ">Cases": [verdict.cases(cluster.observed) for cluster in clusters],
-        ">Expected": [verdict.amount(cluster.expected) for cluster in clusters],
-        ">Score": [f"{cluster.score:,.1f}" for cluster in clusters],
-        ">p": [f"{cluster.p_value:.3g}" if cluster.p_value else "" for cluster in clusters],
-        ">Alarm": ["yes" if alarm else "no" for alarm in result.clusters["alarm"]],
-    }
-    if result._scanner.prospective:
-        del columns[">To"]
-    if result.p_value is None:
-        del columns[">p"]
-    if result.alarm is None:
-        del columns[">Alarm"]
-    return table(columns, zip(*columns.values(), strict=True))
+def _clusters(view: View) -> Table:
+    """A column that would be empty is left out."""
+    rows = [
+        {
+            ">#": rank,
+            "Locations": verdict.places(view, cluster, 2),
+            "Streams": listing(cluster.streams, 2),
+            ">From": str(view.periods.start(cluster.start)),
+            ">To": "" if view.prospective else str(view.periods.end(cluster.end)),
+            ">Cases": verdict.cases(cluster.observed),
+            ">Expected": verdict.amount(cluster.expected),
+            ">Share": verdict.share(cluster.details.get("share")),
+            "Rate": "low" if cluster.low else "",
+            ">Score": "" if pd.isna(cluster.score) else f"{cluster.score:,.1f}",
+            ">p": f"{cluster.p_value:.3g}" if cluster.p_value else "",
+            ">Alarm": {True: "yes", False: "no", None: ""}[cluster.alarm],
+        }
+        for rank, cluster in enumerate(view.clusters, start=1)
+    ]
+    headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+    return table(headings, ([row[heading] for heading in headings] for row in rows))

@@ -1,16 +1,13 @@
-"""A result in plain words, for the terminal and the page alike."""
-
-from collections.abc import Mapping
-from typing import Any
+"""A result in plain words, for the terminal, the page, the map and the mail alike."""
 
 import pandas as pd
 
 from foci.data.account import Account
-from foci.data.counts import Counts
 from foci.data.periods import Periods
-from foci.scans.findings import Cluster
-from foci.scans.result import Result
+from foci.scans.view import Claim, ClusterView, View
 from foci.support.text import listing, plural
+
+Facts = list[tuple[str, str]]
 
 
 def when(periods: Periods, period: int) -> str:
@@ -21,84 +18,88 @@ def when(periods: Periods, period: int) -> str:
     return f"{start:%A} {start}" if start == end else f"the {periods.unit} {start} to {end}"
 
 
-def headline(result: Result) -> str:
+def headline(view: View) -> str:
     """One line: the verdict, and for an alarm what and where."""
-    data, date = result.data, when(result.data.periods, -1)
-    if not result._scanner.prospective:
-        start, end = data.periods.start(result._window.start), data.periods.end(-1)
-        date = f"{start} to {end}" if start != end else date
-    if result.alarm is None and result.p_value is not None and result._findings.clusters:
-        return f"Scan of {date}: the strongest cluster has p = {result.p_value:.3g}"
-    if result.alarm is None:
+    periods, date = view.periods, when(view.periods, -1)
+    if not view.prospective and periods.start(view.start) != periods.end(-1):
+        date = dates(periods, view)
+    if view.alarm is None and view.p_value is not None and view.clusters:
+        return f"Scan of {date}: the strongest cluster has p = {view.p_value:.3g}"
+    if view.alarm is None:
         return f"Scan of {date} (not ranked against history, so no verdict)"
-    date = f"{'on' if data.periods.unit == 'day' else 'in'} {date}"
-    if not result.alarm and not result._window.filled[1][-1].any():
+    date = f"{'on' if periods.unit == 'day' else 'in'} {date}"
+    if not view.alarm and not view.scanned:
         return f"Nothing to scan {date}: its counts are missing, or have no baseline"
-    if not result.alarm:
+    if not view.alarm:
         return f"No alarm {date}"
-    first = result._findings.clusters[0]
-    place = "across most of the region" if result.region_wide else f"in {places(data, first, 2)}"
-    return f"ALARM {date}: {streams(data, first, 3) if _named(data) else 'a rise'} {place}"
+    first = view.clusters[0]
+    wide = view.document["region_wide"]
+    place = "across most of the region" if wide else f"in {places(view, first, 2)}"
+    return f"ALARM {date}: {subject(view, first)} {place}"
 
 
-def particulars(result: Result) -> list[tuple[str, str]]:
+def subject(view: View, cluster: ClusterView) -> str:
+    """'nausea and fever', 'a rise', 'a fall in nausea'."""
+    if not has_names(view):
+        return "a fall" if cluster.low else "a rise"
+    return "a fall in " * cluster.low + listing(cluster.streams, 3)
+
+
+def particulars(view: View) -> Facts:
     """Labelled sentences on the first cluster and on how unusual the score is."""
-    data, clusters = result.data, result._findings.clusters
-    lines = []
-    if clusters:
-        first = clusters[0]
-        where = places(data, first, 8)
-        if result.region_wide:
-            where = f"Region-wide rise, strongest in {where}"
-        lines += [
-            ("Strongest" if result.alarm is False else "Where", where),
-            *_circle(data, first),
-            *[("Streams", streams(data, first, 8))] * _named(data),
-            ("When", span(data.periods, first)),
-            ("Cases", excess(first)),
-        ]
-    else:
-        lines.append(("Where", "No cluster was found"))
-    if result._reference is not None and clusters:
-        lines.append(("How unusual", rarity(result)))
-    if result.probability is not None:
-        before = percent(result.settings["prior"])
+    clusters, events = view.clusters, view.document["events"]
+    lines = _first_cluster(view) if clusters else [("Where", "No cluster was found")]
+    if view.standing is not None and clusters:
+        lines.append(("How unusual", rarity(view)))
+    if view.probability is not None:
+        before = percent(view.settings["prior"])
         lines.append(
-            ("Probability", f"{percent(result.probability)} under the model, from {before} before")
+            ("Probability", f"{percent(view.probability)} under the model, from {before} before")
         )
-    if result.p_value is not None:
-        lines.append(("p-value", _p_value(result.p_value, clusters[0].details if clusters else {})))
-    if result.alarm and _weak(result):
+    if view.p_value is not None:
+        lines.append(("p-value", _p_value(view)))
+    if view.alarm and is_weak(view):
         lines.append(
             ("Strength", "Weak: it passes the budget, but may well be one of its false alarms")
         )
-    if result.alarm and len(result.events) > 1:
-        likely = result.events[result.events["probability"] >= 0.05].head(3)
-        types = ", ".join(f"{name} {percent(share)}" for name, share in likely.to_numpy())
+    if view.alarm and len(events) > 1:
+        likely = events[events["probability"] >= 0.05].head(3)
+        types = ", ".join(f"{name} {percent(chance)}" for name, chance in likely.to_numpy())
         lines.append(("Type", types or "unclear"))
-    return [*lines, ("Score", standing(result))]
+    return [*lines, ("Score", standing(view))]
 
 
-def _weak(result: Result) -> bool:
-    if result.probability is not None:
-        return result.probability < 0.2
-    return result.p_value is not None and result.p_value > 0.01
+def _first_cluster(view: View) -> Facts:
+    first = view.clusters[0]
+    where = places(view, first, 8)
+    if view.document["region_wide"]:
+        where = f"Region-wide rise, strongest in {where}"
+    radius, unit = first.details.get("radius"), " km" if view.places.geographic else ""
+    lines = {
+        "Strongest" if view.alarm is False else "Where": where,
+        "Circle": radius and f"{amount(radius)}{unit} around {first.details['centre']}",
+        "Streams": has_names(view) and listing(first.streams, 8),
+        "When": span(view.periods, first),
+        "Cases": counts(first),
+        "Share": shares(first),
+        "New source": new_sources(first),
+    }
+    return [(label, text) for label, text in lines.items() if text]
 
 
-def _named(data: Counts) -> bool:
+def is_weak(claim: Claim) -> bool:
+    if claim.probability is not None:
+        return claim.probability < 0.2
+    return claim.p_value is not None and claim.p_value > 0.01
+
+
+def has_names(view: View) -> bool:
     """Whether the streams have names: a table without that column has the one stream "count"."""
-    return data.streams != ("count",)
+    return tuple(view.streams) != ("count",)
 
 
-def _circle(data: Counts, cluster: Cluster) -> list[tuple[str, str]]:
-    radius, unit = cluster.details.get("radius"), " km" if data.locations.geographic else ""
-    return (
-        [("Circle", f"{amount(radius)}{unit} around {cluster.details['centre']}")] if radius else []
-    )
-
-
-def _p_value(p_value: float, details: Mapping[str, Any]) -> str:
-    text = f"{p_value:.3g}"
+def _p_value(view: View) -> str:
+    text, details = f"{view.p_value:.3g}", view.clusters[0].details if view.clusters else {}
     if details.get("gumbel_p_value") is not None:
         text += f" (Gumbel {details['gumbel_p_value']:.2g})"
     if details.get("recurrence_days") is not None:
@@ -106,49 +107,76 @@ def _p_value(p_value: float, details: Mapping[str, Any]) -> str:
     return text
 
 
-def places(data: Counts, cluster: Cluster, most: int) -> str:
-    return listing(map(data.locations.label, cluster.locations), most)
+def places(view: View, cluster: ClusterView, most: int) -> str:
+    return listing(map(view.places.label, cluster.locations), most)
 
 
-def streams(data: Counts, cluster: Cluster, most: int) -> str:
-    return listing((data.streams[position] for position in cluster.streams), most)
+def dates(periods: Periods, claim: Claim) -> str:
+    start, end = periods.start(claim.start), periods.end(claim.end)
+    return f"{start}" if start == end else f"{start} to {end}"
 
 
-def span(periods: Periods, cluster: Cluster) -> str:
-    start, end = periods.start(cluster.start), periods.end(cluster.end)
-    dates = f"{start}" if start == end else f"{start} to {end}"
-    return f"{dates} ({plural(cluster.end - cluster.start + 1, periods.unit)})"
+def span(periods: Periods, claim: Claim) -> str:
+    return f"{dates(periods, claim)} ({plural(claim.end - claim.start + 1, periods.unit)})"
 
 
-def excess(cluster: Cluster) -> str:
+def counts(cluster: ClusterView) -> str:
     if pd.isna(cluster.observed):
         return "Too few to show"
     text = f"{cluster.observed:,.0f} observed, {amount(cluster.expected)} expected"
     if cluster.expected <= 0:
         return text
-    return f"{text} ({amount(cluster.observed / cluster.expected)} times as many)"
+    ratio = cluster.observed / cluster.expected
+    return (
+        f"{text} ({f'{1 - ratio:.0%} fewer' if cluster.low else f'{amount(ratio)} times as many'})"
+    )
 
 
-def rarity(result: Result) -> str:
+def shares(cluster: ClusterView) -> str:
+    """The cases as a share of the denominator; nothing without one."""
+    details = cluster.details
+    if details.get("share") is None:
+        return ""
+    whole, usual = details["denominator"], share(details["expected_share"])
+    return f"{share(details['share'])} of {whole:,.0f} visits or tests, {usual} expected"
+
+
+def new_sources(cluster: ClusterView) -> str:
+    names = cluster.details.get("sources")
+    if not names:
+        return ""
+    return f"Much of the rise comes from {listing(names)}, new or back after a silence"
+
+
+def rarity(view: View) -> str:
     """How the score ranks among the earlier ones, and the recurrence interval that follows."""
-    if result._reference is None or result.recurrence is None:
+    rank, unit, recurrence = view.standing, view.periods.unit, view.document["recurrence"]
+    if rank is None:
         return "Not ranked against history"
-    rank, unit = result._reference.standing(result.score), result.data.periods.unit
     kind = "earlier and simulated" if rank.earlier else "simulated"
     among = plural(rank.earlier + rank.simulated, f"{kind if rank.simulated else 'earlier'} {unit}")
     if not rank.as_high:
         return f"Higher than all {among}"
-    rate = f"about one {unit} in {result.recurrence:,.0f}" if result.recurrence >= 1.5 else "usual"
+    rate = f"about one {unit} in {recurrence:,.0f}" if recurrence >= 1.5 else "usual"
     once = " (an outbreak's run of high scores counts once)" if rank.merged else ""
     return f"{rank.as_high:,} of {among} scored as high{once}: {rate}"
 
 
-def standing(result: Result) -> str:
-    text = f"{result.score:,.2f} ({result.method})"
-    if result.threshold is None or not result._findings.clusters:
+def standing(view: View) -> str:
+    text, threshold = f"{view.score:,.2f} ({view.document['method']})", view.document["threshold"]
+    if threshold is None or not view.clusters:
         return text
-    budget = plural(result.settings["false_alarm_every"], result.data.periods.unit)
-    return f"{text}; the threshold is {result.threshold:,.2f}, for one false alarm in {budget}"
+    budget = plural(view.settings["false_alarm_every"], view.periods.unit)
+    return f"{text}; the threshold is {threshold:,.2f}, for one false alarm in {budget}"
+
+
+def masking(view: View) -> str:
+    if view.mask_below is None:
+        return ""
+    return (
+        f"Counts below {view.mask_below}, other than 0, are masked, as are some larger ones that "
+        "would give them away."
+    )
 
 
 def accounting(account: Account) -> str:
@@ -177,6 +205,13 @@ def amount(value: float) -> str:
     if pd.isna(value):
         return "masked"
     return f"{value:,.0f}" if value >= 100 else f"{value:.1f}" if value >= 1 else f"{value:.2g}"
+
+
+def share(fraction: float | None) -> str:
+    """A measured share, to two figures or the whole percent."""
+    if fraction is None or pd.isna(fraction):
+        return ""
+    return f"{fraction:.0%}" if fraction >= 0.0995 or not fraction else f"{amount(100 * fraction)}%"
 
 
 def percent(probability: float | None) -> str:

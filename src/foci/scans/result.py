@@ -32,7 +32,7 @@ class Result:
     """Whether something is happening, where, of what kind, and how sure that is.
 
     None stands for what a method does not give, and for the alarm of an uncalibrated scan. The
-    fields that begin with an underscore are for foci's own reports.
+    fields that begin with an underscore are foci's own: reports get a `View` in their place.
 
     fit: for each `stream`, the shares of its recent `counts` that fell `below` and `above` their
         forecast interval, and the `nominal` share on each side.
@@ -176,6 +176,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON values: ISO dates, and None in place of NaN."""
+        return dict(json_value(self._document()))
+
+    def _document(self) -> dict[str, Any]:
         periods, reference = self.data.periods, self._reference
         document = {
             "format": FORMAT,
@@ -208,7 +211,7 @@ class Result:
             document["faults"] = self.briefing.faults
         if self.comparison is not None:
             document["comparison"] = self.comparison
-        return {key: json_value(value) for key, value in document.items()}
+        return document
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)

@@ -5,44 +5,55 @@ from collections.abc import Iterable
 from typing import Any
 
 from foci.data.locations import Locations
-from foci.scans.result import Result, json_value
-from foci.support.arrays import Integers
+from foci.report.maps.antimeridian import cut, wrapped
+from foci.report.tables import joined
+from foci.scans.result import json_value
+from foci.scans.view import View
+from foci.support.arrays import Floats, Integers
 
 # Without this, a GIS would take x and y for degrees.
 _PLANE = {"type": "name", "properties": {"name": 'LOCAL_CS["x and y as given",UNIT["unknown",1]]'}}
 
 
-def locations_geojson(result: Result) -> str:
-    """The rows of `result.locations`, each with its shape or else its point."""
-    places = result.data.locations
-    drawn = [None] * len(places) if places.shapes is None else _geometries(places.shapes)
-    points = (f'{{"type":"Point","coordinates":[{x},{y}]}}' for x, y in places.coordinates.tolist())
+def locations_geojson(view: View) -> str:
+    """The rows of locations.csv, each with its shape or else its point."""
+    places = view.places
+    drawn = [None] * len(places) if places.shapes is None else _geometries(_shapes(places))
+    points = (f'{{"type":"Point","coordinates":[{x},{y}]}}' for x, y in _points(places).tolist())
     geometries = (shape or point for shape, point in zip(drawn, points, strict=True))
-    rows = result.locations.to_json(orient="records", lines=True, double_precision=15)
+    rows = view.document["locations"].to_json(orient="records", lines=True, double_precision=15)
     return _collection(places, rows.splitlines(), geometries)
 
 
-def clusters_geojson(result: Result) -> str:
-    """The rows of `result.clusters`, each with its members' shapes merged, and their points."""
-    places, table = result.data.locations, result.clusters.copy()
+def clusters_geojson(view: View) -> str:
+    """The rows of clusters.csv, each with its members' shapes merged, and their points."""
+    places, table = view.places, view.document["clusters"].copy()
     table.insert(0, "cluster", range(1, len(table) + 1))
     for name in ("locations", "streams"):  # not every GIS has lists
-        table[name] = table[name].map(";".join)
+        table[name] = table[name].map(joined)
     rows = (json.dumps(row, allow_nan=False) for row in json_value(table))
-    merged = (_merged(places, cluster.locations) for cluster in result._findings.clusters)
+    merged = (_merged(places, cluster.locations) for cluster in view.clusters)
     return _collection(places, rows, merged)
 
 
+def _points(places: Locations) -> Floats:
+    return wrapped(places.coordinates) if places.geographic else places.coordinates
+
+
+def _shapes(places: Locations, members: Integers | slice = slice(None)) -> Any:
+    assert places.shapes is not None
+    return cut(places.shapes[members]) if places.geographic else places.shapes[members]
+
+
 def _merged(places: Locations, members: Integers) -> str:
+    points = _points(places)[members]
     if places.shapes is None:
-        return json.dumps(
-            {"type": "MultiPoint", "coordinates": places.coordinates[members].tolist()}
-        )
+        return json.dumps({"type": "MultiPoint", "coordinates": points.tolist()})
     import shapely
 
-    shapes = shapely.make_valid(places.shapes[members])
+    shapes = shapely.make_valid(_shapes(places, members))
     bare = shapely.is_missing(shapes) | shapely.is_empty(shapes)
-    shapes[bare] = shapely.points(places.coordinates[members][bare])
+    shapes[bare] = shapely.points(points[bare])
     return str(_geometries([shapely.union_all(shapes)])[0])
 
 

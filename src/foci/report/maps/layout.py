@@ -1,19 +1,22 @@
 """Where each location goes on a map, for the pictures and the page alike."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from foci.data.locations import Locations
+from foci.data.locations import EARTH_RADIUS, Locations
 from foci.report.maps.insets import Inset, find_insets
 from foci.report.maps.rings import Rings
 from foci.support.arrays import Flags, Floats, Integers
-from foci.support.text import listing, plural
+from foci.support.text import listing, plural, printable
 
 _MOST_VERTICES = 150_000
 _FINEST = 1 / 20_000  # of the map's width: the first tolerance tried in simplifying
+_LAND_GRID = 150  # points are thinned to this many along a side before they are surrounded
+DEGREE = math.radians(EARTH_RADIUS)  # km
+_LONGEST_NAME = 24
 
 
 class Layout:
@@ -59,9 +62,68 @@ class Layout:
             return []
         return [self.locations.ids[place] for place in np.flatnonzero(self.dots)]
 
+    @cached_property
+    def land(self) -> Rings:
+        """Where no location has a shape: a smooth outline around the points, insets apart."""
+        main = np.ones(len(self.points), bool)
+        for inset in self.insets:
+            main[inset.members] = False
+        if not self.dots.all() or main.sum() < 5:
+            return Rings.none()
+        import shapely
+
+        stretch, step = np.array([1, self.aspect]), self.size.max() / _LAND_GRID
+        points = np.unique(np.round(self.points[main] * stretch / step), axis=0) * step
+        cloud = shapely.multipoints(points)
+        gap = max(math.sqrt(shapely.convex_hull(cloud).area / len(points)), 2 * step)
+        hull = shapely.concave_hull(cloud, min(3 * gap / self.size.max(), 1))
+        smooth = hull.buffer(1.6 * gap, quad_segs=6).buffer(-1.05 * gap, quad_segs=6)
+        return Rings.of([shapely.transform(smooth, lambda drawn: drawn / stretch)])
+
+    @cached_property
+    def frame(self) -> Floats:
+        """The corners of all that is drawn."""
+        corners = np.concatenate([self.bounds, self.land.vertices])
+        return np.stack([corners.min(axis=0), corners.max(axis=0)])
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Short names to write on the map: 'Trousdale County' of 'Trousdale County, Tennessee'."""
+        places = self.locations
+        pairs = zip(places.names or places.ids, places.ids, strict=True)
+        return [printable((name.split(",")[0] or key)[:_LONGEST_NAME]) for name, key in pairs]
+
+    @cached_property
+    def landmarks(self) -> Integers:
+        """All locations, in the order in which they get a name: the most populous first."""
+        people = self.locations.population
+        if people is None:
+            return np.random.default_rng(0).permutation(len(self.points))
+        return np.argsort(-np.nan_to_num(people), kind="stable")
+
+    def around(self, members: Integers) -> Floats:
+        """The corners of a close-up of `members`, which also holds some dozens of neighbours."""
+        own = self.rings.vertices[np.isin(self.rings.vertex_owners, members)]
+        marks, stretch = np.concatenate([self.points[members], own]), np.array([1, self.aspect])
+        middle = (marks.min(axis=0) + marks.max(axis=0)) / 2
+        distances = np.sort(np.abs((self.points - middle) * stretch).max(axis=1))
+        reach = max(distances[:30][-1], 0.65 * (np.ptp(marks, axis=0) * stretch).max())
+        if not 0 < reach < 0.18 * self.size.max():
+            return self.frame
+        return np.stack([middle - reach / stretch, middle + reach / stretch])
+
+    def length(self, corners: Floats) -> float | None:
+        """The length of a unit of x amid `corners`, in km if on Earth; None inside an inset."""
+        middle = corners.mean(axis=0)
+        if any(((i.frame[0] <= middle) & (middle <= i.frame[1])).all() for i in self.insets):
+            return None
+        return DEGREE * math.cos(math.radians(middle[1])) if self.locations.geographic else 1.0
+
     def notes(self) -> list[str]:
         """What a reader must know about the drawing."""
         notes = ["Insets are moved, and not to scale."] if self.insets else []
+        if len(self.land.vertices):
+            notes.append("Each dot is a location. The grey area around them is not a border.")
         if self.shapeless:
             count = plural(len(self.shapeless), "location")
             notes.append(f"Dots stand for {count} without a shape: {listing(self.shapeless, 4)}.")
@@ -112,6 +174,12 @@ class Layout:
 
             self.shapes = shapely.simplify(self.shapes, self.size.max() * _FINEST * coarseness)
             self.rings = Rings.of(self.shapes)
+
+
+@lru_cache(maxsize=2)
+def layout_of(locations: Locations) -> Layout:
+    """Kept, since the analyses of one run mostly share their locations."""
+    return Layout(locations)
 
 
 def _near(longitudes: Floats, middle: Floats | float) -> Floats:

@@ -1,17 +1,15 @@
 """How clusters are marked on a map, whatever draws it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from foci.report.maps.layout import Layout
 from foci.report.maps.rings import Rings
-from foci.report.maps.shading import INK, MUTED, stands_out
-from foci.scans.findings import Cluster
+from foci.report.maps.shading import INK, MUTED
+from foci.scans.view import MOST_CLUSTERS, ClusterView
 from foci.support.arrays import Floats, Integers
-
-MOST_CLUSTERS = 25  # that are numbered on a map or described on the page
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,18 +35,15 @@ class Mark:
         return (INK, "white") if self.bold else ("white", INK)
 
 
-def cluster_marks(
-    layout: Layout, clusters: Sequence[Cluster], alarms: Iterable[bool | None]
-) -> list[Mark]:
-    marks = []
-    for cluster, alarm in zip(clusters[:MOST_CLUSTERS], alarms, strict=False):
-        members, outline = cluster.locations, layout.outline(cluster.locations)
-        on_dot = bool(layout.dots[members[0]])
-        first = layout.points[members[0]]
-        top = first if on_dot else _top(outline, first)
-        dots = members[layout.dots[members]]
-        marks.append(Mark(outline, dots, top, on_dot, stands_out(cluster, alarm)))
-    return marks
+def cluster_marks(layout: Layout, clusters: Sequence[ClusterView]) -> list[Mark]:
+    return [mark(layout, cluster.locations, cluster.bold) for cluster in clusters[:MOST_CLUSTERS]]
+
+
+def mark(layout: Layout, members: Integers, bold: bool) -> Mark:
+    outline, first = layout.outline(members), layout.points[members[0]]
+    on_dot = bool(layout.dots[members[0]])
+    top = first if on_dot else _top(outline, first)
+    return Mark(outline, members[layout.dots[members]], top, on_dot, bold)
 
 
 def _top(outline: Rings, point: Floats) -> Floats:

@@ -1,119 +1,157 @@
-"""map.png. Pillow draws it, in a fraction of the time that Matplotlib takes just to be imported."""
+"""map.png, and a signal's picture for the mail.
+
+Pillow draws them, in a fraction of the time that Matplotlib takes just to be imported.
+"""
 
 import io
-import textwrap
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import takewhile
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 
-from foci.report import verdict
-from foci.report.assets import package_folder
-from foci.report.maps.layout import Layout
-from foci.report.maps.marks import Mark
-from foci.report.maps.rings import Rings
-from foci.report.maps.scene import Scene
-from foci.report.maps.shading import ALARM, INK, MUTED, RULE, Shading
-from foci.scans.result import Result
-from foci.support.arrays import Floats
-from foci.support.text import printable
+from foci.report import signal_words, verdict
+from foci.report.maps.curve import curve_image
+from foci.report.maps.layout import Layout, layout_of
+from foci.report.maps.lettering import font, wrapped
+from foci.report.maps.marks import Mark, cluster_marks, mark
+from foci.report.maps.notes import map_notes
+from foci.report.maps.shading import ALARM, INK, MUTED, RULE, Shading, by_findings, by_membership
+from foci.report.maps.sheet import Sheet, badge
+from foci.scans.view import ClusterView, Story, View
+from foci.support.arrays import Integers
+from foci.support.text import listing
 
 # In pixels:
-_WIDTH, _MARGIN = 1200, 40
-_TALLEST, _FLATTEST = 860, 240  # the map
-_FINE = 2  # the map is drawn this much larger and then reduced, which smooths its edges
+_WIDTH, _MARGIN = 1200, 36
+_INNER = _WIDTH - 2 * _MARGIN
+_FLATTEST, _CLOSE_UP = 430, 440
+_MOST_LISTED, _LISTED_IF_QUIET = 8, 3  # clusters
 
 
-def map_png(result: Result, layout: Layout) -> bytes:
-    """The verdict, the map, its legend and its notes, from the top down."""
-    scene, sheet = Scene.of(result, layout), _Sheet(layout)
-    sheet.shade(scene.shading)
-    sheet.mark(scene.marks)
-    drawn = sheet.image.reduce(_FINE)
+def map_png(view: View) -> bytes:
+    """From the top down: the verdict, the map, its key, the clusters with their counts, notes."""
+    layout, shading = layout_of(view.places), by_findings(view)
+    leading = list(takewhile(lambda cluster: cluster.bold, view.clusters[:_MOST_LISTED]))
+    listed = leading or view.clusters[:_LISTED_IF_QUIET]
+    marks = [(str(n), one) for n, one in enumerate(cluster_marks(layout, listed), start=1)]
+    names: dict[int, str] = {}
+    for cluster in listed:
+        names |= _counted(cluster, (layout.names[at] for at in cluster.locations))
+    focus = leading[0].locations if leading else None
+    analysis = f"{view.watch.analysis}: " if view.watch and view.watch.analysis else ""
+    notes = [map_notes(view, layout, len(listed))]
+    if view.mask_below:
+        notes.append(f"Counts below {view.mask_below} are masked.")
+    elif listed:
+        notes.insert(0, "After each name are its cases in the cluster.")
+    return _png(
+        _text(analysis + verdict.headline(view), 25, ALARM if view.alarm else INK, bold=True),
+        _maps(layout, shading, marks, names, focus, 700),
+        _key(shading),
+        *(_entry(view, at, *marked) for at, marked in enumerate(marks)),
+        _text(" ".join(notes), 15, MUTED, most=5),
+    )
 
-    title = textwrap.wrap(printable(verdict.headline(result)), 74, max_lines=3, placeholder=" ...")
-    notes = textwrap.wrap(printable(scene.notes), 145)
-    top = 32 + 32 * len(title)
-    bottom = top + drawn.height
-    image = Image.new("RGB", (_WIDTH, bottom + 90 + 20 * len(notes)), "white")
-    image.paste(drawn, (0, top))
-    draw, colour = ImageDraw.Draw(image), ALARM if result.alarm else INK
-    draw.text((_MARGIN, 30), "\n".join(title), colour, _font(24, "-Bold"), spacing=9)
-    _legend(draw, scene.shading, bottom)
-    draw.text((_MARGIN, bottom + 70), "\n".join(notes), MUTED, _font(14), spacing=6)
+
+def signal_png(view: View, story: Story) -> bytes:
+    """Where the signal is, and its curve."""
+    layout, row, members = layout_of(view.places), story.row, story.locations
+    title = f"{row['id']}: {signal_words.subject(row, signal_words.labels(view), 3)}"
+    blocks = [_text(title, 24, INK, bold=True)]
+    if len(members):
+        names = {at: layout.names[at] for at in members.tolist()}
+        shading = by_membership(len(layout.points), members, row["id"], warm=True)
+        marks = [(row["id"], mark(layout, members, bold=True))]
+        blocks.append(_maps(layout, shading, marks, names, members, 520))
+    if story.curve:
+        blocks.append(curve_image(story.curve, view.periods, story.span(view.periods), _INNER))
+    return _png(*blocks, _text(" ".join(layout.notes()), 15, MUTED))
+
+
+def _counted(cluster: ClusterView, names: Iterable[str]) -> dict[int, str]:
+    """By location, its name and, unless they are masked, its cases in the cluster."""
+    if cluster.members:
+        pairs = zip(names, cluster.members["observed"], strict=True)
+        names = (f"{name}: {count:,.0f}" for name, count in pairs)
+    return dict(zip(cluster.locations.tolist(), names, strict=True))
+
+
+def _maps(
+    layout: Layout,
+    shading: Shading,
+    marks: Sequence[tuple[str, Mark]],
+    names: Mapping[int, str],
+    focus: Integers | None,
+    tallest: int,
+) -> Image.Image:
+    """The whole map and, beside it, a close-up of `focus` if that would be small."""
+    corners = layout.frame if focus is None else layout.around(focus)
+    alone = corners is layout.frame
+    width = _INNER if alone else _INNER - _CLOSE_UP - 16
+    across, down = np.ptp(layout.frame, axis=0) * [1, layout.aspect]
+    height = int(np.clip(width * down / max(across, down / 9), _FLATTEST, tallest))
+    whole = Sheet(layout, layout.frame, (width, height))
+    if alone:
+        return whole.draw(shading, marks, names)
+    block = Image.new("RGB", (_INNER, height), "white")
+    block.paste(whole.draw(shading, marks, {}, corners))
+    side = min(_CLOSE_UP, height)
+    near = Sheet(layout, corners, (_CLOSE_UP, side)).draw(shading, marks, names)
+    ImageDraw.Draw(near).rectangle((0, 0, _CLOSE_UP - 1, side - 1), outline=INK)
+    block.paste(near, (_INNER - _CLOSE_UP, (height - side) // 2))
+    return block
+
+
+def _key(shading: Shading) -> Image.Image:
+    block = Image.new("RGB", (_INNER, 34), "white")
+    draw = ImageDraw.Draw(block)
+    draw.text((0, 13), shading.title, INK, font(16, True), "lm")
+    left = font(16, True).getlength(shading.title) + 24
+    for label, colour in zip(shading.labels, shading.colours, strict=True):
+        draw.rectangle((left, 5, left + 26, 21), colour, RULE)
+        draw.text((left + 33, 13), label, INK, font(16), "lm")
+        left += font(16).getlength(label) + 55
+    draw.line((0, 33, _INNER, 33), RULE)
+    return block
+
+
+def _entry(view: View, at: int, number: str, marked: Mark) -> Image.Image:
+    cluster, stories = view.clusters[at], view.watch.stories if view.watch else []
+    names = list(_counted(cluster, map(view.places.label, cluster.locations)).values())
+    signals = [f"Signal {story.row['id']}" for story in stories if at in story.clusters]
+    facts = [*signals, verdict.span(view.periods, cluster), verdict.counts(cluster)]
+    what = f"{verdict.subject(view, cluster)} in {listing(names, 4)}"
+    lines = (
+        _text(what, 18, INK, bold=True, indent=40, most=2),
+        _text(". ".join(filter(None, [*facts, verdict.shares(cluster)])), 17, INK, indent=40),
+    )
+    block = _stacked(lines, gap=0, margin=0)
+    badge(ImageDraw.Draw(block), 13, 13, number, marked)
+    return block
+
+
+def _text(
+    text: str, size: int, colour: str, bold: bool = False, indent: int = 0, most: int = 3
+) -> Image.Image:
+    face, step = font(size, bold), round(1.4 * size)
+    lines = wrapped(text, face, _INNER - indent, most)
+    block = Image.new("RGB", (_INNER, step * len(lines) + 1), "white")
+    for row, line in enumerate(lines):
+        ImageDraw.Draw(block).text((indent, step * (row + 0.5)), line, colour, face, "lm")
+    return block
+
+
+def _stacked(blocks: Sequence[Image.Image], gap: int, margin: int) -> Image.Image:
+    height = sum(block.height + gap for block in blocks) - gap
+    image, top = Image.new("RGB", (_INNER + 2 * margin, height + 2 * margin), "white"), margin
+    for block in blocks:
+        image.paste(block, (margin, top))
+        top += block.height + gap
+    return image
+
+
+def _png(*blocks: Image.Image) -> bytes:
     file = io.BytesIO()
-    image.save(file, "png", compress_level=1)
+    _stacked(blocks, 12, _MARGIN).save(file, "png", compress_level=1)
     return file.getvalue()
-
-
-class _Sheet:
-    """The map alone."""
-
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        scale = 1 / (layout.size / [_WIDTH - 2 * _MARGIN, _TALLEST]).max()
-        height = round(max(layout.size[1] * scale, _FLATTEST)) + 2 * _MARGIN
-        self.image = Image.new("RGB", (_FINE * _WIDTH, _FINE * height), "white")
-        self._draw = ImageDraw.Draw(self.image)
-        self._scale = _FINE * scale * np.array([1, -layout.aspect])
-        self._middle = _FINE * np.array([_WIDTH, height + _MARGIN / 4]) / 2
-        self._radius = _FINE * float(np.clip(110 / np.sqrt(len(layout.points)), 1.5, 11))
-        for inset in layout.insets:
-            (left, bottom), (right, top) = self._pixels(inset.frame)
-            self._draw.rectangle((left, top, right, bottom), outline=RULE, width=_FINE)
-            title, corner = printable(inset.title[:24]), (left + 5 * _FINE, bottom - 4 * _FINE)
-            self._draw.text(corner, title, MUTED, _font(13 * _FINE), anchor="ld")
-
-    def shade(self, shading: Shading) -> None:
-        layout, line = self._layout, _FINE if len(shading.classes) < 500 else 1
-        colours = np.array(shading.colours)[shading.classes].tolist()
-        rings, areas = self._paths(layout.rings), layout.rings.areas()
-        # Larger rings first, and a hole before the enclave that fills it.
-        for ring in np.lexsort((-areas, -np.abs(areas).astype(np.float32))):
-            hole = areas[ring] > 0
-            self._draw.polygon(rings[ring], "white" if hole else colours[layout.rings.owners[ring]])
-        for path in rings:
-            self._draw.line(path, RULE, line)
-        edge = MUTED if len(colours) < 5000 else RULE
-        centres, darkest_last = self._pixels(layout.points), np.argsort(shading.classes)
-        for place in darkest_last[layout.dots[darkest_last]].tolist():
-            self._draw.circle(centres[place], self._radius, colours[place], edge, line)
-
-    def mark(self, marks: list[Mark]) -> None:
-        for mark in marks:
-            colour, line = mark.colour, 2 * _FINE + 1 if mark.bold else _FINE + 1
-            for path in self._paths(mark.outline):
-                self._draw.line(path, colour, line, "curve")
-            for centre in self._pixels(self._layout.points[mark.dots]):
-                ring = min(line, round(self._radius / 3))
-                self._draw.circle(centre, 1.45 * self._radius, None, colour, ring)
-        half, font = 11 * _FINE, _font(13 * _FINE, "-Bold")
-        for rank, mark in reversed(list(enumerate(marks, start=1))):
-            x, y = self._pixels(mark.top)
-            y -= half + 4 * _FINE + mark.on_dot * 1.45 * self._radius
-            paper, ink = mark.badge
-            box = (x - half, y - half, x + half, y + half)
-            self._draw.rounded_rectangle(box, 5 * _FINE, paper, INK, _FINE)
-            self._draw.text((x, y), str(rank), ink, font, anchor="mm")
-
-    def _pixels(self, points: Floats) -> Any:
-        return ((points - self._layout.bounds.mean(axis=0)) * self._scale + self._middle).tolist()
-
-    def _paths(self, rings: Rings) -> list[Any]:
-        return [list(map(tuple, self._pixels(ring))) for ring in rings.split()]
-
-
-def _legend(draw: ImageDraw.ImageDraw, shading: Shading, top: int) -> None:
-    font = _font(16)
-    draw.text((_WIDTH / 2, top), shading.title, INK, _font(16, "-Bold"), anchor="ma")
-    widths = [font.getlength(label) + 62 for label in shading.labels]
-    left = (_WIDTH - sum(widths) + 24) / 2
-    for label, colour, width in zip(shading.labels, shading.colours, widths, strict=True):
-        draw.rectangle((left, top + 30, left + 30, top + 46), colour, RULE)
-        draw.text((left + 38, top + 38), label, INK, font, anchor="lm")
-        left += width
-
-
-def _font(size: int, style: str = "") -> ImageFont.FreeTypeFont:
-    fonts = package_folder("matplotlib", "matplotlib") / "mpl-data" / "fonts" / "ttf"
-    return ImageFont.truetype(fonts / f"DejaVuSans{style}.ttf", size)

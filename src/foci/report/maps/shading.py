@@ -8,17 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foci.scans.findings import Cluster, Findings
+from foci.scans.view import Outcome
 from foci.support.arrays import Floats, Integers
 
 INK, MUTED, RULE = "#1b2430", "#566270", "#b4bcc6"
-ALARM, CALM = "#b3340b", "#2a6496"
-_BLANK, _UNKNOWN = "#f3f4f1", "#c4c4c4"
+ALARM, CALM, LAND = "#b3340b", "#2a6496", "#e6e9e2"
+_BLANK, _UNKNOWN, _LOW = "#f3f4f1", "#c4c4c4", "#5f9e8f"
 _WARM = ("#feeccb", "#fdcf8f", "#f9a050", "#e2621d", "#9e2a08")
 _COOL = ("#e0ebf4", "#bcd5e8", "#8bb6d8", "#548fc0", "#235a8c")
 _CHANCES = (0.01, 0.05, 0.2, 0.5, 0.9)
 _CHANCE_LABELS = ("Under 1%", "1–5%", "5–20%", "20–50%", "50–90%", "Over 90%")  # noqa: RUF001
-SIGNIFICANT = 0.05
 _BEYOND_CHANCE = 2.0  # standard deviations
 
 
@@ -32,40 +31,24 @@ class Shading:
     classes: Integers
 
 
-def stands_out(found: Cluster | Findings, alarm: bool | None) -> bool:
-    """Whether to draw it boldly: by its alarm or, with no verdict, its p-value or probability."""
-    if alarm is not None:
-        return bool(alarm)
-    if found.p_value is not None:
-        return bool(found.p_value <= SIGNIFICANT)
-    return bool(found.probability and found.probability > 0.5)
-
-
-def location_probabilities(findings: Findings) -> Floats | None:
-    """The posterior map, with each later cluster as the scan that found it saw it."""
-    if findings.probabilities is None:
-        return None
-    shown = findings.probabilities.copy()
-    for cluster in findings.clusters[1:]:
-        if cluster.location_probabilities is not None:
-            members = cluster.locations
-            shown[members] = np.maximum(shown[members], cluster.location_probabilities)
-    return shown
-
-
-def by_findings(findings: Findings, count: int, alarm: bool | None) -> Shading:
+def by_findings(found: Outcome) -> Shading:
     """Probabilities where the method gives them, and otherwise its clusters."""
-    warm = bool(findings.clusters) and stands_out(findings, alarm)
-    ramp = _WARM if warm else _COOL
-    chances = location_probabilities(findings)
-    if chances is not None:
-        classes = np.searchsorted(_CHANCES, np.nan_to_num(chances), side="right")
+    ramp = _WARM if found.clusters and found.bold else _COOL
+    if found.chances is not None:
+        classes = np.searchsorted(_CHANCES, np.nan_to_num(found.chances), side="right")
         return Shading("Probability of being affected", _CHANCE_LABELS, (_BLANK, *ramp), classes)
+    labels = ("In no cluster", "In another cluster", "In the strongest cluster", "In a low cluster")
+    classes = np.zeros(len(found.observed), np.int64)
+    for rank, cluster in reversed(list(enumerate(found.clusters))):
+        classes[cluster.locations] = 3 if cluster.low else 1 if rank else 2
+    used = 3 + any(cluster.low for cluster in found.clusters)
+    return Shading("Clusters", labels[:used], (_BLANK, ramp[1], ramp[3], _LOW)[:used], classes)
+
+
+def by_membership(count: int, members: Integers, title: str, warm: bool) -> Shading:
     classes = np.zeros(count, np.int64)
-    for rank, cluster in reversed(list(enumerate(findings.clusters))):
-        classes[cluster.locations] = 1 if rank else 2
-    labels = ("In no cluster", "In another cluster", "In the strongest cluster")
-    return Shading("Clusters", labels, (_BLANK, ramp[1], ramp[3]), classes)
+    classes[members] = 1
+    return Shading(title, ("Outside", "Inside"), (_BLANK, _WARM[3] if warm else _COOL[2]), classes)
 
 
 def by_excess(observed: Floats, expected: Floats) -> Shading:

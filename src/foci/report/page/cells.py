@@ -1,6 +1,6 @@
 """Tables of text for the page, and values of any shape as their cells."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,17 +12,23 @@ MOST_ITEMS = 24  # of any other list
 
 @dataclass(frozen=True)
 class Table:
-    """A heading that starts with '>' sets its column to the right. `more` rows are left out."""
+    """A heading that starts with '>' sets its column to the right.
+
+    more: how many rows are left out. marked: the positions of the rows to stress.
+    """
 
     headings: list[str]
     rows: list[tuple[str, ...]]
-    more: int = 0
+    more: int
+    marked: Sequence[int]
 
     @classmethod
-    def of(cls, columns: Mapping[str, list[str]], more: int = 0) -> "Table":
+    def of(
+        cls, columns: Mapping[str, list[str]], more: int = 0, marked: Sequence[int] = ()
+    ) -> "Table":
         """The columns that have any text."""
         kept = {heading: cells for heading, cells in columns.items() if any(cells)}
-        return cls(list(kept), list(zip(*kept.values(), strict=True)), more)
+        return cls(list(kept), list(zip(*kept.values(), strict=True)), more, marked)
 
 
 def as_text(value: Any) -> str:

@@ -1,26 +1,66 @@
 """Rendering the templates. Every value is escaped, so users' text stays text."""
 
+import base64
+import hashlib
+import json
+from collections.abc import Mapping
 from functools import cache
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
 
 from foci.report import verdict
-from foci.support.text import plural
+from foci.support.text import plural, printable
+
+_TEMPLATES = Path(__file__).with_name("templates")
 
 
 def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values)
 
 
+def render_page(
+    template: str, scripts: tuple[str, ...], data: Mapping[str, Any], **values: Any
+) -> str:
+    """One file, which holds its data, styles and scripts and may load nothing else."""
+    style, script = _joined("page.css", "print.css"), _joined(*scripts)
+    policy = (
+        f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "
+        "img-src data:; base-uri 'none'; form-action 'none'"
+    )
+    # With no "<" in it, no name can close the element that holds the data.
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+    trusted = {"style": style, "script": script, "policy": policy, "data_json": text}
+    return render(template, data=data, **values, **{k: Markup(v) for k, v in trusted.items()})
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("foci.report.page"),
+        loader=FileSystemLoader(_TEMPLATES),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=_without_controls,
+        auto_reload=False,
     )
-    environment.filters.update(percent=verdict.percent, plural=plural)
+    environment.filters.update(percent=verdict.percent, share=verdict.share, plural=plural)
+    environment.globals.update(version=version("foci"))
     return environment
+
+
+def _without_controls(value: Any) -> Any:
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+@cache
+def _joined(*names: str) -> str:
+    return "\n".join((_TEMPLATES / name).read_text(encoding="utf-8") for name in names)
+
+
+def _digest(source: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"

@@ -1,84 +1,87 @@
-"""The page's words on the scan as a whole: its mood, signals, input and settings."""
+"""The page's words on the scan as a whole: its mood, fit, input and settings."""
 
 from collections.abc import Mapping
-from typing import Any
 
-from foci.report import verdict
+from foci.report import signal_words, verdict
 from foci.report.maps.layout import Layout
-from foci.report.maps.shading import stands_out
-from foci.report.masking import Masked
 from foci.report.page.cells import MOST_ITEMS, MOST_MEMBERS, Table, as_label, as_text
-from foci.scans.result import Result, json_value
+from foci.scans.view import View
 from foci.support.text import listing, plural
 
 _SHORT_SETTING = 20  # characters
 
 
-def mood(result: Result) -> str:
-    """'alarm', 'quiet', or 'unranked' for a scan that has no verdict."""
-    return {True: "alarm", False: "quiet", None: "unranked"}[result.alarm]
+def title(view: View) -> str:
+    """A monitor's page leads with its signals, and a scan's with its verdict."""
+    if view.watch is None or view.signals is None:
+        return verdict.headline(view)
+    tally = signal_words.tally(view.signals.to_dict("records"))
+    if view.watch.faults and not (view.signals["status"] == "new").any():
+        return "The monitor could not do its job"
+    return f"{tally} as of {verdict.when(view.periods, -1)}"
 
 
-def reassurance(result: Result) -> str:
+def mood(view: View) -> str:
+    """'alarm', 'fault' or 'quiet', for the colour of the title."""
+    if view.watch is None:
+        return "alarm" if view.alarm else "quiet"
+    if any(story.to_send for story in view.watch.stories):
+        return "alarm"
+    return "fault" if view.watch.faults else "quiet"
+
+
+def reassurance(view: View) -> str:
     """Why a cluster is shown, and may even look likely, although there is no alarm."""
-    if result.alarm is not False or not result._findings.clusters:
+    if view.alarm is not False or not view.clusters:
         return ""
-    unit = result.data.periods.unit
-    if stands_out(result._findings, None):
+    if view.improbable:
         return (
-            f"Cases are above their baseline, but too many earlier {unit}s scored as high for "
-            "this to be an alarm. The clusters below may still deserve a look."
+            f"Cases differ from their baseline, but too many earlier {view.periods.unit}s scored "
+            "as high for this to be an alarm. The clusters below may still deserve a look."
         )
     return "Nothing passes the alarm threshold. The strongest cluster is shown for reference."
 
 
-def signal_table(result: Result) -> Table | None:
-    """The monitor's news. A signal may name a location that the data no longer have."""
-    if result.signals is None:
+def fit_table(view: View) -> Table | None:
+    fit = view.document["fit"]
+    if fit is None or fit.empty:
         return None
-    rows, places = json_value(result.signals), result.data.locations
-    labels = {key: places.label(position) for position, key in enumerate(places.ids)}
-    named = [listing((labels.get(key, key) for key in row["locations"]), 3) for row in rows]
-    judged = [(row["verdict"].replace("undecided", ""), row["note"]) for row in rows]
     return Table.of(
         {
-            "Signal": [row["id"] for row in rows],
-            "Status": [_status(row) for row in rows],
-            "Streams": [listing(row["streams"], 3) for row in rows],
-            "Locations": named,
-            ">First seen": [as_text(row["first_seen"]) for row in rows],
-            ">Last alarm": [as_text(row["last_seen"]) for row in rows],
-            ">Cases": [as_text(row["cases"]) for row in rows],
-            ">Added": [as_text(row["cases_added"]) for row in rows],
-            "Verdict": [": ".join(filter(None, pair)) for pair in judged],
+            "Stream": list(fit["stream"]),
+            ">Counts": [f"{count:,.0f}" for count in fit["counts"]],
+            ">Below": [verdict.share(share) for share in fit["below"]],
+            ">Above": [verdict.share(share) for share in fit["above"]],
+            ">Aim": [verdict.share(share) for share in fit["nominal"]],
         }
     )
 
 
-def _status(signal: Mapping[str, Any]) -> str:
-    if signal["merged_into"]:
-        return f"Merged into {signal['merged_into']}"
-    return "Withdrawn" if signal["withdrawn"] else as_label(signal["status"])
+def completeness(view: View) -> list[tuple[str, float]]:
+    """The latest period first."""
+    table = view.document["completeness"]
+    if table is None:
+        return []
+    latest = table.sort_values("date", ascending=False).head(MOST_ITEMS)
+    return [(as_text(date), share) for date, share in latest[["date", "share"]].to_numpy()]
 
 
-def input_facts(result: Result, layout: Layout) -> list[tuple[str, str]]:
-    data, shapeless = result.data, layout.shapeless
-    source = {} if isinstance(result, Masked) else data.source  # it may count rows
-    span = f"{data.periods.start(0)} to {data.periods.end(-1)}"
+def input_facts(view: View, layout: Layout) -> verdict.Facts:
+    periods, shapeless = view.periods, layout.shapeless
     return [
-        ("Account", verdict.accounting(result.input)),
-        ("Time", f"{plural(len(data.periods), data.periods.unit)}, {span}"),
-        ("Places", plural(len(data.locations), "location")),
+        ("Account", verdict.accounting(view.account)),
+        ("Time", f"{plural(len(periods), periods.unit)}, {periods.start(0)} to {periods.end(-1)}"),
+        ("Places", plural(len(view.places), "location")),
         *([("Without a shape", listing(shapeless, MOST_MEMBERS))] if shapeless else []),
-        ("Streams", listing(data.streams, MOST_ITEMS)),
-        *((as_label(label), text) for label, text in source.items()),
+        ("Streams", listing(view.streams, MOST_ITEMS)),
+        *((as_label(label), text) for label, text in view.source.items()),
     ]
 
 
-def setting_texts(result: Result) -> list[tuple[str, str]]:
+def setting_texts(view: View) -> verdict.Facts:
     """Under the names that a settings file gives them; the short ones first."""
     texts = []
-    for name, value in result.settings.items():
+    for name, value in view.settings.items():
         weights = list(value.values()) if isinstance(value, Mapping) else []
         if weights and all(weight == 1 / len(weights) for weight in weights):
             texts.append((name, as_text(list(value)) + " (equally likely)" * (len(value) > 1)))

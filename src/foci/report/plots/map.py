@@ -9,12 +9,12 @@ from matplotlib.collections import PathCollection
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
 
-from foci.report.maps.layout import Layout
-from foci.report.maps.marks import Mark
+from foci.report.maps.layout import Layout, layout_of
+from foci.report.maps.marks import Mark, cluster_marks
+from foci.report.maps.notes import map_notes
 from foci.report.maps.rings import Rings
-from foci.report.maps.scene import Scene
-from foci.report.maps.shading import MUTED, RULE, Shading
-from foci.scans.result import Result
+from foci.report.maps.shading import LAND, MUTED, RULE, Shading, by_findings
+from foci.scans.view import View
 from foci.support.arrays import Flags, Integers
 from foci.support.text import printable
 
@@ -24,20 +24,19 @@ def literal(text: str, width: int = 70) -> str:
     return textwrap.fill(printable(text), width).replace("$", r"\$")
 
 
-def draw_map(result: Result, ax: Axes) -> None:
+def draw_map(view: View, ax: Axes) -> None:
     """The map, above its legend and notes."""
-    layout = Layout(result.data.locations)
-    scene = Scene.of(result, layout)
-    shading = scene.shading
+    layout, shading = layout_of(view.places), by_findings(view)
+    _draw_rings(ax, layout.land, np.ones(1, bool), facecolor=LAND, edgecolor="none")
     _draw_locations(ax, layout, shading)
-    _draw_clusters(ax, layout, scene.marks)
+    _draw_clusters(ax, layout, cluster_marks(layout, view.clusters))
     for inset in layout.insets:
         corner, size = inset.frame[0], np.ptp(inset.frame, axis=0)
         ax.add_artist(Rectangle(tuple(corner), *size, fill=False, edgecolor=RULE, linewidth=0.6))
         title = literal(inset.title[:30])
         ax.annotate(title, corner, (3, 3), textcoords="offset points", size=7, color=MUTED)
     margin = 0.035 * layout.size.max() / np.array([1, layout.aspect])
-    (west, south), (east, north) = layout.bounds + np.array([-margin, margin])
+    (west, south), (east, north) = layout.frame + np.array([-margin, margin])
     ax.set(xlim=(west, east), ylim=(south, north), aspect=layout.aspect, anchor="N")
     ax.set_axis_off()
     keys = [Patch(facecolor=colour, edgecolor=RULE, linewidth=0.5) for colour in shading.colours]
@@ -46,7 +45,7 @@ def draw_map(result: Result, ax: Axes) -> None:
         ncols=3, frameon=False, fontsize=8.5, title_fontsize=9, columnspacing=1.2,
         handletextpad=0.5, borderaxespad=0,
     )  # fmt: skip
-    notes = literal(scene.notes, 90)
+    notes = literal(map_notes(view, layout), 90)
     ax.annotate(notes, (0.5, 0), xycoords=legend, ha="center", va="top", size=7.5, color=MUTED)
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from foci.report import verdict
 from foci.report.arguments import as_result, is_study
-from foci.report.masking import masked
+from foci.report.masking import shown
 from foci.report.plots.map import draw_map, literal
 from foci.report.plots.time import draw_history, draw_series
 from foci.scans.result import Result
@@ -42,18 +42,18 @@ def plot(
     checks.choice("kind", kind, get_args(Kind))
     if is_study(result, ax=ax, stream=stream, mask_below=mask_below):
         return _study_figure(result)
-    shown = masked(as_result(result), mask_below)
+    view = shown(as_result(result), mask_below)
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(figsize=(7.5, 6.5 if kind == "map" else 3.5), layout="constrained")[1]
     if kind == "series":
-        draw_series(shown, ax, cluster, stream)
+        draw_series(view, ax, cluster, stream)
     elif kind == "history":
-        draw_history(shown, ax)
+        draw_history(view, ax)
     else:
-        draw_map(shown, ax)
-        ax.set_title(literal(verdict.headline(shown)), fontsize=11)
+        draw_map(view, ax)
+        ax.set_title(literal(verdict.headline(view)), fontsize=11)
     return ax
 
 

@@ -1,117 +1,146 @@
-/* Charts over time, drawn with D3. Users' text is only ever set as text. */
+/* Charts over time, as SVG. Users' text is only ever set as text. */
 
-const whole = d3.format(",.0f");
-const amount = (value) => d3.format(value >= 100 ? ",.0f" : value >= 1 ? ".1f" : ".2f")(value);
+const fixed = (value, digits) => value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+const whole = (value) => fixed(value, 0);
+const amount = (value) => fixed(value, value >= 100 ? 0 : value >= 1 ? 1 : 2);
+const positions = (list) => [...list.keys()];
 
-/* Draw `figure` now, and again whenever its width changes. A hidden one is drawn for print. */
-function keepDrawn(figure, draw) {
+function element(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+function shape(parent, tag, attributes, text = "") {
+  const made = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.textContent = text;
+  return made;
+}
+
+/* The least of 1, 2, 5, 10, 20 and so on that is `least` or more. */
+function roundUp(least) {
+  const power = 10 ** Math.floor(Math.log10(least));
+  return [1, 2, 5, 10].map((step) => step * power).find((step) => step >= least);
+}
+
+/* Round whole numbers from `low` to `high`, at most `most` steps apart. */
+function ticksBetween(low, high, most) {
+  const step = Math.max(1, roundUp((high - low) / most)), first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, at) => (first + at) * step + 0);
+}
+
+/* Call `draw` with the width of `box` now, and whenever that changes. A hidden one is drawn for print. */
+function keepDrawn(box, draw) {
   let drawn = 0;
   const redraw = () => {
-    const width = figure.clientWidth || drawn || 360;
+    const width = box.clientWidth || drawn || 360;
     if (width !== drawn) draw((drawn = width));
   };
-  new ResizeObserver(() => requestAnimationFrame(redraw)).observe(figure);
+  new ResizeObserver(() => requestAnimationFrame(redraw)).observe(box);
   matchMedia("print").addEventListener("change", redraw);
   redraw();
 }
 
-/* Axes, a caption, and a cursor that the pointer or the arrow keys move. Gives the layer to draw on. */
-function timeChart(figure, { title, times, width, height, y, ticks, describe }) {
-  const last = times.length - 1;
-  const left = 12 + 6.5 * d3.max(ticks, (tick) => whole(tick).length);
-  const x = d3.scaleLinear().domain([-0.5, last + 0.5]).range([left, width - 8]);
-  y.range([height - 20, 10]);
+/* Axes, a caption, and a cursor that the pointer or the arrow keys move. `level` takes a value to
+   the range 0 to 1. Gives the layer to draw on, and the two scales. */
+function timeChart(figure, { title, times, width, height, level, ticks, describe }) {
+  const last = times.length - 1, right = width - 8;
+  const left = 12 + 6.5 * Math.max(...ticks.map((tick) => whole(tick).length));
+  const step = (right - left) / times.length;
+  const x = (at) => left + (at + 0.5) * step, y = (value) => height - 20 - level(value) * (height - 30);
 
-  figure.replaceChildren();
-  const caption = d3.select(figure).append("figcaption");
-  caption.append("strong").text(title);
-  const readout = caption.append("span").attr("aria-live", "polite");
-  const svg = d3.select(figure).append("svg").attr("viewBox", [0, 0, width, height]).attr("height", height)
-    .attr("tabindex", 0).attr("role", "img").attr("aria-label", `${title}. ${describe(last)}`);
-  svg.append("g").attr("transform", `translate(${left})`)
-    .call(d3.axisLeft(y).tickValues(ticks).tickFormat(whole).tickSize(left + 8 - width))
-    .attr("font-family", null);
-  const stride = Math.ceil(((7 * times[last].length + 42) * times.length) / (width - left));
-  const labelled = d3.range(last, -1, -(stride > 4 ? 7 * Math.ceil(stride / 7) : stride));
-  svg.append("g").selectAll("text").data(labelled).enter().append("text")
-    .text((at) => times[at]).attr("text-anchor", "middle").attr("y", height - 5)
-    .attr("x", (at) => Math.max(3.2 * times[at].length, Math.min(x(at), width - 3.2 * times[at].length)));
+  const caption = element("figcaption"), readout = Object.assign(element("span"), { ariaLive: "polite" });
+  caption.append(element("strong", title), readout);
+  figure.replaceChildren(caption);
+  const svg = shape(figure, "svg", {
+    viewBox: [0, 0, width, height], height, tabindex: 0, role: "img", "aria-label": `${title}. ${describe(last)}`,
+  });
+  for (const tick of ticks) {
+    shape(svg, "line", { class: "grid", x1: left, x2: right, y1: y(tick), y2: y(tick) });
+    shape(svg, "text", { x: left - 4, y: y(tick) + 4, "text-anchor": "end" }, whole(tick));
+  }
+  const stride = Math.ceil((7 * times[last].length + 42) / step), half = 3.2 * times[last].length;
+  for (let at = last; at >= 0; at -= stride > 4 ? 7 * Math.ceil(stride / 7) : stride) {
+    shape(svg, "line", { class: "tick", x1: x(at), x2: x(at), y1: height - 20, y2: height - 16 });
+    shape(svg, "text", { x: Math.max(half, Math.min(x(at), width - half)), y: height - 4, "text-anchor": "middle" }, times[at]);
+  }
 
-  const layer = svg.append("g");
-  const cursor = svg.append("line").attr("y1", 6).attr("y2", height - 20);
+  const layer = shape(svg, "g", {}), cursor = shape(svg, "line", { y1: 6, y2: height - 20 });
   let current = null;
   const point = (at) => {
     current = at === null ? null : Math.max(0, Math.min(last, at));
-    cursor.classed("cursor", at !== null).attr("x1", x(current)).attr("x2", x(current));
-    readout.text(at === null ? "" : describe(current));
+    cursor.classList.toggle("cursor", at !== null);
+    for (const end of ["x1", "x2"]) cursor.setAttribute(end, x(current));
+    readout.textContent = at === null ? "" : describe(current);
   };
-  svg.on("mousemove", () => point(Math.round(x.invert(d3.mouse(svg.node())[0]))));
-  svg.on("mouseleave blur", () => point(null));
-  svg.on("keydown", () => {
-    const step = { ArrowLeft: -1, ArrowRight: 1 }[d3.event.key];
-    if (step) point(current === null ? last : current + step);
-  });
-  return { layer, x };
+  svg.onmousemove = ({ clientX }) => point(Math.floor((clientX - svg.getBoundingClientRect().x - left) / step));
+  svg.onmouseleave = svg.onblur = () => point(null);
+  svg.onkeydown = ({ key }) => {
+    const move = { ArrowLeft: -1, ArrowRight: 1 }[key];
+    if (move) point(current === null ? last : current + move);
+  };
+  return { layer, x, y };
 }
 
-function drawLine(layer, values, x, y) {
-  const line = d3.line().defined((value) => value !== null).x((_, at) => x(at)).y((value) => y(value));
-  return layer.append("path").attr("class", "line").attr("d", line(values));
+/* A line that breaks where a value is missing. */
+function drawLine(layer, values, x, y, kind = "") {
+  const steps = values.map((value, at) =>
+    value === null ? "" : `${(values[at - 1] ?? null) === null ? "M" : "L"}${x(at)},${y(value)}h0`);
+  shape(layer, "path", { class: `line ${kind}`, d: steps.join("") });
 }
 
 /* One stream's observed bars and expected line. `span` holds a cluster's first and last period. */
-function seriesChart(parent, { stream, observed, expected, hidden }, times, height, span) {
-  const figure = parent.appendChild(document.createElement("figure"));
-  const y = d3.scaleLinear().domain([0, d3.max([...observed, ...expected, 1])]).nice(3);
-  const ticks = y.ticks(3).filter(Number.isInteger);
+function seriesChart(figure, { stream, observed, expected, denominator, hidden }, { times, span }, height) {
+  const highest = Math.max(...observed, ...expected, 1), step = Math.max(1, roundUp(highest / 4));
+  const top = step * Math.ceil(highest / step), ticks = ticksBetween(0, top, top / step);
   const describe = (at) => {
     const count = hidden.includes(at) ? "masked" : observed[at] === null ? "missing" : whole(observed[at]);
-    return `${times[at]}: ${count}` + (expected[at] === null ? "" : `, expected ${amount(expected[at])}`);
+    const share = denominator?.[at] ? ` of ${whole(denominator[at])} (${amount(100 * observed[at] / denominator[at])}%)` : "";
+    return `${times[at]}: ${count}${share}` + (expected[at] === null ? "" : `, expected ${amount(expected[at])}`);
   };
-  return () => keepDrawn(figure, (width) => {
-    const { layer, x } = timeChart(figure, { title: stream, times, width, height, y, ticks, describe });
-    const bar = Math.min(0.78 * (x(1) - x(0)), 60);
+  keepDrawn(figure, (width) => {
+    const level = (value) => value / top;
+    const { layer, x, y } = timeChart(figure, { title: stream, times, width, height, level, ticks, describe });
+    const bar = Math.min(0.78 * (x(1) - x(0)), 60), inside = (at) => span && at >= span[0] && at <= span[1];
     if (span) {
-      layer.append("rect").attr("class", "span").attr("y", 6).attr("height", y(0) - 6)
-        .attr("x", x(span[0] - 0.5)).attr("width", x(span[1] + 1) - x(span[0]));
+      const from = x(Math.max(span[0], 0) - 0.5);
+      shape(layer, "rect", { class: "span", x: from, width: Math.max(x(span[1] + 0.5) - from, 0), y: 6, height: y(0) - 6 });
     }
-    layer.append("g").selectAll("rect").data(d3.range(times.length).filter((at) => observed[at])).enter().append("rect")
-      .attr("class", (at) => (span && at >= span[0] && at <= span[1] ? "bar inside" : "bar"))
-      .attr("x", (at) => x(at) - bar / 2).attr("width", bar)
-      .attr("y", (at) => y(observed[at])).attr("height", (at) => y(0) - y(observed[at]));
+    for (const at of positions(times).filter((at) => observed[at])) {
+      const size = { x: x(at) - bar / 2, width: bar, y: y(observed[at]), height: y(0) - y(observed[at]) };
+      shape(layer, "rect", { class: inside(at) ? "bar inside" : "bar", ...size });
+    }
     if (times.length > 1) drawLine(layer, expected, x, y);
     else drawLine(layer, [expected[0], expected[0]], (at) => x(0) + (2 * at - 1) * bar, y);
-    layer.append("g").selectAll("text").data(hidden).enter().append("text")
-      .text("×").attr("text-anchor", "middle").attr("x", (at) => x(at)).attr("y", y(0) - 1);
+    for (const at of hidden) shape(layer, "text", { x: x(at), y: y(0) - 1, "text-anchor": "middle" }, "×");
   });
 }
 
 /* A chart for each stream. All join the grid before any is drawn, so that each knows its width. */
-function seriesCharts(parent, streams, times, height, span) {
-  if (parent) streams.map((one) => seriesChart(parent, one, times, height, span)).forEach((draw) => draw());
+function seriesCharts(parent, chart, height, from, to) {
+  if (!parent || !chart) return;
+  const streams = chart.series.slice(from, to);
+  const figures = streams.map(() => parent.appendChild(element("figure")));
+  streams.forEach((one, at) => seriesChart(figures[at], one, chart, height));
 }
 
 /* Scores with their threshold, on a scale that is compressed if they are far apart. */
 function historyChart(figure, { times, scores, threshold }) {
-  const [low, high] = d3.extent([...scores, threshold, 0, 2]);
+  const low = Math.min(...scores, threshold, 0), high = 1.05 * Math.max(...scores, threshold, 2);
   const wide = high - low > 60;
-  const y = d3.scalePow().exponent(wide ? 0.4 : 1).domain([low, high * 1.05]);
-  const powers = d3.range(1, 16).flatMap((power) => [1, 3, -1].map((times) => times * 10 ** power));
+  const bent = (value) => (wide ? Math.sign(value) * Math.abs(value) ** 0.4 : value);
+  const level = (value) => (bent(value) - bent(low)) / (bent(high) - bent(low));
+  const powers = positions(Array(15)).flatMap((power) => [10, 30, -10].map((times) => times * 10 ** power));
   const ticks = wide
     ? [0, ...powers].filter((tick) => tick >= low && tick <= high && (!tick || Math.abs(tick) > high / 60))
-    : y.ticks(5).filter(Number.isInteger);
-  const describe = (at) => `${times[at]}: ${scores[at] === null ? "not scored" : d3.format(",.2f")(scores[at])}`;
-  const title = wide ? "Score (compressed scale)" : "Score";
-  const last = times.length - 1;
+    : ticksBetween(low, high, 6);
+  const describe = (at) => `${times[at]}: ${scores[at] === null ? "not scored" : fixed(scores[at], 2)}`;
+  const title = wide ? "Score (compressed scale)" : "Score", last = times.length - 1;
   keepDrawn(figure, (width) => {
-    const { layer, x } = timeChart(figure, { title, times, width, height: 220, y, ticks, describe });
-    const [left, right] = x.range();
-    drawLine(layer, scores, x, y).classed("scores", true);
-    layer.append("line").attr("class", "threshold")
-      .attr("x1", left).attr("x2", right).attr("y1", y(threshold)).attr("y2", y(threshold));
-    const marked = d3.range(last).filter((at) => scores[at] !== null && scores[at] > threshold);
-    layer.selectAll("circle").data([...marked, last]).enter().append("circle")
-      .attr("class", (at) => (at === last ? "latest" : "above")).attr("r", (at) => (at === last ? 5.5 : 2.2))
-      .attr("cx", (at) => x(at)).attr("cy", (at) => y(scores[at]));
+    const { layer, x, y } = timeChart(figure, { title, times, width, height: 220, level, ticks, describe });
+    drawLine(layer, scores, x, y, "scores");
+    shape(layer, "line", { class: "threshold", x1: x(-0.5), x2: x(last + 0.5), y1: y(threshold), y2: y(threshold) });
+    for (const at of positions(times).filter((at) => at === last || (scores[at] !== null && scores[at] > threshold))) {
+      shape(layer, "circle", { class: at === last ? "latest" : "above", r: at === last ? 5.5 : 2.2, cx: x(at), cy: y(scores[at]) });
+    }
   });
 }

@@ -1,191 +1,142 @@
-/* The map, drawn with Leaflet on a plain plane: there are no tiles. */
+/* A map: shapes on a canvas, with its words as elements above it. There are no tiles. */
 
-const INK = "#1b2430", MUTED = "#566270", RULE = "#b4bcc6";
-
-function element(tag, text = "", className = "") {
-  return Object.assign(document.createElement(tag), { textContent: text, className });
-}
-
-/* Rings, written as steps from vertex to vertex, as lists of [y, x] by their owner. */
-function decodeRings({ steps, sizes, owners }) {
-  const shapes = new Map();
-  let x = 0, y = 0, at = 0;
-  sizes.forEach((size, index) => {
-    const ring = Array.from({ length: size }, () => {
-      x += steps[at++];
-      y += steps[at++];
-      return [y, x];
-    });
-    if (!shapes.has(owners[index])) shapes.set(owners[index], []);
-    shapes.get(owners[index]).push(ring);
-  });
-  return shapes;
-}
+const INK = "#1b2430", MUTED = "#566270", RULE = "#b4bcc6", LAND = "#e6e9e2", POINTED = "#1a73e8";
 
 class Atlas {
-  /* describe(place) gives a location's lines of text; choose(rank) is told of a click on a number. */
-  constructor(container, data, describe, choose) {
-    Object.assign(this, { container, data, describe, choose });
-    const [width, height] = data.corner;
-    container.style.aspectRatio = Math.max(0.8, Math.min(2, width / (height || 1)));
-    this.home = this.view = L.latLngBounds([0, 0], [height, width]);
-    this.map = L.map(container, {
-      crs: L.CRS.Simple, minZoom: -12, maxZoom: 1, zoomSnap: 0, attributionControl: false,
-      preferCanvas: true, scrollWheelZoom: false, trackResize: false, zoomAnimation: false,
-      fadeAnimation: false, maxBounds: this.home.pad(1.5),
-    });
-    this.map.createPane("outlines");
-    this.overlay = { renderer: L.canvas({ pane: "outlines" }), interactive: false, fill: false };
-    this.tooltip = L.tooltip({ direction: "auto", offset: [12, 0], opacity: 1 });
-    this.fit(this.home);
-    this.addPlaces();
-    this.addInsets();
-    this.clusters = L.layerGroup().addTo(this.map);
-    this.addControls();
-    this.map.on("zoomend", () => this.resizeDots());
-    addNames(this);
-    new ResizeObserver(() => this.refit()).observe(container);
+  /* `view` is the box to show, and `tallest` the most pixels that the map may be high. */
+  constructor(container, terrain, view, tallest) {
+    Object.assign(this, { container, terrain, view, marks: [], pointed: null });
+    this.canvas = container.appendChild(element("canvas"));
+    this.words = container.appendChild(element("div", "", "words-above"));
+    this.tooltip = Object.assign(container.appendChild(element("div", "", "tooltip")), { hidden: true });
+    this.resize = (width) => {
+      const natural = width * (view[3] - view[1]) / (view[2] - view[0] || 1);
+      this.size = [width, Math.round(Math.max(Math.min(natural, tallest, 1.25 * width), Math.min(260, width)))];
+      container.style.setProperty("--shape", this.size[0] / this.size[1]);
+      this.fit(this.view);
+    };
   }
 
-  position(place) {
-    return [this.data.points[2 * place + 1], this.data.points[2 * place]];
+  /* colourOf(place) is its fill. A mark has members, an outline, and perhaps a badge to click. */
+  show(colourOf, marks) {
+    Object.assign(this, { colourOf, marks, pointed: null });
+    if (this.size) this.draw();
+    else keepDrawn(this.container, (width) => (this.size && matchMedia("print").matches) || this.resize(width));
   }
 
-  addPlaces() {
-    const shapes = decodeRings(this.data.rings), count = this.data.labels.length;
-    const weight = count < 500 ? 0.9 : 0.35;
-    this.radius = this.dotRadius();
-    this.places = this.data.labels.map((_, place) => {
-      const style = { place, weight, fillOpacity: 1, color: RULE };
-      return shapes.has(place)
-        ? L.polygon(shapes.get(place), { ...style, smoothFactor: 0.3 })
-        : L.circleMarker(this.position(place), { ...style, color: count < 5000 ? MUTED : RULE, radius: this.radius });
-    });
-    this.isDot = (place) => !shapes.has(place);
-    const dotsLast = [...this.places].sort((a, b) => this.isDot(a.options.place) - this.isDot(b.options.place));
-    L.featureGroup(dotsLast).addTo(this.map)
-      .on("mouseover mousemove click", (event) => this.point(event.propagatedFrom.options.place, event.latlng))
-      .on("mouseout", () => this.point(null));
+  zoomToFit(box) {
+    const [width, height] = this.size;
+    return Math.min((width - 28) / (box[2] - box[0] || 1), (height - 56) / (box[3] - box[1] || 1));
   }
 
-  /* Dots grow as zooming in makes room for them. */
-  dotRadius() {
-    const side = this.map.options.crs.scale(this.map.getZoom()) * Math.max(...this.data.corner);
-    return Math.max(1.6, Math.min(9, Math.round(side / 7 / Math.sqrt(this.data.labels.length))));
+  fit(box) {
+    this.view = box;
+    this.moveTo(middleOf(box), this.zoomToFit(box));
   }
 
-  resizeDots() {
-    const radius = this.dotRadius();
-    if (radius === this.radius) return;
-    this.radius = radius;
-    this.places.forEach((layer, place) => this.isDot(place) && layer.setStyle({ radius, weight: radius > 4 ? 0.9 : 0.35 }));
-    this.outline(...this.outlined);
+  /* `zoom` is in pixels for each step of the grid. */
+  moveTo([x, y], zoom) {
+    const { home } = this.terrain, within = (value, low, high) => Math.max(low, Math.min(high, value));
+    this.zoom = within(zoom, this.zoomToFit(home), 2);
+    this.centre = [within(x, home[0], home[2]), within(y, home[1], home[3])];
+    this.draw();
   }
 
-  addInsets() {
-    for (const { title, frame } of this.data.insets) {
-      const corners = frame.map(([x, y]) => [y, x]);
-      L.rectangle(corners, { ...this.overlay, color: RULE, weight: 1 }).addTo(this.map);
-      const icon = L.divIcon({ html: element("span", title), className: "inset", iconSize: [0, 0] });
-      L.marker(corners[0], { icon, interactive: false, keyboard: false }).addTo(this.map);
+  get isHome() {
+    return this.zoom < 1.01 * this.zoomToFit(this.terrain.home);
+  }
+
+  toPixel(point) {
+    return point.map((value, axis) => (value - this.centre[axis]) * this.zoom + this.size[axis] / 2);
+  }
+
+  toGrid(pixel) {
+    return pixel.map((value, axis) => (value - this.size[axis] / 2) / this.zoom + this.centre[axis]);
+  }
+
+  /* The location under a pixel, or null. Dots lie above areas. */
+  placeAt(pixel) {
+    const { dots, points, shapes } = this.terrain, [x, y] = this.toGrid(pixel), pen = this.canvas.getContext("2d");
+    let nearest = null, reach = (this.radius + 5) / this.zoom;
+    for (const place of dots) {
+      const distance = Math.hypot(points[place][0] - x, points[place][1] - y);
+      if (distance < reach) [nearest, reach] = [place, distance];
+    }
+    pen.resetTransform();
+    const holds = ([, { box, path }]) => overlap(box, [x, y, x, y]) && pen.isPointInPath(path, x, y);
+    return nearest ?? [...shapes].find(holds)?.[0] ?? null;
+  }
+
+  draw() {
+    const { canvas, terrain, zoom, size } = this, fine = Math.max(devicePixelRatio, 2);
+    [canvas.width, canvas.height] = size.map((length) => length * fine);
+    const seen = boxOf([this.toGrid([-10, -10]), this.toGrid(size.map((length) => length + 10))]);
+    this.visible = terrain.landmarks.filter((place) => overlap(terrain.boxes[place], seen));
+    this.radius = Math.max(1.6, Math.min(9, Math.sqrt(size[0] * size[1] / (this.visible.length || 1)) / 7));
+    const pen = canvas.getContext("2d"), [left, top] = this.toPixel([0, 0]);
+    pen.setTransform(fine * zoom, 0, 0, fine * zoom, fine * left, fine * top);
+    pen.lineJoin = "round";
+    const paint = (path, fill, stroke, width, dashes = []) => {
+      Object.assign(pen, { fillStyle: fill, strokeStyle: stroke, lineWidth: width / zoom });
+      pen.setLineDash(dashes.map((length) => length / zoom));
+      if (fill) pen.fill(path);
+      if (stroke) pen.stroke(path);
+    };
+    if (terrain.land) paint(terrain.land, LAND);
+    this.drawPlaces(paint);
+    this.drawMarks(paint);
+    this.words.replaceChildren();
+    writeWords(this);
+    this.tooltip.hidden ||= this.pointed === null;
+  }
+
+  pathOf(place, radius) {
+    if (!this.terrain.isDot(place)) return this.terrain.shapes.get(place).path;
+    const path = new Path2D();
+    path.arc(...this.terrain.points[place], radius / this.zoom, 0, 2 * Math.PI);
+    return path;
+  }
+
+  /* Areas, then plain dots, and last the dots that stand out, so that none of those is covered. */
+  drawPlaces(paint) {
+    const { terrain, visible, colourOf } = this, width = visible.length < 500 ? 0.9 : 0.35;
+    const layer = (place) => (terrain.isDot(place) ? 1 + (colourOf(place) !== colourOf(null)) : 0);
+    for (const place of [...visible].sort((a, b) => layer(a) - layer(b))) {
+      const edge = terrain.isDot(place) ? (visible.length < 300 ? MUTED : "#8792a0") : RULE;
+      paint(this.pathOf(place, Math.max(1.4, this.radius * (layer(place) > 1 ? 1 : 0.6))), colourOf(place), edge, width);
+    }
+    for (const { box } of terrain.insets) {
+      const frame = new Path2D();
+      frame.rect(box[0], box[1], box[2] - box[0], box[3] - box[1]);
+      paint(frame, null, RULE, 1);
     }
   }
 
-  /* The wheel zooms only a map that has the focus, and a finger drags only one that is zoomed in,
-     so that neither traps a reader who is scrolling past. */
-  addControls() {
-    const { map } = this;
-    const reset = map.zoomControl.getContainer().appendChild(element("a", "⌂"));
-    Object.assign(reset, { href: "#", title: "Show the whole map", role: "button", ariaLabel: "Show the whole map" });
-    L.DomEvent.disableClickPropagation(reset).on(reset, "click", (event) => {
-      event.preventDefault();
-      this.fit(this.home);
-    });
-    map.on("focus", () => map.scrollWheelZoom.enable()).on("blur", () => map.scrollWheelZoom.disable());
-    const allowDragging = () => {
-      map.dragging[L.Browser.mobile && map.getBounds().contains(this.home) ? "disable" : "enable"]();
-    };
-    map.on("zoomend", allowDragging);
-    allowDragging();
-  }
-
-  /* Follow the container's size. Print scales the map as it stands: a canvas redrawn then is lost. */
-  refit() {
-    if (matchMedia("print").matches) return;
-    const { clientWidth: width, clientHeight: height, style } = this.container;
-    style.setProperty("--width", `${width}px`);
-    style.setProperty("--height", `${height}px`);
-    style.setProperty("--on-paper", Math.min(680 / width, 450 / height));
-    if (this.map.getSize().equals([width, height])) return;
-    this.map.invalidateSize({ animate: false });
-    this.fit(this.view);
-  }
-
-  fit(bounds) {
-    this.view = bounds;
-    this.map.fitBounds(bounds, { paddingTopLeft: [14, 34], paddingBottomRight: [14, 14], animate: false });
-  }
-
-  /* Bring locations into view with their surroundings, which on a small map are all of it. */
-  approach(members) {
-    const bounds = L.latLngBounds([]);
-    for (const place of members) bounds.extend(this.isDot(place) ? this.position(place) : this.places[place].getBounds());
-    const reach = Math.max(...this.data.corner) * 2.6 / Math.sqrt(this.places.length);
-    const { lat, lng } = bounds.getCenter();
-    const around = bounds.extend([lat - reach, lng - reach]).extend([lat + reach, lng + reach]);
-    this.fit(this.places.length < 150 ? this.home : around);
-  }
-
-  shade({ classes, colours }) {
-    this.places.forEach((layer, place) => {
-      const fillColor = colours[classes[place]];
-      if (layer.options.fillColor === fillColor) return;
-      layer.setStyle({ fillColor });
-      if (classes[place] > 0 && this.isDot(place)) layer.bringToFront();
-    });
-  }
-
-  outline(clusters, selected, numbered) {
-    this.outlined = [clusters, selected, numbered];
-    this.clusters.clearLayers();
-    clusters.forEach(({ members, outline, top, bold }, rank) => {
-      const weight = (bold ? 2 : 1.2) + (rank === selected ? 0.8 : 0);
-      const style = { ...this.overlay, color: bold || rank === selected ? INK : MUTED, weight, dashArray: bold ? null : "4 4" };
-      const dots = members.filter(this.isDot);
-      const rings = dots.map((place) => L.circleMarker(this.position(place), {
-        ...style, radius: 1.4 * this.radius, weight: Math.min(weight, this.radius / (bold ? 3 : 7)), dashArray: null,
-      }));
-      const edges = [...decodeRings(outline).values()].flatMap((shape) => [
-        L.polygon(shape, { ...this.overlay, color: "#fff", opacity: 0.7, weight: weight + 1 }),
-        L.polygon(shape, style),
-      ]);
-      for (const layer of [...edges, ...rings]) this.clusters.addLayer(layer);
-      if (!numbered) return;
-      const icon = L.divIcon({
-        html: element("span", rank + 1, bold ? "badge bold" : "badge"), className: "pin",
-        iconSize: [22, 22], iconAnchor: [11, 25 + (this.isDot(members[0]) ? 1.4 * this.radius : 0)],
-      });
-      const pin = L.marker([top[1], top[0]], { icon, keyboard: false, zIndexOffset: -100 * rank });
-      this.clusters.addLayer(pin.on("click", () => this.choose(rank)));
-    });
-  }
-
-  /* Mark one location and tell of it; null for none. */
-  point(place, where) {
-    if (place !== this.pointed) this.halo?.remove();
-    if (place === null) {
-      this.tooltip.close();
-    } else {
-      const lines = element("div"), style = { ...this.overlay, color: "#1a73e8", weight: 2.5 };
-      lines.append(...this.describe(place).map((line) => element("div", line)));
-      this.tooltip.setLatLng(where ?? this.position(place)).setContent(lines).openOn(this.map);
-      if (place !== this.pointed) {
-        this.halo = this.isDot(place)
-          ? L.circleMarker(this.position(place), { ...style, radius: this.radius + 1 })
-          : L.polygon(this.places[place].getLatLngs(), style);
-        this.halo.addTo(this.map);
+  drawMarks(paint) {
+    for (const { members, outline, bold, selected } of this.marks) {
+      const width = (bold ? 2 : 1.2) + (selected ? 0.8 : 0), colour = bold || selected ? INK : MUTED;
+      for (const { path } of decodeRings(outline).values()) {
+        paint(path, null, "#ffffffb0", width + 1);
+        paint(path, null, colour, width, bold ? [] : [4, 4]);
+      }
+      for (const place of members.filter((place) => this.terrain.isDot(place))) {
+        paint(this.pathOf(place, 1.4 * this.radius), null, colour, Math.min(width, this.radius / (bold ? 3 : 7)));
       }
     }
+    if (this.pointed !== null) paint(this.pathOf(this.pointed, this.radius + 1), null, POINTED, 2.5);
+  }
+
+  /* Mark one location and tell `lines` of it, beside a pixel; null for none. */
+  point(place, lines, pixel) {
+    const changed = place !== this.pointed, { tooltip, size } = this;
     this.pointed = place;
+    if (changed) this.draw();
+    tooltip.hidden = place === null;
+    if (place === null) return;
+    const [x, y] = pixel ?? this.toPixel(this.terrain.points[place]);
+    tooltip.replaceChildren(...lines.map((line) => element("div", line)));
+    const { offsetWidth: width, offsetHeight: height } = tooltip;
+    tooltip.style.left = `${Math.max(0, x + width + 14 > size[0] ? x - width - 14 : x + 14)}px`;
+    tooltip.style.top = `${Math.max(0, Math.min(y - height / 2, size[1] - height))}px`;
   }
 }

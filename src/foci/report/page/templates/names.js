@@ -1,32 +1,50 @@
-/* Place names, which stand in for a base map. Points get them whenever few are in view; areas,
-   which are known by their shapes, only once the reader zooms in. In a crowd, only clusters do. */
+/* The words on a map: badges, a scale, and the names that stand in for a base map.
+   They are placed in percent, so that they keep their places when print resizes the map. */
 
-function addNames(atlas) {
-  const MOST_IN_VIEW = 120;
-  const { map, data } = atlas, names = L.layerGroup().addTo(map);
-  const members = new Set(data.frames.at(-1).clusters.flatMap((cluster) => cluster.members));
-  const box = (x, y, width, height) => L.bounds([x - width / 2, y - height / 2], [x + width / 2, y + height / 2]);
+function writeWords(atlas) {
+  const ROOM_PER_NAME = 22000, MOST_TRIED = 300;
+  const { terrain, size, radius } = atlas, taken = [];
+  const put = (node, [x, y]) => {
+    Object.assign(node.style, { left: `${100 * x / size[0]}%`, top: `${100 * y / size[1]}%` });
+    atlas.words.append(node);
+  };
 
-  function draw() {
-    names.clearLayers();
-    const view = map.getBounds();
-    if (data.rings.sizes.length && view.contains(atlas.home)) return;
-    let shown = d3.range(data.labels.length).filter((place) => view.contains(atlas.position(place)));
-    if (shown.length > MOST_IN_VIEW) shown = view.contains(atlas.home) ? [] : shown.filter((place) => members.has(place));
-    if (shown.length > MOST_IN_VIEW) return;
-    const pixel = (place) => map.latLngToLayerPoint(atlas.position(place));
-    const taken = shown.filter(atlas.isDot).map(pixel).map(({ x, y }) => box(x, y, 2 * atlas.radius, 2 * atlas.radius));
-    for (const place of shown.sort((a, b) => members.has(b) - members.has(a))) {
-      const label = data.labels[place], name = (label.match(/ \((.+)\)$/)?.[1] ?? label).split(",")[0].slice(0, 24);
-      const drop = atlas.isDot(place) ? 1.4 * atlas.radius + 8 : 0, { x, y } = pixel(place);
-      const room = box(x, y + drop, 6 * name.length + 8, 14);
-      if (taken.some((other) => other.overlaps(room))) continue;
-      taken.push(room);
-      const icon = L.divIcon({ html: element("span", name), className: "name", iconSize: [0, 0], iconAnchor: [0, -drop] });
-      names.addLayer(L.marker(atlas.position(place), { icon, interactive: false, keyboard: false, zIndexOffset: -5000 }));
-    }
+  function scale() {
+    const step = terrain.stepAt(atlas.centre);
+    if (!step) return;
+    const distance = roundUp(step * size[0] / 12 / atlas.zoom), pixels = distance / step * atlas.zoom;
+    const bar = element("span", `${distance.toLocaleString("en-US")} ${terrain.ruler.degrees ? "km" : "units"}`, "scale");
+    bar.style.width = `${100 * pixels / size[0]}%`;
+    atlas.words.append(bar);
+    taken.push([size[0] - pixels - 12, size[1] - 26, ...size]);
   }
 
-  map.on("moveend", draw);
-  draw();
+  /* On an area, or beside a dot, in the first spot that is free. */
+  function name(place, bold) {
+    const text = terrain.names[place], [x, y] = atlas.toPixel(terrain.points[place]);
+    const half = (bold ? 3.4 : 3) * text.length + 3, gap = 1.4 * radius + 1, apart = bold ? 0 : 8;
+    const beside = [[x, y + gap + 7], [x + half + gap, y], [x - half - gap, y], [x, y - gap - 7]];
+    const spot = (terrain.isDot(place) ? beside : [[x, y], ...(bold ? beside : [])]).find((middle) => {
+      const box = boxAround(middle, half + apart, 7 + apart);
+      return Math.min(...box) >= 0 && box[2] <= size[0] && box[3] <= size[1] && !taken.some((other) => overlap(box, other));
+    });
+    if (!spot) return false;
+    taken.push(boxAround(spot, half, 7));
+    put(element("span", text, bold ? "name member" : "name"), spot);
+    return true;
+  }
+
+  scale();
+  for (const { title, box } of terrain.insets) put(element("span", title, "inset"), atlas.toPixel([box[0], box[3]]));
+  for (const { members, top, bold, badge, choose } of [...atlas.marks].reverse().filter((mark) => mark.badge)) {
+    const [x, y] = atlas.toPixel(top), spot = [x, y - 14 - (terrain.isDot(members[0]) ? 1.4 * radius : 0)];
+    put(Object.assign(element("span", badge, bold ? "pin badge bold" : "pin badge"), { onclick: choose }), spot);
+    taken.push(boxAround(spot, 11));
+  }
+  const members = new Set(atlas.marks.filter(({ bold, selected }) => bold || selected).flatMap((mark) => mark.members));
+  const named = atlas.visible.length < 1000 ? atlas.visible.filter((place) => members.has(place)).slice(0, 60) : [];
+  for (const place of named) if (terrain.isDot(place)) taken.push(boxAround(atlas.toPixel(terrain.points[place]), 1.4 * radius));
+  for (const place of named) name(place, true);
+  let left = atlas.visible.length < 60 && !atlas.isHome ? 60 : Math.ceil(size[0] * size[1] / ROOM_PER_NAME);
+  for (const place of atlas.visible.slice(0, MOST_TRIED)) if (left && !members.has(place)) left -= name(place, false);
 }

@@ -1,0 +1,62 @@
+"""What to check next about a signal: the usual first steps, chosen by what is known of it."""
+
+from foci.report import context, signal_words, verdict
+from foci.scans.view import Story, View
+from foci.support.text import listing, plural
+
+
+def next_steps(view: View, story: Story) -> list[str]:
+    """The most specific steps first."""
+    row = story.row
+    if row["verdict"] == "dismissed" or row["merged_into"]:
+        return []
+    steps = _doubts(view, story) + _leads(view, story) if _is_live(story) else []
+    if row["verdict"] == "undecided" and not row["withdrawn"]:
+        command = f"foci signals {row['id']} --store FILE --verdict confirmed"
+        steps.append(f"Record what you found: {command} (or dismissed).")
+    return steps
+
+
+def _is_live(story: Story) -> bool:
+    return story.row["status"] == "new" or signal_words.kind(story.row) == "ongoing"
+
+
+def _doubts(view: View, story: Story) -> list[str]:
+    """Reasons why it may be no new outbreak."""
+    row, clusters, steps = story.row, [view.clusters[at] for at in story.clusters], []
+    if row.get("known"):
+        steps.append("Check whether it holds any case that the known outbreak does not explain.")
+    if sources := [name for one in clusters for name in one.details.get("sources") or ()]:
+        steps.append(
+            f"Ask {listing(sources)} whether its reporting has changed. It is new, or back after "
+            "a silence, and supplies much of the rise."
+        )
+    if row["region_wide"]:
+        steps.append(
+            "The rise covers most of the region. Look for a common cause, such as the season, a "
+            "holiday, or a change in testing or coding."
+        )
+    if row["status"] == "new" and clusters and all(map(verdict.is_weak, clusters)):
+        budget = plural(view.settings["false_alarm_every"], view.periods.unit)
+        steps.append(f"The evidence is weak. Chance alone gives one alarm in about {budget}.")
+    return steps
+
+
+def _leads(view: View, story: Story) -> list[str]:
+    row, steps = story.row, []
+    if row["status"] == "new":
+        steps.append(
+            "Check that the cases are real: look for repeated records, a late batch of reports, "
+            "and a laboratory's address in place of the patient's."
+        )
+        steps.append("Ask what the cases share, such as a school, a care home, a meal or water.")
+    elif story.to_send:
+        steps.append("Check whether the added cases are linked to the earlier ones.")
+    else:
+        steps.append("It has gained no case since the last run.")
+    for cluster in (view.clusters[at] for at in story.clusters[:1]):
+        raised = [r for r in cluster.comparison if context.is_raised(r, cluster.observed)]
+        if raised:
+            groups = listing((f"{r['column']} {context.value(r)}" for r in raised), 3)
+            steps.append(f"Start with the groups that have more than their usual share: {groups}.")
+    return steps

@@ -1,0 +1,96 @@
+"""The news of one or more analyses, for the mail and the front page."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from foci.report import signal_words, verdict
+from foci.report.page.signal_text import SignalText, signal_text
+from foci.scans.view import Story, View
+from foci.support.text import listing, plural
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    analysis: str
+    view: View
+    story: Story
+    text: SignalText
+
+
+@dataclass(frozen=True, eq=False)
+class Digest:
+    """signals: those that are new, and then those that have gained cases; the rarest first.
+
+    problems: why the monitor could not do all of its job.
+    warnings: those of the analyses that have such signals.
+    """
+
+    headline: str
+    date: str
+    signals: Sequence[Item]
+    problems: Sequence[str]
+    warnings: Sequence[str]
+    masking: str
+
+
+def digest(
+    views: Sequence[View],
+    failures: Mapping[str, str] | None = None,
+    unsaved: Mapping[str, str] | None = None,
+) -> Digest:
+    """failures: by analysis, why it gave no result. unsaved: why its files are not there."""
+    watched = [(view, view.watch) for view in views if view.watch]
+    signals = [
+        Item(watch.analysis, view, story, signal_text(view, story, signal_words.labels(view)))
+        for view, watch in watched
+        for story in watch.stories
+        if story.to_send
+    ]
+    signals.sort(key=lambda item: (item.story.row["status"] != "new", -_strength(item)))
+    faults = [(watch.analysis, fault) for _, watch in watched for fault in watch.faults]
+    problems = _named([*(failures or {}).items(), *faults, *(unsaved or {}).items()], len(views))
+    warnings = [
+        (watch.analysis, warning)
+        for view, watch in watched
+        if any(story.to_send for story in watch.stories)
+        for warning in view.warnings
+        if warning not in watch.faults
+    ]
+    dates = Counter(verdict.when(view.periods, -1) for view in views)
+    return Digest(
+        headline=_headline(signals, bool(problems)),
+        date=dates.most_common(1)[0][0] if dates else "",
+        signals=signals,
+        problems=problems,
+        warnings=_named(warnings, len(views)),
+        masking=verdict.masking(views[0]) if views else "",
+    )
+
+
+def _strength(item: Item) -> float:
+    """Scores of different analyses do not compare, but how rare they are does."""
+    return float(item.story.row["recurrence"])
+
+
+def _named(texts: Sequence[tuple[str, str]], analyses: int) -> list[str]:
+    """Each text once, after the analyses that it is about, unless it is about them all."""
+    about: dict[str, list[str]] = {}
+    for name, text in texts:
+        about.setdefault(text, []).append(name)
+    return [
+        f"{listing(names)}: {text}" if any(names) and not len(names) == analyses > 1 else text
+        for text, names in about.items()
+    ]
+
+
+def _headline(signals: Sequence[Item], problems: bool) -> str:
+    fresh = [item.story.row for item in signals if item.story.row["status"] == "new"]
+    parts = [signal_words.tally(fresh)] if fresh else []
+    if grown := len(signals) - len(fresh):
+        parts.append(f"{grown if fresh else plural(grown, 'signal')} with more cases")
+    if not problems:
+        return ", ".join(parts) or "No signal is new or has gained cases"
+    if not parts:
+        return "The monitor could not do its job"
+    return f"{', '.join(parts)}, and the monitor has a problem"

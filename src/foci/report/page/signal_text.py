@@ -1,0 +1,85 @@
+"""What the pages and the mail say of each signal."""
+
+from dataclasses import dataclass
+
+from foci.report import advice, context, signal_words, verdict
+from foci.report.page.cells import Table
+from foci.report.page.cluster_text import recurrence
+from foci.scans.view import Row, Story, View
+from foci.support.text import listing
+
+_MOST_ALARMS = 60
+
+
+@dataclass(frozen=True)
+class SignalText:
+    """clusters: the ranks, from 1, of its clusters in the scanned period."""
+
+    id: str
+    kind: str
+    standing: str
+    subject: str
+    news: str
+    facts: verdict.Facts
+    steps: list[str]
+    history: Table
+    clusters: list[int]
+    folded: bool
+
+
+def signal_texts(view: View) -> list[SignalText]:
+    if view.watch is None:
+        return []
+    names = signal_words.labels(view)
+    return [signal_text(view, story, names) for story in view.watch.stories]
+
+
+def signal_text(view: View, story: Story, names: signal_words.Labels) -> SignalText:
+    row, kind = story.row, signal_words.kind(story.row)
+    return SignalText(
+        id=row["id"],
+        kind=kind,
+        standing=signal_words.standing(row),
+        subject=signal_words.subject(row, names, 3),
+        news=" ".join(signal_words.news(row, view.date, names)),
+        facts=_facts(view, story, names),
+        steps=advice.next_steps(view, story),
+        history=_history(story, names),
+        clusters=[at + 1 for at in story.clusters],
+        folded=not story.to_send and (kind == "ended" or row["verdict"] == "dismissed"),
+    )
+
+
+def _facts(view: View, story: Story, names: signal_words.Labels) -> verdict.Facts:
+    """Its places if the title cannot name them all, and its strongest cluster of today."""
+    places = story.row["locations"]
+    facts = {"Where": signal_words.where(places, names, 20) if len(places) > 4 else ""}
+    for cluster in (view.clusters[at] for at in story.clusters[:1]):
+        interval = recurrence(view, cluster)
+        facts |= {
+            "Latest cluster": f"{verdict.span(view.periods, cluster)}. {verdict.counts(cluster)}",
+            "Share": verdict.shares(cluster),
+            "How unusual": interval and f"A score this high comes once in {interval}",
+            "New source": verdict.new_sources(cluster),
+            **dict(context.who(cluster)),
+            "Reported": context.reported(view),
+        }
+    return [(label, text) for label, text in facts.items() if text]
+
+
+def _history(story: Story, names: signal_words.Labels) -> Table:
+    """Its alarms, the latest first. Masking leaves their dates."""
+    alarms = list(reversed(story.alarms))[:_MOST_ALARMS]
+
+    def places(alarm: Row) -> str:
+        return listing((names.get(key, key) for key in alarm["locations"]), 2)
+
+    columns = {
+        "Alarm on": [str(alarm["date"]) for alarm in alarms],
+        "Cases from": [str(alarm["start"]) for alarm in alarms],
+    }
+    if alarms and "observed" in alarms[0]:
+        columns[">Cases"] = [verdict.cases(alarm["observed"]) for alarm in alarms]
+        columns[">Expected"] = [verdict.amount(alarm["expected"]) for alarm in alarms]
+        columns["Locations"] = [places(alarm) for alarm in alarms]
+    return Table.of(columns, more=len(story.alarms) - len(alarms))
