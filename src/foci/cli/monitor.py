@@ -74,6 +74,7 @@ def signals(
 
 def _show(store: Path, name: str | None, as_json: bool) -> None:
     from foci.report.signals_text import print_signal, print_signals
+    from foci.watch.monitor.briefing import alarms_frame
     from foci.watch.monitor.loading import load_verdicts
     from foci.watch.monitor.review import existing, named, signals_frame
 
@@ -90,7 +91,7 @@ def _show(store: Path, name: str | None, as_json: bool) -> None:
     else:
         (row,) = frame.to_dict("records")
         places = contents.ledgers[row["analysis"]].locations
-        print_signal(row, signal, load_verdicts(store, signal.id), places)
+        print_signal(row, alarms_frame([signal]), load_verdicts(store, signal.id), places)
 
 
 COMMANDS: list[Callable[..., None]] = [monitor, signals]

@@ -24,7 +24,7 @@ def _is_live(story: Story) -> bool:
 def _doubts(view: View, story: Story) -> list[str]:
     """Reasons why it may be no new outbreak."""
     row, clusters, steps = story.row, [view.clusters[at] for at in story.clusters], []
-    if row.get("known"):
+    if row["known"]:
         steps.append("Check whether it holds any case that the known outbreak does not explain.")
     if sources := [name for one in clusters for name in one.details.get("sources") or ()]:
         steps.append(

@@ -41,11 +41,14 @@ def masked_replay(history: pd.DataFrame) -> pd.DataFrame:
 def masked_account(account: Account, below: int, least: float | None = None) -> Account:
     """The cases used are withheld under `least`, which is `below` by default.
 
-    The rows always are: with the cases, they can tell that every count is 1.
+    The rows are withheld unless they exceed the cases, or fall that far short: as many rows as
+    cases would tell that every count is 1.
     """
-    used = account.cases_used if account.cases_used >= (least or below) else _WITHHELD
+    least = least or below
+    used = account.cases_used if account.cases_used >= least else _WITHHELD
     aside = {why: _WITHHELD if is_small(n, below) else n for why, n in account.set_aside.items()}
-    return Account(_WITHHELD, used, aside)
+    spare = used + sum(aside.values()) - account.rows
+    return Account(account.rows if spare < 0 or spare >= least else _WITHHELD, used, aside)
 
 
 def pooled(comparison: Sequence[Row], below: int) -> list[Row]:

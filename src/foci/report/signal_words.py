@@ -4,8 +4,8 @@ A row is one of `Result.signals`. Under masking its counts are None.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
+from foci.data.periods import Periods
 from foci.report import verdict
 from foci.scans.view import Row, View
 from foci.support.text import listing, plural
@@ -55,9 +55,9 @@ def where(locations: Sequence[str], names: Labels, most: int) -> str:
     return listing((names.get(key, key) for key in locations), most)
 
 
-def news(row: Row, period: Any, names: Labels) -> list[str]:
-    """Sentences on what has become of it, as of `period`."""
-    sentences, ongoing = [], kind(row) == "ongoing"
+def news(row: Row, periods: Periods, names: Labels) -> list[str]:
+    """Sentences on what has become of it, as of the last of `periods`."""
+    sentences, ongoing, period = [], kind(row) == "ongoing", periods.start(-1)
     if row["status"] == "new" and row["first_seen"] != period:
         sentences.append(f"First seen on {row['first_seen']}.")
     if not row["withdrawn"]:
@@ -67,12 +67,14 @@ def news(row: Row, period: Any, names: Labels) -> list[str]:
         sentences.append(f"Its cluster now has {row['observed']:,}, with {expected} expected.")
     if ongoing and row["locations_added"]:
         sentences.append(f"Now also in {where(row['locations_added'], names, 5)}.")
-    if row.get("known"):
+    if row["known"]:
         sentences.append(f"{known(row)}.")
     if row["ended"] is not None:
         sentences.append(f"{ending(row)}.")
     elif row["last_seen"] != period:
         sentences.append(f"Its last alarm was on {row['last_seen']}.")
+        if not row["withdrawn"] and (periods.starts > periods.point(row["last_seen"])).sum() > 1:
+            sentences.append("It stays open, since its counts are still above their earlier level.")
     if row["verdict"] != "undecided":
         sentences.append(f"{row['verdict'].capitalize()}.")
     return [*sentences, f"Note: {row['note']}"] if row["note"] else sentences

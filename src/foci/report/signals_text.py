@@ -12,7 +12,6 @@ from foci.report.console import console, facts, plain, table
 from foci.scans.view import Row, View
 from foci.support.text import listing, plural
 from foci.watch.monitor.ledger import Ledger, Place
-from foci.watch.monitor.signal import Signal
 
 _STYLES = {"new": "bold red", "ongoing": "bold yellow", "ended": "bold"}
 
@@ -27,25 +26,32 @@ def print_news(view: View) -> None:
     for row in rows:
         title = f"{row['id']} {words.standing(row).upper()}: {words.subject(row, names, 3)}"
         terminal.print(plain(title, _STYLES[words.kind(row)]))
-        terminal.print(Padding.indent(plain(" ".join(words.news(row, view.date, names))), 2))
+        terminal.print(Padding.indent(plain(" ".join(words.news(row, view.periods, names))), 2))
         terminal.print()
     terminal.rule(style="dim", characters="-")
 
 
-def print_signals(signals: pd.DataFrame, ledger: Ledger) -> None:
+def print_signals(signals: pd.DataFrame, ledgers: Mapping[str, Ledger]) -> None:
+    """ledgers: by analysis."""
     terminal = console()
     still_open = int((signals["status"] != "ended").sum())
+    if len(ledgers) == 1:
+        (ledger,) = ledgers.values()
+        span = plural(len(ledger.scans), ledger.settings["period"])
+    else:
+        span = f"{len(ledgers)} analyses"
+    dates = listing(sorted({str(ledger.period) for ledger in ledgers.values()}), 3, "or")
     title = (
-        f"{plural(len(signals), 'signal')}, {still_open} open, in "
-        f"{plural(len(ledger.scans), ledger.settings['period'])} monitored up to {ledger.period}"
+        f"{plural(len(signals), 'signal')}, {still_open} open, in {span} monitored up to {dates}"
     )
     terminal.print(plain(title, "bold"))
     if len(signals):
-        labels = _labels(ledger.locations)
+        labels = {name: _labels(ledger.locations) for name, ledger in ledgers.items()}
         headings = [">Id", "Status", ">First seen", ">Last seen", "What", ">Cases", "Verdict"]
-        rows = (_line(row, labels) for row in signals.to_dict("records"))
+        rows = (_line(row, labels[row["analysis"]]) for row in signals.to_dict("records"))
+        named = len(ledgers) > 1
         terminal.print()
-        terminal.print(table(headings, rows))
+        terminal.print(table(headings + ["Analysis"] * named, (r[: 7 + named] for r in rows)))
 
 
 def _line(row: Row, labels: words.Labels) -> list[object]:
@@ -57,21 +63,24 @@ def _line(row: Row, labels: words.Labels) -> list[object]:
         row["first_seen"],
         row["last_seen"],
         words.subject(row, labels, 2),
-        f"{row['cases']:,}",
+        verdict.cases(row["cases"]),
         ": ".join(filter(None, judged)),
+        row["analysis"],
     ]
 
 
 def print_signal(
-    row: Row, signal: Signal, verdicts: Sequence[Sequence[Any]], names: Mapping[str, Place]
+    row: Row, alarms: pd.DataFrame, verdicts: Sequence[Sequence[Any]], places: Mapping[str, Place]
 ) -> None:
     """One signal in full: every location, every alarm and every verdict."""
-    terminal, labels = console(), _labels(names)
-    terminal.print(plain(f"{signal.id}: {words.subject(row, labels, 2)}", "bold"), end="\n\n")
+    terminal, labels = console(), _labels(places)
+    terminal.print(plain(f"{row['id']}: {words.subject(row, labels, 2)}", "bold"), end="\n\n")
+    is_open = words.kind(row) != "ended"
     lines = [
-        ("Status", row["status"].capitalize() if signal.is_open else words.ending(row)),
-        ("Where", words.where(signal.locations, labels, len(signal.locations))),
-        ("Cases", f"{signal.cases:,} from {signal.start} to {signal.last_seen}"),
+        ("Status", words.standing(row) if is_open else words.ending(row)),
+        ("Where", words.where(row["locations"], labels, len(row["locations"]))),
+        ("Cases", f"{verdict.cases(row['cases'])} from {row['start']} to {row['last_seen']}"),
+        *([("Known", words.known(row))] if row["known"] else []),
         *(
             ("Verdict", f"{said}{f': {note}' if note else ''} ({time[:16].replace('T', ' ')} UTC)")
             for time, said, note in verdicts
@@ -80,15 +89,15 @@ def print_signal(
     terminal.print(facts(lines))
     rows = (
         (
-            seen.period,
-            seen.start,
-            listing(seen.locations, 4),
-            listing(seen.streams, 3),
-            f"{seen.observed:,}",
-            verdict.amount(seen.expected),
-            f"{seen.score:,.1f}",
+            alarm.date,
+            alarm.start,
+            listing(alarm.locations, 4),
+            listing(alarm.streams, 3),
+            verdict.cases(alarm.observed),
+            verdict.amount(alarm.expected),
+            f"{alarm.score:,.1f}",
         )
-        for seen in signal.evidence
+        for alarm in alarms.itertuples()
     )
     terminal.print()
     headings = [">Alarm on", ">From", "Locations", "Streams", ">Cases", ">Expected", ">Score"]

@@ -39,22 +39,32 @@ def front_html(
     lines = [Line(name, "", "failed", "Did not run", []) for name in failures]
     lines += [_line(name, view, links.get(name, ""), news.date) for name, view in views.items()]
     names = {id(view): name for name, view in views.items()}
-    count = len(lines)
+    size = "1 analysis" if len(lines) == 1 else f"{len(lines):,} analyses"
+    headline, alarming = news.headline, bool(news.signals)
+    if views and not any(view.watch for view in views.values()):
+        alarms = sum(bool(view.alarm) for view in views.values())
+        headline = f"An alarm in {alarms} of {size}" if alarms else "No alarm"
+        headline, alarming = headline + f", and {len(failures)} failed" * bool(failures), alarms > 0
     return render_page(
         "front.html",
         ("charts.js", "front.js"),
         {"curves": [curve_data(item.view, item.story) for item in news.signals]},
-        mood="alarm" if news.signals else "fault" if news.problems else "quiet",
+        headline=headline,
+        mood="alarm" if alarming else "fault" if news.problems else "quiet",
         news=news,
         links=[links.get(names[id(item.view)], "") for item in news.signals],
-        size="1 analysis" if count == 1 else f"{count:,} analyses",
+        size=size,
         lines=sorted(lines, key=lambda line: _URGENCY.index(line.kind)),
         false_alarms=false_alarms,
     )
 
 
 def _line(name: str, view: View, link: str, date: str) -> Line:
-    rows = [] if view.signals is None else view.signals.to_dict("records")
+    if view.signals is None:
+        found = [f"{verdict.headline(view)}. {verdict.counts(one)}" for one in view.clusters[:1]]
+        kind, standing = ("new", "Alarm") if view.alarm else ("quiet", "No alarm")
+        return Line(name, link, kind, standing, found * bool(view.alarm), len(view.warnings))
+    rows = view.signals.to_dict("records")
     labels = signal_words.labels(view) if rows else {}
     details = [
         f"{row['id']}, {signal_words.standing(row).lower()}: "

@@ -41,7 +41,7 @@ def signal_text(view: View, story: Story, names: signal_words.Labels) -> SignalT
         kind=kind,
         standing=signal_words.standing(row),
         subject=signal_words.subject(row, names, 3),
-        news=" ".join(signal_words.news(row, view.date, names)),
+        news=" ".join(signal_words.news(row, view.periods, names)),
         facts=_facts(view, story, names),
         steps=advice.next_steps(view, story),
         history=_history(story, names),
