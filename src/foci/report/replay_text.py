@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.report import verdict
 from foci.report.console import console, plain, table
@@ -10,7 +11,10 @@ from foci.support.text import listing, plural
 from foci.watch.calibration import budget
 
 
-def print_replay(history: pd.DataFrame, data: Counts, settings: Settings) -> None:
+def print_replay(
+    history: pd.DataFrame, data: Counts, settings: Settings, account: Account | None = None
+) -> None:
+    """account: to show in place of that of `data`."""
     terminal, unit = console(), data.periods.unit
     every = budget(data, settings.false_alarm_every)
     judged = int(history["alarm"].notna().sum())
@@ -31,5 +35,8 @@ def print_replay(history: pd.DataFrame, data: Counts, settings: Settings) -> Non
     if judged < len(history):
         early = plural(len(history) - judged, unit)
         notes.append(f"For {early} there were too few earlier scores to set a threshold.")
-    notes += [f"{verdict.accounting(data.account)}.", "--json and --out give every score."]
+    notes += [
+        f"{verdict.accounting(account or data.account)}.",
+        "--json and --out give every score.",
+    ]
     terminal.print(plain(" ".join(notes), "dim"))
