@@ -8,6 +8,7 @@ import pandas as pd
 
 from foci.data.account import Account
 from foci.report.suppression import cover, is_small
+from foci.scans.result import records
 from foci.scans.view import Row
 
 _WITHHELD: Any = float("nan")
@@ -92,6 +93,6 @@ def _kept(row: Row, public: Iterable[str]) -> Row:
 
 
 def _table(frame: pd.DataFrame, public: Sequence[str]) -> pd.DataFrame:
-    rows = [_kept(row, public) for row in frame.to_dict("records")]
+    rows = [_kept(row, public) for row in records(frame)]
     table = pd.DataFrame(rows, columns=frame.columns, index=frame.index, dtype=object)
     return table.assign(**{name: frame[name] for name in frame if name in public})

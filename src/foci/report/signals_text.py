@@ -18,8 +18,7 @@ _STYLES = {"new": "bold red", "ongoing": "bold yellow", "ended": "bold"}
 
 def print_news(view: View) -> None:
     """What a monitor's run has to tell, ahead of its scan."""
-    assert view.signals is not None
-    terminal, names, rows = console(), words.labels(view), view.signals.to_dict("records")
+    terminal, names, rows = console(), words.labels(view), view.news
     title = f"{words.tally(rows)} as of {verdict.when(view.periods, -1)}"
     fresh = any(row["status"] == "new" for row in rows)
     terminal.print(plain(title, "bold red" if fresh else "bold"), end="\n\n")

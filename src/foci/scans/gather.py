@@ -11,7 +11,7 @@ from foci.scans.briefing import Briefing
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import Run, Window
 from foci.scans.ranking import member_counts
-from foci.scans.result import Result
+from foci.scans.result import Result, records
 from foci.scans.view import ClusterView, Outcome, Row, Series, Story, View, Watch
 from foci.support.arrays import Floats, Integers
 from foci.support.text import listing
@@ -182,9 +182,9 @@ def _history(result: Result, recent: Sequence[Outcome]) -> Floats | None:
 def _watch(result: Result, briefing: Briefing) -> Watch:
     alarms, curves = _grouped(briefing.alarms, "signal"), _grouped(briefing.curves, "signal")
     positions = {key: position for position, key in enumerate(result.data.locations.ids)}
-    clusters = result.clusters[["locations", "streams"]].to_dict("records")
+    clusters = records(result.clusters) if alarms else []
     stories = []
-    for row in briefing.signals.to_dict("records"):
+    for row in records(briefing.signals):
         own = alarms.get(row["id"], [])
         today = [_extent(alarm) for alarm in own if alarm["date"] == result.date]
         places = [positions[key] for key in row["locations"] if key in positions]
@@ -228,6 +228,6 @@ def _curve(result: Result, signal: Row, points: Sequence[Row]) -> Series | None:
 
 def _grouped(frame: pd.DataFrame | None, key: str) -> dict[Any, list[Row]]:
     groups: dict[Any, list[Row]] = {}
-    for row in [] if frame is None else frame.to_dict("records"):
+    for row in [] if frame is None else records(frame):
         groups.setdefault(row[key], []).append(row)
     return groups

@@ -225,6 +225,13 @@ class Result:
         return f"<Result: {self.method} on {self.date}, score {self.score:.2f}, {verdict}>"
 
 
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """The rows as dictionaries; several times quicker than `to_dict` on a small frame."""
+    names = list(frame.columns)
+    rows = zip(*(column.tolist() for _, column in frame.items()), strict=True) if len(frame) else ()
+    return [dict(zip(names, row, strict=True)) for row in rows]
+
+
 def json_value(value: Any) -> Any:
     """`value` in the types of strict JSON; a data frame becomes a list of rows."""
     if isinstance(value, np.generic):
@@ -240,7 +247,7 @@ def json_value(value: Any) -> Any:
     if isinstance(value, dt.date):
         return value.isoformat()[:10]
     if isinstance(value, pd.DataFrame):
-        return json_value(value.to_dict("records"))
+        return json_value(records(value))
     if isinstance(value, Mapping):
         return {str(key): json_value(item) for key, item in value.items()}
     return [json_value(item) for item in value]

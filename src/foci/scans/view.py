@@ -7,6 +7,7 @@ stops masking with an error until masking says what becomes of it. A withheld nu
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from foci.data.account import Account
 from foci.data.locations import Locations
 from foci.data.periods import Periods, Time
 from foci.scans.reference import Standing
-from foci.scans.result import json_value
+from foci.scans.result import json_value, records
 from foci.support.arrays import Flags, Floats, Integers
 from foci.support.text import listing
 
@@ -192,6 +193,11 @@ class View(Outcome):
     @property
     def signals(self) -> pd.DataFrame | None:
         return self.document.get("signals")
+
+    @cached_property
+    def news(self) -> Sequence[Row]:
+        """The rows of `signals`."""
+        return [] if self.signals is None else records(self.signals)
 
     def to_dict(self) -> dict[str, Any]:
         return dict(json_value(self.document))

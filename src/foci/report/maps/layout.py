@@ -16,7 +16,7 @@ _MOST_VERTICES = 150_000
 _FINEST = 1 / 20_000  # of the map's width: the first tolerance tried in simplifying
 _LAND_GRID = 150  # points are thinned to this many along a side before they are surrounded
 DEGREE = math.radians(EARTH_RADIUS)  # km
-_LONGEST_NAME = 24
+_LONGEST_NAME = 26
 
 
 class Layout:
@@ -91,7 +91,7 @@ class Layout:
         """Short names to write on the map: 'Trousdale County' of 'Trousdale County, Tennessee'."""
         places = self.locations
         pairs = zip(places.names or places.ids, places.ids, strict=True)
-        return [printable((name.split(",")[0] or key)[:_LONGEST_NAME]) for name, key in pairs]
+        return [printable(_short(name.split(",")[0] or key)) for name, key in pairs]
 
     @cached_property
     def landmarks(self) -> Integers:
@@ -180,6 +180,10 @@ class Layout:
 def layout_of(locations: Locations) -> Layout:
     """Kept, since the analyses of one run mostly share their locations."""
     return Layout(locations)
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
 def _near(longitudes: Floats, middle: Floats | float) -> Floats:

@@ -1,10 +1,10 @@
 """Text for the pictures that Pillow draws, in the font that Matplotlib carries."""
 
-from functools import cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from PIL import ImageFont
+from PIL import Image, ImageDraw, ImageFont
 
 from foci.support.errors import InputError
 from foci.support.text import printable
@@ -19,18 +19,34 @@ def font(size: int, bold: bool = False) -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(Path(found.origin).parent / "mpl-data" / "fonts" / "ttf" / name, size)
 
 
-def wrapped(text: str, face: ImageFont.FreeTypeFont, width: float, most: int) -> list[str]:
+@lru_cache(maxsize=4096)
+def length(text: str, size: int, bold: bool = False) -> float:
+    return font(size, bold).getlength(text)
+
+
+@lru_cache(maxsize=1024)
+def stencils(text: str, size: int, bold: bool) -> tuple[Image.Image, Image.Image]:
+    """A name's halo and its letters. They are kept, since every map of a run has the same names."""
+    halo, letters = (Image.new("L", (round(length(text, size, bold)) + 8, 2 * size)) for _ in "ab")
+    for image, stroke in ((halo, 2), (letters, 0)):
+        ImageDraw.Draw(image).text(
+            (4, size), text, 255, font(size, bold), "lm", stroke_width=stroke
+        )
+    return halo, letters
+
+
+def wrapped(text: str, size: int, bold: bool, width: float, most: int) -> list[str]:
     """At most `most` lines that fit in `width` pixels, unless one word is longer."""
     lines: list[list[str]] = []
-    used, space = width, face.getlength(" ")
+    used, space = width, length(" ", size, bold)
     for word in printable(text).split():
-        length = face.getlength(word)
-        if used + space + length > width:
+        needed = space + length(word, size, bold)
+        if used + needed > width:
             if len(lines) == most:
                 lines[-1][-1] = "..."
                 break
             lines.append([])
             used = -space
         lines[-1].append(word)
-        used += space + length
+        used += needed
     return [" ".join(line) for line in lines]

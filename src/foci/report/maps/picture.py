@@ -135,7 +135,7 @@ def _text(
     text: str, size: int, colour: str, bold: bool = False, indent: int = 0, most: int = 3
 ) -> Image.Image:
     face, step = font(size, bold), round(1.4 * size)
-    lines = wrapped(text, face, _INNER - indent, most)
+    lines = wrapped(text, size, bold, _INNER - indent, most)
     block = Image.new("RGB", (_INNER, step * len(lines) + 1), "white")
     for row, line in enumerate(lines):
         ImageDraw.Draw(block).text((indent, step * (row + 0.5)), line, colour, face, "lm")

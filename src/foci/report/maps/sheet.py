@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from foci.report.maps.layout import Layout
-from foci.report.maps.lettering import font
+from foci.report.maps.lettering import font, length, stencils
 from foci.report.maps.marks import Mark
 from foci.report.maps.rings import Rings
 from foci.report.maps.shading import INK, LAND, MUTED, RULE, Shading
@@ -17,7 +17,7 @@ from foci.support.text import printable
 
 _FINE = 2  # shapes are drawn this much larger and then reduced, which smooths their edges
 _PLAIN = 0.6  # the size of a dot that has no colour
-_PADDING = 34  # pixels
+_PADDING, _NAME = 34, 15  # pixels
 _ROOM_PER_NAME = 30_000  # square pixels
 _MOST_TRIED = 300  # landmarks
 
@@ -100,13 +100,13 @@ class Sheet:
 
     def _scale(self, draw: ImageDraw.ImageDraw) -> None:
         """A bar of a round length in the lower right corner, and north in the upper right."""
-        (width, height), length = self._size.tolist(), self._layout.length(self._corners)
-        if not length:
+        (width, height), unit = self._size.tolist(), self._layout.length(self._corners)
+        if not unit:
             return
-        most = length * width / 5 / self._zoom
+        most = unit * width / 5 / self._zoom
         power = 10 ** math.floor(math.log10(most))
         distance = max(step * power for step in (1, 2, 5) if step * power <= most * 1.000001)
-        left, right, y = width - 14 - distance / length * self._zoom, width - 14, height - 10
+        left, right, y = width - 14 - distance / unit * self._zoom, width - 14, height - 10
         draw.line([(left, y - 6), (left, y), (right, y), (right, y - 6)], INK, 2)
         geographic = self._layout.locations.geographic
         text = f"{distance:,g} {'km' if geographic else 'units'}"
@@ -130,29 +130,37 @@ class Sheet:
             self._taken.append((x - reach, y - reach, x + reach, y + reach))
         for place in wanted[:_MOST_TRIED]:
             self._write(draw, place, names[place], bold=True)
-        left = self._size.prod() // _ROOM_PER_NAME + 3
+        seen = self._centres[self._visible]
+        left = int(np.ptp(seen, axis=0).prod() // _ROOM_PER_NAME) + 5 if len(seen) else 0
         for place in layout.landmarks[self._visible[layout.landmarks]][:_MOST_TRIED].tolist():
             if left and place not in names:
                 left -= self._write(draw, place, layout.names[place], bold=False)
 
     def _write(self, draw: ImageDraw.ImageDraw, place: int, text: str, bold: bool) -> bool:
         """Write it on an area, or beside a dot, in the first spot that is free."""
-        (x, y), face = self._centres[place].tolist(), font(15 if bold else 14, bold)
-        half, gap = face.getlength(text) / 2 + 2, 1.45 * self._radius + 1
+        (x, y), (width, height) = self._centres[place].tolist(), self._size.tolist()
+        half, gap = length(text, _NAME, bold) / 2 + 2, 1.45 * self._radius + 1
         beside = [(0, gap + 9), (half + gap, 0), (-half - gap, 0), (0, -gap - 9)]
         spots = beside if self._layout.dots[place] else [(0, 0), *(beside if bold else [])]
         for across, down in spots:
             box = (x + across - half, y + down - 9, x + across + half, y + down + 9)
-            inside = min(box) >= 0 and (box[2:] <= self._size).all()
-            if inside and not any(_near(box, other, 0 if bold else 12) for other in self._taken):
-                colour, halo = (INK, "white") if bold else (MUTED, "#f6f7f4")
-                at = (x + across, y + down)
-                draw.text(at, text, colour, face, "mm", stroke_width=2, stroke_fill=halo)
+            inside = min(box) >= 0 and box[2] <= width and box[3] <= height
+            if inside and self._is_free(box, 0 if bold else 12):
+                halo, letters = stencils(text, _NAME, bold)
+                corner = round(x + across - halo.width / 2), round(y + down - halo.height / 2)
+                draw.bitmap(corner, halo, "white" if bold else "#f6f7f4")
+                draw.bitmap(corner, letters, INK if bold else MUTED)
                 if not bold and self._layout.dots[place]:
-                    draw.circle((x, y), 2, MUTED)
+                    draw.circle((x, y), max(_PLAIN * self._radius, 3), None, INK)
                 self._taken.append(box)
                 return True
         return False
+
+    def _is_free(self, box: Box, gap: float) -> bool:
+        left, top, right, bottom = box[0] - gap, box[1] - gap, box[2] + gap, box[3] + gap
+        return not any(
+            a < right and left < c and b < bottom and top < d for a, b, c, d in self._taken
+        )
 
     def _pixels(self, points: Floats) -> Floats:
         scale = self._zoom * np.array([1, -self._layout.aspect])
@@ -179,7 +187,3 @@ def badge(draw: ImageDraw.ImageDraw, x: float, y: float, text: str, mark: Mark) 
     draw.rounded_rectangle(box, 5, paper, INK)
     draw.text((round(x) + 0.5, round(y)), text, ink, face, "mm")
     return box
-
-
-def _near(one: Box, other: Box, gap: float) -> bool:
-    return all(one[i] < other[i + 2] + gap and other[i] < one[i + 2] + gap for i in (0, 1))

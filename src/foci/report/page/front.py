@@ -64,7 +64,7 @@ def _line(name: str, view: View, link: str, date: str) -> Line:
         found = [f"{verdict.headline(view)}. {verdict.counts(one)}" for one in view.clusters[:1]]
         kind, standing = ("new", "Alarm") if view.alarm else ("quiet", "No alarm")
         return Line(name, link, kind, standing, found * bool(view.alarm), len(view.warnings))
-    rows = view.signals.to_dict("records")
+    rows = view.news
     labels = signal_words.labels(view) if rows else {}
     details = [
         f"{row['id']}, {signal_words.standing(row).lower()}: "
