@@ -1,69 +1,146 @@
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from foci import Circles, Locations
+from foci import Circles, InputError, Locations
+from foci.data.nearness import Network
+from foci.scans.frequentist.circles import maxima as pruning
+from foci.scans.frequentist.circles.critical import bar_of, critical_counts, level_of
+from foci.scans.frequentist.circles.rules import Rules
 from foci.scans.frequentist.replicates import draw
+from foci.scans.frequentist.scores import FORMULAS
 from foci.scans.method import Run
 from tests.builders import counts_of, scattered
 from tests.naive import circles as naive
 
 SCORES = ["expectation", "population", "permutation", "bernoulli"]
+SECONDARY = ["overlap", "centre-in-other", "centre-in-stronger", "centre-in-weaker"]
 
 
-def random_case(score, rng):
-    shape = (rng.integers(2, 6), rng.integers(3, 9), rng.integers(1, 4))
-    rates = rng.choice([0.1, 1.0, 40.0]) * rng.gamma(2, 0.5, shape[1:]) * np.ones(shape)
+def random_data(rng, places, streams, rate):
+    shape = (rng.integers(2, 7), places, streams)
+    rates = rate * rng.gamma(2, 0.5, shape[1:]) * rng.uniform(0.8, 1.2, shape)
+    rates[:, rng.random(places) < rng.choice([0, 0.3])] = 0
     values = rng.poisson(rates * rng.gamma(3, 1 / 3, shape)).astype(float)
     values[rng.random(shape) < rng.choice([0, 0.1])] = np.nan
-    data = counts_of(values, scattered(shape[1], rng), expected=rates, controls=rng.poisson(rates))
-    combine = "kulldorff" if score == "bernoulli" else rng.choice(["kulldorff", "aggregation"])
-    method = Circles(
-        score=score,
-        combine=combine,
-        analysis=rng.choice(
-            ["prospective", "retrospective", "spatial"][: 3 - (score == "permutation")]
-        ),
-        max_size=[None, 4][rng.integers(2)],
-        max_radius=[None, 0.5][rng.integers(2)],
-        max_share=rng.choice([0.3, 0.5, 1.0]),
-        min_window=rng.integers(1, 3),
-        max_window=rng.integers(2, 5),
-        min_cases=1 if combine == "aggregation" else rng.integers(1, 4),
-    )
-    return method, data
+    locations = scattered(places, rng)
+    if rng.random() < 0.2:
+        network = Network(*rng.choice(locations.ids, (2, places)), rng.random(places) / 3)
+        locations = locations.replace(nearness=network)
+    return counts_of(values, locations, expected=rates, controls=rng.poisson(rates))
+
+
+def random_scanner(score, rng, places, streams, rate):
+    def one(*choices):
+        return choices[rng.integers(len(choices))]
+
+    data = random_data(rng, places, streams, rate)
+    while True:
+        settings = {
+            "analysis": one(*["prospective", "retrospective"] * 2, "spatial", "temporal"),
+            "max_size": one(None, None, 4),
+            "max_radius": one(None, None, 0.5),
+            "max_share": one(0.3, 0.5, 1.0),
+            "min_window": one(1, 2),
+            "max_window": one(2, 3, 4),
+            "include_spatial": one(False, False, True),
+            "ellipses": one(None, None, None, {3: 2}),
+            "penalty": one(0, 0.5, 1),
+            "secondary": one(*(f"no-{word}" for word in SECONDARY), "no-mutual-centres", "all"),
+        }
+        limits = {
+            "rates": one("high", "low", "both"),
+            "min_cases": one(1, 2, 5),
+            "min_cases_low": one(0, 0, 2),
+            "min_risk": one(None, None, 1.5),
+            "max_risk": one(None, None, 0.7, 0),
+        }
+        settings |= one(limits, limits, limits, {"combine": "aggregation", "min_cases": 1})
+        if score == "population":
+            settings["time_adjustment"] = one("none", "none", "stratified", "log-linear")
+            settings["space_adjustment"] = one("none", "none", "stratified", "locations")
+        with suppress(InputError):
+            return Circles(score=score, max_clusters=500, **settings).bind(data)
 
 
 @pytest.mark.parametrize("score", SCORES)
-def test_data_and_replicates_score_as_by_enumeration(score):
+def test_pruned_replicates_have_the_maxima_of_the_full_search(score, monkeypatch):
     rng = np.random.default_rng(SCORES.index(score))
-    for _ in range(40):
-        method, data = random_case(score, rng)
-        scanner = method.bind(data)
-        sample = scanner.window(len(data.periods) - 1)
-        wanted = naive.best_score(method, data.locations, sample, sample.filled[0])
-        assert scanner.score(sample) == pytest.approx(wanted, abs=1e-9)
-        assert scanner.find(sample, Run(brief=True)).score == pytest.approx(wanted, abs=1e-9)
-        searched = sample.collapsed() if method.analysis == "spatial" else sample
-        drawn = draw(searched, rng, 64)
-        maxima = scanner.maxima(searched, drawn)
-        for replicate in (maxima.argmin(), maxima.argmax(), 0):
-            wanted = naive.best_score(method, data.locations, searched, drawn[..., replicate])
-            assert maxima[replicate] == pytest.approx(wanted, abs=1e-9)
+    for _ in range(30):
+        streams, rate = rng.choice([1, 1, 1, 2, 3]), rng.choice([0.02, 0.2, 2, 40])
+        scanner = random_scanner(score, rng, rng.integers(3, 14), streams, rate)
+        sample = scanner.searched(scanner.window(len(scanner.data.periods) - 1))
+        drawn = draw(sample, rng, 70)
+        wanted = naive.best_scores(scanner.method, scanner.hoods, sample, drawn)
+        for stride, cells in [(0.5, 24), (1e-9, 0), (5.0, 10**9)]:
+            monkeypatch.setattr(pruning, "STRIDE", stride)
+            monkeypatch.setattr(pruning, "_CELLS_A_CASE", cells)
+            assert scanner.maxima(sample, drawn) == pytest.approx(wanted, abs=1e-9), scanner.method
 
 
-def test_counts_beyond_sixteen_bits_do_not_wrap():
-    rng = np.random.default_rng(0)
-    expected = np.full((2, 6, 1), 20_000.0)
-    data, method = counts_of(rng.poisson(expected), expected=expected), Circles(max_share=1)
-    scanner = method.bind(data)
+@pytest.mark.parametrize("score", SCORES)
+def test_pruning_changes_nothing_on_larger_maps(score):
+    rng = np.random.default_rng(SCORES.index(score))
+    for rate in [0.003, 0.1, 5, 100] * 2:
+        scanner = random_scanner(score, rng, 200, rng.choice([1, 1, 2]), rate)
+        sample = scanner.searched(scanner.window(len(scanner.data.periods) - 1))
+        drawn = draw(sample, rng, 8)
+        whole = replace(sample, expected=sample.filled[1])
+        alone = [replace(whole, counts=one.astype(float)) for one in np.moveaxis(drawn, -1, 0)]
+        assert scanner.maxima(sample, drawn) == pytest.approx(list(map(scanner.score, alone)))
+
+
+@pytest.mark.parametrize("score", SCORES)
+def test_clusters_are_those_of_enumeration(score):
+    rng = np.random.default_rng(SCORES.index(score))
+    for _ in range(20):
+        scanner = random_scanner(score, rng, rng.integers(3, 9), rng.choice([1, 1, 2]), 30)
+        window = scanner.window(len(scanner.data.periods) - 1)
+        wanted = naive.clusters(scanner.method, scanner.hoods, scanner.searched(window))
+        scores = [one[0] for one in wanted]
+        found = scanner.clusters(window, 500)
+        assert [cluster.score for cluster in found] == pytest.approx(scores, abs=1e-9)
+        if scanner.method.compares_places:
+            assert [list(one.locations) for one in found] == [list(one[2]) for one in wanted]
+        for best in (scanner.score(window), scanner.find(window, Run(brief=True)).score):
+            assert best == pytest.approx(max(scores, default=0), abs=1e-9)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("score", ["expectation", "population", "bernoulli"])
+def test_no_count_within_the_table_beats_its_bar(score, sign):
+    rng, total, people = np.random.default_rng(0), 3000.0, 7000.0
+    rules = Rules(sign, FORMULAS[score], False, 0, 1.0, True)
+    anchors, table = critical_counts(rules, total, total, people, np.dtype(np.uint16))
+    for inside in np.unique(np.geomspace(1, people - 1, 200).round()):
+        expected, bar = inside * total / people, rng.uniform(1, 30)
+        counts = np.arange(max(total - people + inside, 0), min(inside, total) + 1)
+        level = level_of(expected)
+        limit = int(table[bar_of(bar), level]) + int(abs(expected - anchors[level]))
+        dismissed = (counts if sign > 0 else 2**16 - 1 - counts) <= limit
+        scores = naive.score_of(score, sign, counts, expected, total, people)
+        assert (scores[dismissed] <= bar).all()
+        assert dismissed[scores < bar / 2].mean() > 0.9 or inside < 20 or inside > people * 0.9
+
+
+@pytest.mark.parametrize("rate", [4700.0, 20_000.0])
+def test_counts_near_and_beyond_sixteen_bits_do_not_wrap(rate):
+    rng, expected = np.random.default_rng(0), np.full((2, 6, 1), rate)
+    method = Circles(max_share=1, rates="both")
+    scanner = method.bind(counts_of(rng.poisson(expected), expected=expected))
     sample = scanner.window(1)
-    drawn = draw(sample, rng, 4)
-    wanted = [naive.best_score(method, data.locations, sample, drawn[..., r]) for r in range(4)]
+    drawn = draw(sample, rng, 40)
+    wanted = naive.best_scores(method, scanner.hoods, sample, drawn)
     assert scanner.maxima(sample, drawn) == pytest.approx(wanted, abs=1e-9)
 
 
 def test_locations_at_one_point_enter_together():
     places = Locations("abcd", [[0, 0], [0, 0], [5, 0], [9, 3]])
-    data = counts_of([[[9], [0], [1], [1]]], places, expected=np.ones((1, 4, 1)))
-    scanner = Circles().bind(data)
-    assert list(scanner.clusters(scanner.window(0), 1)[0].locations) == [0, 1]
+    values = np.array([[[9], [0], [1], [1]]])
+    scanner = Circles().bind(counts_of(values, places, expected=np.ones((1, 4, 1))))
+    sample = scanner.window(0)
+    first = scanner.clusters(sample, 1)[0]
+    assert list(first.locations) == [0, 1]
+    assert scanner.maxima(sample, values[..., None].astype(np.uint16)) == [first.score]

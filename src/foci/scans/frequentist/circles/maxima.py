@@ -40,7 +40,7 @@ Singles = NDArray[np.float32]
 class _Drawn(NamedTuple):
     """L replicates. A line is an edge and a stream; there are F = E M of them.
 
-    sums: (N, F, L) like `Cylinders.expected`. growth: (N,) expected in a longest span.
+    sums: (N, F, L) like `Cylinders.expected`. growth: (N,) expected in a longest span, over STRIDE^2.
     offsets, cases: unless they are empty, location i has the cases offsets[i] to
         offsets[i + 1] - 1, each as its position in (F, L) at the last edge before it.
     """
@@ -87,7 +87,7 @@ def _arranged(cylinders: Cylinders, counts: Replicates) -> _Drawn:
     edges, (_, count, streams, lanes) = cylinders.edges, counts.shape
     sums = sums_from(edges, counts).reshape(count, -1, lanes)
     longest = np.diff(edges[cylinders.spans]).max() / (edges[-1] - edges[0])
-    growth = cylinders.expected[:, 0].sum(axis=1) * longest
+    growth = cylinders.expected[:, 0].sum(axis=1) * longest / STRIDE**2
     cells = count * (len(edges) - 1) * streams
     if cylinders.expected[:, 0].sum() * _CELLS_A_CASE > cells:
         return _Drawn(sums, growth, np.zeros(0, np.int64), np.zeros(0, np.uint32))
@@ -154,7 +154,7 @@ def _raise_maxima(
                 grown, stop = grown + growth[place], stop + 1
                 length = stop - start
                 if length == 1:
-                    room = grown + STRIDE * math.sqrt(grown)
+                    room = grown + math.sqrt(grown)
                 for line in range(lines - streams):
                     usual[length, line] = usual[length - 1, line] + by_line[place, line]
 
