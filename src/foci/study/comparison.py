@@ -156,7 +156,8 @@ class Study:
 
         `wide_low` and `wide_high` also allow for the luck in the thresholds.
         """
-        paired, resampled = {}, {}
+        paired: dict[str, Floats] = {}
+        resampled: dict[str, Floats] = {}
         for kind, (days, detected) in self._detection.items():
             names = f"days{kind}", f"detected{kind}"
             paired |= dict(zip(names, (days, detected * 1.0), strict=True))
@@ -206,7 +207,7 @@ class Study:
         count = len(self._periods)
         allowed = np.unique(np.geomspace(1, max(count // 3, 1), 40).round()) / count
         allowed = np.union1d(allowed, [1 / self.false_alarm_every])
-        columns = {}
+        columns: dict[str, Any] = {}
         for kind in self._detection:
             found = [self._detection_at(rate, kind) for rate in allowed]
             days, detected = (np.stack(layer, axis=1) for layer in zip(*found, strict=True))
