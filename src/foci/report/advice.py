@@ -31,6 +31,8 @@ def _doubts(view: View, story: Story) -> list[str]:
             f"Ask {listing(sources)} whether its reporting has changed. It is new, or back after "
             "a silence, and supplies much of the rise."
         )
+    if any(cluster.low for cluster in clusters):
+        steps.append("There are fewer cases than expected. Check whether reports have stopped.")
     if row["region_wide"]:
         steps.append(
             "The rise covers most of the region. Look for a common cause, such as the season, a "
@@ -44,6 +46,8 @@ def _doubts(view: View, story: Story) -> list[str]:
 
 def _leads(view: View, story: Story) -> list[str]:
     row, steps = story.row, []
+    if any(view.clusters[at].low for at in story.clusters):
+        return []
     if row["status"] == "new":
         steps.append(
             "Check that the cases are real: look for repeated records, a late batch of reports, "

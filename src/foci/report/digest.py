@@ -17,6 +17,12 @@ class Item:
     story: Story
     text: SignalText
 
+    def facts(self, *omitted: str) -> verdict.Facts:
+        """The signal's own, after its analysis if its title does not name that."""
+        named = "" if self.analysis in self.text.subject else self.analysis
+        facts = [("Analysis", named), *self.text.facts, ("Alarms", self.text.course)]
+        return [(label, text) for label, text in facts if text and label not in omitted]
+
 
 @dataclass(frozen=True, eq=False)
 class Digest:

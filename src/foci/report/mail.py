@@ -102,10 +102,9 @@ def _paragraphs(news: Digest, footer: str) -> Iterator[str]:
     yield from map(filled, news.problems)
     for item in news.signals:
         text = item.text
-        name = f" ({item.analysis})" if item.analysis else ""
-        lines = [filled(f"{text.id} {text.standing.upper()}{name}: {text.subject}")]
+        lines = [filled(f"{text.id} {text.standing.upper()}: {text.subject}")]
         lines += [filled(text.news, "  ")]
-        lines += [filled(f"{label}: {fact}", "  ") for label, fact in text.facts]
+        lines += [filled(f"{label}: {fact}", "  ") for label, fact in item.facts()]
         yield "\n".join(lines)
         if text.steps:
             yield "\n".join(["  What to check next", *(filled(s, "  - ") for s in text.steps)])

@@ -28,8 +28,11 @@ _KEYS = (
     "alarm", "threshold", "recurrence", "region_wide", "calibration", "events", "windows", "fit",
     "completeness", "settings",
 )  # fmt: skip
-_DETAILS = ("event", "centre", "radius", "rows", "columns", "frequency", "sources")
-_STATISTICS = ("gumbel_p_value", "recurrence_days")
+_DETAILS = (
+    "event", "centre", "radius", "elongation", "angle", "rate", "gini", "rows", "columns",
+    "frequency", "sources",
+)  # fmt: skip
+_STATISTICS = ("gumbel_p_value", "recurrence_days", "log_ratio")
 _SHARES = ("denominator", "share", "expected_share")
 _COMPARISON = ["cluster", "column", "value", "observed", "usual", "share", "usual_share"]
 _LEAST_LIMIT = 3  # under a limit of 2, a withheld count could only be 1

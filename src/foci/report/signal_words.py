@@ -55,14 +55,17 @@ def where(locations: Sequence[str], names: Labels, most: int) -> str:
     return listing((names.get(key, key) for key in locations), most)
 
 
-def news(row: Row, periods: Periods, names: Labels) -> list[str]:
-    """Sentences on what has become of it, as of the last of `periods`."""
+def news(row: Row, periods: Periods, names: Labels, cluster: bool = True) -> list[str]:
+    """Sentences on what has become of it, as of the last of `periods`.
+
+    cluster: also tell the counts of its latest cluster.
+    """
     sentences, ongoing, period = [], kind(row) == "ongoing", periods.start(-1)
     if row["status"] == "new" and row["first_seen"] != period:
         sentences.append(f"First seen on {row['first_seen']}.")
     if not row["withdrawn"]:
         sentences.append(f"{_cases(row)}.")
-    if ongoing and row["last_seen"] == period and row["observed"] is not None:
+    if cluster and ongoing and row["last_seen"] == period and row["observed"] is not None:
         expected = verdict.amount(row["expected"])
         sentences.append(f"Its cluster now has {row['observed']:,}, with {expected} expected.")
     if ongoing and row["locations_added"]:

@@ -33,8 +33,11 @@ def headline(view: View) -> str:
     if not view.alarm:
         return f"No alarm {date}"
     first = view.clusters[0]
-    wide = view.document["region_wide"]
-    place = "across most of the region" if wide else f"in {places(view, first, 2)}"
+    place = f"in {places(view, first, 2)}"
+    if view.document["region_wide"]:
+        place = f"across most of the region, most in {places(view, first, 1)}"
+    elif len(first.locations) == len(view.places) > 2:
+        place = "across the whole region"
     return f"ALARM {date}: {subject(view, first)} {place}"
 
 
@@ -73,11 +76,10 @@ def _first_cluster(view: View) -> Facts:
     first = view.clusters[0]
     where = places(view, first, 8)
     if view.document["region_wide"]:
-        where = f"Region-wide rise, strongest in {where}"
-    radius, unit = first.details.get("radius"), " km" if view.places.geographic else ""
+        where = f"Region-wide {'fall' if first.low else 'rise'}, strongest in {where}"
     lines = {
         "Strongest" if view.alarm is False else "Where": where,
-        "Circle": radius and f"{amount(radius)}{unit} around {first.details['centre']}",
+        **_outline(view, first),
         "Streams": has_names(view) and listing(first.streams, 8),
         "When": span(view.periods, first),
         "Cases": counts(first),
@@ -85,6 +87,18 @@ def _first_cluster(view: View) -> Facts:
         "New source": new_sources(first),
     }
     return [(label, text) for label, text in lines.items() if text]
+
+
+def _outline(view: View, cluster: ClusterView) -> dict[str, str]:
+    radius, elongation = cluster.details.get("radius"), cluster.details.get("elongation") or 1
+    if not radius:
+        return {}
+    around = f"{' km' * view.places.geographic} around {cluster.details['centre']}"
+    if elongation > 1:
+        return {
+            "Ellipse": f"Half-axes of {amount(radius * elongation)} and {amount(radius)}{around}"
+        }
+    return {"Circle": f"{amount(radius)}{around}"}
 
 
 def is_weak(claim: Claim) -> bool:

@@ -103,7 +103,7 @@ def _cluster(result: Result, window: Window, cluster: Cluster, alarm: bool | Non
         observed=cluster.observed,
         expected=cluster.expected,
         recurrence=reference.recurrence(cluster.score) if reference else None,
-        low=bool(cluster.observed < cluster.expected),
+        low=cluster.details.get("rate") == "low",
         unequalled=reference is not None and not reference.standing(cluster.score).as_high,
         details=cluster.details,
         members=members,

@@ -84,7 +84,7 @@ class Claim:
 class ClusterView(Claim):
     """One cluster.
 
-    low: it has fewer cases than expected.
+    low: it was found for having fewer cases than expected.
     unequalled: no earlier score was as high, so `recurrence` is a lower bound.
     members: `observed`, `expected`, and maybe `denominator` and `probability`, by location.
     series: its own streams, and then the others.
@@ -193,6 +193,10 @@ class View(Outcome):
     @property
     def signals(self) -> pd.DataFrame | None:
         return self.document.get("signals")
+
+    @property
+    def stories(self) -> Sequence[Story]:
+        return self.watch.stories if self.watch else []
 
     @cached_property
     def news(self) -> Sequence[Row]:

@@ -30,7 +30,7 @@ _MOST_LISTED, _LISTED_IF_QUIET = 8, 3  # clusters
 
 
 def map_png(view: View) -> bytes:
-    """From the top down: the verdict, the map, its key, the clusters with their counts, notes."""
+    """From the top down: the verdict, the map, its key, what is marked, notes."""
     layout, shading = layout_of(view.places), by_findings(view)
     leading = list(takewhile(lambda cluster: cluster.bold, view.clusters[:_MOST_LISTED]))
     listed = leading or view.clusters[:_LISTED_IF_QUIET]
@@ -38,6 +38,10 @@ def map_png(view: View) -> bytes:
     names: dict[int, str] = {}
     for cluster in listed:
         names |= _counted(cluster, (layout.names[at] for at in cluster.locations))
+    entries = [_cluster_entry(view, at) for at in range(len(listed))]
+    for story in _without_alarm(view):
+        marks.append((story.row["id"], mark(layout, story.locations, bold=False)))
+        entries.append(_signal_entry(view, story))
     focus = leading[0].locations if leading else None
     analysis = f"{view.watch.analysis}: " if view.watch and view.watch.analysis else ""
     notes = [map_notes(view, layout, len(listed))]
@@ -49,7 +53,7 @@ def map_png(view: View) -> bytes:
         _text(analysis + verdict.headline(view), 25, ALARM if view.alarm else INK, bold=True),
         _maps(layout, shading, marks, names, focus, 700),
         _key(shading),
-        *(_entry(view, at, *marked) for at, marked in enumerate(marks)),
+        *(_entry(*marked, *texts) for marked, texts in zip(marks, entries, strict=True)),
         _text(" ".join(notes), 15, MUTED, most=5),
     )
 
@@ -116,18 +120,35 @@ def _key(shading: Shading) -> Image.Image:
     return block
 
 
-def _entry(view: View, at: int, number: str, marked: Mark) -> Image.Image:
-    cluster, stories = view.clusters[at], view.watch.stories if view.watch else []
-    names = list(_counted(cluster, map(view.places.label, cluster.locations)).values())
-    signals = [f"Signal {story.row['id']}" for story in stories if at in story.clusters]
+def _without_alarm(view: View) -> list[Story]:
+    """The signals that are open or newly told, though none of today's clusters is theirs."""
+    return [
+        story
+        for story in view.stories
+        if len(story.locations) and not story.clusters
+        if story.to_send or signal_words.kind(story.row) != "ended"
+    ][:_MOST_LISTED]
+
+
+def _cluster_entry(view: View, at: int) -> tuple[str, str]:
+    cluster = view.clusters[at]
+    names = _counted(cluster, map(view.places.label, cluster.locations)).values()
+    signals = [f"Signal {story.row['id']}" for story in view.stories if at in story.clusters]
     facts = [*signals, verdict.span(view.periods, cluster), verdict.counts(cluster)]
     what = f"{verdict.subject(view, cluster)} in {listing(names, 4)}"
-    lines = (
-        _text(what, 18, INK, bold=True, indent=40, most=2),
-        _text(". ".join(filter(None, [*facts, verdict.shares(cluster)])), 17, INK, indent=40),
-    )
+    return what, ". ".join(filter(None, [*facts, verdict.shares(cluster)]))
+
+
+def _signal_entry(view: View, story: Story) -> tuple[str, str]:
+    row, labels = story.row, signal_words.labels(view)
+    news = signal_words.news({**row, "note": None}, view.periods, labels)
+    return f"{signal_words.standing(row)}: {signal_words.subject(row, labels, 4)}", " ".join(news)
+
+
+def _entry(tag: str, marked: Mark, title: str, text: str) -> Image.Image:
+    lines = _text(title, 18, INK, bold=True, indent=56, most=2), _text(text, 17, INK, indent=56)
     block = _stacked(lines, gap=0, margin=0)
-    badge(ImageDraw.Draw(block), 13, 13, number, marked)
+    badge(ImageDraw.Draw(block), 25, 13, tag, marked)
     return block
 
 

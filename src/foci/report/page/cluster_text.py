@@ -92,6 +92,10 @@ def _detail(view: View, key: str, value: Any) -> tuple[str, str]:
             return "Expected by chance", f"once in {plural(value, 'day')}"
         case "denominator" | "share" | "expected_share" | "sources":
             return key, ""  # told in sentences
+        case "log_ratio":
+            return "Log-likelihood ratio", as_text(value)
+        case "gini":
+            return "Chosen by the Gini coefficient", as_text(value)
         case "rows" | "columns":
             return f"Grid {key}", f"{value[0]} to {value[1]}"
         case "rectangle_probability":

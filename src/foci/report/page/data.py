@@ -21,7 +21,7 @@ Data = dict[str, Any]
 
 
 def page_data(view: View, layout: Layout) -> Data:
-    plane, stories = plane_of(layout), view.watch.stories if view.watch else []
+    plane = plane_of(layout)
     return {
         "map": plane.base,
         "frames": [_frame(view, plane, outcome) for outcome in (*view.earlier, view)],
@@ -29,7 +29,7 @@ def page_data(view: View, layout: Layout) -> Data:
             _chart(view.periods, cluster.series, (cluster.start, cluster.end))
             for cluster in view.clusters[:MOST_CLUSTERS]
         ],
-        "signals": [_signal(view, plane, story) for story in stories],
+        "signals": [_signal(view, plane, story) for story in view.stories],
         "region": _chart(view.periods, view.region),
         "history": _history(view),
         "masked": view.mask_below is not None,

@@ -21,6 +21,7 @@ def page_html(view: View, front: bool = False) -> str:
         view=view,
         front=front,
         title=text.title(view),
+        growth=text.growth(view),
         mood=text.mood(view),
         headline=verdict.headline(view),
         reassurance=text.reassurance(view),

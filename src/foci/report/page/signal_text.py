@@ -6,14 +6,17 @@ from foci.report import advice, context, signal_words, verdict
 from foci.report.page.cells import Table
 from foci.report.page.cluster_text import recurrence
 from foci.scans.view import Row, Story, View
-from foci.support.text import listing
+from foci.support.text import listing, plural
 
 _MOST_ALARMS = 60
 
 
 @dataclass(frozen=True)
 class SignalText:
-    """clusters: the ranks, from 1, of its clusters in the scanned period."""
+    """course: its last alarms in one line, if it has had several.
+
+    clusters: the ranks, from 1, of its clusters in the scanned period.
+    """
 
     id: str
     kind: str
@@ -23,15 +26,16 @@ class SignalText:
     facts: verdict.Facts
     steps: list[str]
     history: Table
+    course: str
     clusters: list[int]
     folded: bool
 
 
 def signal_texts(view: View) -> list[SignalText]:
-    if view.watch is None:
+    if not view.stories:
         return []
     names = signal_words.labels(view)
-    return [signal_text(view, story, names) for story in view.watch.stories]
+    return [signal_text(view, story, names) for story in view.stories]
 
 
 def signal_text(view: View, story: Story, names: signal_words.Labels) -> SignalText:
@@ -41,10 +45,11 @@ def signal_text(view: View, story: Story, names: signal_words.Labels) -> SignalT
         kind=kind,
         standing=signal_words.standing(row),
         subject=signal_words.subject(row, names, 3),
-        news=" ".join(signal_words.news(row, view.periods, names)),
+        news=" ".join(signal_words.news(row, view.periods, names, cluster=not story.clusters)),
         facts=_facts(view, story, names),
         steps=advice.next_steps(view, story),
         history=_history(story, names),
+        course=_course(story),
         clusters=[at + 1 for at in story.clusters],
         folded=not story.to_send and (kind == "ended" or row["verdict"] == "dismissed"),
     )
@@ -65,6 +70,16 @@ def _facts(view: View, story: Story, names: signal_words.Labels) -> verdict.Fact
             "Reported": context.reported(view),
         }
     return [(label, text) for label, text in facts.items() if text]
+
+
+def _course(story: Story) -> str:
+    alarms = [
+        f"{alarm['date']} ({plural(alarm['observed'], 'case')})"
+        if "observed" in alarm
+        else str(alarm["date"])
+        for alarm in reversed(story.alarms)
+    ]
+    return listing(alarms, 4) if len(alarms) > 1 else ""
 
 
 def _history(story: Story, names: signal_words.Labels) -> Table:

@@ -21,11 +21,17 @@ def title(view: View) -> str:
     return f"{tally} as of {verdict.when(view.periods, -1)}"
 
 
+def growth(view: View) -> str:
+    sent = [story.row for story in view.stories if story.to_send]
+    grown = [row["id"] for row in sent if row["status"] != "new"]
+    return f"More cases since the last run: {listing(grown)}." if grown else ""
+
+
 def mood(view: View) -> str:
     """'alarm', 'fault' or 'quiet', for the colour of the title."""
     if view.watch is None:
         return "alarm" if view.alarm else "quiet"
-    if any(story.to_send for story in view.watch.stories):
+    if any(story.to_send for story in view.stories):
         return "alarm"
     return "fault" if view.watch.faults else "quiet"
 

@@ -1,4 +1,4 @@
 /* The curves of the front page. */
 
 const { curves } = JSON.parse(document.querySelector("#data").textContent);
-document.querySelectorAll(".curve").forEach((box, at) => seriesCharts(box, curves[at], 140));
+document.querySelectorAll(".curve").forEach((box, at) => seriesCharts(box, curves[at], 170));

@@ -1,0 +1,205 @@
+"""What the monitor tells: its page, its mail, its case list, and the front page of a run."""
+
+import email
+import email.policy
+import io
+import os
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from PIL import Image
+from playwright.sync_api import expect
+
+import foci
+from foci.report.front import save_run
+from foci.report.mail import save_failure
+from foci.report.notebook import result_html
+from foci.support.notices import Notice
+from tests.report.results import HOSTILE, METHOD, county, embedded, squares, words
+
+CASES = pd.DataFrame({"cluster": [1], "name": ["Ann Lee"]})
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    """The day before two outbreaks, their first day, and their second."""
+    data, store = county(), tmp_path_factory.mktemp("monitor") / "store.db"
+    days = {"quiet": "2024-03-08", "new": "2024-03-09", "grown": "2024-03-10"}
+    return {
+        name: foci.monitor(data, store, METHOD, on=day, false_alarm_every=30)
+        for name, day in days.items()
+    }
+
+
+def briefed(result, **changes):
+    return replace(result, briefing=replace(result.briefing, **changes))
+
+
+def mail(folder):
+    message = email.message_from_bytes(
+        (folder / "summary.eml").read_bytes(), policy=email.policy.default
+    )
+    assert not message.defects
+    return message, " ".join(message.get_body("plain").get_content().split())
+
+
+def page(folder, name="report.html"):
+    return words((folder / name).read_text("utf-8"))
+
+
+def test_the_page_leads_with_each_signal(runs, tmp_path):
+    foci.save(runs["grown"], tmp_path)
+    text, first = page(tmp_path), runs["grown"].signals.iloc[0]
+    order = ["2 ongoing as of", "Ongoing S1", "Its alarms", "What to check next", "ALARM on"]
+    assert sorted(order, key=text.index) == order
+    assert f"{first['cases_added']} cases added" in text
+    curve = embedded((tmp_path / "report.html").read_text("utf-8"))["signals"][0]["curve"]
+    start, end = curve["span"]
+    assert sum(curve["series"][0]["observed"][start : end + 1]) == first["cases"]
+    assert "S1 Ongoing" in result_html(runs["grown"])
+
+
+def test_a_signal_that_came_and_went_is_not_called_new(tmp_path):
+    data, store = county(), tmp_path / "store.db"
+    values = data.values.copy()
+    values[-8:-6], values[-2:] = data.values[-2:], data.values[-8:-6]
+    foci.monitor(data.with_values(values), store, METHOD, on="2024-03-01")
+    result = foci.monitor(data.with_values(values), store, METHOD)
+    assert "new" in set(result.signals["status"])
+    foci.save(result, tmp_path)
+    for text in (page(tmp_path), mail(tmp_path)[1]):
+        assert "came and went" in text
+        assert "ended, not reported before" in text.lower()
+        assert "new signal" not in text.lower()
+
+
+def test_the_mail_has_the_news_and_a_map_and_goes_when_there_is_none(runs, tmp_path):
+    assert foci.save(runs["new"], tmp_path)[-1].name == "summary.eml"
+    message, text = mail(tmp_path)
+    assert message["Subject"].startswith("foci: 2 new signals: s")
+    assert f"{runs['new'].signals['cases'][0]} cases since 2024-03-09" in text
+    pictures = [part for part in message.walk() if part.get_content_type() == "image/png"]
+    assert [Image.open(io.BytesIO(part.get_content())).width for part in pictures] == [1200] * 2
+    html = message.get_body("html").get_content()
+    assert all(f'"cid:{part["Content-ID"][1:-1]}"' in html for part in pictures)
+
+    foci.save(briefed(runs["quiet"], overtaken=True), tmp_path, files="summary.eml")
+    assert mail(tmp_path)[1] == text
+    assert foci.save(runs["quiet"], tmp_path, files="summary.eml") == []
+    assert not (tmp_path / "summary.eml").exists()
+
+
+def test_a_fault_or_a_failure_is_mailed(runs, tmp_path):
+    stale = Notice("stale", "The export is too old.")
+    foci.save(briefed(runs["quiet"], faults=[stale]), tmp_path, mask_below=5)
+    message, text = mail(tmp_path)
+    assert "could not do its job" in message["Subject"]
+    assert stale in text
+    assert stale in page(tmp_path)
+    for mask_below, shown in ((None, True), (5, False)):
+        save_failure(tmp_path, "Row 3 has Ann Lee.\nBcc: x", mask_below)
+        assert ("Ann Lee" in mail(tmp_path)[1]) == shown
+
+
+def test_a_file_that_is_open_keeps_the_old_set_but_not_the_mail(runs, tmp_path, monkeypatch):
+    foci.save(runs["quiet"], tmp_path)
+    before, move = {path: path.read_bytes() for path in tmp_path.iterdir()}, os.replace
+
+    def refuse(source, target):
+        if os.fspath(target).endswith("signals.csv"):
+            raise PermissionError(13, "Access is denied")
+        move(source, target)
+
+    monkeypatch.setattr(os, "replace", refuse)
+    with pytest.raises(foci.InputError, match="Excel"):
+        foci.save(runs["new"], tmp_path)
+    after = {path: path.read_bytes() for path in tmp_path.iterdir() if path.suffix != ".eml"}
+    assert after == before
+    assert all(part in mail(tmp_path)[1] for part in ("2 new signals", "Cannot write"))
+
+
+def test_the_case_list_is_in_its_own_file_and_never_among_masked_ones(runs, tmp_path):
+    result = replace(runs["new"], cases=CASES)
+    foci.save(result, tmp_path)
+    assert [p.name for p in tmp_path.iterdir() if b"Ann Lee" in p.read_bytes()] == ["cases.csv"]
+    assert "Ann Lee" not in mail(tmp_path)[1] + result_html(result)
+    foci.save(result, tmp_path, mask_below=5, files="result.json,cases.csv")
+    assert not (tmp_path / "cases.csv").exists()
+
+
+def test_a_case_list_that_the_user_changed_is_not_removed(runs, tmp_path):
+    _, cases = foci.save(replace(runs["new"], cases=CASES), tmp_path, files="result.json,cases.csv")
+    os.utime(cases, (0, 0))
+    foci.save(runs["new"], tmp_path, files="result.json")
+    assert cases.exists()
+
+
+def test_a_masked_mail_and_page_have_no_count_of_a_signal(runs, tmp_path):
+    foci.save(runs["grown"], tmp_path, mask_below=5)
+    for text in (mail(tmp_path)[1], page(tmp_path)):
+        assert "counts withheld" in text
+        assert "cases added" not in text
+        assert str(tmp_path) not in text
+    data = embedded((tmp_path / "report.html").read_text("utf-8"))
+    own = (
+        chart["series"][0]["observed"]
+        for chart in (data["signals"][0]["curve"], data["clusters"][0])
+    )
+    assert next(own) == next(own)
+
+
+@pytest.fixture
+def front(runs, tmp_path):
+    results = {name: briefed(runs[name], analysis=name) for name in ("quiet", "grown")}
+    results[HOSTILE[1]] = briefed(runs["new"], analysis=HOSTILE[1])
+    folders = dict(zip(results, ("quiet", "grown", "a #1"), strict=True))
+    files = "report.html,summary.eml"
+    paths, unsaved = save_run(tmp_path, results, {"flu": "No flu."}, folders, "Few.", files=files)
+    assert (len(paths), unsaved) == (5, {})
+    return tmp_path
+
+
+def test_a_run_has_one_mail_with_the_new_signals_first(front):
+    message, text = mail(front)
+    assert "2 new signals, 2 with more cases, and the monitor has a problem" in message["Subject"]
+    assert text.index("flu: No flu.") < text.index("S1 NEW") < text.index("S1 ONGOING")
+    assert "<img src=x" not in message.get_body("html").get_content()
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_the_front_page_leads_to_a_signals_map(front, browser, width):
+    tab, errors = browser.new_page(viewport={"width": width, "height": 900}), []
+    tab.on("pageerror", lambda error: errors.append(error))
+    tab.on("console", lambda message: errors.append(message.text))
+    tab.goto((front / "index.html").as_uri())
+    expect(tab.locator(".analyses .status")).to_have_text(
+        ["Did not run", "2 new signals", "2 ongoing", "No signal"]
+    )
+    expect(tab.locator(".signal .curve svg")).to_have_count(4)
+    assert tab.evaluate("document.documentElement.scrollWidth") == width
+    tab.locator(".signal", has_text="Z24").first.get_by_text("Its map").click()
+    expect(tab.locator(".signal:target .name.member")).to_have_text("Z24")
+    tab.locator(".signal:target").get_by_text("The counts of cluster").click()
+    expect(tab.locator(".cluster:visible h2")).to_contain_text("s1 in Z24")
+    assert tab.evaluate("document.documentElement.scrollWidth") == width
+    tab.get_by_text("All analyses").click()
+    expect(tab.locator("h1")).to_contain_text("2 new signals")
+    tab.close()
+    assert errors == []
+
+
+def test_one_analysis_that_cannot_be_saved_stops_no_other(runs, tmp_path):
+    (tmp_path / "a").write_text("a file, not a folder")
+    results = {name: briefed(runs["quiet"], analysis=name) for name in "ab"}
+    paths, unsaved = save_run(tmp_path, results, {}, {"a": "a", "b": "b"}, "", mask_below=5)
+    assert list(unsaved) == ["a"]
+    assert tmp_path / "b" / "report.html" in paths
+    assert "a: Cannot write" in mail(tmp_path)[1]
+    assert "cases read and used are masked" in page(tmp_path / "b")
+
+
+def test_the_front_page_of_scans_without_a_store(alarm, tmp_path):
+    results = {"a": foci.scan(county(squares(), cases=0), METHOD), "b": alarm}
+    save_run(tmp_path, results, {}, {"a": "a", "b": "b"}, "", files="result.json")
+    assert "An alarm in 1 of 2 analyses" in page(tmp_path, "index.html")
