@@ -1,6 +1,6 @@
 """The options that say where the counts are and how to read them."""
 
-import inspect
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from foci.cli.options import option
-from foci.support.errors import InputError, unknown
+from foci.support.errors import InputError
+from foci.support.paths import as_path
 
 if TYPE_CHECKING:
     from foci.data.counts import Counts
+    from foci.reading.reading import Reading
     from foci.settings import Settings
-
-_FILES = ("counts", "locations", "shapes", "known", "population", "controls")
 
 
 def _file(text: str) -> Any:
@@ -52,8 +52,35 @@ class DataOptions:
     cumulative: Annotated[
         bool, option("The counts are running totals.", "Data", "", "--cumulative")
     ] = False
+    where: Annotated[
+        list[str] | None,
+        option('Keep these rows, as in "age=0-4". Repeatable.', "Data", "COLUMN=VALUE"),
+    ] = None
+    denominator: Annotated[
+        str | None,
+        option("A column or stream of all visits or tests; all, for a line list.", "Data", "NAME"),
+    ] = None
+    holidays: Annotated[
+        str | None, option("A country, such as US-PA, or a file of dates.", "Data", "CODE|FILE")
+    ] = None
+    revised: Annotated[
+        bool, option("A later row replaces an earlier one.", "Data", "", "--revised")
+    ] = False
+    neighbours: Annotated[
+        str | None,
+        option(
+            "A file of links (from,to), touching or ellipses. Default: circles.",
+            "Data",
+            "FILE|KIND",
+        ),
+    ] = None
+    aliases: Annotated[Path | None, _file("Old and new location ids, as old,new.")] = None
     column: Annotated[
-        list[str] | None, _hint('Name a column, as in "date=Seen". Repeatable.', "ROLE=NAME")
+        list[str] | None,
+        _hint(
+            'Name a column, as in "date=Seen", "report=Received" or "source=Hospital". Repeatable.',
+            "ROLE=NAME",
+        ),
     ] = None
     date_order: Annotated[str | None, _hint("dmy, mdy or ymd.", "ORDER")] = None
     line_list: Annotated[bool, _hint("Each row is one case.", "", "--line-list")] = False
@@ -63,37 +90,65 @@ class DataOptions:
     decimal: Annotated[str | None, _hint("The decimal mark: . or ,", "MARK")] = None
     encoding: Annotated[str | None, _hint("The files' encoding, such as cp1250.", "NAME")] = None
     sheet: Annotated[str | None, _hint("The workbook's sheet of counts.", "NAME")] = None
+    blank: Annotated[
+        str | None, _hint("A blank count or a dash is zero, or missing.", "zero|missing")
+    ] = None
+    time_zone: Annotated[str | None, _hint("For times in UTC, such as Europe/Berlin.", "ZONE")] = (
+        None
+    )
+
+    def options(self, settings: "Settings") -> dict[str, Any]:
+        """The keywords of `foci.read`, but for the counts. Flags win over the settings."""
+        flags = {**asdict(self), "covariates": _names(self.covariates)}
+        for key in ("counts", "streams", "column", "where"):
+            del flags[key]
+        options = {**settings.read, **{key: value for key, value in flags.items() if value}}
+        columns = _pairs(self.column, '--column takes ROLE=NAME, such as "date=Seen"', str.lower)
+        where = _pairs(self.where, '--where takes COLUMN=VALUE, such as "age=0-4"', str)
+        for key, pairs in (("columns", columns), ("where", where)):
+            if pairs:
+                written = options.get(key)
+                options[key] = (written if isinstance(written, dict) else {}) | pairs
+        return options
 
     def inputs(self, settings: "Settings") -> list[Path]:
         """The files that `read` reads."""
-        given = (getattr(self, key) or settings.read.get(key) for key in _FILES)
-        return [Path(path).expanduser() for path in given if isinstance(path, str | Path)]
+        from foci.reading.options import is_file
+
+        named = self.options(settings).items()
+        return [
+            as_path(self.counts),
+            *(as_path(value) for key, value in named if is_file(key, value)),
+        ]
+
+    def reading(self, settings: "Settings") -> "Reading":
+        from foci.reading.reader import Reader
+
+        options = self.options(settings)
+        if "streams" in options:
+            raise InputError(
+                "Under [read], `streams` is not a setting. Put it at the top of the file."
+            )
+        streams = _names(self.streams) or settings.streams
+        return Reader().read(self.counts, streams=streams, **options)
 
     def read(self, settings: "Settings") -> "Counts":
-        from foci.reading.reader import read
+        reading = self.reading(settings)
+        if reading.traced:
+            reading.traced.rows.table.forget()
+        return reading.data
 
-        keys = list(inspect.signature(read).parameters)[1:]
-        for key in settings.read:
-            if key not in keys:
-                raise unknown("setting under [read]:", key, keys)
-        flags = {key: value for key, value in asdict(self).items() if key in keys}
-        flags["covariates"] = _names(self.covariates)
-        options = {**settings.read, **{key: value for key, value in flags.items() if value}}
-        if self.column:
-            written = options.get("columns")
-            options["columns"] = (written if isinstance(written, dict) else {}) | self._columns()
-        data = read(self.counts, **options)
-        chosen = _names(self.streams) or settings.streams
-        return data.select(chosen) if chosen else data
 
-    def _columns(self) -> dict[str, list[str]]:
-        named: dict[str, list[str]] = {}
-        for pair in self.column or ():
-            role, equals, header = pair.partition("=")
-            if not equals:
-                raise InputError(f'--column takes ROLE=NAME, such as "date=Seen", not {pair!r}.')
-            named.setdefault(role.strip().lower(), []).append(header.strip())
-        return named
+def _pairs(
+    flags: list[str] | None, usage: str, spell: Callable[[str], str]
+) -> dict[str, list[str]]:
+    pairs: dict[str, list[str]] = {}
+    for flag in flags or ():
+        key, equals, value = flag.partition("=")
+        if not equals:
+            raise InputError(f"{usage}, not {flag!r}.")
+        pairs.setdefault(spell(key.strip()), []).append(value.strip())
+    return pairs
 
 
 def _names(lists: list[str] | None) -> list[str]:

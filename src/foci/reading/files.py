@@ -128,9 +128,12 @@ def read_text(path: Path) -> str:
         return raw.decode("cp1252", errors="replace")
 
 
-def blocks(file: IO[bytes], path: Path, limit: int) -> Iterator[bytes]:
+def blocks(file: IO[bytes], path: Path, limit: int, held: bool = True) -> Iterator[bytes]:
+    """The bytes, refused as soon as they pass `limit` or, if they are to be `held`, the memory."""
     size = 0
     while block := file.read(2**20):
         size += len(block)
         limits.check_size(str(path), size, limit)
+        if held and not size % 2**26:
+            limits.check_memory(f"Unpacking {path}", 2 * size, "Export a shorter span.")
         yield block

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from foci.data.counts import Counts
-from foci.data.periods import edges_of
+from foci.data.periods import Time, edges_of
 from foci.reading.cells import ids
 from foci.reading.cells.dates import Calendar, read_times
+from foci.reading.places.aliases import Aliases, renamed
 from foci.reading.tables import headers
 from foci.reading.tables.sources import open_table
 from foci.reading.tables.table import Column, stacked
 from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
 from foci.support.text import listing
 
 _ROLES = ("location", "start", "end", "outbreak", "type", "stream")
@@ -34,9 +36,29 @@ class LabelledOutbreak:
     start: int
     end: int
 
+    def by_name(self, data: Counts) -> "NamedOutbreak":
+        streams = tuple(data.streams[at] for at in self.streams or ())
+        places = tuple(data.locations.ids[at] for at in self.locations)
+        first, last = data.periods.start(self.start), data.periods.start(self.end)
+        return NamedOutbreak(self.id, first, last, places, streams or None)
+
+
+class NamedOutbreak(NamedTuple):
+    """An outbreak by its periods' labels and its places' ids, so that no cut of counts moves it."""
+
+    name: str
+    start: Time
+    end: Time
+    locations: tuple[str, ...]
+    streams: tuple[str, ...] | None
+
 
 def read_outbreaks(
-    source: Any, data: Counts, date_order: str | None = None, notes: list[str] | None = None
+    source: Any,
+    data: Counts,
+    date_order: str | None = None,
+    notes: list[str] | None = None,
+    aliases: Aliases | None = None,
 ) -> list[LabelledOutbreak]:
     """Outbreaks from a file or frame with location, start, end, and perhaps id, type and stream.
 
@@ -60,7 +82,7 @@ def read_outbreaks(
     for role in ("location", "start"):
         if empty := [row for row in rows if not cells[role][row]]:
             raise InputError(f"{table.row(empty[0])}: the {role} is blank. Fill it in.")
-    places = _positions(columns["location"], data.locations.ids, "location")
+    places = _positions(columns["location"], data.locations.ids, "location", aliases)
     streams = _positions(columns["stream"], data.streams, "stream") if "stream" in columns else None
     starts, ends = _spans(columns["start"], columns["end"], data, date_order)
 
@@ -98,7 +120,7 @@ def read_outbreaks(
         )
         if notes is None:
             raise InputError(f"{problem} Remove it, or add counts for its dates.")
-        notes.append(problem)
+        notes.append(Notice("outbreak-outside", "{problem}", problem=Public(problem)))
     return outbreaks
 
 
@@ -116,7 +138,9 @@ def _union(positions: list[list[int]], rows: list[int]) -> tuple[int, ...]:
     return tuple(sorted({position for row in rows for position in positions[row]}))
 
 
-def _positions(column: Column, names: tuple[str, ...], kind: str) -> list[list[int]]:
+def _positions(
+    column: Column, names: tuple[str, ...], kind: str, aliases: Aliases | None = None
+) -> list[list[int]]:
     """For each row, the positions among `names` of what its cell lists."""
     known = set(names)
     lists = [
@@ -124,7 +148,7 @@ def _positions(column: Column, names: tuple[str, ...], kind: str) -> list[list[i
         for label in column.labels
     ]
     parts = sorted({part for listed in lists for part in listed})
-    found = dict(zip(parts, ids.match(parts, names).tolist(), strict=True))
+    found = dict(zip(parts, ids.match(renamed(parts, aliases or {}), names).tolist(), strict=True))
     column.refuse(
         [any(found[part] == ids.UNMATCHED for part in listed) for listed in lists],
         f"names a {kind} that the data do not have. Use the data's own, such as "

@@ -1,7 +1,7 @@
 """Warnings about the feed itself: gaps, thin periods, silent or new places, and backlogs."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from foci.data.counts import Counts
 from foci.data.periods import Periods
 from foci.support.arrays import Flags, Floats
+from foci.support.notices import Notice, Public
 from foci.support.text import listing
 
 _HISTORY = 28  # periods that show what is usual
@@ -49,7 +50,8 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
         dark[gap.start : gap.stop] = True
     warnings = _sentences("No cases anywhere", gaps, [""], periods, most)
     if not region[-1, 0] and np.isnan(data.values[-1]).all():
-        warnings.append(f"Every count of {periods.start(-1)} is missing.")
+        template = "Every count of {date} is missing."
+        warnings.append(Notice("all-missing", template, date=Public(periods.start(-1))))
     warnings += _thin(region[:, 0], "", periods, whole_span)
     if len(data.streams) > 1:
         silent = list(_silences(by_stream, recent, daily, dark))
@@ -127,23 +129,39 @@ def _sentences(
     opening: str, silences: list[_Silence], names: Sequence[str], periods: Periods, most: int
 ) -> list[str]:
     """One sentence for the silences that a backlog ended, and one for the others."""
-    sentences = []
+    sentences: list[str] = []
     for backlog, advice in (
         (True, "That looks like a backlog, which can raise a false alarm."),
         (False, "Check the feed: an outbreak there would be missed, and baselines will be low."),
     ):
         chosen = [each for each in silences if (each.backlog is not None) == backlog]
         chosen.sort(key=lambda each: (-each.stop, -each.missed))
-        parts = [
-            f"{names[each.series]} {_dates(periods, each.start, each.stop)} (about "
-            f"{each.missed:,.0f} usual)".lstrip()
-            + (f", then {each.backlog:,.0f} on {periods.start(each.stop)}" if backlog else "")
-            for each in chosen[:most]
-        ]
-        parts += [f"and {len(chosen) - most:,} more"] * (len(chosen) > most)
+        parts: list[str] = [_silence(each, names[each.series], periods) for each in chosen[:most]]
+        if len(chosen) > most:
+            parts.append(Notice("more", "and {more:,} more", more=Public(len(chosen) - most)))
         if parts:
-            sentences.append(f"{opening}{':' * bool(names[0])} {'; '.join(parts)}. {advice}")
+            template = f"{opening}{':' * bool(names[0])} {{parts}}. {advice}"
+            code = "backlog" if backlog else "silence"
+            sentences.append(Notice(code, template, parts=_listed(parts, "; ".join)))
     return sentences
+
+
+def _silence(silence: _Silence, name: str, periods: Periods) -> Notice:
+    template = "{where} (about {missed:,.0f} usual)"
+    values = {
+        "where": Public(f"{name} {_dates(periods, silence.start, silence.stop)}".lstrip()),
+        "missed": silence.missed,
+    }
+    if silence.backlog is not None:
+        template += ", then {backlog:,.0f} on {date}"
+        values |= {"backlog": silence.backlog, "date": Public(periods.start(silence.stop))}
+    return Notice("silence", template, **values)
+
+
+def _listed(parts: Sequence[str], join: Callable[[list[str]], str] = listing) -> Notice:
+    """Notices as one, in which each is still masked by itself."""
+    values = {f"part{at}": part for at, part in enumerate(parts)}
+    return Notice("list", join([f"{{{name}}}" for name in values]), **values)
 
 
 def _newcomers(kind: str, series: Floats, names: Sequence[str], periods: Periods) -> list[str]:
@@ -156,13 +174,17 @@ def _newcomers(kind: str, series: Floats, names: Sequence[str], periods: Periods
         run = int(runs[column])
         cases = series[-run:, column].sum()
         if cases >= max(_NEW_RATE * run, _NEW_CASES):
-            parts.append(f"{names[column]} ({cases:,.0f} since {periods.start(-run)})")
+            told = {"name": Public(names[column]), "date": Public(periods.start(-run))}
+            parts.append(
+                Notice("newcomer", "{name} ({cases:,.0f} since {date})", cases=cases, **told)
+            )
     if not parts:
         return []
-    return [
-        f"A {kind} with no case for {_HISTORY} {periods.unit}s or more now has many: "
-        f"{listing(parts)}. If it has only just begun to report, an alarm there may be false."
-    ]
+    template = (
+        f"A {kind} with no case for {_HISTORY} {periods.unit}s or more now has many: {{parts}}. If "
+        "it has only just begun to report, an alarm there may be false."
+    )
+    return [Notice(f"new-{kind}", template, parts=_listed(parts))]
 
 
 def _dates(periods: Periods, start: int, stop: int) -> str:
@@ -182,15 +204,26 @@ def _thin(series: Floats, stream: str, periods: Periods, whole_span: bool) -> li
             deviations = 2 * (math.sqrt(usual) - math.sqrt(cases)) / math.sqrt(spread)
             enough = _DEVIATIONS_OF_MANY if stream or period < last else _DEVIATIONS
             if cases < _THIN * usual and deviations > enough and usual >= _BUSY:
-                found[period] = f"{cases:,.0f} against a usual {usual:,.0f}"
-    sentences = []
+                template = "{cases:,.0f} against a usual {usual:,.0f}"
+                found[period] = Notice("thin", template, cases=cases, usual=usual)
+    sentences: list[str] = []
     if latest := found.pop(last, None):
-        sentences.append(
-            f"The last {periods.unit}, {periods.start(last)}, has far fewer cases"
-            f"{f' of {stream}' if stream else ''} than usual ({latest}). It may be incomplete, "
-            "which can hide an outbreak."
+        template = (
+            "The last {unit}, {date}, has far fewer cases{of} than usual ({counts}). It may be "
+            "incomplete, which can hide an outbreak."
         )
+        told = {
+            "unit": periods.unit,
+            "date": periods.start(last),
+            "of": f" of {stream}" * bool(stream),
+        }
+        values = {name: Public(value) for name, value in told.items()}
+        sentences.append(Notice("thin-last", template, counts=latest, **values))
     if found:
-        dates = (f"{periods.start(period)} ({text})" for period, text in reversed(found.items()))
-        sentences.append(f"Far fewer cases than usual: {listing(dates, 12)}.")
+        dates = [
+            Notice("thin", "{date} ({counts})", date=Public(periods.start(period)), counts=counts)
+            for period, counts in reversed(found.items())
+        ]
+        parts = _listed(dates, lambda names: listing(names, 12))
+        sentences.append(Notice("thin", "Far fewer cases than usual: {parts}.", parts=parts))
     return sentences

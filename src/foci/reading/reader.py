@@ -1,31 +1,41 @@
 """`foci.read`."""
 
-from collections.abc import Mapping, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from foci.data.counts import Counts
 from foci.data.periods import When
-from foci.reading.counts.assemble import assemble
-from foci.reading.counts.layout import Rows, read_rows
+from foci.reading.additions import with_additions
+from foci.reading.cells import ids
+from foci.reading.counts.apply import apply
+from foci.reading.counts.case_file import read_case_file
+from foci.reading.counts.rows import Rows, load_rows
+from foci.reading.detection.detect import detect
+from foci.reading.detection.saving import pins_of
 from foci.reading.files import is_path
+from foci.reading.findings import Findings
 from foci.reading.options import Options, checked_options
-from foci.reading.outbreaks import known_cells, read_outbreaks
+from foci.reading.places import aliases as aliasing
+from foci.reading.places.atlas import Atlas
+from foci.reading.places.outlines import with_shapes
 from foci.reading.places.places import Places, from_table
 from foci.reading.places.shapes import is_shapes
-from foci.reading.places.sources import read_places, with_shapes
-from foci.reading.risk.census import read_census
-from foci.reading.risk.populations import Category, with_census
-from foci.reading.satscan.cases import read_case_file, read_records
+from foci.reading.reading import Reading, Traced
+from foci.reading.satscan.cases import read_records
 from foci.reading.satscan.text import has_suffix
-from foci.reading.tables.headers import COUNT_ROLES, VISIT_ROLES
+from foci.reading.schema import Schema
+from foci.reading.tables.roles import COUNT_ROLES, VISIT_ROLES
 from foci.reading.tables.sources import open_table
-from foci.reading.tables.table import Column
-from foci.support.errors import InputError
-from foci.support.text import listing, plural
+from foci.reading.tables.table import Table
+from foci.support.errors import InputError, unknown
+from foci.support.text import plural
 
+_Opened = TypeVar("_Opened")
 _ONLY_FOR_TABLES = (
-    "syndromes", "covariates", "cumulative", "line_list", "sheet", "week_start", "date_order"
+    "syndromes", "covariates", "cumulative", "line_list", "sheet", "week_start", "date_order",
+    "where", "blank", "denominator", "revised", "time_zone", "pinned",
 )  # fmt: skip
 
 
@@ -51,6 +61,15 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    blank: str | None = None,
+    aliases: Any = None,
+    denominator: str | None = None,
+    holidays: Any = None,
+    revised: bool = False,
+    neighbours: Any = None,
+    time_zone: str | None = None,
+    pinned: Mapping[str, Any] | None = None,
 ) -> Counts:
     """Counts from local files or data frames (pandas, Polars, Arrow), with an account of each case.
 
@@ -63,6 +82,7 @@ def read(
     population: a table (location, population; perhaps date and the covariates), or a .pop file.
     controls: a .ctl file, to go with a .cas file. A table has them in a column "controls".
     columns: headers by role, where the usual names fail: {"date": "Seen", "count": ["ili", "gi"]}.
+        "report" is the date on which a row became known, and "source" the hospital that sent it.
     syndromes: streams of a line list: {"cough": {"complaints": ["cough"], "codes": ["R05"]}}.
     covariates: columns, such as age group, by which populations are standardised.
     period: "day", "week", "month" or "year"; by default the file's own.
@@ -76,90 +96,166 @@ def read(
     decimal: "." or ",", where the numbers do not show it.
     encoding: of text files that are not UTF-8, UTF-16 or Windows-1252.
     sheet: the workbook's sheet of counts.
+    where: keep only the rows with these values: {"age": "0-4", "status": ["new", "probable"]}.
+    blank: "zero", if a blank count or a dash means no cases; or "missing".
+    aliases: a table of old and new location ids, or a mapping from old to new.
+    denominator: a column or a stream of all visits or tests; "all" for every visit of a line list.
+    holidays: a country and perhaps a subdivision, such as "US-PA"; or a file or list of dates.
+    revised: a later row replaces an earlier one, and is not added to it.
+    neighbours: a table of links (from, to; perhaps length), "touching" or "ellipses".
+    time_zone: such as "Europe/Berlin", for times that are written in UTC or with an offset.
+    pinned: what `foci check --save` wrote under this name, to which the file must still fit.
     """
-    options = checked_options(**locals())
-    if has_suffix(counts, ".cas"):
-        data, categories = _from_case_file(counts, locations, shapes, controls, options)
-    elif controls is not None:
-        raise InputError("--controls goes with a .cas file. In a table, add a column 'controls'.")
-    else:
-        data, categories = _from_table(counts, locations, shapes, options)
-    if population is not None:
-        census = read_census(
-            population,
-            data.periods,
-            options.covariates,
-            options.calendar,
-            decimal,
-            options.encoding,
+    given = dict(locals())
+    reader = Reader()
+    try:
+        return reader.read(**given).data
+    finally:
+        reader.close()
+
+
+KEYWORDS = {name: each.default for name, each in inspect.signature(read).parameters.items()}
+
+
+class Reader:
+    """Reads as `foci.read` does, and parses each file once, however many analyses read it."""
+
+    def __init__(self) -> None:
+        self._opened: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+
+    def read(
+        self,
+        counts: Any,
+        locations: Any = None,
+        *,
+        streams: Sequence[str] | None = None,
+        **keywords: Any,
+    ) -> Reading:
+        """`keywords` are those of `foci.read`. With `streams`, only those are kept."""
+        for key in keywords:
+            if key not in KEYWORDS:
+                raise unknown("setting under [read]:", key, list(KEYWORDS)[1:])
+        given = {**KEYWORDS, **keywords, "counts": counts, "locations": locations}
+        if locations is None:
+            given["locations"], given["shapes"] = given["shapes"], None
+        options = checked_options(given, streams or ())
+        if has_suffix(counts, ".cas"):
+            reading = self._from_case_file(given, options)
+        elif given["controls"] is not None:
+            raise InputError(
+                "--controls goes with a .cas file. In a table, add a column 'controls'."
+            )
+        else:
+            reading = self._from_table(given, options)
+        return replace(reading, data=reading.data.select(streams)) if streams else reading
+
+    def close(self) -> None:
+        for _, opened in self._opened.values():
+            if table := opened if isinstance(opened, Table) else opened.table:
+                table.forget()
+        self._opened.clear()
+
+    def _once(self, source: Any, how: Callable[[], _Opened], *settings: Any) -> _Opened:
+        key = (str(source) if is_path(source) else id(source), *map(repr, settings))
+        if key not in self._opened:
+            self._opened[key] = source, how()  # a frame is kept, so that its id stays its own
+        opened: _Opened = self._opened[key][1]
+        return opened
+
+    def _atlas(self, source: Any, options: Options) -> Atlas | None:
+        settings = options.named, options.decimal, options.encoding
+        return (
+            None
+            if source is None
+            else self._once(source, lambda: Atlas(source, *settings), Atlas, *settings)
         )
-        data = with_census(data, census, categories)
-    return data if known is None else _with_known(data, known, options)
+
+    def _from_table(self, given: dict[str, Any], options: Options) -> Reading:
+        counts, source = given["counts"], given["locations"]
+        how = {"encoding": options.encoding, "sheet": options.sheet}
+        roles = COUNT_ROLES + VISIT_ROLES
+        table = self._once(
+            counts,
+            lambda: open_table(counts, "counts", roles, options.named, **how),
+            options.named,
+            how,
+        )
+        atlas, pairs = self._atlas(source, options), _alias_pairs(given, options)
+        if atlas is not None and pairs:
+            atlas = atlas.knowing([old for old, _ in pairs])
+        schema = detect(table, atlas, options)
+        rows = load_rows(table, schema.layout)
+        if atlas is None and not table.private and not is_path(counts) and is_shapes(counts):
+            atlas = self._atlas(counts, options)
+        named = {**options.named, **({"id": schema.place_ids} if schema.place_ids else {})}
+        wanted = aliasing.renamed(rows.location.labels, dict(pairs))
+        places = atlas.places(wanted, named) if atlas else _own_places(rows, schema, options)
+        places, aliases = _completed(places, given, options, pairs)
+        totals = ids.match(schema.totals.get("location", ()), places.ids)
+        places = places.without(totals[totals >= 0].tolist())
+        rows = rows.relocated(aliasing.with_new_ids(rows.location, aliases))
+        their_name = "the rows with coordinates" if places.name == table.name else places.name
+        locations = places.locations()
+        applied = apply(rows, schema, locations, their_name, options)
+        data = with_additions(
+            _told(applied.data, places, aliases), applied.categories, aliases, given, options
+        )
+        traced = Traced(rows, applied.ledger, applied.streams, locations.ids, options.cumulative)
+        return Reading(data, schema.choices, pins_of(schema, table, places, options), traced)
+
+    def _from_case_file(self, given: dict[str, Any], options: Options) -> Reading:
+        path, controls = given["counts"], given["controls"]
+        for name in _ONLY_FOR_TABLES:
+            if given[name]:
+                raise InputError(
+                    f"{path} is a SaTScan file, so {name} does not apply. Leave it out."
+                )
+        if controls is not None and not is_path(controls):
+            raise InputError("controls must be the path of a SaTScan control file.")
+        records, found, pairs = read_records(path), Findings(), _alias_pairs(given, options)
+        if (atlas := self._atlas(given["locations"], options)) is None:
+            raise _nowhere(str(path))
+        places = atlas.places(aliasing.renamed(records.location.labels, dict(pairs)), options.named)
+        places, aliases = _completed(places, given, options, pairs)
+        data, categories = read_case_file(
+            records, places.locations(), controls, options.calendar, aliases, found
+        )
+        data = with_additions(_told(data, places, aliases), categories, aliases, given, options)
+        return Reading(data, found.choices, found.settled)
 
 
-def _from_table(
-    counts: Any, locations: Any, shapes: Any, options: Options
-) -> tuple[Counts, list[Category]]:
-    roles, named = COUNT_ROLES + VISIT_ROLES, options.named
-    table = open_table(
-        counts, "counts", roles, named, encoding=options.encoding, sheet=options.sheet
+def _alias_pairs(given: dict[str, Any], options: Options) -> list[tuple[str, str]]:
+    return (
+        [] if given["aliases"] is None else aliasing.read_pairs(given["aliases"], options.encoding)
     )
-    rows = read_rows(table, named, options.line_list, bool(options.syndromes), options.covariates)
-    if locations is None and shapes is None and not is_path(counts) and is_shapes(counts):
-        locations = None if table.private else counts
-    places = _places(rows.location, locations, shapes, options) or _own_places(rows, options)
-    return assemble(rows, places, options)
 
 
-def _from_case_file(
-    path: Any, locations: Any, shapes: Any, controls: Any, options: Options
-) -> tuple[Counts, list[Category]]:
-    given = {**vars(options), **vars(options.calendar)}
-    for name in _ONLY_FOR_TABLES:
-        if given[name]:
-            raise InputError(f"{path} is a SaTScan file, so {name} does not apply. Leave it out.")
-    if controls is not None and not is_path(controls):
-        raise InputError("controls must be the path of a SaTScan control file.")
-    records = read_records(path)
-    places = _places(records.location, locations, shapes, options)
-    if places is None:
-        raise _nowhere(str(path))
-    data, categories = read_case_file(records, places.locations(), controls, options.calendar)
-    source = {**data.source, "Locations": places.source}
-    return replace(data, warnings=(*places.notes, *data.warnings), source=source), categories
+def _completed(
+    places: Places, given: dict[str, Any], options: Options, pairs: list[tuple[str, str]]
+) -> tuple[Places, aliasing.Aliases]:
+    """The places with their shapes, and without those that the aliases retire."""
+    if given["shapes"] is not None:
+        places = with_shapes(places, given["shapes"], options.named, options.encoding)
+    aliases = aliasing.checked_aliases(pairs, places)
+    return aliasing.merged(places, aliases) if aliases else places, aliases
 
 
-def _with_known(data: Counts, known: Any, options: Options) -> Counts:
-    notes = list(data.warnings)
-    outbreaks = read_outbreaks(known, data, options.calendar.date_order, notes)
-    cells = known_cells(outbreaks, data)
-    text = f"{plural(len(outbreaks), 'outbreak')}, in {plural(cells.sum(), 'cell')}"
-    data = replace(data, warnings=tuple(notes), source={**data.source, "Known": text})
-    return data.with_known(cells)
+def _told(data: Counts, places: Places, aliases: aliasing.Aliases) -> Counts:
+    source = {
+        "Locations": places.source,
+        **({"Aliases": plural(len(aliases), "old id")} if aliases else {}),
+    }
+    return data._with(
+        warnings=(*places.warnings(), *data.warnings), source={**data.source, **source}
+    )
 
 
-def _places(wanted: Column, locations: Any, shapes: Any, options: Options) -> Places | None:
-    if locations is None:
-        locations, shapes = shapes, None
-    if locations is None:
-        return None
-    places = read_places(locations, wanted.labels, options.named, options.decimal, options.encoding)
-    if shapes is not None:
-        places = with_shapes(places, shapes, options.named)
-    if unplaced := places.unplaced():
-        places.notes.append(
-            f"Left out for want of coordinates or a shape: "
-            f"{listing(places.ids[at] for at in unplaced)}. See {places.row(unplaced[0])}."
-        )
-    return places
-
-
-def _own_places(rows: Rows, options: Options) -> Places:
+def _own_places(rows: Rows, schema: Schema, options: Options) -> Places:
     """Coordinates in the table of counts. Those in a line list would be people's homes."""
-    if rows.key is not None and not rows.table.private:
-        places = from_table(rows.table, rows.key, options.named, options.decimal)
-        if len(places.unplaced()) < len(places.ids):
-            return places
+    if (keys := schema.layout.of("location")) and not rows.table.private:
+        places = from_table(rows.table, keys, options.named, options.decimal, own=True)
+        if len(unplaced := places.unplaced()) < len(places.ids):
+            return replace(places.without(unplaced), notes=[])
     raise _nowhere(rows.table.name)
 
 

@@ -1,10 +1,13 @@
 """What `foci check` shows on the terminal."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from rich.table import Table
 
 from foci.data.counts import Counts
+from foci.reading.reading import Reading
 from foci.report.console import console, facts, plain, table
 from foci.support.text import plural
 
@@ -27,7 +30,8 @@ def stream_summaries(data: Counts) -> list[dict[str, Any]]:
     ]
 
 
-def print_check(data: Counts, warnings: int) -> None:
+def print_check(reading: Reading, warnings: int, saved: Path | None) -> None:
+    data = reading.data
     terminal, periods, account = console(), data.periods, data.account
     headline = (
         f"{plural(len(periods), periods.unit)} from {periods.start(0)} to {periods.end(-1)}, "
@@ -35,6 +39,11 @@ def print_check(data: Counts, warnings: int) -> None:
     )
     terminal.print(plain(headline, "bold"), end="\n\n")
     terminal.print(facts(data.source.items()), "")
+    if reading.choices:
+        choices = ((each.what, each.value, each.reason) for each in reading.choices)
+        terminal.print(table(["Choice", "Taken", "Because"], choices), "")
+    if rows := reading.first_rows():
+        terminal.print(_first_rows(rows), "")
     headings = [
         "Stream",
         ">Cases",
@@ -60,3 +69,24 @@ def print_check(data: Counts, warnings: int) -> None:
     ]
     terminal.print(table(["Account", ">Cases"], ((what, f"{n:,}") for what, n in lines)), "")
     terminal.print(plain(f"{plural(warnings, 'warning')}." if warnings else "No warnings."))
+    if saved:
+        terminal.print(
+            plain(f"Saved this reading. To read later files the same way, add --config {saved}")
+        )
+
+
+def _first_rows(rows: list[dict[str, Any]]) -> Table:
+    headings = {
+        "row": ">Row",
+        "date": "Date",
+        "location": "Location",
+        "stream": "Stream",
+        "cases": ">Cases",
+    }
+    if any(row["set_aside"] for row in rows):
+        headings["set_aside"] = "Set aside as"
+    blanks = {"cases": "missing"}
+    cells = (
+        [blanks.get(key, "") if row[key] is None else row[key] for key in headings] for row in rows
+    )
+    return table(headings.values(), cells)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from foci.support.text import listing
 UNMATCHED = -1
 _GUARDED = re.compile(r"""="(.*)"|'(.*)""")  # how a spreadsheet is told to keep text as text
 _NUMBER = re.compile(r"(\d+)(?:[.,]0+)?|(\d{5})[- ]\d{4}")
+_CODE_AND_NAME = re.compile(r"[. ]*(\d{5,}) +(?:- +)?[^\W\d].*")
 
 
 def loose(label: str) -> str:
@@ -24,16 +25,40 @@ def loose(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
 
 
+def _code_in(label: str) -> str:
+    """The ZIP code of 021394307, and the code of '310010 Abadia dos Dourados'."""
+    if re.fullmatch(r"\d{9}|[1-9]\d{7}", label):  # a spreadsheet drops the zero in front
+        return label.zfill(9)[:5]
+    coded = _CODE_AND_NAME.fullmatch(label)
+    return coded[1] if coded else ""
+
+
+def _bare(label: str) -> str:
+    """Without accents, and without the dots with which a table indents a name."""
+    letters = unicodedata.normalize("NFD", loose(label.lstrip(". ")))
+    return "".join(each for each in letters if not unicodedata.combining(each))
+
+
+# Ever looser ways to compare: what is made of a label, and what of an id.
+_LIKENESSES: tuple[tuple[Callable[[str], str], ...], ...] = (
+    (loose, loose),
+    (_code_in, lambda key: key.zfill(5)),
+    (_bare, _bare),
+)
+
+
 def match(labels: Sequence[str], ids: Sequence[str]) -> Integers:
     """For each label, the position of the same id, or of the only one like it, or UNMATCHED."""
     exact = {key: position for position, key in enumerate(ids) if key}
     found = np.array([exact.get(label, UNMATCHED) for label in labels], dtype=np.int64)
-    if (found == UNMATCHED).any():
-        alike: dict[str, int] = {}
-        for key, position in exact.items():
-            alike[loose(key)] = UNMATCHED if loose(key) in alike else position
-        for at in np.flatnonzero(found == UNMATCHED).tolist():
-            found[at] = alike.get(loose(labels[at]), UNMATCHED)
+    for of_label, of_id in _LIKENESSES:
+        left = ((at, of_label(labels[at])) for at in np.flatnonzero(found == UNMATCHED).tolist())
+        if sought := [(at, text) for at, text in left if text]:
+            alike: dict[str, int] = {}
+            for text, position in zip(map(of_id, exact), exact.values(), strict=True):
+                alike[text] = UNMATCHED if text in alike else position
+            for at, text in sought:
+                found[at] = alike.get(text, UNMATCHED)
     return found
 
 

@@ -6,14 +6,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foci.reading.tables.table import Column
-from foci.support.arrays import Floats
+from foci.reading.tables.table import Column, remembered
+from foci.support.arrays import Floats, frozen
 
 Kind = Literal["count", "population", "degrees", "real"]
 
+_RANGE = r"(<|<=|\x{2264}|less than) ?\d+\*?|1 ?(-|\x{2013}|to) ?([2-9]|10)"
 MISSING = (
     r"^(|na|n/a|#n/a|n\.a\.|nan|<na>|null|\\n|none|missing|suppressed|\.+|\*+|-+|\x{2013}|\x{2014}"
-    r"|(<|<=|\x{2264}) ?\d+|1 ?(-|\x{2013}|to) ?([2-9]|10))$"
+    rf"|{_RANGE})$"
+)
+# What agencies write for a count that they withhold. In other columns these are ordinary values.
+WITHHELD = (
+    r"^((?-i:[XNUS]|N[CDNPR])|\[[a-z]\]|\(x\)|:|[†‡§^]|masked|censored|redacted|withheld|supp\.?"
+    r"|unknown|n/d|0 ?(-|to) ?[2-9])$"
 )
 _PLAIN = r"^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$"
 _SPACED = r"^-?\d{1,3}([ '\x{a0}\x{202f}\x{2009}\x{2019}]\d{3})+([.,]\d+)?$"
@@ -27,6 +33,28 @@ _LARGEST_COUNT = 1e12
 
 def read_numbers(column: Column, kind: Kind, decimal: str | None = None) -> Floats:
     """The number for each of the column's values; NaN for one that is blank or suppressed."""
+    numbers = numbers_in(column, kind, decimal)
+    column.refuse(
+        ~np.isfinite(numbers) & ~column.matching(f"{MISSING}|{WITHHELD}"),
+        "is not a number. Correct it, or leave the cell blank if it is not known.",
+    )
+    if kind == "count":
+        column.refuse(
+            np.abs(numbers) > _LARGEST_COUNT,
+            f"is too large for a count: the limit is {_LARGEST_COUNT:,.0f}. Check whether the "
+            "column holds ids, and name the counts with --column count=NAME.",
+        )
+        column.refuse(
+            np.floor(numbers) < numbers,
+            "is not a whole number of cases. Give counts, not rates or averages; if the point "
+            "marks thousands, add --decimal ,",
+        )
+    return numbers
+
+
+@remembered
+def numbers_in(column: Column, kind: Kind, decimal: str | None) -> Floats:
+    """As `read_numbers`, with NaN for any text that is not a number. The array is read-only."""
     text = pc.replace_substring_regex(column.values, r"^\+|^'|\x{b0}$", "")
     text = pc.replace_substring(text, "\u2212", "-")
     spaced = pc.match_substring_regex(text, _SPACED)
@@ -41,18 +69,7 @@ def read_numbers(column: Column, kind: Kind, decimal: str | None = None) -> Floa
     if decimal == ",":
         text = pc.replace_substring(text, ",", ".")
     plain = pc.match_substring_regex(text, _PLAIN, ignore_case=True)
-    numbers = np.array(pc.if_else(plain, text, "nan").cast(pa.float64()), dtype=np.float64)
-    column.refuse(
-        ~np.isfinite(numbers) & ~column.matching(MISSING),
-        "is not a number. Correct it, or leave the cell blank if it is not known.",
-    )
-    if kind == "count":
-        column.refuse(
-            (np.floor(numbers) < numbers) | (np.abs(numbers) > _LARGEST_COUNT),
-            "is not a whole number of cases. Give counts, not rates or averages; if the point "
-            "marks thousands, add --decimal ,",
-        )
-    return numbers
+    return frozen(np.array(pc.if_else(plain, text, "nan").cast(pa.float64()), dtype=np.float64))
 
 
 def _decimal_mark(column: Column, kind: Kind, given: str | None) -> str:

@@ -1,31 +1,38 @@
 """Where each row falls among the locations and the streams, and what is said of the others."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from difflib import SequenceMatcher
 
 import numpy as np
 
 from foci.reading.cells import ids
 from foci.reading.counts.tally import Aside, Key
-from foci.reading.tables.headers import is_total
+from foci.reading.tables.headers import is_total, plain_name, words
 from foci.reading.tables.table import Column
 from foci.support import limits
-from foci.support.arrays import Flags
+from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
 from foci.support.text import listing, plural
 
 _POSTCODE = re.compile(r"(\d{1,5})(?:\.0+|[- ]?\d{4})?")
 
 
 def location_key(
-    column: Column, known: Sequence[str], known_name: str, allow_unknown: bool
+    column: Column,
+    known: Sequence[str],
+    known_name: str,
+    allow_unknown: bool,
+    totals: Sequence[str],
 ) -> tuple[Key, list[str]]:
     """The key, and a note if any id had to be matched loosely."""
     labels, name = column.labels, column.table.name
     slots = ids.match(labels, known)
-    matched = slots != ids.UNMATCHED
+    summed = np.isin(labels, totals) if totals else np.zeros(len(labels), dtype=bool)
+    matched = (slots != ids.UNMATCHED) & ~summed
     for at in np.flatnonzero(~matched).tolist():
-        unusable = Aside.TOTAL if is_total(labels[at]) else Aside.UNKNOWN_LOCATION
+        unusable = Aside.TOTAL if summed[at] or is_total(labels[at]) else Aside.UNKNOWN_LOCATION
         slots[at] = unusable if labels[at] else Aside.NO_LOCATION
     key = Key(column.codes, slots, len(known))
     unknown = (slots == Aside.UNKNOWN_LOCATION) & (column.uses > 0)
@@ -41,15 +48,19 @@ def location_key(
     pairs = dict.fromkeys(
         f"{_shown(labels[at], column)!r} as {known[slots[at]]!r}" for at in loosely[:2]
     )
+    template = (
+        "{ids} in {file} matched only after allowing for zeros, capitals, accents or ZIP+4, such "
+        "as {pairs}."
+    )
+    counted = Public(plural(len(loosely), "location id"))
     return key, [
-        f"{plural(len(loosely), 'location id')} in {name} matched only after allowing for zeros, "
-        f"capitals or ZIP+4, such as {listing(pairs)}."
+        Notice("loose-ids", template, ids=counted, file=Public(name), pairs=listing(pairs))
     ]
 
 
 def _shown(label: str, column: Column) -> str:
     """ZIP+4 can single out a household."""
-    return re.sub(r"(?<=^\d{5})[- ]?\d{4}$", "-####", label) if column.table.private else label
+    return re.sub(r"^(\d{4,5})[- ]?\d{4}$", r"\1-####", label) if column.table.private else label
 
 
 def unknown_ids(column: Column, key: Key, known: Sequence[str]) -> list[str]:
@@ -67,28 +78,76 @@ def unknown_ids(column: Column, key: Key, known: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(label.splitlines()[0][:40] for label in labels))
 
 
-def stream_key(column: Column | None) -> tuple[Key, tuple[str, ...], list[str]]:
-    """The key, the streams' names in order, and a note if some differed only in capitals."""
+def stream_key(
+    column: Column | None, totals: Sequence[str], kept: str | None
+) -> tuple[Key, tuple[str, ...], list[str]]:
+    """The key, the streams' names in order, and notes. `kept` is a stream even if it is a total."""
     if column is None:
         return Key.single(), ("count",), []
-    labels = column.labels
+    slots, names, notes = stream_slots(column, column.labels, column.uses, totals, kept)
+    return Key(column.codes, slots, len(names)), names, notes
+
+
+def stream_slots(
+    column: Column, labels: Sequence[str], uses: Integers, totals: Sequence[str], kept: str | None
+) -> tuple[Integers, tuple[str, ...], list[str]]:
+    """For each of the `labels` in `column`, its position among the streams, or an `Aside`."""
     what = f"{column.table.name} has {{}} different streams"
+    present: Flags = (uses > 0) & np.array([bool(label) for label in labels])
     limits.check(
-        what, len(labels), limits.STREAMS, "Name another column with --column stream=NAME."
+        what, int(present.sum()), limits.STREAMS, "Name another column with --column stream=NAME."
     )
-    present: Flags = (column.uses > 0) & np.array([bool(label) for label in labels])
-    parts = present & ~np.array([is_total(label) for label in labels])
+    summed = [
+        (is_total(label) or label in totals) and label.casefold() != (kept or "").casefold()
+        for label in labels
+    ]
+    parts = present & ~np.array(summed)
     used = parts if parts.any() else present  # a total is a stream where there is no other
     if not used.any():
         raise InputError(
             f"{column.table.name}: the column {column.header!r} is blank. Fill it in, or remove it."
         )
     spellings: dict[str, str] = {}
-    for at in sorted(np.flatnonzero(used).tolist(), key=lambda at: (-column.uses[at], labels[at])):
+    positions = np.flatnonzero(used).tolist()
+    for at in sorted(positions, key=lambda at: (-uses[at], labels[at])):
         spellings.setdefault(labels[at].casefold(), labels[at])
     names = tuple(sorted(spellings.values()))
     slots = np.where(present, Aside.TOTAL, Aside.NO_STREAM).astype(np.int64)
-    slots[used] = [names.index(spellings[labels[at].casefold()]) for at in np.flatnonzero(used)]
-    merged = [repr(labels[at]) for at in np.flatnonzero(used) if labels[at] not in names]
-    notes = [f"Streams that differ only in capitals were joined: {listing(merged)}."]
-    return Key(column.codes, slots, len(names)), names, notes if merged else []
+    slots[used] = [names.index(spellings[labels[at].casefold()]) for at in positions]
+    notes: list[str] = []
+    if merged := [repr(labels[at]) for at in positions if labels[at] not in names]:
+        template = "Streams that differ only in capitals were joined: {streams}."
+        notes.append(Notice("streams-joined", template, streams=Public(listing(merged))))
+    if slips := listing(_slips(names, np.bincount(slots[used], uses[used]))):
+        template = (
+            "A stream with few rows looks like a slip for another: {pairs}. Correct the file."
+        )
+        notes.append(Notice("stream-slip", template, pairs=Public(slips)))
+    return slots, names, notes
+
+
+def _slips(names: Sequence[str], rows: Integers) -> Iterable[str]:
+    """'cough.' and 'couhg' beside 'cough', but not 'Hepatitis E' beside 'Hepatitis A'."""
+    for rare in np.flatnonzero(rows <= rows.max() / 5)[:100].tolist():
+        for common in np.flatnonzero(rows >= 5 * rows[rare]).tolist():
+            one, other = names[rare], names[common]
+            marks = [
+                re.findall(r"[<>+]|-$|\d+|\b[^\W\d]{1,3}\b", text.lower()) for text in (one, other)
+            ]
+            same = plain_name(one) == plain_name(other) and re.findall("[<>+]", one) == re.findall(
+                "[<>+]", other
+            )
+            near = (
+                marks[0] == marks[1]
+                and abs(len(one) - len(other)) <= 1
+                and len(one) > 3
+                and _one_slip_apart(words(one), words(other))
+            )
+            if same or near:
+                yield f"{one!r} for {other!r}"
+                break
+
+
+def _one_slip_apart(one: str, other: str) -> bool:
+    shared = sum(block.size for block in SequenceMatcher(None, one, other).get_matching_blocks())
+    return shared >= max(len(one), len(other)) - 1

@@ -1,79 +1,78 @@
-"""Counts that share a date, location and stream: subtotals, parts of a whole, or copies."""
+"""Rows that share a date, location and stream: subtotals, revisions, parts or copies."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from foci.reading.counts.layout import Rows
-from foci.reading.counts.plan import undecided
-from foci.reading.counts.tally import Amounts, Aside, Key, Tally, tally
-from foci.reading.options import Options
-from foci.reading.tables.headers import is_total, plain_name
 from foci.reading.tables.table import Column
 from foci.support.arrays import Flags, Integers
-from foci.support.text import plural
-
-_VAGUE = ("number", "value")  # headers of counts, and also of a line list's ids and measurements
-_MOST_COLUMNS, _MOST_LEVELS = 8, 100  # of the unused columns that may tell rows apart
+from foci.support.notices import Notice, Public, Tally
 
 
-def tally_once(
-    rows: Rows, keys: Sequence[Key], amounts: dict[str, Amounts], options: Options
-) -> tuple[Tally, list[str]]:
-    """The tally without the rows that are totals of others, and notes on the repeats left."""
-    done = tally(keys, amounts, options.cumulative)
-    covariates = rows.others.get("covariates", [])
-    if rows.count is None or options.syndromes or not (_repeats(done) or covariates):
-        return done, []
-    vague = plain_name(rows.count.header) in _VAGUE and "count" not in options.named
-    if vague and _repeats(done) > max(2, done.rows / 10):
-        raise undecided(rows.table, rows.count.headers)
-    unused = rows.table.load(rows.unused[:_MOST_COLUMNS] if _repeats(done) else ()).values()
-    levels = [column.distinct() for column in unused if len(column.values) <= _MOST_LEVELS]
-    cells = _cells(keys[1:], len(rows.filled))
-    totals = _subtotals([*levels, *covariates], cells)
-    if totals.any():
-        stratum, *others = keys
-        codes = np.where(totals, len(stratum.slots), stratum.codes)
-        stratum = Key(codes, np.append(stratum.slots, Aside.TOTAL), stratum.size)
-        done = tally([stratum, *others], amounts, options.cumulative)
-    if not (repeats := _repeats(done)):
-        return done, []
-    used = (cells >= 0) & ~totals
-    advice = "Check for copies and subtotals."
-    if header := next((each.header for each in levels if _separates(each, cells, used)), None):
-        advice = (
-            f"They differ in the column {header!r}. To scan its values apart, add "
-            f'--column "stream={header}".'
-        )
-    return done, [
-        f"{plural(repeats, 'count')} had the same date, location and stream as another, and "
-        f"{'was' if repeats == 1 else 'were'} added to it. {advice}"
-    ]
+def subtotal_rows(classes: Sequence[tuple[Column, Sequence[str]]], cells: Integers) -> Flags:
+    """The rows to set aside, given each column of classes and its values that are totals.
+
+    A cell keeps its rows that are no total at all. If it has none, it keeps the widest total.
+    """
+    rank = np.zeros(len(cells), np.int64)
+    for place, (column, totals) in enumerate(classes):
+        if totals:
+            rank += np.isin(column.labels, totals)[column.codes] * (2**32 + 2**place)
+    if not rank.any():
+        return np.zeros(len(cells), dtype=bool)
+    rank[rank == 0] = 2**62
+    distinct, inverse = np.unique(cells, return_inverse=True)
+    best = np.zeros(len(distinct), np.int64)
+    np.maximum.at(best, inverse, rank)
+    return np.asarray((rank < best[inverse]) & (cells >= 0))
 
 
-def _repeats(done: Tally) -> int:
-    return done.rows - int(np.count_nonzero(done.seen))
+def split_by(cells: Integers, column: Column) -> Integers:
+    """A number for each row's cell and value in `column`; -1 stays."""
+    numbered = np.unique(cells, return_inverse=True)[1] if cells.max() > 2**31 else cells
+    return np.where(cells < 0, -1, numbered * len(column.values) + column.codes)
 
 
-def _cells(keys: Sequence[Key], rows: int) -> Integers:
-    """A number for each row's cell (or cells, in a wide table); -1 if the row is set aside."""
-    cells = np.zeros(rows, np.int64)
-    for key in keys:
-        if key.codes.shape == (rows,):
-            slots = key.slots[key.codes]
-            cells = np.where((cells < 0) | (slots < 0), -1, cells * key.size + slots)
-    return cells
+def count_repeats(cells: Integers) -> int:
+    """How many rows have the cell of an earlier one. Those at -1 have none."""
+    cells = cells[cells >= 0]
+    if cells.max(initial=0) > 20 * len(cells):
+        return len(cells) - len(np.unique(cells))
+    seen = np.zeros(cells.max(initial=0) + 1, dtype=bool)
+    seen[cells] = True
+    return len(cells) - int(np.count_nonzero(seen))
 
 
-def _subtotals(columns: Sequence[Column], cells: Integers) -> Flags:
-    """The rows that some column calls a total, where their cell has its parts too."""
-    totals = np.zeros(len(cells), dtype=bool)
-    for column in columns:
-        totals |= np.array([is_total(label) for label in column.labels])[column.codes]
-    return totals & (cells >= 0) & np.isin(cells, cells[~totals]) if totals.any() else totals
+@dataclass(frozen=True)
+class Revisions:
+    """For each row, the row that replaces it, or -1."""
+
+    successor: Integers
+
+    @classmethod
+    def of(cls, identity: Integers, reported: Integers | None) -> "Revisions":
+        """Rows with one `identity` follow each other by the day of their report, then in order."""
+        order = np.lexsort([identity] if reported is None else [reported, identity])
+        followed = (np.diff(identity[order]) == 0) & (identity[order[:-1]] >= 0)
+        successor = np.full(len(identity), -1)
+        successor[order[:-1][followed]] = order[1:][followed]
+        return cls(successor)
+
+    @property
+    def replaced(self) -> Flags:
+        return self.successor >= 0
 
 
-def _separates(column: Column, cells: Integers, used: Flags) -> bool:
-    pairs = np.sort((cells * len(column.values) + column.codes)[used])
-    return bool(np.diff(pairs).all())
+def note_repeats(repeats: int, header: str | None) -> list[str]:
+    """`header` is that of a column in which the repeats differ."""
+    template = "{repeats} had the same date, location and stream as another, and "
+    template += "was added to it. " if repeats == 1 else "were added to it. "
+    template += (
+        "They differ in the column {column!r}. To scan its values apart, add "
+        '--column "stream={column}".'
+        if header
+        else "Check for copies and subtotals. If later rows replace earlier ones, add --revised."
+    )
+    notice = Notice("repeats", template, repeats=Tally(repeats, "count"), column=Public(header))
+    return [notice] if repeats else []

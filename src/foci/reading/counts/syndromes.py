@@ -19,11 +19,19 @@ _DEFINED = re.compile(r"[A-Z]\d[0-9A-Z]{0,5}|\d{3,5}")
 _IN_CELL = re.compile(
     r"(?<![\w.])(?:[A-Z]\d[0-9A-Z]\d?\.?[0-9A-Z]{0,4}|\d{1,3}\.\d{1,2}|\d{3,5})(?!\w|\.\d)"
 )
+# Words around something that looks like a code and is not: vitamin B12, T12 vertebra, 500 mg.
+_BEFORE = re.compile(r"\b(VIT|VITAMIN|ROOM|BED|DAY|GENOTYPE|PARVOVIRUS|HLA)[-. ]*$")
+_AFTER = re.compile(r"[- ]*(DEFICIENCY|VERTEBRA|LEVEL|MG|MCG|ML|UNITS?|LBS?|KG)\b")
+# Categories of ICD-10-CM that end in a letter, and the category that each follows.
+_FOLLOWS = {
+    "C4A": "C43", "C7A": "C75", "C7B": "C75", "D3A": "D36", "I1A": "I16", "I5A": "I52",
+    "J4A": "J44", "M1A": "M10", "O9A": "O99", "Z3A": "Z36",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Syndrome:
-    """`codes` are ranges (first, last), without points; each code includes those below it."""
+    """`codes` are ranges (first, last), as `_rank` gives them; each code includes those below."""
 
     name: str
     complaints: tuple[str, ...]
@@ -80,9 +88,9 @@ def _texts(given: Mapping[str, Any], key: str, where: str) -> tuple[str, ...]:
 
 def _range(text: str, where: str) -> tuple[str, str]:
     ends = [_plain_code(end.strip(" *").upper()) for end in re.split("[-\u2013]", text)]
-    first, last = ends[0], ends[-1]
+    first, last = _rank(ends[0]), _rank(ends[-1])
     sound = len(ends) <= 2 and all(map(_DEFINED.fullmatch, ends)) and first[: len(last)] <= last
-    if not sound or first.isdigit() != last.isdigit():
+    if not sound or ends[0].isdigit() != ends[-1].isdigit():
         raise InputError(
             f"{where}.codes: {text!r} is not an ICD code or a range of them. Write them as in "
             '"786.2", "R05" or "J09-J18", with the lower code first.'
@@ -96,6 +104,33 @@ def _plain_code(code: str) -> str:
     return (category.zfill(3) if point and category.isdigit() else category) + detail
 
 
+def _rank(code: str) -> str:
+    """A code without its point, as text that sorts in the order of the ICD: J44, J4A, J45."""
+    if len(code) < 3:
+        return code
+    return _FOLLOWS[code[:3]] + code[2:] if code[:3] in _FOLLOWS else f"{code[:3]} {code[3:]}"
+
+
+def _codes_in(text: str, numeric: bool) -> list[str]:
+    """The codes in a cell. A `numeric` one has lost its zeros: 42 was 042, 487 was 487.0."""
+    if numeric and re.fullmatch(r"\d{1,3}(\.\d\d?)?", text):
+        code = _plain_code(text if "." in text else f"{text}.")
+        return [code.ljust(length, "0") for length in range(len(code), 6)]
+    if re.fullmatch(r"\d{1,2}", text):
+        return [text.zfill(3)]
+    return [
+        _plain_code(found[0])
+        for found in _IN_CELL.finditer(text)
+        if "." in found[0]
+        or not (_BEFORE.search(text, 0, found.start()) or _AFTER.match(text, found.end()))
+    ]
+
+
+def _has_lost_zeros(column: Column) -> bool:
+    """Whether the codes came from numbers: none has a zero that a number would drop."""
+    return not column.table.delimiter and not column.matching(r"^0\d|^\d+\.\d*0$").any()
+
+
 def matches(
     syndromes: Sequence[Syndrome], complaints: Sequence[Column], diagnoses: Sequence[Column]
 ) -> Flags:
@@ -106,9 +141,10 @@ def matches(
         texts = pc.binary_join_element_wise("", texts, "", " ")  # so that " sob " is a whole word
         found |= np.array([each.in_complaints(texts) for each in syndromes])[:, column.codes]
     for column in map(Column.distinct, diagnoses):
-        cells = [_IN_CELL.findall(label.upper()) for label in column.labels]
-        codes = {code: _plain_code(code) for cell in cells for code in cell}
+        numeric = _has_lost_zeros(column)
+        cells = [_codes_in(label.upper(), numeric) for label in column.labels]
+        codes = {code for cell in cells for code in cell}
         for row, syndrome in zip(found, syndromes, strict=True):
-            fitting = {code for code, plain in codes.items() if syndrome.has_code(plain)}
+            fitting = {code for code in codes if syndrome.has_code(_rank(code))}
             row |= np.array([not fitting.isdisjoint(cell) for cell in cells])[column.codes]
     return found

@@ -23,25 +23,31 @@ _OUT = -(2**50)  # an offset that no sum of real ones brings back above zero
 class Aside(IntEnum):
     """Why a row is not used. Where there are several reasons, the first one here is given."""
 
-    REPEAT = -1
-    TOTAL = -2
-    NO_SYNDROME = -3
-    NO_LOCATION = -4
-    UNKNOWN_LOCATION = -5
-    NO_DATE = -6
-    STRAY_DATE = -7
-    NO_STREAM = -8
+    REVISED = -1
+    REPEAT = -2
+    TOTAL = -3
+    NO_SYNDROME = -4
+    NO_LOCATION = -5
+    UNKNOWN_LOCATION = -6
+    NO_DATE = -7
+    IMPOSSIBLE_DATE = -8
+    STRAY_DATE = -9
+    NO_STREAM = -10
+    OUTSIDE = -11
 
 
 REASONS = {
+    Aside.REVISED: "replaced by a later row",
     Aside.REPEAT: "repeat of a visit",
     Aside.TOTAL: "totals",
     Aside.NO_SYNDROME: "matches no syndrome",
     Aside.NO_LOCATION: "blank location",
     Aside.UNKNOWN_LOCATION: "unknown location",
     Aside.NO_DATE: "blank date",
+    Aside.IMPOSSIBLE_DATE: "impossible date",
     Aside.STRAY_DATE: "stray date",
     Aside.NO_STREAM: "blank stream",
+    Aside.OUTSIDE: "outside the first and last dates",
 }
 
 
@@ -56,6 +62,11 @@ class Key:
     @classmethod
     def single(cls) -> "Key":
         return cls(np.zeros(1, np.int32), np.zeros(1, np.int64), 1)
+
+    def without(self, rows: Flags, reason: Aside) -> "Key":
+        """The key with these rows set aside."""
+        codes = np.where(rows, np.int32(len(self.slots)), self.codes)
+        return Key(codes, np.append(self.slots, reason), self.size)
 
 
 @dataclass(frozen=True)
@@ -111,7 +122,8 @@ def tally(keys: Sequence[Key], amounts: Mapping[str, Amounts], cumulative: bool)
             )
             cases = np.nan_to_num(numbers["values"][out])
             if cumulative:
-                cases[(slots[1] >= 0) & (slots[1] < shape[1] - 1)] = 0
+                earlier = (slots[1] >= 0) & (slots[1] < shape[1] - 1)
+                cases[earlier | (slots[1] == Aside.OUTSIDE)] = 0
             reasons = np.where(slots < 0, slots, _OUT).max(axis=0)
             for reason in np.unique(reasons):
                 done.aside[REASONS[Aside(reason)]] += int(cases[reasons == reason].sum())
@@ -123,6 +135,55 @@ def tally(keys: Sequence[Key], amounts: Mapping[str, Amounts], cumulative: bool)
         done.least = float(numbers["values"].min(initial=done.least))
         done.cases += float((np.nansum if np.isnan(done.least) else np.sum)(numbers["values"]))
     return done
+
+
+@dataclass(frozen=True)
+class Used:
+    """One entry for each row that is used, in each of its cells. Every array is (entries,).
+
+    cell: the positions of its stratum, period, location and stream.
+    """
+
+    row: Integers
+    cell: tuple[Integers, ...]
+    numbers: dict[str, Floats]
+
+    def only(self, kept: Flags) -> "Used":
+        numbers = {name: each[kept] for name, each in self.numbers.items()}
+        return Used(self.row[kept], tuple(each[kept] for each in self.cell), numbers)
+
+    def then(self, other: "Used") -> "Used":
+        """These entries and the other's. An amount that only one of them has is 0 in the rest."""
+        both = (self, other)
+        numbers = {
+            name: np.concatenate([each.numbers.get(name, np.zeros(len(each.row))) for each in both])
+            for name in self.numbers | other.numbers
+        }
+        cell = tuple(map(np.concatenate, zip(self.cell, other.cell, strict=True)))
+        return Used(np.concatenate([self.row, other.row]), cell, numbers)
+
+
+def used_rows(keys: Sequence[Key], amounts: Mapping[str, Amounts]) -> Used:
+    """What `tally` adds up, row by row."""
+    arrays = [key.codes for key in keys] + [each.codes for each in amounts.values()]
+    parts = []
+    for codes in zip(*(np.atleast_2d(each) for each in np.broadcast_arrays(*arrays)), strict=True):
+        slots = [key.slots[each] for key, each in zip(keys, codes, strict=False)]
+        row = np.flatnonzero(np.logical_and.reduce([each >= 0 for each in slots]))
+        numbers = zip(amounts.values(), codes[len(keys) :], strict=True)
+        parts.append([row, *(at[row] for at in slots), *(a.numbers[at[row]] for a, at in numbers)])
+    row, *rest = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return Used(row, tuple(rest[: len(keys)]), dict(zip(amounts, rest[len(keys) :], strict=True)))
+
+
+def row_cells(keys: Sequence[Key], rows: int) -> Integers:
+    """A number for each row's cell (or cells, in a wide table); -1 if the row is set aside."""
+    cells = np.zeros(rows, np.int64)
+    for key in keys:
+        if key.codes.shape == (rows,):
+            slots = key.slots[key.codes]
+            cells = np.where((cells < 0) | (slots < 0), -1, cells * key.size + slots)
+    return cells
 
 
 def _zeros(shape: tuple[int, ...], dtype: type[np.generic], rows: int) -> NDArray[Any]:

@@ -1,21 +1,25 @@
-"""From the dates in a file to consecutive periods: their length, their span, and stray dates."""
+"""From the dates in a file to consecutive periods: their span, and the dates that are stray."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 
 from foci.data.periods import Periods, Unit, between, edges_of
-from foci.reading.cells.dates import WEEKDAYS, Calendar, Times
+from foci.reading.cells.dates import Calendar
+from foci.reading.cells.times import Times
 from foci.reading.counts.tally import Aside, Key
-from foci.reading.tables.headers import plain_name
+from foci.reading.schema import Spacing
 from foci.support import limits
 from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
+from foci.support.notices import Notice, Public, Tally
 from foci.support.text import listing
 
 PERIODS = ("day", "week", "month", "year")
 _FAR, _NEAR = 366, 28  # a gap, in days, that cuts off a few dates: in any data, and in busy data
+_MISSED = 20  # rows that a shorter gap before the last few must lack, at the usual rate
 
 
 @dataclass(frozen=True)
@@ -31,124 +35,155 @@ class Timeline:
     notes: list[str]
 
 
-def make_timeline(times: Times, calendar: Calendar) -> Timeline:
-    column, name = times.column, times.column.table.name
-    if not times.valid.any():
-        raise InputError(
-            f"{name}: every date is blank. Name another column with --column date=NAME."
-        )
-    points, inverse = np.unique(times.points[times.valid], return_inverse=True)
-    rows = np.bincount(inverse, column.uses[times.valid])
-    kept = points[~_strays(points, rows)]
-    weekday = calendar.first_weekday("".join(column.headers))
-    first, last = calendar.span.around(
-        int(kept[0]), int(kept[-1]), times.grain != "number", weekday
-    )
-    kept = points[(points >= min(first, kept[0])) & (points <= max(last, kept[-1]))]
-    stray = times.valid & ((times.points < kept[0]) | (times.points > kept[-1]))
-    starts, periods = _periods(kept, (first, last), times, calendar)
-    slots = np.full(len(times.points), Aside.NO_DATE, dtype=np.int64)
-    used = times.valid & ~stray
-    positions = np.searchsorted(periods.ends.astype(np.int64), starts)
-    slots[used] = positions[np.searchsorted(kept, times.points[used])]
-    slots[stray], slots[times.totals] = Aside.STRAY_DATE, Aside.TOTAL
-    notes = []
-    if stray.any():
-        dates = listing(_label(point, times) for point in np.unique(times.points[stray]))
-        notes.append(
-            f"Set aside as far from all other dates ({periods.start(0)} to {periods.end(-1)}): "
-            f"{dates}. See {column.first(stray)[0]}."
-        )
-    start, end = np.searchsorted(periods.ends.astype(np.int64), [first, last]).tolist()
-    return Timeline(periods, slice(start, end + 1), Key(column.codes, slots, len(periods)), notes)
+def make_timeline(
+    times: Times,
+    spacing: Spacing,
+    calendar: Calendar,
+    *,
+    covered: Sequence[int] = (),
+    reported: int | None = None,
+    margin: int = 0,
+) -> Timeline:
+    """covered: days that the file covers, although the rows that are kept may not show it.
+
+    reported: the day of the last report. The data run to the last period that had ended by then.
+    margin: how many periods outside `first` and `last` to keep for now.
+    """
+    points = usual_points(times)
+    ends = [int(points[0]), int(points[-1]), *covered]
+    grid = _Grid(spacing, int(points[0]))
+    latest = max(ends)
+    if reported is not None:
+        latest = max(latest, int(grid.starts(grid.position(reported + 1))) - 1)
+    weekday = calendar.first_weekday("".join(times.column.headers))
+    span = calendar.span.around(min(ends), latest, times.grain != "number", weekday)
+    stray = times.valid & ((times.points < min(*span, *ends)) | (times.points > max(*span, *ends)))
+    first, last, earliest, latest = grid.position([*span, points[0], points[-1]]).tolist()
+    start, stop = max(min(first, earliest), first - margin), min(max(last, latest), last + margin)
+    edges = grid.starts([start, stop + 1]) - [0, 1]
+    what = f"{times.column.table.name} runs from {' to '.join(_label(at, times) for at in edges)}"
+    fix = "Correct any stray dates, or keep a shorter span with --first."
+    limits.check(f"{what}, which is {{}} periods", stop - start + 1, limits.PERIODS, fix)
+    periods = grid.periods(start, stop + 1)
+    slots = grid.position(times.points) - start
+    slots[(slots < 0) | (slots >= len(periods))] = Aside.OUTSIDE
+    slots[~times.valid], slots[stray] = Aside.NO_DATE, Aside.STRAY_DATE
+    slots[times.impossible], slots[times.totals] = Aside.IMPOSSIBLE_DATE, Aside.TOTAL
+    key = Key(times.column.codes, slots, len(periods))
+    wanted = slice(first - start, last - start + 1)
+    return Timeline(periods, wanted, key, _notes(times, stray, periods))
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """Endless periods of one spacing. Number 0 is the one that holds the day `origin`."""
+
+    spacing: Spacing
+    origin: int
+
+    @property
+    def _base(self) -> str:
+        return f"datetime64[{ {'month': 'M', 'year': 'Y'}.get(self.spacing.unit, 'D') }]"
+
+    @property
+    def _step(self) -> int:
+        return self.spacing.step * (7 if self.spacing.unit == "week" else 1)
+
+    @property
+    def _first(self) -> Any:
+        into_week = (self.origin + 3 - self.spacing.weekday) % 7
+        return self._ticks(self.origin - into_week * (self.spacing.unit == "week"))
+
+    def _ticks(self, days: Any) -> Any:
+        return np.array(days, np.int64).astype("datetime64[D]").astype(self._base).astype(np.int64)
+
+    def position(self, days: Any) -> Any:
+        return (self._ticks(days) - self._first) // self._step
+
+    def starts(self, positions: Any) -> Any:
+        ticks = np.array(self._first + self._step * np.array(positions))
+        return ticks.astype(self._base).astype("datetime64[D]").astype(np.int64)
+
+    def periods(self, start: int, stop: int) -> Periods:
+        edges, unit = self.starts(np.arange(start, stop + 1)), self.spacing.unit
+        if unit == "period":
+            return between(unit, edges)
+        return between(unit if self.spacing.step == 1 else "period", edges.astype("datetime64[D]"))
 
 
 def _label(point: Any, times: Times) -> str:
     return str(point if times.grain == "number" else point.astype("datetime64[D]"))
 
 
+def _notes(times: Times, stray: Flags, periods: Periods) -> list[str]:
+    column, notes = times.column, []
+    if stray.any():
+        template = (
+            "Set aside as far from all other dates ({first} to {last}): {dates}. See {place}."
+        )
+        if times.grain == "week":
+            template += " A week that runs over the new year may have been given the wrong year."
+        dates = listing(_label(point, times) for point in np.unique(times.points[stray]))
+        span = {"first": Public(periods.start(0)), "last": Public(periods.end(-1))}
+        place = column.first(stray)[0]
+        notes.append(Notice("stray-dates", template, dates=dates, place=place, **span))
+    if times.impossible.any():
+        place, text = column.first(times.impossible)
+        shown = (
+            f" ({text})" if column.matching(r"^\d[-\d/. ]{5,9}$")[times.impossible].all() else ""
+        )
+        template = "Set aside: {rows} with a date that cannot be. See {place}{text}."
+        rows = Tally(column.uses[times.impossible].sum(), "row")
+        notes.append(Notice("impossible-dates", template, rows=rows, place=place, text=shown))
+    return list(notes)
+
+
+def usual_points(times: Times) -> Integers:
+    """The sorted, distinct times, without a few at either end that are far from the rest."""
+    column = times.column
+    if not times.valid.any():
+        raise InputError(
+            f"{column.table.name}: every date is blank. Name another column with "
+            "--column date=NAME."
+        )
+    points, inverse = np.unique(times.points[times.valid], return_inverse=True)
+    stray = _strays(points, np.bincount(inverse, column.uses[times.valid]))
+    if times.grain == "week":
+        stray |= _misplaced_weeks(points)
+    return points[~stray]
+
+
 def _strays(points: Integers, rows: Any) -> Flags:
-    """Which of the sorted, distinct `points` are a few at either end, far from the rest."""
     gaps = np.diff(points)
     stray = np.zeros(len(points), dtype=bool)
     if len(points) < 3:
         return stray
     spacing, usual = gaps.min(), np.median(rows)
     busy = len(points) >= _NEAR and usual >= 5 and np.mean(gaps == spacing) > 0.75
-    for cut in np.flatnonzero(gaps > max(_NEAR, 10 * spacing)) + 1:
-        end = slice(cut) if 2 * cut < len(points) else slice(cut, None)
-        few = len(points[end]) <= max(2, len(points) / 20) and 2 * len(points[end]) < len(points)
-        if few and (gaps[cut - 1] > _FAR or (busy and rows[end].max() <= max(usual / 5, 1))):
-            stray[end] = True
+    for cut in np.flatnonzero(gaps > 3 * spacing) + 1:
+        late, gap = 2 * cut >= len(points), gaps[cut - 1]
+        end = slice(cut, None) if late else slice(cut)
+        if len(points[end]) > max(2, len(points) / 20) or 2 * len(points[end]) >= len(points):
+            continue
+        thin, wide = rows[end].max() <= max(usual / 5, 1), gap > max(_NEAR, 10 * spacing)
+        rate = rows[:cut][points[:cut] > points[cut - 1] - 14 * spacing].sum() / 14
+        unheard_of = cut >= 14 and gap > 2 * gaps[max(cut - 60, 0) : cut - 1].max()
+        silent = late and unheard_of and rate >= 3 and rate * (gap / spacing - 1) >= _MISSED
+        stray[end] |= (wide and gap > _FAR) or (thin and (silent or (wide and busy)))
     return stray
 
 
-def _periods(
-    points: Integers, span: tuple[int, int], times: Times, calendar: Calendar
-) -> tuple[Integers, Periods]:
-    """A day (or number) inside the period of each of the `points`; periods for them and `span`."""
-    name = times.column.table.name
-    if times.grain == "number":
-        if calendar.period:
-            raise InputError(
-                f"{name} counts time in whole numbers, which cannot be grouped by "
-                f"{calendar.period}. Leave out --period, or give dates."
-            )
-        first, last = min(int(points[0]), span[0]), max(int(points[-1]), span[1])
-        _check_span(last - first + 1, np.array([first, last]), times)
-        return points, Periods.regular("period", first, last - first + 1)
-    unit = _unit(points, times, calendar) if times.grain == "day" else cast(Unit, times.grain)
-    header = "".join(times.column.headers)
-    if unit == "week" and times.grain == "day":
-        usual = int(np.bincount((points + 3) % 7).argmax()) + ("end" in plain_name(header))
-        weekday = calendar.first_weekday(header) if calendar.week_start else usual
-        points = points - (points + 3 - weekday) % 7
-    base = {"month": "M", "year": "Y"}.get(unit, "D")
-    every = np.append(points, span)
-    ticks = every.astype("datetime64[D]").astype(f"datetime64[{base}]").astype(np.int64)
-    step = 7 if unit == "week" else 1
-    gaps = np.diff(ticks[: len(points)])
-    if len(gaps) >= 3 and (gaps == gaps[0]).all() and gaps[0] > step and not calendar.period:
-        unit, step = "period", int(gaps[0])  # fortnights, quarters and the like
-    start = ticks[0] + (ticks.min() - ticks[0]) // step * step
-    count = int(ticks.max() - start) // step + 1
-    _check_span(count, np.sort(every), times)
-    edges = (start + step * np.arange(count + 1)).astype(f"datetime64[{base}]")
-    return points, between(unit, edges.astype("datetime64[D]"))
-
-
-def _check_span(count: int, points: Integers, times: Times) -> None:
-    span = f"{_label(points[0], times)} to {_label(points[-1], times)}"
-    what = f"{times.column.table.name} runs from {span}, which is {{}} periods"
-    limits.check(what, count, limits.PERIODS, "Correct any stray dates, or export a shorter span.")
-
-
-def _unit(points: Integers, times: Times, calendar: Calendar) -> Unit:
-    """The period that dates stand for. A longer one that the user asks for is summed later."""
-    days = points.astype("datetime64[D]")
-    months = days.astype("datetime64[M]")
-    gaps, month_gaps = np.diff(points), np.diff(months).astype(np.int64)
-    if not len(gaps) or calendar.period == "day":
-        return cast(Unit, calendar.period or "day")
-    same_day = len(np.unique(days - months)) == 1
-    month_ends = ((days + np.timedelta64(1, "D")).astype("datetime64[M]") != months).all()
-    if same_day or month_ends:
-        return "month" if (month_gaps % 12).any() else "year"
-    if not (gaps % 7).any() and (gaps.min() == 7 or len(gaps) >= 3 or calendar.period == "week"):
-        return "week"
-    if calendar.period == "month" and month_gaps.all():
-        return "month"
-    if len(gaps) >= 5 and np.mean(gaps % 7 == 0) >= 0.7 and np.median(gaps) == 7:
-        if calendar.period == "week":
-            return "week"
-        weekdays = (times.points + 3) % 7
-        usual = int(np.bincount((points + 3) % 7).argmax())
-        times.column.refuse(
-            times.valid & (weekdays != usual) & np.isin(times.points, points),
-            f"is not a {WEEKDAYS[usual].title()}, as nearly all other dates are. Correct it, or "
-            "add --period week or --period day.",
-        )
-    return "day"
+def _misplaced_weeks(points: Integers) -> Flags:
+    """A lone week 52 at the end, or week 1 at the start: it was given the calendar's year."""
+    stray, gaps = np.zeros(len(points), dtype=bool), np.diff(points)
+    if len(points) >= 6 and np.mean(gaps == 7) > 0.75:
+        middles = (points + 3).astype("datetime64[D]").tolist()
+        first, last = middles[0], middles[-1]
+        opened = any(day.year == last.year and (day.month, day.day) <= (1, 7) for day in middles)
+        closed = any(day.year == first.year and (day.month, day.day) >= (12, 25) for day in middles)
+        stray[-1] = gaps[-1] > 21 and opened and (last.month, last.day) >= (12, 24)
+        stray[0] = gaps[0] > 21 and closed and (first.month, first.day) <= (1, 7)
+    return stray
 
 
 def grouping(periods: Periods, unit: str, weekday: int, name: str) -> tuple[Periods, Integers]:

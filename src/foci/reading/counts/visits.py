@@ -1,64 +1,111 @@
 """How many cases each row stands for, and in which streams: counts, visits and syndromes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from foci.reading.cells.numbers import MISSING, read_numbers
-from foci.reading.counts.keys import stream_key
-from foci.reading.counts.layout import Rows
+from foci.reading.cells.counts import CountValues, read_counts
+from foci.reading.cells.numbers import MISSING
+from foci.reading.counts.keys import stream_key, stream_slots
+from foci.reading.counts.rows import Rows
 from foci.reading.counts.syndromes import Syndrome, matches
 from foci.reading.counts.tally import Amounts, Aside, Key
+from foci.reading.options import Options
+from foci.reading.schema import Schema
 from foci.reading.tables.table import Column
+from foci.support import limits
 from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
-from foci.support.text import listing, plural
+from foci.support.notices import Notice, Public, Tally
+from foci.support.text import listing
 
-_MOST_CELLS = 10  # dates and places that corrections could give to one visit
+ANONYMOUS = rf"{MISSING}|^(unk|unknown|pending|tbd|\?+|x+|00+)$"  # in a column of ids
+ROUNDED = r"^\d([.,]\d+)?e\+\d+$"
+MOST_CELLS = 10  # dates and places that corrections could give to one visit
 _IGNORE = "or add --column visit= to count every row."
 
 
 @dataclass(frozen=True)
 class Cases:
+    """amounts: the "values", and the "least" and "most" of counts if some are suppressed.
+
+    repeats: the rows that repeat a visit in the same stream.
+    """
+
     streams: tuple[str, ...]
     key: Key
-    amounts: Amounts
-    notes: list[str]
+    amounts: dict[str, Amounts]
+    notes: list[str] = field(default_factory=list)
+    repeats: Flags | None = None
 
 
-def read_cases(
-    rows: Rows, syndromes: Sequence[Syndrome], period: Key, place: Key, decimal: str | None
-) -> Cases:
+@dataclass(frozen=True)
+class Placed:
+    """Where the rows fall in time and space; and for each row, the day of its report, if any."""
+
+    period: Key
+    place: Key
+    reported: Integers | None
+
+
+def read_cases(rows: Rows, schema: Schema, options: Options, placed: Placed) -> Cases:
+    codes: NDArray[Any]
     if rows.count is None:
-        amounts = Amounts(rows.filled.view(np.uint8), np.array([0.0, 1.0]))
+        codes, values = rows.filled.view(np.uint8), CountValues(np.array([0.0, 1.0]))
     else:
-        amounts = Amounts(rows.count.codes, read_numbers(rows.count, "count", decimal))
-    if syndromes:
-        leaders = _leaders(rows, period, place, Key.single())
-        cases = _by_syndrome(rows, syndromes, amounts, leaders)
-        return replace(cases, notes=[*_many_repeats(rows, leaders), *cases.notes])
-    key, names, notes = stream_key(rows.stream)
-    if (leaders := _leaders(rows, period, place, key)) is not None:
-        repeats = leaders != np.arange(len(leaders))
-        slots = np.append(key.slots, Aside.REPEAT)
-        key = Key(np.where(repeats, len(key.slots), key.codes), slots, key.size)
-    return Cases(names, key, amounts, [*_many_repeats(rows, leaders), *notes])
-
-
-def _leaders(rows: Rows, period: Key, place: Key, stream: Key) -> Integers | None:
-    """For each row, the row that stands for its visit in its stream: the earliest usable one."""
-    if "visit" not in rows.others:
-        return None
-    column = rows.others["visit"][0].distinct()
-    own = np.arange(len(column.codes))
-    anonymous = column.matching(rf"{MISSING}|^(unk|unknown|pending|tbd|\?+|x+|00+)$")[column.codes]
-    visit = np.where(anonymous, -1 - own, column.codes)
-    when, where, what = (
-        np.broadcast_to(key.slots[key.codes], own.shape) for key in (period, place, stream)
+        codes, values = rows.count.codes, read_counts(rows.count, schema.counts, options.decimal)
+    ranges = (
+        {}
+        if options.cumulative
+        else dict(zip(("least", "most"), values.ranges or (), strict=False))
     )
-    _check_ids(column, visit, when * place.size + where, (when >= 0) & (where >= 0))
-    order = np.lexsort((where, when, (when < 0) | (where < 0), what, visit))
+    amounts = {
+        name: Amounts(codes, each) for name, each in {"values": values.numbers, **ranges}.items()
+    }
+    totals, kept = schema.totals.get("stream", ()), options.denominator
+    if options.syndromes or (schema.separator and rows.stream):
+        leaders = None if options.revised else _leaders(rows, placed, Key.single())
+        if rows.stream and schema.separator:
+            names, found, notes = _by_list(rows.stream, schema.separator, kept)
+            cases = _in_each(names, found, Aside.NO_STREAM, amounts, leaders)
+        else:
+            names, found, notes = _by_syndrome(rows, options.syndromes)
+            cases = _in_each(names, found, Aside.NO_SYNDROME, amounts, leaders)
+        return replace(cases, notes=[*_many_repeats(rows, cases.repeats), *cases.notes, *notes])
+    key, names, notes = stream_key(rows.stream, totals, kept)
+    if options.revised or (leaders := _leaders(rows, placed, key)) is None:
+        return Cases(names, key, amounts, notes)
+    repeats = leaders != np.arange(len(leaders))
+    notes = [*_many_repeats(rows, repeats), *notes]
+    return Cases(names, key.without(repeats, Aside.REPEAT), amounts, notes, repeats)
+
+
+def visit_numbers(rows: Rows) -> Integers | None:
+    """A number for each row's visit. A row with no id is a visit of its own."""
+    if (column := rows.other("visit")) is None:
+        return None
+    column = column.distinct()
+    column.refuse(
+        column.matching(ROUNDED),
+        f"is an id that a spreadsheet has rounded. Export the ids as text, {_IGNORE}",
+    )
+    own = len(column.values) + np.arange(len(column.codes))
+    return np.where(column.matching(ANONYMOUS)[column.codes], own, column.codes)
+
+
+def _leaders(rows: Rows, placed: Placed, stream: Key) -> Integers | None:
+    """For each row, the row that stands for its visit in its stream: the earliest usable one."""
+    if (visit := visit_numbers(rows)) is None or np.bincount(visit).max() < 2:
+        return None
+    keys = (placed.period, placed.place, stream)
+    when, where, what = (np.broadcast_to(key.slots[key.codes], visit.shape) for key in keys)
+    usable = (when >= 0) & (where >= 0)
+    _check_ids(rows.others["visit"][0], visit[usable], (when * placed.place.size + where)[usable])
+    reported = [] if placed.reported is None else [placed.reported]
+    order = np.lexsort((where, when, *reported, ~usable, what, visit))
     opens = np.ones(len(order), dtype=bool)
     opens[1:] = (np.diff(visit[order]) != 0) | (np.diff(what[order]) != 0)
     leaders = np.empty(len(order), np.int64)
@@ -66,18 +113,12 @@ def _leaders(rows: Rows, period: Key, place: Key, stream: Key) -> Integers | Non
     return leaders
 
 
-def _check_ids(column: Column, visit: Integers, cell: Integers, usable: Flags) -> None:
+def _check_ids(column: Column, visit: Integers, cell: Integers) -> None:
     """Refuse ids that do not identify visits: nearly all cases would be taken for repeats."""
-    column.refuse(
-        column.matching(r"^\d([.,]\d+)?e\+\d+$"),
-        f"is an id that a spreadsheet has rounded. Export the ids as text, {_IGNORE}",
-    )
-    usable = usable & (visit >= 0)
-    size = int(cell.max()) + 1
-    pairs = np.unique(visit[usable].astype(np.int64) * size + cell[usable])
-    cells = np.bincount(pairs // size, minlength=1)
-    scattered = np.count_nonzero(cells > 2) > max(_MOST_CELLS, np.count_nonzero(cells) / 2)
-    if scattered or cells.max() > _MOST_CELLS:
+    size = int(cell.max(initial=0)) + 1
+    cells = np.bincount(np.unique(visit * size + cell) // size, minlength=1)
+    scattered = np.count_nonzero(cells > 2) > max(MOST_CELLS, np.count_nonzero(cells) / 2)
+    if scattered or cells.max() > MOST_CELLS:
         raise InputError(
             f"{column.table.name}: the column {column.header!r} does not identify visits, as one "
             f"id has {cells.max():,} different dates or places. Give ids that are unique across "
@@ -85,20 +126,20 @@ def _check_ids(column: Column, visit: Integers, cell: Integers, usable: Flags) -
         )
 
 
-def _many_repeats(rows: Rows, leaders: Integers | None) -> list[str]:
-    repeats = 0 if leaders is None else int((leaders != np.arange(len(leaders))).sum())
-    if repeats < max(10, rows.filled.sum() / 5):
+def _many_repeats(rows: Rows, repeats: Flags | None) -> list[str]:
+    if repeats is None or repeats.sum() < max(10, rows.filled.sum() / 5):
         return []
-    return [
-        f"{repeats:,} of the {rows.filled.sum():,} rows repeat a visit's id, and were set aside. "
-        f"Check that the ids are unique across days and facilities, {_IGNORE}"
-    ]
+    template = (
+        "{repeats:,} of the {rows:,} rows repeat a visit's id, and were set aside. Check that the "
+        f"ids are unique across days and facilities, {_IGNORE}"
+    )
+    return [Notice("many-repeats", template, repeats=repeats.sum(), rows=rows.filled.sum())]
 
 
 def _by_syndrome(
-    rows: Rows, syndromes: Sequence[Syndrome], amounts: Amounts, leaders: Integers | None
-) -> Cases:
-    """A visit is a case in each syndrome that any of its rows matches."""
+    rows: Rows, syndromes: Sequence[Syndrome]
+) -> tuple[tuple[str, ...], Flags, list[str]]:
+    """The syndromes' names, which rows (syndromes, rows) match each, and notes."""
     complaints, diagnoses = rows.others.get("complaint", []), rows.others.get("diagnosis", [])
     blind = [
         each.name
@@ -110,7 +151,57 @@ def _by_syndrome(
             f"{rows.table.name} has no column of chief complaints or diagnoses by which to tell "
             f"{listing(blind)}. Name it with --column complaint=NAME or --column diagnosis=NAME."
         )
-    found = matches(syndromes, complaints, diagnoses)
+    found, notes = matches(syndromes, complaints, diagnoses), list[str]()
+    for kind, key, columns in (
+        ("complaint", "complaints", complaints),
+        ("diagnosis", "codes", diagnoses),
+    ):
+        blank = not any(each.uses[~each.matching(MISSING)].any() for each in columns)
+        if columns and blank and any(getattr(each, key) for each in syndromes):
+            template = (
+                "The syndromes have {key}, but every {kind} in {file} is blank. Check the export."
+            )
+            values = {"key": key, "kind": kind, "file": rows.table.name}
+            notes.append(
+                Notice("blank-column", template, **{k: Public(v) for k, v in values.items()})
+            )
+    if silent := [each.name for each, fits in zip(syndromes, found, strict=True) if not fits.any()]:
+        template = "No visit matched {syndromes}. Check the definition."
+        notes.append(Notice("no-match", template, syndromes=Public(listing(silent))))
+    return tuple(each.name for each in syndromes), found, notes
+
+
+def _by_list(
+    column: Column, separator: str, kept: str | None
+) -> tuple[tuple[str, ...], Flags, list[str]]:
+    """The streams that the cells list, which rows (streams, rows) list each, and notes."""
+    pairs = [
+        (at, part.strip())
+        for at, label in enumerate(column.labels)
+        for part in label.split(separator)
+    ]
+    value = np.array([at for at, _ in pairs])
+    labels, part = np.unique(
+        np.array([text for _, text in pairs], dtype=object), return_inverse=True
+    )
+    uses = np.bincount(part, column.uses[value]).astype(np.int64)
+    slots, names, notes = stream_slots(column, labels.tolist(), uses, (), kept)
+    listed, used = np.zeros((len(names), len(column.labels)), dtype=bool), slots[part] >= 0
+    listed[slots[part][used], value[used]] = True
+    limits.check_memory(
+        f"Splitting {column.header!r}", 6 * len(names) * len(column.codes), "Export fewer rows."
+    )
+    return names, listed[:, column.codes], notes
+
+
+def _in_each(
+    names: tuple[str, ...],
+    found: Flags,
+    unmatched: Aside,
+    amounts: dict[str, Amounts],
+    leaders: Integers | None,
+) -> Cases:
+    """A visit is a case in each stream for which any of its rows is `found`."""
     repeats = np.zeros(found.shape[1], dtype=bool)
     if leaders is not None:
         repeats = leaders != np.arange(len(leaders))
@@ -118,17 +209,16 @@ def _by_syndrome(
             fits[leaders[fits]] = True
         found[:, repeats] = False
     counted = np.vstack([found, ~found.any(axis=0) & ~repeats, repeats])
-    slots = np.array([*range(len(syndromes)), Aside.NO_SYNDROME, Aside.REPEAT], dtype=np.int64)
-    notes = []
+    slots = np.array([*range(len(names)), unmatched, Aside.REPEAT], dtype=np.int64)
+    notes: list[str] = []
     if several := int((found.sum(axis=0, dtype=np.int16) > 1).sum()):
-        notes.append(f"{plural(several, 'visit')} matched several syndromes: one case in each.")
-    if silent := [each.name for each, fits in zip(syndromes, found, strict=True) if not fits.any()]:
-        notes.append(f"No visit matched {listing(silent)}. Check the definition.")
+        template = "{visits} matched several syndromes: one case in each."
+        notes.append(Notice("several-streams", template, visits=Tally(several, "visit")))
+    own = amounts["values"]
+    codes = np.where(
+        counted, own.codes, np.min_scalar_type(-len(own.numbers) - 1).type(len(own.numbers))
+    )
+    spread = {name: Amounts(codes, np.append(each.numbers, 0)) for name, each in amounts.items()}
     return Cases(
-        tuple(each.name for each in syndromes),
-        Key(np.arange(len(slots))[:, None], slots, len(syndromes)),
-        Amounts(
-            np.where(counted, amounts.codes, len(amounts.numbers)), np.append(amounts.numbers, 0)
-        ),
-        notes,
+        names, Key(np.arange(len(slots))[:, None], slots, len(names)), spread, notes, repeats
     )

@@ -1,25 +1,36 @@
 """Locations on their way in, and how a table gives them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from foci.data.locations import Locations
+from foci.data.nearness import Nearness
 from foci.reading.cells import ids
 from foci.reading.cells.numbers import read_amounts, read_numbers
 from foci.reading.tables import headers
-from foci.reading.tables.headers import PLACE_ROLES, Named
-from foci.reading.tables.table import Column, Table
+from foci.reading.tables.headers import Named
+from foci.reading.tables.roles import PLACE_ROLES, WIDER_AREA
+from foci.reading.tables.table import Column, Table, joined
 from foci.support import limits
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
+from foci.support.text import listing
+
+_MOST_COLUMNS = 100  # of the further columns that the locations keep
+_FAR = 5.0  # degrees from 0,0 to the nearest other place, beyond which 0,0 is no real point
 
 
 @dataclass(frozen=True)
 class Places:
-    """Locations on their way in, with one row for each id. Coordinates may yet be NaN."""
+    """Locations on their way in, with one row for each id. Coordinates may yet be NaN.
+
+    columns: the file's further columns. headers: the columns that were used, by role.
+    left_out: the positions of places that are totals of others, or have been merged into them.
+    """
 
     name: str
     form: str
@@ -31,6 +42,29 @@ class Places:
     population: Floats | None = None
     shapes: NDArray[np.object_] | None = None
     notes: list[str] = field(default_factory=list)
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    headers: Mapping[str, list[str]] = field(default_factory=dict)
+    nearness: Nearness | None = None
+    left_out: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(cls, given: Locations) -> "Places":
+        return cls(
+            "the locations",
+            "foci.Locations",
+            list(given.ids),
+            lambda _: "the locations",
+            given.coordinates,
+            given.geographic,
+            None if given.names is None else list(given.names),
+            given.population,
+            given.shapes,
+            columns=given.columns,
+            nearness=given.nearness,
+        )
+
+    def without(self, positions: Iterable[int]) -> "Places":
+        return replace(self, left_out=self.left_out.union(positions))
 
     def locations(self) -> Locations:
         """Those that have coordinates, sorted by id."""
@@ -40,7 +74,7 @@ class Places:
                 f"{self.name} has no coordinates. Give it the columns lat and lon, or x and y "
                 "(--column lat=NAME names others), or give a file of shapes with --shapes."
             )
-        order = sorted(placed, key=self.ids.__getitem__)
+        order = sorted(set(placed) - self.left_out, key=self.ids.__getitem__)
         return Locations(
             [self.ids[at] for at in order],
             self.coordinates[order],
@@ -48,6 +82,8 @@ class Places:
             names=None if self.names is None else [self.names[at] for at in order],
             population=None if self.population is None else self.population[order],
             shapes=None if self.shapes is None else self.shapes[order],
+            columns={name: [cells[at] for at in order] for name, cells in self.columns.items()},
+            nearness=self.nearness,
         )
 
     @property
@@ -55,15 +91,53 @@ class Places:
         return f"{self.name}: {self.form}"
 
     def unplaced(self) -> list[int]:
-        return np.flatnonzero(np.isnan(self.coordinates).any(axis=1)).tolist()
+        unplaced = np.flatnonzero(np.isnan(self.coordinates).any(axis=1)).tolist()
+        return [at for at in unplaced if at not in self.left_out]
+
+    def at_origin(self) -> list[int]:
+        """The places at latitude 0 and longitude 0, where geocoders put what they cannot find."""
+        apart = np.abs(self.coordinates).max(axis=1)
+        others = apart[apart > 0]
+        return (
+            np.flatnonzero(apart == 0).tolist()
+            if self.geographic and len(others) and others.min() > _FAR
+            else []
+        )
+
+    def warnings(self) -> list[str]:
+        notes = list(self.notes)
+        if unplaced := self.unplaced():
+            template = "Left out for want of coordinates or a shape: {places}. See {row}."
+            names = Public(listing(self.ids[at] for at in unplaced))
+            notes.append(
+                Notice("unplaced", template, places=names, row=Public(self.row(unplaced[0])))
+            )
+        if lost := self.at_origin():
+            template = (
+                "At 0,0, far from all other places, as failed geocodes are: {places}. A scan takes "
+                "them for each other's neighbours. Correct their coordinates. See {row}."
+            )
+            names = Public(listing((self.ids[at] for at in lost), 12))
+            notes.append(Notice("at-origin", template, places=names, row=Public(self.row(lost[0]))))
+        return notes
 
 
-def from_table(table: Table, key: int, named: Named, decimal: str | None) -> Places:
-    """The places in a table whose ids are in the column at `key`. Rows may repeat, if alike."""
-    axes = _axes(table, named)
-    columns = table.load([key, *axes.values()])
-    column = columns[key].distinct()
-    places, first = described(column, key, named, decimal, axes)
+def id_cells(table: Table, keys: Sequence[int]) -> Column:
+    columns = [table.column(at) for at in keys]
+    return columns[0].distinct() if len(columns) == 1 else joined(columns, ", ")
+
+
+def from_table(
+    table: Table, key: int | Sequence[int], named: Named, decimal: str | None, own: bool = False
+) -> Places:
+    """The places in a table whose ids are in the columns at `key`. Rows may repeat, if alike.
+
+    own: it is the table of counts, most of whose columns say nothing about a place.
+    """
+    axes, keys = _axes(table, named), [key] if isinstance(key, int) else key
+    columns = table.load([*keys, *axes.values()])
+    column = id_cells(table, keys)
+    places, first = described(column, keys, named, decimal, axes, own)
     kept = np.isin(column.codes, column.codes[first])  # not a row of totals
     points = np.full((len(column.codes), 2), np.nan)
     for side, (role, at) in enumerate(axes.items()):
@@ -83,7 +157,8 @@ def from_table(table: Table, key: int, named: Named, decimal: str | None) -> Pla
         row = int(moved.argmax())
         raise InputError(
             f"{table.row(row)}: location {column.labels[column.codes[row]]!r} is also in "
-            f"{table.row(leading[column.codes[row]])}, at another point. Keep one of them."
+            f"{table.row(leading[column.codes[row]])}, at another point. Keep one of them. "
+            "If they are in two states, give both files a column 'state'."
         )
     return replace(places, coordinates=points[first], geographic="lat" in axes)
 
@@ -98,7 +173,12 @@ def _axes(table: Table, named: Named) -> dict[str, int]:
 
 
 def described(
-    column: Column, key: int, named: Named, decimal: str | None, axes: dict[str, int]
+    column: Column,
+    keys: Sequence[int],
+    named: Named,
+    decimal: str | None,
+    axes: dict[str, int],
+    own: bool = False,
 ) -> tuple[Places, NDArray[np.intp]]:
     """Ids, names and populations, without coordinates; and the first row of each id."""
     table, notes = column.table, list(column.table.notes)
@@ -106,16 +186,29 @@ def described(
     labels = [column.labels[code] for code in codes]
     totals = [label for label in labels if "total" in label.lower() and headers.is_total(label)]
     if totals:
-        notes.append(f"{table.name}: the row {totals[0]!r} is not a place, and was set aside.")
+        template = "{file}: the row {label!r} is not a place, and was set aside."
+        notes.append(
+            Notice("total-place", template, file=Public(table.name), label=Public(totals[0]))
+        )
     first = first[[bool(label) and label not in totals for label in labels]]
     if not len(first):
         raise InputError(f"{table.name} has no locations in it. Give one row for each.")
     limits.check(f"{table.name} has {{}} locations", len(first), limits.LOCATIONS, "Merge some.")
     name = next(iter(headers.candidates(table, "name", named)), None)
     people = headers.find(table, "population", named)
-    more = table.load(at for at in (name, people) if at is not None)
-    used = {"id": key, "name": name, "population": people, **axes}
-    roles = (f"{role} {table.headers[at]!r}" for role, at in used.items() if at is not None)
+    single = {"name": name, "population": people, **axes}
+    used = {"id": list(keys), **{role: [at] for role, at in single.items() if at is not None}}
+    further = [
+        at
+        for at, text in enumerate(table.headers[:_MOST_COLUMNS])
+        if text
+        and at not in (people, *axes.values())
+        and (not own or WIDER_AREA.fullmatch(headers.plain_name(text)))
+    ]
+    more = table.load([*further, *(at for at in (name, people) if at is not None)])
+    texts = {at: more[at].values.take(more[at].codes[first]).to_pylist() for at in more}
+    named_as = {role: [table.headers[at] for at in positions] for role, positions in used.items()}
+    roles = (f"{role} {listing(map(repr, each))}" for role, each in named_as.items())
     places = Places(
         table.name,
         f"{table.form}; {', '.join(roles)}",
@@ -123,20 +216,22 @@ def described(
         lambda at: table.row(first[at]),
         np.full((len(first), 2), np.nan),
         False,
-        None if name is None else [more[name].labels[code] for code in more[name].codes[first]],
+        None if name is None else texts[name],
         None
         if people is None
         else read_amounts(more[people], "population", decimal)[more[people].codes[first]],
         notes=notes,
+        columns={table.headers[at]: texts[at] for at in further},
+        headers=named_as,
     )
     return places, first
 
 
-def id_column(table: Table, wanted: Sequence[str], named: Named) -> int:
-    """The column with a usual name that has the `wanted` ids; failing that, any that has."""
+def id_candidates(table: Table, named: Named) -> tuple[list[int], list[int]]:
+    """The columns with the user's or a usual name for ids, and the others that could hold them."""
     usual = headers.candidates(table, "id", named)
     if "id" in named and usual:
-        return usual[0]
+        return usual, []
     if "location" in named:
         usual += [at for at, text in enumerate(table.headers) if text in named["location"]]
     others = {at for role in PLACE_ROLES[2:] for at in headers.usual(table.headers, role)}
@@ -145,8 +240,16 @@ def id_column(table: Table, wanted: Sequence[str], named: Named) -> int:
         for at, text in enumerate(table.headers)
         if at not in others and (text == "index" or not headers.is_row_number(text))
     ]
+    return sorted(set(usual)), rest
+
+
+def id_columns(table: Table, wanted: Sequence[str], named: Named) -> list[int]:
+    """The column with a usual name that has the `wanted` ids; failing that, any that has."""
+    usual, rest = id_candidates(table, named)
+    if "id" in named and usual:
+        return usual
     sought = [label for label in wanted if label]
-    for group, least in ((sorted(set(usual)), 1), (rest, max(1, len(sought) / 2))):
+    for group, least in ((usual, 1), (rest, max(1, len(sought) / 2))):
         cells = {at: column.cells() for at, column in table.load(group).items()}
         found = {at: ids.match(sought, cells[at]) for at in group}
         hits = {at: int((found[at] != ids.UNMATCHED).sum()) for at in group}
@@ -154,7 +257,7 @@ def id_column(table: Table, wanted: Sequence[str], named: Named) -> int:
         if any((found[at] != found[best[0]]).any() for at in best):
             raise headers.rivals(table, "id", best)
         if best:
-            return best[0]
+            return best[:1]
     if not usual:
         raise headers.absent(table, "id")
-    return usual[0]
+    return usual[:1]

@@ -1,10 +1,14 @@
 """GeoJSON, shapefiles, GeoPackages and GeoDataFrames, as a table with a geometry for each row."""
 
+import io
 import json
 import re
+import shutil
 import tempfile
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -13,15 +17,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foci.reading import files
-from foci.reading.tables.sources import cell_text, frame_table
+from foci.reading.tables.frames import cell_text, frame_table
+from foci.reading.tables.survey import guess_code_page, is_garbled
 from foci.reading.tables.table import Table
 from foci.support import limits
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
 from foci.support.text import listing
 
 _SHAPEFILE, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3\x00"
 _PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_APPLICATIONS = (b"GPKG", b"GP10", b"GP11")  # at byte 68 of an SQLite file that is a GeoPackage
+_JSON_GROWTH = 6  # bytes of Python objects for each character
 _PLAIN_DEGREES = re.compile(r".*(CRS84|\b4326)")
 
 
@@ -42,17 +50,17 @@ class Shapes:
             return self.geometries if extent[0] <= 360 and extent[1] <= 90.001 else None
         import pyproj
 
-        pyproj.network.set_network_enabled(False)
         try:
-            transformer = pyproj.Transformer.from_crs(self.crs, "EPSG:4326", always_xy=True)
+            with _offline():
+                transformer = pyproj.Transformer.from_crs(self.crs, "EPSG:4326", always_xy=True)
+                moved: NDArray[np.object_] = shapely.transform(
+                    self.geometries, lambda xy: np.column_stack(transformer.transform(*xy.T))
+                )
         except pyproj.exceptions.ProjError:
             raise InputError(
                 f"{self.table.name} has a coordinate system that foci cannot convert. Save it in "
                 "WGS 84 (EPSG:4326)."
             ) from None
-        moved: NDArray[np.object_] = shapely.transform(
-            self.geometries, lambda xy: np.column_stack(transformer.transform(*xy.T))
-        )
         points = shapely.get_coordinates(moved)
         if not np.isfinite(points).all() or (np.abs(points[:, 1]) > 90.001).any():
             raise InputError(
@@ -60,6 +68,21 @@ class Shapes:
                 "the system, or check whether latitude and longitude are swapped."
             )
         return moved
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
+    """PROJ would download grids if the caller has allowed that. Its setting is put back after."""
+    from pyproj import network
+
+    before = network.is_network_enabled()
+    if before:
+        network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        if before:
+            network.set_network_enabled(True)
 
 
 def is_shapes(source: Any) -> bool:
@@ -76,7 +99,8 @@ def is_shapes(source: Any) -> bool:
     return start.startswith((_SHAPEFILE, _GEOPACKAGE)) or text.lstrip("\ufeff \t\r\n")[:1] == "{"
 
 
-def open_shapes(source: Any) -> Shapes:
+def open_shapes(source: Any, encoding: str | None = None) -> Shapes:
+    """`encoding` is that of a shapefile's names, if it has no .cpg file to say it."""
     if not is_shapes(source):
         raise InputError(
             f"{source if files.is_path(source) else type(source).__name__} holds no shapes. Give "
@@ -88,11 +112,11 @@ def open_shapes(source: Any) -> Shapes:
     limits.check_size(str(path), path.stat().st_size, limits.DOCUMENT_BYTES)
     start = files.start_of(path)
     if start.startswith((_SHAPEFILE, _GEOPACKAGE)):
-        return _through_gdal(path, path.name)
+        return _from_files(path, encoding)
     if start.startswith(files.ZIP):
         names = files.members(path, limits.DOCUMENT_BYTES)
         if layers := [name for name in names if name.lower().endswith((".shp", ".gpkg"))]:
-            return _from_archive(path, names, layers)
+            return _from_archive(path, names, layers, encoding)
     return _from_geojson(path)
 
 
@@ -105,8 +129,10 @@ def _from_geojson(path: Path) -> Shapes:
     from shapely.errors import ShapelyError
     from shapely.geometry import shape
 
+    text = files.read_text(path)
+    limits.check_memory(f"Reading {path}", _JSON_GROWTH * len(text), "Simplify the shapes.")
     try:
-        document = json.loads(files.read_text(path))
+        document = limits.parse_nested(path, json.loads, text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: this is not valid JSON. Export it again."
@@ -133,7 +159,21 @@ def _from_geojson(path: Path) -> Shapes:
     return Shapes(Table.of_rows(path.name, headers, rows, "GeoJSON", 1), geometries, crs)
 
 
-def _from_archive(path: Path, names: list[str], layers: list[str]) -> Shapes:
+def _from_files(path: Path, encoding: str | None) -> Shapes:
+    """GDAL gets a copy under a plain name: it reads `!` and some suffixes as instructions."""
+    with tempfile.TemporaryDirectory() as folder, files.explained(path):
+        shapefile = files.start_of(path).startswith(_SHAPEFILE)
+        main = Path(folder, "shapes.shp" if shapefile else "shapes.gpkg")
+        shutil.copyfile(path, main)
+        for part in _PARTS[1:] if shapefile else ():
+            for beside in (path.with_suffix(part.upper()), path.with_suffix(part)):
+                if beside.is_file():
+                    limits.check_size(str(beside), beside.stat().st_size, limits.DOCUMENT_BYTES)
+                    shutil.copyfile(beside, main.with_suffix(part))
+        return _through_gdal(main, path.name, encoding)
+
+
+def _from_archive(path: Path, names: list[str], layers: list[str], encoding: str | None) -> Shapes:
     if len(layers) > 1:
         raise InputError(f"{path} holds {listing(layers)}. Unpack it, and give one of them.")
     main = PurePosixPath(layers[0])
@@ -146,33 +186,80 @@ def _from_archive(path: Path, names: list[str], layers: list[str]) -> Shapes:
                     ".gpkg",
                 ):
                     Path(folder, f"shapes{part.suffix.lower()}").write_bytes(archive.read(name))
-        return _through_gdal(Path(folder, f"shapes{main.suffix.lower()}"), path.name)
+        return _through_gdal(Path(folder, f"shapes{main.suffix.lower()}"), path.name, encoding)
 
 
-def _through_gdal(path: Path, name: str) -> Shapes:
+def _through_gdal(path: Path, name: str, encoding: str | None) -> Shapes:
     """Only a true shapefile or GeoPackage gets here: other formats can point to the network."""
-    import pyogrio
+    import pandas as pd
+    import pyogrio.raw
+    import shapely
 
-    start = files.start_of(path)
+    start = files.start_of(path, 72)
     damaged = InputError(
         f"{name} cannot be read as shapes. A shapefile needs its .shx and .dbf files beside it; "
         "if they are there, export it again."
     )
-    if not start.startswith((_SHAPEFILE, _GEOPACKAGE)):
+    shapefile = start.startswith(_SHAPEFILE) and path.suffix == ".shp"
+    if not shapefile and start.startswith(_GEOPACKAGE) and start[68:] not in _APPLICATIONS:
+        raise InputError(f"{name} is a database, but not a GeoPackage. Export the shapes as one.")
+    if not shapefile and not (start.startswith(_GEOPACKAGE) and path.suffix == ".gpkg"):
         raise damaged
+    encoding, notes = _encoding_of(path, name, encoding) if shapefile else (None, [])
+    # pyogrio splits a path at "!", which the temporary folder's may hold. Bytes have no path.
+    source = _zipped(path) if "!" in str(path.resolve()) else path.resolve()
     try:
         with warnings.catch_warnings(action="ignore"):
-            layers = [layer for layer, kind in pyogrio.list_layers(path.resolve()) if kind]
+            layers = [layer for layer, kind in pyogrio.list_layers(source) if kind]
             if len(layers) != 1:
                 raise InputError(
                     f"{name} has {len(layers)} layers of shapes ({listing(layers)}). Export the "
                     "one with the areas as a file of its own."
                 )
-            shapes = _from_frame(pyogrio.read_dataframe(path.resolve(), layer=layers[0]), name)
+            meta, _, outlines, fields = pyogrio.raw.read(source, layer=layers[0], encoding=encoding)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError):
         raise damaged from None
-    shapes.table.form = "a shapefile" if start.startswith(_SHAPEFILE) else "a GeoPackage"
-    return shapes
+    table = frame_table(pd.DataFrame(dict(zip(meta["fields"], fields, strict=True))), name)
+    table.form, table.notes = "a shapefile" if shapefile else "a GeoPackage", notes
+    return Shapes(table, shapely.from_wkb(outlines, on_invalid="ignore"), meta["crs"])
+
+
+def _zipped(path: Path) -> bytes:
+    if path.suffix == ".gpkg":
+        return path.read_bytes()
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for part in path.parent.iterdir():
+            archive.write(part, part.name)
+    return packed.getvalue()
+
+
+def _encoding_of(path: Path, name: str, given: str | None) -> tuple[str | None, list[str]]:
+    """Of the names in a shapefile. Without a .cpg file, GDAL would take UTF-8 for Latin-1."""
+    table = path.with_suffix(".dbf")
+    if path.with_suffix(".cpg").exists() or not table.exists():
+        return None, []
+    raw = table.read_bytes()
+    records = raw[int.from_bytes(raw[8:10], "little") :]
+    cells = [cell for cell in re.split(rb"  +", records) if not cell.isascii()]
+    readable = sum("\ufffd" not in cell.decode(errors="replace").rstrip("\ufffd") for cell in cells)
+    if not cells or (
+        2 * readable > len(cells) and any(not c.decode(errors="ignore").isascii() for c in cells)
+    ):
+        return "UTF-8", []
+    if given:
+        return given, []
+    guess = (
+        guess_code_page(b" ".join(dict.fromkeys(cells)))
+        if is_garbled(records.decode("latin-1"))
+        else None
+    )
+    template = (
+        "{file} has no .cpg file, so its names were read as {encoding}. If they look garbled, name "
+        "their encoding with --encoding."
+    )
+    note = Notice("guessed-encoding", template, file=Public(name), encoding=Public(guess))
+    return guess, [note] * bool(guess)
 
 
 def centres(geometries: NDArray[np.object_], geographic: bool) -> Floats:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from foci.data.counts import Counts
-from foci.data.locations import Locations
 from foci.data.periods import Periods
 from foci.reading.cells import ids
 from foci.reading.risk.census import Census
@@ -14,6 +13,7 @@ from foci.reading.tables.table import Column
 from foci.support import limits
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
 from foci.support.text import listing, plural
 
 Category = tuple[str, ...]  # one value of each covariate
@@ -44,6 +44,7 @@ def with_strata(
         return data, categories
     size = len(categories) * data.values.size
     limits.check("The covariates make {} cells", size, limits.CELLS, "Use broader categories.")
+    limits.check_memory("The covariates", 16 * size, "Use broader categories.")
     used = (cells >= 0) & (cases > 0)
     strata = np.zeros(size)
     np.add.at(strata, codes[used] * data.values.size + cells[used], cases[used])
@@ -75,14 +76,7 @@ def with_census(data: Counts, census: Census, categories: Sequence[Category]) ->
     exposure = np.tensordot(weights, people @ rates, axes=1)
     locations = data.locations
     if locations.population is None:
-        locations = Locations(
-            locations.ids,
-            locations.coordinates,
-            geographic=locations.geographic,
-            names=locations.names,
-            population=person_time.sum(axis=1) / weights.sum(),
-            shapes=locations.shapes,
-        )
+        locations = locations.replace(population=person_time.sum(axis=1) / weights.sum())
     notes = _notes(data, census, places, gaps)
     return replace(
         data,
@@ -146,16 +140,23 @@ def _relative_rates(
 
 
 def _notes(data: Counts, census: Census, places: Integers, gaps: int) -> list[str]:
-    name, notes = census.location.table.name, []
+    file, notes = Public(census.location.table.name), list[str]()
     if (places < 0).any():
         labels = [census.location.labels[code] for code in set(census.location.codes[places < 0])]
-        notes.append(f"{name} has locations that are not in the data: {listing(sorted(labels))}.")
-    if absent := np.setdiff1d(np.arange(len(data.locations)), places).tolist():
-        whom = listing(map(data.locations.label, absent))
-        notes.append(f"{name} has no rows for {whom}, so the population there is 0.")
-    if gaps and census.complete:
+        template = "{file} has locations that are not in the data: {places}."
         notes.append(
-            f"{name} leaves out some of its dates for {plural(gaps, 'group')} (a location and "
-            "category). As in SaTScan, the population at such a date is 0."
+            Notice("census-unknown", template, file=file, places=Public(listing(sorted(labels))))
+        )
+    if absent := np.setdiff1d(np.arange(len(data.locations)), places).tolist():
+        template = "{file} has no rows for {places}, so the population there is 0."
+        whom = Public(listing(map(data.locations.label, absent)))
+        notes.append(Notice("census-absent", template, file=file, places=whom))
+    if gaps and census.complete:
+        template = (
+            "{file} leaves out some of its dates for {groups} (a location and category). As in "
+            "SaTScan, the population at such a date is 0."
+        )
+        notes.append(
+            Notice("census-gaps", template, file=file, groups=Public(plural(gaps, "group")))
         )
     return notes

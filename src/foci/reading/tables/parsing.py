@@ -14,15 +14,17 @@ import pyarrow as pa
 import pyarrow.csv
 
 from foci.reading import files
+from foci.reading.cells.spellings import MOST_FOOTNOTES, is_datum, is_prose
 from foci.reading.tables.survey import Text
 from foci.reading.tables.table import SAMPLE_ROWS, Table, cells_at, trimmed
 from foci.support import limits
 from foci.support.errors import InputError
-from foci.support.text import plural
+from foci.support.notices import Notice, Public, Tally
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _CODED = pa.dictionary(pa.int32(), pa.string())
 _BLOCK = 2**22
+_CELL_BYTES = 8  # at the least: Arrow's code for a cell, and then ours
 _THREADED_LINES = 200_000
 
 
@@ -62,6 +64,11 @@ def parse_columns(path: Path, text: Text, table: Table, positions: Sequence[int]
     )
     if not any(table.sample):
         return [pa.array([], pa.string()) for _ in wanted]
+    limits.check_memory(
+        f"Reading the {text.lines:,} lines of {path}",
+        _CELL_BYTES * text.lines * len(wanted),
+        "Export a shorter span.",
+    )
     stream = _native(path, text.encoding)
     if text.lines > _THREADED_LINES:
         with suppress(pa.ArrowInvalid), files.explained(path):
@@ -107,9 +114,12 @@ def _check_quotes(table: Table, text: Text, rows: int) -> None:
     if text.quotes and hidden > 0:
         if text.quotes % 2:
             raise _open_quote(table)
-        note = (
-            f"{table.name} has {plural(hidden, 'line break')} inside quoted cells. If no cell "
-            "should have one, a stray quote has joined rows together."
+        note = Notice(
+            "line-breaks",
+            "{file} has {breaks} inside quoted cells. If no cell should have one, a stray quote "
+            "has joined rows together.",
+            file=Public(table.name),
+            breaks=Tally(hidden, "line break"),
         )
         table.notes += [] if note in table.notes else [note]
 
@@ -118,8 +128,11 @@ def _with_ragged(
     table: Table, body: Any, ragged: dict[int, str], positions: Sequence[int]
 ) -> list[Any]:
     """Put back the rows with too few cells, or with blank ones to spare."""
-    rows = [(first_rows(line, table.delimiter) or [[]])[0] for line in ragged.values()]
+    rows = [(first_rows(line, table.delimiter) or [[]])[0] or [""] for line in ragged.values()]
+    end = table.first_row + len(body) + len(rows)
     for number, row in zip(ragged, rows, strict=True):
+        if end - number <= MOST_FOOTNOTES and is_prose(row[0]) and not any(map(is_datum, row)):
+            row[:] = [table.delimiter.join(row)]  # a footnote that has the delimiter in it
         if any(map(trimmed, row[len(table.headers) :])):
             raise InputError(
                 f"{table.name}, row {number}: there are {len(row)} cells under "

@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,11 @@ _FOREIGN = {
     "{": "JSON",
     "[": "JSON",
 }
+# What another code page, or UTF-8 with a stray byte, looks like as Windows-1252.
+_GARBLED = re.compile("[^\x00-\x7f]{4}|\xc3[\xa0-\xbf]|[\xa4-\xa8\xac\xaf\xb6\xb8][\xa1-\xff]")
+_CODE_PAGES = [
+    "cp950", "gb18030", "cp932", "cp949", "cp874", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256"
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ class Text:
     start: str
     lines: int
     quotes: int
+    guessed: bool = False
 
 
 def survey(path: Path, given: str | None) -> Text:
@@ -42,22 +49,53 @@ def survey(path: Path, given: str | None) -> Text:
         raise InputError(
             f"{path} is {kind or 'binary'}, not a table. Export it as CSV, xlsx or Parquet."
         )
-    for encoding in [known] if known else ["utf-8", given or "windows-1252"]:
-        try:
-            return _decoded(path, encoding)
-        except UnicodeError:
-            continue
+    for encoding in [known] if known else ["utf-8", *[given] * bool(given)]:
+        with suppress(UnicodeError):
+            return _decoded(path, str(encoding))
+    if not known and not given and (text := _in_a_code_page(path)):
+        return text
     raise InputError(
         f"{path} is not {known or given or 'UTF-8, UTF-16 or Windows-1252'} text. Save it as "
         "UTF-8, or name its encoding with --encoding."
     )
 
 
+def _in_a_code_page(path: Path) -> Text | None:
+    """Windows-1252, unless that fails or looks garbled and another code page fits."""
+    western = None
+    with suppress(UnicodeError):
+        western = _decoded(path, "windows-1252")
+        if not is_garbled(western.start):
+            return western
+    with files.unpacked(path) as file:
+        cells = re.split(rb"[\r\n,;\t]+", file.read(2**20))[:-1]
+    foreign = b" ".join(cell for cell in dict.fromkeys(cells) if not cell.isascii())
+    if guess := guess_code_page(foreign):
+        with suppress(UnicodeError):
+            return replace(_decoded(path, guess), guessed=True)
+    return western and replace(western, guessed=True)
+
+
+def is_garbled(western: str) -> bool:
+    return bool(_GARBLED.search(western))
+
+
+def guess_code_page(foreign: bytes) -> str | None:
+    """The code page that fits these cells best; None for UTF-8 with a stray byte."""
+    from charset_normalizer import from_bytes
+
+    if len(re.findall(rb"\xc3[\xa0-\xbf]", foreign)) > len(foreign) / 50:
+        return None
+    best = from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
+    return None if best is None else best.encoding
+
+
 def _decoded(path: Path, encoding: str) -> Text:
     decoder = codecs.getincrementaldecoder(encoding)()
     start, text, end, lines, quotes = "", "", "\n", 0, 0
+    held = encoding != "utf-8" or files.is_packed(path)
     with files.unpacked(path) as file:
-        for block in files.blocks(file, path, limits.TABLE_BYTES):
+        for block in files.blocks(file, path, limits.TABLE_BYTES, held):
             text = decoder.decode(block)
             if not start:  # Excel for Mac can end rows with a carriage return alone
                 start, end = text, "\r" if text.count("\r") > 2 * text.count("\n") else "\n"

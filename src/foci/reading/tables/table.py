@@ -3,20 +3,40 @@
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
-from foci.support.arrays import Integers
+from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
+from foci.support.text import unguarded
 
 Codes = NDArray[np.signedinteger[Any]]
 SAMPLE_ROWS = 200
 _PADDING = " \t\r\n\u00a0\u200b\u202f\ufeff"
+_Owner = TypeVar("_Owner")
+_Rest = ParamSpec("_Rest")
+_Result = TypeVar("_Result")
+
+
+def remembered(
+    work: Callable[Concatenate[_Owner, _Rest], _Result],
+) -> Callable[Concatenate[_Owner, _Rest], _Result]:
+    """Keep a function's results on its first argument: detection and reading share their work."""
+
+    @wraps(work)
+    def recall(owner: _Owner, /, *rest: _Rest.args, **named: _Rest.kwargs) -> _Result:
+        results: dict[Any, _Result] = vars(owner).setdefault("_results", {})
+        key = (work, rest, *named.items())
+        if key not in results:
+            results[key] = work(owner, *rest, **named)
+        return results[key]
+
+    return recall
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +82,20 @@ class Column:
     def distinct(self, values: Any = None) -> "Column":
         """The column with no value twice; `values` first replace its own, one for one."""
         values, recode = _distinct(self.values if values is None else values)
-        codes = self.codes if len(values) == len(self.values) else recode[self.codes]
+        if len(values) < len(self.values):
+            return replace(self, values=values, codes=recode[self.codes])
+        return self if values.equals(self.values) else replace(self, values=values)
+
+    def blanked(self, rows: Flags) -> "Column":
+        """The column with these rows made blank."""
+        values = pa.concat_arrays([self.values, pa.array([""])])
+        codes = np.where(rows, np.int32(len(values) - 1), self.codes)
         return replace(self, values=values, codes=codes)
+
+    @cached_property
+    def levels(self) -> list[str]:
+        """The texts that some cell holds, but for the blank."""
+        return [label for label, used in zip(self.labels, self.uses, strict=True) if label and used]
 
     def first(self, wrong: ArrayLike) -> tuple[str, str]:
         """Where the first cell with one of the `wrong` values is, and its text."""
@@ -90,6 +122,9 @@ class Table:
     fetch: Arrow arrays of text, plain or dictionary-coded, for the columns at some positions.
     first_row: the number of the first row of data, as the user's own program shows it.
     private: the rows are about people, so no message may quote a cell.
+    title: the text above the header.
+    spanning: in a header of two rows, the label above the headers of the counts.
+    epoch: the year from which a workbook counts its serial days.
     """
 
     name: str
@@ -101,6 +136,12 @@ class Table:
     delimiter: str = ""
     private: bool = False
     notes: list[str] = field(default_factory=list)
+    title: str = ""
+    spanning: str = ""
+    encoding: str = ""
+    sheet: str | None = None
+    epoch: int = 1900
+    _loaded: dict[int, Column] = field(default_factory=dict, init=False)
 
     @classmethod
     def of_rows(
@@ -116,11 +157,21 @@ class Table:
         return f"{self.name}, row {self.first_row + position}"
 
     def load(self, positions: Iterable[int]) -> dict[int, Column]:
+        """The columns at these positions. Those that are new are parsed in one pass, and kept."""
         wanted = sorted(set(positions))
-        arrays = self.fetch(wanted) if wanted else []
-        columns = {at: self._coded(self.headers[at], arrays.pop(0)) for at in wanted}
-        pa.default_memory_pool().release_unused()  # before the counts' own array is made
-        return columns
+        if new := [at for at in wanted if at not in self._loaded]:
+            arrays = self.fetch(new)
+            self._loaded |= {at: self._coded(self.headers[at], arrays.pop(0)) for at in new}
+            pa.default_memory_pool().release_unused()  # before the counts' own array is made
+        return {at: self._loaded[at] for at in wanted}
+
+    def column(self, position: int) -> Column:
+        return self.load([position])[position]
+
+    def forget(self) -> None:
+        """Free the columns now. They refer to the table, so they would wait for the collector."""
+        self._loaded.clear()
+        vars(self).pop("_results", None)
 
     def header_column(self, labels: Sequence[str]) -> Column:
         """Headers of a wide table, as a column that broadcasts against its counts."""
@@ -147,6 +198,10 @@ class Table:
 def _tidied(texts: Any) -> Any:
     """Trimmed, with plain spaces, and with each accent spelled one way."""
     texts = pc.utf8_trim(texts, _PADDING)
+    if pc.any(pc.match_substring(texts, "'")).as_py():
+        guarded = pc.match_substring_regex(texts, "'[=+@-]")
+        plain = [unguarded(text) for text in texts.filter(guarded).to_pylist()]
+        texts = pc.replace_with_mask(texts, guarded, pa.array(plain, pa.string()))
     if pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
         return texts
     tidied = (
@@ -160,6 +215,10 @@ def _distinct(values: Any) -> tuple[Any, Codes]:
     coded = pc.dictionary_encode(values)
     narrow = np.int16 if len(coded.dictionary) < 30_000 else np.int32
     return coded.dictionary, coded.indices.to_numpy().astype(narrow)
+
+
+def as_header(text: str) -> str:
+    return unicodedata.normalize("NFC", unguarded(trimmed(text)))
 
 
 def trimmed(text: str) -> str:
@@ -183,6 +242,13 @@ def stacked(columns: Sequence[Column]) -> Column:
 
 def joined(columns: Sequence[Column], separator: str) -> Column:
     """One column whose cells are those of `columns`, with `separator` between them."""
-    texts = [column.values.take(column.codes) for column in columns]
+    codes, texts = np.zeros(len(columns[0].codes), np.int64), list[Any]()
+    for column in columns:
+        size = len(column.values)
+        coded = pc.dictionary_encode(pa.array(codes * size + column.codes))
+        codes, pairs = coded.indices.to_numpy().astype(np.int64), coded.dictionary.to_numpy()
+        texts = [*(each.take(pairs // size) for each in texts), column.values.take(pairs % size)]
+    values = pc.binary_join_element_wise(*texts, separator)
+    values = pc.if_else(pc.equal(values, separator * (len(columns) - 1)), "", values)
     header = " and ".join(column.header for column in columns)
-    return columns[0].table._coded(header, pc.binary_join_element_wise(*texts, separator))
+    return Column(columns[0].table, (header,), values, codes.astype(np.int32)).distinct()

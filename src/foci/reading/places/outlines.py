@@ -1,46 +1,22 @@
-"""Locations from any source: a table, a .geo file, shapes, or a table with shapes."""
+"""Locations from shapes, and shapes added to a table of locations."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from foci.data.locations import Locations
 from foci.reading.cells import ids
-from foci.reading.places.places import Places, described, from_table, id_column
-from foci.reading.places.shapes import Shapes, centres, is_shapes, open_shapes
-from foci.reading.satscan import text as satscan_text
-from foci.reading.tables.headers import PLACE_ROLES, Named
-from foci.reading.tables.sources import open_table
+from foci.reading.places.places import Places, described, id_cells, id_columns
+from foci.reading.places.shapes import Shapes, centres, open_shapes
+from foci.reading.tables.headers import Named, plain_name
+from foci.reading.tables.roles import WIDER_AREA
+from foci.reading.tables.table import Column, joined
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
 from foci.support.text import listing, plural
-
-
-def read_places(
-    source: Any, wanted: Sequence[str], named: Named, decimal: str | None, encoding: str | None
-) -> Places:
-    """`wanted` are the ids in the counts, which show which column holds the ids here."""
-    if isinstance(source, Locations):
-        return Places(
-            "the locations",
-            "foci.Locations",
-            list(source.ids),
-            lambda _: "the locations",
-            source.coordinates,
-            source.geographic,
-            None if source.names is None else list(source.names),
-            source.population,
-            source.shapes,
-        )
-    if satscan_text.has_suffix(source, ".geo"):
-        geographic = False if "x" in named else True if "lat" in named else None
-        return from_table(satscan_text.open_geo(source, geographic), 0, {}, ".")
-    if is_shapes(source):
-        return from_shapes(open_shapes(source), wanted, named, decimal)
-    table = open_table(source, "locations", PLACE_ROLES, named, encoding=encoding)
-    return from_table(table, id_column(table, wanted, named), named, decimal)
 
 
 def from_shapes(
@@ -49,21 +25,23 @@ def from_shapes(
     """With `flat`, the coordinates stay as they are in the file."""
     import shapely
 
-    key = id_column(shapes.table, wanted, named)
-    column = shapes.table.load([key])[key].distinct()
-    places, first = described(column, key, named, decimal, {})
+    keys = id_columns(shapes.table, wanted, named)
+    column = id_cells(shapes.table, keys)
+    places, first = described(column, keys, named, decimal, {})
     degrees = None if flat else shapes.in_degrees()
     if degrees is None and not flat:
-        places.notes.append(
-            f"{places.name} is not in degrees and names no projection, so its coordinates were "
-            "taken as x and y on a plane."
+        template = (
+            "{file} is not in degrees and names no projection, so its coordinates were taken as x "
+            "and y on a plane."
         )
+        places.notes.append(Notice("no-projection", template, file=Public(places.name)))
     every = shapely.force_2d(shapes.geometries if degrees is None else degrees)
     every[shapely.is_empty(every)] = None
     merged = every[first]
     for at in np.flatnonzero(column.uses[column.codes[first]] > 1):  # an area in several parts
         parts = every[column.codes == column.codes[first[at]]]
         merged[at] = shapely.union_all(shapely.make_valid(parts))
+    places.notes.extend(_namesakes(column, every))
     areas = shapely.get_dimensions(merged) == 2
     return replace(
         places,
@@ -73,9 +51,38 @@ def from_shapes(
     )
 
 
-def with_shapes(places: Places, source: Any, named: Named) -> Places:
+def _namesakes(column: Column, geometries: NDArray[np.object_]) -> list[str]:
+    """A warning if shapes that were merged by their name lie apart, and in different states."""
+    import shapely
+
+    table, names = column.table, []
+    areas = [at for at, text in enumerate(table.headers) if WIDER_AREA.fullmatch(plain_name(text))]
+    if not areas or column.uses.max() < 2:
+        return []
+    states = joined(list(table.load(areas).values()), "\n").codes
+    for code in np.flatnonzero(column.uses > 1):
+        own = column.codes == code
+        home = own & (states == states[own][0])
+        one, other = (
+            shapely.GeometryCollection(list(geometries[part])) for part in (home, own & ~home)
+        )
+        if shapely.distance(one, other) > np.sqrt(one.area + other.area) and column.labels[code]:
+            names.append(repr(column.labels[code]))
+    template = (
+        "In {file}, shapes far apart and in different {area!r} share a name, and were merged into "
+        "one place: {names}. If they are different places, use codes, or give the counts that "
+        "column too."
+    )
+    values = {"area": Public(table.headers[areas[0]]), "names": Public(listing(names))}
+    return [Notice("merged-namesakes", template, file=Public(table.name), **values)] * bool(names)
+
+
+def with_shapes(places: Places, source: Any, named: Named, encoding: str | None) -> Places:
     """`places` with the shapes that have their ids, and with centroids where they had no point."""
-    shapes = open_shapes(source)
+    shapes = open_shapes(source, encoding)
+    points = places.coordinates.copy()
+    points[places.at_origin()] = np.nan  # a shape's centre is better than a failed geocode
+    given, places = places.coordinates, replace(places, coordinates=points)
     placed = len(places.unplaced()) < len(places.ids)
     own = {"id": [name for name in named.get("id", ()) if name in shapes.table.headers]}
     own = {"population": [], "name": [], **(own if own["id"] else {})}
@@ -92,10 +99,17 @@ def with_shapes(places: Places, source: Any, named: Named) -> Places:
     return replace(
         places,
         form=f"{places.form}. Shapes from {drawn.name}: {drawn.form}{lacking}",
-        coordinates=np.where(np.isnan(places.coordinates), middles, places.coordinates),
+        coordinates=np.where(np.isnan(points) & ~np.isnan(middles), middles, given),
         geographic=places.geographic if placed else drawn.geographic,
         shapes=outlines,
         notes=places.notes + drawn.notes,
+        columns={
+            **{
+                name: [cells[at] if at >= 0 else "" for at in found]
+                for name, cells in drawn.columns.items()
+            },
+            **places.columns,
+        },
     )
 
 

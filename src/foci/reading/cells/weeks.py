@@ -1,0 +1,101 @@
+"""Numbered weeks: which calendar they belong to, ISO's or MMWR's."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from foci.reading.cells.spellings import PAIR, WEEK_ALONE, numbered_week
+from foci.reading.cells.times import DateForm, Texts, read_time
+from foci.reading.findings import Findings
+from foci.reading.tables.headers import plain_name, words
+from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_MONDAY, _SUNDAY = 0, 6
+_MMWR = re.compile(r"mmwr|\bcdc|epi ?(week|wk|year)|\bepi(demiolog\w*)?\b|time ?resolution")
+_ISO = re.compile(r"\biso|\bkw\b|calendar ?week|woche")
+_AMERICAN = re.compile(r"mmwr|\bilitotal\b|ilinet|sentinel providers|clinical laboratories")
+_ENDING = re.compile(r"\bend(s|ed|ing)?\b|(week|wk|period|date)end|\bend(ing)?(date|of|day|week)")
+
+
+def is_mmwr(header: str) -> bool:
+    return bool(_MMWR.search(words(header)))
+
+
+def says_ending(header: str) -> bool:
+    """'Week Ending' and 'end_date' do, and 'Calendar week' does not."""
+    return bool(_ENDING.search(words(header)))
+
+
+def week_calendar(
+    cells: Texts, form: DateForm, header: str, given: str | None, found: Findings
+) -> int:
+    """The weekday on which the weeks start: by the user's word, the header, or the rows."""
+    texts = [text for text in cells.texts if _is_numbered(text, form)]
+    if given:
+        return WEEKDAYS.index(given)
+    if not texts:
+        return _SUNDAY if is_mmwr(header) else _MONDAY
+    table = cells.column.table
+
+    def chosen(weekday: int, reason: str) -> int:
+        found.choose("Weeks", "MMWR, from Sunday" if weekday else "ISO, from Monday", reason)
+        return weekday
+
+    if is_mmwr(header) or _ISO.search(words(header)):
+        return chosen(_SUNDAY if is_mmwr(header) else _MONDAY, "the header says so")
+    iso, mmwr = (_faults(texts, replace(form, weekday=day)) for day in (_MONDAY, _SUNDAY))
+    if iso < mmwr:
+        return chosen(_MONDAY, "only this calendar has a week 53 in the same years")
+    if mmwr < iso and (iso[0] or not any(mmwr)):
+        template = (
+            "The weeks in {file} were taken as MMWR weeks, from Sunday, because of the years that "
+            "have a week 53. Confirm it with --week-start sunday."
+        )
+        found.notes.append(Notice("mmwr-weeks", template, file=Public(table.name)))
+        return chosen(_SUNDAY, "only this calendar has a week 53 in the same years")
+    american = _AMERICAN.search(words(" ".join([table.title, *table.headers[:100]])))
+    weekday = _SUNDAY if american or texts[0].startswith("semana") else _MONDAY
+    if weekday or " and " in header or form.year:  # 2024-W09 is ISO's own spelling
+        template = (
+            "Nothing in {file} settles the calendar of its weeks, so they were taken to start on "
+            "{day}. Add --week-start monday for ISO weeks, or --week-start sunday for MMWR weeks."
+        )
+        values = {"file": Public(table.name), "day": Public(WEEKDAYS[weekday].title())}
+        found.notes.append(Notice("assumed-weeks", template, **values))
+    return chosen(weekday, "it is usual for such a file, and no row settles it")
+
+
+def _is_numbered(text: str, form: DateForm) -> bool:
+    if week := numbered_week(text):
+        return week[2] is None
+    alone = form.year and (WEEK_ALONE.fullmatch(text) or text.isdigit())
+    return bool(alone or (form.pairs_are_weeks and PAIR.fullmatch(text)))
+
+
+def _faults(texts: list[str], form: DateForm) -> tuple[int, int]:
+    """How many of the weeks this calendar lacks, and how many it would find absent."""
+    parsed = [read_time(text, form) for text in texts]
+    days = np.unique([each[0] for each in parsed if each])
+    return parsed.count(None), int((np.diff(days) // 7 - 1).sum())
+
+
+def refuse_new_year(cells: Texts, header: str) -> None:
+    """Weeks 23 to 52 and then 1 to 8 would put the latest week among the oldest."""
+    name = "week" if any(map(WEEK_ALONE.fullmatch, cells.texts)) else plain_name(header)
+    year = 52 if "week" in name else 12 if "month" in name else 0
+    parsed = (read_time(text, DateForm("number")) for text in cells.texts)
+    seen = np.array([each[0] for each in parsed if each])  # in the order of their first rows
+    if not year or len(seen) < 3 or seen.min() not in (0, 1) or seen.max() not in (year, year + 1):
+        return
+    steps = np.diff(seen)
+    wraps = (np.abs(steps) >= year - 1).any() and (np.abs(steps) == 1).sum() == len(steps) - 1
+    gaps = np.diff(np.sort(seen))
+    if wraps or ((gaps > 1).sum() == 1 and gaps.max() > year / 6):
+        what = f"the column {header!r}" if cells.column.headers else "the header"
+        raise InputError(
+            f"{cells.column.table.name}: {what} seems to run over a new year, but there is no "
+            "year. Add a column 'year'; if it is all one year, call the column 'time'."
+        )

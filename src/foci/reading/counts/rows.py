@@ -1,0 +1,160 @@
+"""The columns of a table of counts, loaded by their layout, with only the rows that are wanted."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foci.reading.cells import ids
+from foci.reading.cells.counts import DASH
+from foci.reading.counts.stray_rows import without_stray_rows
+from foci.reading.schema import Layout
+from foci.reading.tables import headers
+from foci.reading.tables.table import Column, Table, joined, remembered, stacked
+from foci.support.arrays import Flags
+from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
+from foci.support.text import listing
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The columns that matter. They broadcast together, to (rows,) or to (columns, rows).
+
+    count: None in a line list, where each row that is `filled` is a case.
+    others: the columns of any further roles, such as expected or complaint.
+    unused: the positions of the columns that have no role.
+    unfiltered: the rows before `where` made some of them blank.
+    """
+
+    table: Table
+    date: Column
+    location: Column
+    stream: Column | None
+    count: Column | None
+    filled: Flags
+    unused: list[int]
+    others: dict[str, list[Column]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    unfiltered: "Rows | None" = None
+
+    def other(self, role: str) -> Column | None:
+        return self.others[role][0] if role in self.others else None
+
+    def relocated(self, location: Column) -> "Rows":
+        """The rows under other ids. Rows whose old ids differ are not repeats of each other."""
+        if location is self.location:
+            return self
+        return replace(self, location=location, others={**self.others, "old id": [self.location]})
+
+
+@remembered
+def load_rows(table: Table, layout: Layout) -> Rows:
+    if layout.where:
+        return _filtered(load_rows(table, replace(layout, where=())), layout)
+    used = {at for _, positions in layout.roles for at in positions}
+    unused = [
+        at
+        for at, text in enumerate(table.headers)
+        if at not in used and not headers.is_row_number(text)
+    ]
+    loaded = table.load([*used, *([] if layout.of("count") else witness(table, unused))])
+    loaded, filled, notes = without_stray_rows(table, loaded)
+    columns = {role: [loaded[at] for at in positions] for role, positions in layout.roles}
+    counted = columns.pop("count", [])
+    if flags := columns.pop("flag", None):
+        counted = [_flagged(counted[0], flags[0])]
+    if layout.across:
+        columns[layout.across] = [table.header_column([column.header for column in counted])]
+    places = columns.pop("location")
+    return Rows(
+        table,
+        date_column(columns.pop("date")),
+        places[0].distinct() if len(places) == 1 else joined(places, ", "),
+        columns.pop("stream")[0].distinct() if "stream" in columns else None,
+        stacked(counted) if layout.across else next(iter(counted), None),
+        filled,
+        unused,
+        columns,
+        notes,
+    )
+
+
+def date_column(parts: list[Column]) -> Column:
+    """One column of times, from one or from a year, a week or month, and perhaps a day."""
+    if len(parts) == 1:
+        return parts[0]
+    weekly = len(parts) == 2 and time_part(parts[1].header) == "week"
+    both = joined(parts, "-W" if weekly or "week" in parts[-1].header.lower() else "-")
+    return both.distinct(pc.replace_substring_regex(both.values, r"\.0+(-|$)", r"\1"))
+
+
+_PARTS = {
+    "year": "year jahr meldejahr ano anno annee jaar 年 年份",
+    "month": "month monat mes mese mois maand 月 月份",
+    "week": "week wk woche meldewoche kw kalenderwoche semana semaine settimana 週 周 週別",
+    "day": "day tag dia giorno jour 日",
+}
+
+
+def time_part(header: str) -> str | None:
+    """Which part of a date the header names: 'MMWR Week' and 'Semana' are both "week"."""
+    name = headers.words(header).replace(" ", "")
+    for prefix in ("mmwr", "epi", "iso", "cdc", "calendar"):
+        name = name.removeprefix(prefix)
+    for suffix in ("number", "num", "epidemiologica"):
+        name = name.removesuffix(suffix)
+    return next((part for part, names in _PARTS.items() if name in names.split()), None)
+
+
+def witness(table: Table, unused: list[int]) -> list[int]:
+    """The fullest other column, which tells a visit with no date or place from a blank row."""
+    return sorted(unused, key=lambda at: table.sample[at].count(""))[:1]
+
+
+def _flagged(count: Column, flag: Column) -> Column:
+    """A blank count is what its flag says: a dash, or else not known."""
+    meanings = pc.if_else(pa.array(flag.matching(f"^$|{DASH}")), flag.values, "NA")
+    codes = np.where(
+        count.matching("^$")[count.codes],
+        flag.codes.astype(np.int32) + len(count.values),
+        count.codes,
+    )
+    return replace(count, values=pa.concat_arrays([count.values, meanings]), codes=codes)
+
+
+def _filtered(rows: Rows, layout: Layout) -> Rows:
+    table, kept, notes = rows.table, rows.filled.copy(), list(rows.notes)
+    for at, wanted in layout.where:
+        column = table.column(at)
+        labels = np.array([ids.loose(label) for label in column.labels], dtype=object)
+        found = {value: labels == ids.loose(value) for value in wanted}
+        absent = listing(repr(value) for value, fits in found.items() if not fits.any())
+        kept &= np.logical_or.reduce(list(found.values()))[column.codes]
+        if not kept.any():
+            levels = listing(map(repr, sorted(column.levels)), 12)
+            raise InputError(
+                f"No row of {table.name} is left by --where {column.header}="
+                f"{listing(wanted, 5, 'or')}."
+                + (" Check the spelling." if table.private else f" That column has {levels}.")
+            )
+        if absent:
+            template = "No row has {values} in the column {column!r}. Check --where."
+            values = {"values": Public(absent), "column": Public(column.header)}
+            notes.append(Notice("where-unmatched", template, **values))
+
+    def only(column: Column) -> Column:
+        return column.blanked(~kept).distinct() if column.headers else column
+
+    return replace(
+        rows,
+        date=only(rows.date),
+        location=only(rows.location),
+        stream=rows.stream and only(rows.stream),
+        count=rows.count and only(rows.count),
+        filled=kept,
+        others={role: list(map(only, columns)) for role, columns in rows.others.items()},
+        notes=notes,
+        unfiltered=rows,
+    )

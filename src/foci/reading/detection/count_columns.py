@@ -1,0 +1,239 @@
+"""Which columns hold the counts, and which holds the total that they are a part of."""
+
+import re
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+
+from foci.reading.cells.numbers import numbers_in
+from foci.reading.detection.inquiry import PERSONAL, Inquiry
+from foci.reading.tables import headers
+from foci.reading.tables.roles import PLACE_ROLES, VISIT_ROLES
+from foci.reading.tables.table import Table, joined
+from foci.support.arrays import Floats
+from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
+from foci.support.text import listing, plural
+
+_OUTCOMES = re.compile(r"(new)?(cases|deaths|hospitali[sz]ations|admissions|tests|recovered)")
+_NUMERATOR = re.compile(r"\b(numerator|positi[vf]\w*|pos|detections?)\b")
+_RATE = re.compile(
+    r"\b(rates?|percent\w*|pct|perc|proportion|incidence|inzidenz|ratio|avg|average|mean|per)\b"
+)
+_CODE = re.compile(r"\b(code|codice|codigo|cod|fips|ags|gss|nuts\d?|population|pop|einwohner)\b")
+_MOST_COMPARED = 40  # columns of counts that are compared with each other
+
+
+def find_counts(case: Inquiry) -> None:
+    """One column of counts, one for each stream, or none in a line list."""
+    table, found, spare = case.table, case.candidates("count"), case.spare()
+    outcomes = [at for at in spare if _OUTCOMES.fullmatch(headers.plain_name(table.headers[at]))]
+    if "count" not in case.named:
+        if "stream" not in case.plan and len(outcomes) > 1:
+            found = outcomes if set(found) <= set(outcomes) else sorted({*found, *outcomes})
+        if not case.options.syndromes and _find_share(case, found):
+            return
+        found = [at for at in found if at in spare or len(found) == 1]
+    if len(found) > 1 and (
+        "stream" in case.plan or ("count" not in case.named and found != outcomes)
+    ):
+        raise case.rivals("count", found)
+    if case.options.syndromes or "count" in case.named:
+        case.take("count", found)
+    elif found:
+        case.take("count", found)
+        _note_unused(case, _measures(case))
+    else:
+        _find_unnamed(case)
+
+
+def _measures(case: Inquiry, blank: bool = False) -> list[int]:
+    """The free columns of numbers that say nothing about a place or a person."""
+    described = {at for role in PLACE_ROLES for at in headers.usual(case.table.headers, role)}
+    return [
+        at
+        for at in case.spare()
+        if at not in described and not case.is_about_people(at) and case.is_numeric(at, blank)
+    ]
+
+
+def _has_visits(case: Inquiry) -> bool:
+    return bool(headers.recognised(case.table.headers, VISIT_ROLES, case.named)) or any(
+        len(set(cells := case.table.sample[at])) > len(cells) / 2 and "case" in case.words(at)
+        for at in case.likely("visit")
+    )
+
+
+def _has_people(case: Inquiry) -> bool:
+    return any(PERSONAL.search(case.words(at)) for at in case.spare())
+
+
+def _find_unnamed(case: Inquiry) -> None:
+    """Columns of numbers under other names are streams. None is passed over in silence."""
+    table, numeric = case.table, _measures(case)
+    if not numeric or _has_visits(case):
+        return
+    if _has_people(case):
+        template = (
+            "Each row of {file} was taken as one case, though it has numbers in {columns}. Confirm "
+            "that with --line-list, or name the counts with --column count=NAME."
+        )
+        columns = Public(plural(len(numeric), "other column"))
+        case.found.notes.append(
+            Notice("line-list", template, file=Public(table.name), columns=columns)
+        )
+        return
+    if "stream" in case.plan or any(map(case.is_about_people, case.spare())):
+        raise undecided(table, [table.headers[at] for at in numeric])
+    every = _measures(case, blank=True)
+    counts = _countable(case, every)
+    if not set(counts) & set(numeric):
+        counts = every  # reading them will say what is wrong
+    case.take(
+        "count", counts, "they hold whole numbers" if counts[1:] else "it holds whole numbers"
+    )
+    _note_unused(case, [at for at in every if at not in counts])
+    _doubt_streams(case, counts)
+
+
+def _numbers(case: Inquiry, at: int) -> Floats:
+    column = case.table.column(at)
+    return numbers_in(column, "count", case.options.decimal)[column.codes]
+
+
+def _countable(case: Inquiry, positions: list[int]) -> list[int]:
+    """Without rates, and codes or populations that are the same on all of a place's rows."""
+    places = case.table.load([*positions, *case.plan["location"]])[case.plan["location"][0]]
+
+    def counts(at: int) -> bool:
+        column = case.table.column(at)
+        numbers = numbers_in(column, "count", case.options.decimal)
+        fractions = column.uses[np.floor(numbers) < numbers].sum()
+        if _RATE.search(case.words(at)) or "%" in column.header:
+            return not fractions and "%" not in column.header
+        if fractions > max(2, column.uses[numbers != 0].sum() / 5):
+            return False
+        levels = len(column.distinct().values)
+        coded = _CODE.search(case.words(at)) or (levels > 2 and np.fmin.reduce(numbers) >= 1000)
+        repeated = len(places.codes) >= 3 * len(places.distinct().values)
+        fixed = (
+            coded and repeated and len(joined([places, column], "\n").values) <= len(places.values)
+        )
+        return not fixed
+
+    return list(filter(counts, positions))
+
+
+def _find_share(case: Inquiry, found: list[int]) -> bool:
+    """Take a count and the total of visits or tests that always exceeds it, if there are such."""
+    table, numeric = case.table, [at for at in case.spare() if case.is_numeric(at)]
+    if "denominator" in case.named or len(numeric) < 2 or _has_visits(case) or _has_people(case):
+        return False
+    parts = _measures(case)
+    totals = [
+        at
+        for at in numeric
+        if headers.is_likely(table.headers[at], "denominator")
+        or (found == [at] and any(_narrows(case, other, at) for other in parts if other != at))
+    ]
+    named = [at for at in found if at not in totals]
+    if not totals or (named and len(named) == len(found)):
+        return False  # a count with a usual name stands by itself
+    parts = named or _countable(case, [at for at in parts if at not in totals])
+    parts = [at for at in parts if not headers.is_total(table.headers[at])]
+    excess = {at: _excess(case, at, totals[0]) for at in parts}
+    if not (parts := [at for at in parts if excess[at] <= 0.05 or named]):
+        return False
+    if len(numerators := [at for at in parts if _NUMERATOR.search(case.words(at))]) == 1:
+        parts = numerators
+    total = table.headers[totals[0]]
+    if not named and (len(parts) > 1 or len(totals) > 1):
+        raise InputError(
+            f"{table.name}: {case.names(totals)} may count all visits or tests, and the cases "
+            f"could be {case.names(parts, 'or')}. Name each column of cases, as in --column "
+            f'"count={table.headers[parts[0]]}". To scan their share, add --denominator "{total}".'
+        )
+    case.take("count", parts, f"{total!r} is larger, and is a total of visits or tests")
+    if (
+        len(parts) == 1
+        and not excess[parts[0]]
+        and not case.options.cumulative
+        and not case.options.denominator
+    ):
+        case.take(
+            "denominator", totals[:1], "it has the name of a total, and is never below the count"
+        )
+        template = (
+            "{total!r} was taken as the denominator of {count}, so the scan looks for a rise in "
+            'the share. Confirm it with --denominator "{total}", or leave it out with '
+            "--column denominator=."
+        )
+        values = {"total": Public(total), "count": Public(case.names(parts))}
+        case.found.notes.append(Notice("denominator-taken", template, **values))
+    _note_unused(case, _measures(case))
+    return True
+
+
+def _narrows(case: Inquiry, at: int, total: int) -> bool:
+    """'ILI visits' narrows 'visits', and 'positive' narrows 'n'."""
+    whole, words = case.words(total), case.words(at)
+    if whole in ("visits", "patients", "encounters", "calls") and whole in words.split():
+        return not re.search(r"\b(total|all|cum\w*|expected)\b", words) and not _RATE.search(words)
+    return whole in ("n", "visits", "patients") and bool(_NUMERATOR.search(words))
+
+
+def _excess(case: Inquiry, at: int, total: int) -> float:
+    """The share of rows in which a column is above another; 1 if they are the same."""
+    part, whole = _numbers(case, at), _numbers(case, total)
+    return float((part > whole).mean()) if (part < whole).any() else 1.0
+
+
+def _note_unused(case: Inquiry, unused: list[int]) -> None:
+    table, counts = case.table, case.plan["count"]
+    plain = "stream" in case.plan or headers.plain_name(table.headers[counts[0]]) == "count"
+    if not unused or plain:
+        return
+    template = (
+        "{file}: the numbers under {columns} were not used. If they are streams, name each column "
+        "of counts with --column count=NAME. A total of visits or tests goes in --denominator."
+    )
+    values = {"file": Public(table.name), "columns": Public(case.names(unused))}
+    case.found.notes.append(Notice("unused-numbers", template, **values))
+
+
+def _doubt_streams(case: Inquiry, counts: list[int]) -> None:
+    """A column that another never exceeds may hold that one's cases too, or be its denominator."""
+    counts = [at for at in counts if not headers.is_total(case.table.headers[at])]
+    numbers = {at: _numbers(case, at)[-50_000:] for at in counts[:_MOST_COMPARED]}
+    for larger, smaller in permutations(numbers, 2):
+        above, below = numbers[larger], numbers[smaller]
+        if (below > above).any() or not (below < above).any():
+            continue
+        ties = np.count_nonzero((above == below) & (below > 0))
+        dwarfs = len(counts) == 2 and np.nansum(above) >= 5 * np.nansum(below)
+        guessed = bool(case.by_values & {"date", "location"})
+        if ties >= 20 or (dwarfs and (len(above) >= 20 or guessed)):
+            template = (
+                "{file}: {smaller!r} is never above {larger!r}, so it may be a part of it and not "
+                'a stream of its own. Name the cases with --column "count={larger}", --column '
+                '"count={smaller}" or both. If {larger!r} counts all visits or tests, add '
+                '--denominator "{larger}".'
+            )
+            names = {"smaller": smaller, "larger": larger}
+            values = {key: Public(case.table.headers[at]) for key, at in names.items()}
+            doubt = Notice("nested-streams", template, file=Public(case.table.name), **values)
+            if guessed:  # two guesses in one reading are too many
+                raise InputError(
+                    f"{doubt} The locations are in {case.names(case.plan['location'])}."
+                )
+            case.found.notes.append(doubt)
+            return
+
+
+def undecided(table: Table, names: Sequence[str]) -> InputError:
+    return InputError(
+        f"{table.name} has no column called count, but has numbers under "
+        f"{listing(map(repr, names), 12)}. If those are counts, name them, as in --column "
+        f'"count={names[0]}". If each row is one case, add --line-list.'
+    )

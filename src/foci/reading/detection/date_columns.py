@@ -1,0 +1,128 @@
+"""Which columns hold the date."""
+
+import re
+
+import numpy as np
+
+from foci.reading.cells.spellings import (
+    UNDATED,
+    WHOLE,
+    looks_like_date,
+    looks_like_time,
+    month_alone,
+)
+from foci.reading.counts.rows import time_part
+from foci.reading.detection.inquiry import Inquiry
+from foci.reading.tables import headers
+from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
+
+_FORMS = (("year", "month", "day"), ("year", "week"), ("year", "month"))
+_DATED = re.compile(r"date|datum|fecha|\b(data|dt|day|week|month|period)\b|日期")
+_WEEKLY = re.compile(r"^(calendar |reporting )?(week|semana)( of| de|$)|^(melde|kalender)?woche$")
+_BIRTH = re.compile(r"birth|\bdob\b|geburt|nasc|nacim|naissance")
+
+
+def find_date(case: Inquiry) -> None:
+    """One column; or year and week, year and month, or year, month and day; or none."""
+    table, found = case.table, case.candidates("date")
+    if "date" in case.named:
+        return case.take("date", found)
+    parts = _parts(case)
+    others = [at for at in case.free() if at not in found and holds_dates(case, at)]
+    form = next((form for form in _FORMS if all(part in parts for part in form)), None)
+    if form and set(found) <= set(parts.values()):
+        if found or not others:
+            case.take("date", [parts[part] for part in form])
+            return _note_finer(case, others if len(form) < 3 else [])
+        found = []
+    real = [at for at in found if _holds_times(case, at)]
+    if len(real) > 1 or (len(found) > 1 and not real):
+        raise _rivals(case, real or found)
+    coarse = bool(real) and not holds_dates(case, real[0]) and _is_part(case, real[0])
+    if coarse:
+        others = [at for at in others if _distinct(case, at) > _distinct(case, real[0])]
+    if (real and not coarse) or (found and not others):
+        return case.take("date", real or found)
+    if not found and len(date_headers(case)) > 1:
+        return None
+    if not others:
+        weeks = [at for at in case.free() if _WEEKLY.search(case.words(at)) and _is_part(case, at)]
+        return case.take("date", weeks if len(weeks) == 1 else [], "it numbers weeks")
+    others = [at for at in others if _distinct(case, at) > 1] or others
+    if others and headers.lacks_header(table):
+        raise headers.absent(table, "date")
+    if len(others) > 1:
+        raise _rivals(case, others)
+    return case.take("date", others, "it is the only column of full dates")
+
+
+def _rivals(case: Inquiry, positions: list[int]) -> InputError:
+    error = case.rivals("date", positions)
+    if late := [at for at in positions if re.search("report|notif|receiv|meld", case.words(at))]:
+        header = case.table.headers[late[0]]
+        return InputError(f'{error} To allow for late reports, add --column "report={header}".')
+    return error
+
+
+def _parts(case: Inquiry) -> dict[str, int]:
+    return {
+        part: at
+        for at in case.free()
+        if (part := time_part(case.table.headers[at])) and _is_part(case, at)
+    }
+
+
+def _is_part(case: Inquiry, at: int) -> bool:
+    return all(re.fullmatch(r"\d{1,4}(\.0)?", cell) for cell in case.table.sample[at][:3] if cell)
+
+
+def _first_cells(case: Inquiry, at: int) -> list[str]:
+    return list(dict.fromkeys(cell for cell in case.table.sample[at] if cell))[:12]
+
+
+def _holds_times(case: Inquiry, at: int) -> bool:
+    """Not the names of weekdays, times of day, or nothing at all."""
+    cells = _first_cells(case, at)
+    return not cells or any(map(looks_like_time, cells))
+
+
+def holds_dates(case: Inquiry, at: int) -> bool:
+    """Whether the first cells are dates, weeks or months, other than dates of birth."""
+    cells, words = _first_cells(case, at), case.words(at)
+    dated = bool(_DATED.search(words))
+    dates = sum(
+        looks_like_date(cell) or (dated and bool(re.fullmatch(r"4\d{4}(\.\d+)?", cell)))
+        for cell in cells
+    )
+    return 3 * dates >= 2 * len(cells) > 0 and not _BIRTH.search(words)
+
+
+def _distinct(case: Inquiry, at: int) -> int:
+    return int(np.count_nonzero(case.table.column(at).distinct().uses))
+
+
+def _note_finer(case: Inquiry, others: list[int]) -> None:
+    periods = len(set(zip(*(case.table.sample[at] for at in case.plan["date"]), strict=True)))
+    if finer := [at for at in others if len(set(case.table.sample[at])) > periods + 1]:
+        template = (
+            "The periods come from {parts}, although {column!r} has full dates. To use those, add "
+            '--column "date={column}".'
+        )
+        parts, column = case.names(case.plan["date"]), case.table.headers[finer[0]]
+        notice = Notice("finer-dates", template, parts=Public(parts), column=Public(column))
+        case.found.notes.append(notice)
+
+
+def date_headers(case: Inquiry) -> list[int]:
+    """The columns of a table that has one for each date, with any for an unknown date."""
+    table, spare = case.table, case.spare()
+    dated = [at for at in spare if looks_like_time(table.headers[at])]
+    months = [at for at in spare if month_alone(table.headers[at].lower())]
+    dated = months if len(months) > max(2, len(spare) / 2) else dated
+    if any(holds_dates(case, at) for at in spare[:20]) and all(
+        WHOLE.fullmatch(table.headers[at]) for at in dated
+    ):
+        return []  # numbers above the counts, beside a column of dates, are places or ages
+    unknown = [at for at in spare if re.fullmatch(UNDATED, table.headers[at].lower())]
+    return sorted({*dated, *unknown}) if len(dated) > 1 else []

@@ -1,0 +1,173 @@
+"""`detect`: from a table and the user's options to a schema, or to one message of questions."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from foci.reading.cells.counts import DASH, CountForm, find_count_form, read_counts
+from foci.reading.cells.dates import find_form
+from foci.reading.cells.spellings import WEEK_ALONE
+from foci.reading.cells.times import DateForm, Times, forgiven_in, parse_times
+from foci.reading.counts.rows import Rows, date_column, load_rows
+from foci.reading.counts.timeline import usual_points
+from foci.reading.detection import pinning
+from foci.reading.detection.classes import Classes, find_classes
+from foci.reading.detection.columns import find_columns, layout_of
+from foci.reading.detection.denominators import claim_column, find_denominator
+from foci.reading.detection.inquiry import Inquiry
+from foci.reading.detection.spacing import find_spacing
+from foci.reading.detection.sums import check_namesakes, find_sums
+from foci.reading.findings import Findings
+from foci.reading.options import Options
+from foci.reading.places.atlas import Atlas
+from foci.reading.schema import Schema, Spacing
+from foci.reading.tables.table import Column, Table
+from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
+
+_ENOUGH_DATES = 8  # for the rows that are kept to show their own period
+
+
+def detect(table: Table, atlas: Atlas | None, options: Options) -> Schema:
+    """`atlas` holds the locations, whose ids show which column names them."""
+    found = Findings("the settings say so" if options.pinned else "you said so")
+    case = Inquiry(table, options, atlas, found, dict(options.named))
+    claim_column(case)
+    pinning.check_headers(case)
+    find_columns(case)
+    if found.questions and "date" in case.plan:
+        _ask_about_dates(case)
+    found.ask()
+
+    rows = load_rows(table, layout_of(case))
+    counts, classes, totals = _find_count_form(case, rows), Classes((), {}), {}
+    with found.asking():
+        numbers = (
+            None if rows.count is None else read_counts(rows.count, counts, options.decimal).numbers
+        )
+    with found.asking():
+        check_namesakes(case, rows)
+    with found.asking():
+        dates = find_form(rows.date, options.calendar, found)
+        times = parse_times(rows.date, dates, forgiven_in(rows.count is None))
+        spacing = _find_spacing(case, rows, times, dates)
+    found.ask()
+
+    if numbers is not None:
+        classes = find_classes(case, rows, times, numbers)
+        rows = load_rows(table, layout_of(case))  # a report date may have come to light
+        totals = classes.totals | find_sums(case, rows, times, numbers)
+    schema = Schema(
+        layout_of(case),
+        dates,
+        spacing,
+        counts,
+        _find_report_form(case, rows),
+        None if rows.stream is None or not rows.stream.headers else _separator(case, rows.stream),
+        totals,
+        classes.columns,
+        find_denominator(case, rows, times),
+        tuple(case.named.get("id", ())),
+    )
+    schema = pinning.held_to_pins(case, schema, len(np.unique(times.points[times.valid])))
+    return replace(
+        schema, choices=tuple(found.choices), notes=tuple(found.notes), settled=found.settled
+    )
+
+
+def _ask_about_dates(case: Inquiry) -> None:
+    """The order of day and month, so that it is asked along with the questions about columns."""
+    column = date_column(list(map(case.table.column, case.plan["date"])))
+    try:
+        find_form(column, case.options.calendar, case.found)
+    except InputError as question:
+        case.found.questions.append(str(question))
+
+
+def _find_spacing(case: Inquiry, rows: Rows, times: Times, form: DateForm) -> Spacing:
+    """By the rows that are kept if they are many; a few rows of a daily file may look weekly."""
+    calendar, points = case.options.calendar, usual_points(times)
+    dated = times.grain != "number"
+    first, last = calendar.span.around(int(points[0]), int(points[-1]), dated)
+    inside = points[(points >= first) & (points <= last)]
+    if rows.count is not None and len(inside) >= _ENOUGH_DATES:
+        points = inside
+    elif rows.unfiltered is not None:
+        every = parse_times(rows.unfiltered.date, form, 1.0)
+        points = usual_points(every) if every.grain == times.grain else points
+    spacing = find_spacing(points, times, calendar)
+    reason = "the gaps between the dates show it" if times.grain == "day" else "they are written so"
+    case.found.choose("Periods", str(spacing), reason)
+    return spacing
+
+
+def _find_count_form(case: Inquiry, rows: Rows) -> CountForm:
+    if (count := rows.count) is None:
+        return CountForm()
+    zero = case.options.blank == "zero"
+    if zero:
+        case.found.choose("Blank counts", "zero", case.found.given)
+    crosstab = case.table.spanning or WEEK_ALONE.search(" ".join(count.headers[:2]).lower())
+    if (
+        not case.options.blank
+        and crosstab
+        and count.codes.ndim == 2
+        and _blanks_for_zeros(count, rows)
+    ):
+        zero = True
+        case.found.choose(
+            "Blank counts", "zero", "this kind of table writes no zeros", blank="zero"
+        )
+        template = (
+            "{file} has blanks or dashes and no zeros, so they were taken as zeros. If they are "
+            "unknown, add --blank missing."
+        )
+        case.found.notes.append(Notice("blank-zero", template, file=Public(case.table.name)))
+    keys = [rows.date, rows.location, *([rows.stream] if rows.stream else [])]
+    complete = count.codes.size >= 0.9 * np.prod([float(len(key.values)) for key in keys])
+    return find_count_form(count, zero, case.options.decimal, bool(complete), case.found)
+
+
+def _blanks_for_zeros(count: Column, rows: Rows) -> bool:
+    blank = count.matching(f"^$|{DASH}")[count.codes[:, rows.filled]].any()
+    return bool(blank) and not count.uses[count.matching(r"^0([.,]0+)?$")].any()
+
+
+def _find_report_form(case: Inquiry, rows: Rows) -> DateForm | None:
+    if (column := rows.other("report")) is None:
+        return None
+    calendar, own = case.options.calendar, Findings()
+    try:
+        return find_form(column, calendar, own)
+    except InputError:
+        if not (order := case.found.settled.get("date_order")):
+            raise
+        return find_form(column, replace(calendar, date_order=order), own)
+
+
+def _separator(case: Inquiry, column: Column) -> str | None:
+    """The mark between streams in one cell: it ends cells, or joins names that stand alone."""
+    if not column.matching("[;|,]").any():
+        return None
+    for mark in ";|,":
+        lists = [[part.strip() for part in label.split(mark)] for label in column.levels]
+        alone = {parts[0] for parts in lists if len(parts) == 1}
+        several = [parts for parts in lists if len(parts) > 1]
+        fenced = mark != "," and 2 * sum("" in (each[0], each[-1]) for each in several) > len(
+            several
+        )
+        seen = [part for parts in several for part in parts]
+        known = sum(
+            all(part in alone or (mark != "," and seen.count(part) > 1) for part in parts)
+            for parts in several[:300]
+        )
+        tight = (
+            mark != ","
+            and alone & set(seen)
+            and not any(re.search(f"[{mark}] ", label) for label in column.levels)
+        )
+        if several and (fenced or tight or 2 * known > len(several[:300])):
+            case.found.choose("Several streams", f"between {mark!r}", "cells list them so")
+            return mark
+    return None

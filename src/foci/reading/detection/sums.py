@@ -1,0 +1,198 @@
+"""Locations and streams that are sums of others, such as a state among its counties.
+
+Each series is reduced to one number by random weights, so that a sum of series is a sum of numbers,
+and a running sum finds every parent that stands next to its parts.
+"""
+
+import re
+
+import numpy as np
+
+from foci.reading.cells.times import Times
+from foci.reading.counts.rows import Rows
+from foci.reading.detection.classes import note_total
+from foci.reading.detection.inquiry import Inquiry
+from foci.reading.tables import headers
+from foci.reading.tables.roles import WIDER_AREA
+from foci.reading.tables.table import Column, joined
+from foci.support.arrays import Flags, Floats, Integers
+from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
+from foci.support.text import listing
+
+_DATES, _BUCKETS = 24, 4  # the dates that are looked at, and the groups of the other axis
+_BITS = 18  # of evidence: chance gives such a match in under 2^-18 of all files
+_SMALL_PLACE = re.compile(r"county|city|town|district|municip|kreis|commune|parish")
+
+
+def find_sums(
+    case: Inquiry, rows: Rows, times: Times, numbers: Floats
+) -> dict[str, tuple[str, ...]]:
+    """The totals among the values of "location" and of "stream"."""
+    assert rows.count is not None
+    points = np.unique(times.points[times.valid])
+    points = points[::-1][:: -(-len(points) // _DATES)][::-1]
+    chosen = times.valid & np.isin(times.points, points)
+    streams = np.zeros(1, np.int16) if rows.stream is None else rows.stream.codes
+    codes = np.broadcast_arrays(times.column.codes, rows.location.codes, streams, rows.count.codes)
+    entries = np.nonzero(np.broadcast_to(chosen.take(times.column.codes), codes[0].shape))
+    date, place, stream, count = (each[entries].astype(np.int64) for each in codes)
+    date, cases = np.searchsorted(points, times.points)[date], np.nan_to_num(numbers)[count]
+
+    def series(own: Integers, size: int, other: Integers) -> Floats:
+        cells = (date * _BUCKETS + other % _BUCKETS) * size + own
+        return (
+            np.bincount(cells, cases, len(points) * _BUCKETS * size).reshape(-1, size).astype(float)
+        )
+
+    found = {"location": _places(case, rows, series(place, len(rows.location.values), stream))}
+    if rows.stream is not None and (rows.stream.headers or "count" not in case.named):
+        found["stream"] = _streams(
+            case, rows.stream, series(stream, len(rows.stream.values), place)
+        )
+    for role, totals in found.items():
+        if totals:
+            case.found.choose(
+                f"Total {role}s", listing(map(repr, totals)), f"each is a sum of other {role}s"
+            )
+            note_total(case, totals, f"other {role}s")
+    return {role: tuple(totals) for role, totals in found.items() if totals}
+
+
+def _streams(case: Inquiry, column: Column, series: Floats) -> list[str]:
+    labels = column.labels
+    parts = np.array([bool(label) and not headers.is_total(label) for label in labels])
+    totals = [labels[at] for at in np.flatnonzero(_parents(series, labels, parts, parts))]
+    largest = int(np.where(parts, series.sum(axis=0), -1).argmax())
+    spoken = case.options.denominator or case.options.streams
+    if parts.sum() > 1 and headers.is_likely(labels[largest], "denominator") and not spoken:
+        template = (
+            "The stream {stream!r} looks like a total of visits or tests, and not like cases. To "
+            'scan the others as shares of it, add --denominator "{stream}".'
+        )
+        case.found.notes.append(
+            Notice("denominator-stream", template, stream=Public(labels[largest]))
+        )
+    return [
+        name for name in totals if name not in (*case.options.streams, case.options.denominator)
+    ]
+
+
+def _places(case: Inquiry, rows: Rows, series: Floats) -> list[str]:
+    labels, sizes = rows.location.labels, series.sum(axis=0)
+    held = np.array([bool(label) for label in labels]) & (sizes > 0)
+    if held.sum() < 3:
+        return []
+    largest = np.argsort(-sizes)[:5].tolist()
+    named = np.zeros(len(labels), dtype=bool)
+    named[[at for at in largest if headers.is_total(labels[at])]] = True
+    if case.atlas is not None:
+        held &= case.atlas.holds(labels)
+    totals = _parents(series, labels, held & ~named, ~named)
+    rest = held & ~named & ~totals
+    totals |= named & held & (sizes >= 0.9 * sizes[rest].sum()) & rest.any()
+    if rest.sum() > 2:
+        totals |= _coarser_level(case, rows, series, rest)
+        _doubt_largest(case, labels, series, rest & ~totals)
+    return [labels[at] for at in np.flatnonzero(totals)]
+
+
+def _parents(series: Floats, labels: list[str], used: Flags, parts: Flags) -> Flags:
+    """Which of the `used` columns of `series` are sums of some of the `parts`, mostly used too."""
+    weights = np.random.default_rng(0).integers(1, 2**63, len(series), dtype=np.uint64)
+    keys = weights @ series.astype(np.int64).astype(np.uint64)
+    bits = np.log2(np.maximum(4 * np.pi * series, 1)).sum(axis=0) / 2
+    telling = used & (bits >= _BITS + np.log2(len(labels)))
+    parents = np.zeros(len(labels), dtype=bool)
+
+    def bear_out(above: Integers, below: Integers) -> None:
+        own = series[:, below[used[below]][:5_000]]
+        enough = 2 * series[:, below[used[below]]].sum() >= series[:, above].sum()
+        if enough and own.shape[1] > 1 and np.linalg.matrix_rank(own - own.mean(axis=0)) > 1:
+            parents[above] = True
+
+    by_name = np.array(sorted(range(len(labels)), key=labels.__getitem__))
+    for order in (np.arange(len(labels)), by_name) * 2 if telling.any() else ():
+        for run in (order[(parts & ~parents)[order]], order[(parts & ~parents)[order]][::-1]):
+            sums = np.cumsum(keys[run])
+            ends = sums + keys[run]
+            for at in np.flatnonzero(telling[run] & np.isin(ends, sums)).tolist():
+                bear_out(run[at : at + 1], run[at + 1 : int((sums == ends[at]).argmax()) + 1])
+    order = np.argsort(-series.sum(axis=0), kind="stable")
+    for _ in range(2 * telling.any()):  # the largest few may be the sum of all the others
+        run = order[(parts & ~parents)[order]]
+        sums = np.cumsum(keys[run])
+        for at in np.flatnonzero(sums + sums == sums[-1])[:1].tolist():
+            if telling[run[0]] and used[run[: at + 1]].all():
+                bear_out(run[: at + 1], run[at + 1 :])
+    return parents
+
+
+def _coarser_level(case: Inquiry, rows: Rows, series: Floats, places: Flags) -> Flags:
+    """Where every case is counted at k levels, every sum over the places is a multiple of k."""
+    nothing, used = np.zeros(len(places), dtype=bool), series[:, places].astype(np.int64)
+    sums = np.unique(used.sum(axis=1))
+    times = int(np.gcd.reduce(sums))
+    if not 1 < times <= 4 or len(sums) < 5 or np.gcd.reduce(used, axis=None) > 1:
+        return nothing
+    for column in case.table.load(rows.unused[:24]).values() if rows.location.headers else ():
+        level = np.zeros(len(places), np.int64)
+        level[rows.location.codes] = (column := column.distinct()).codes
+        levels, members = np.unique(level[places], return_counts=True)
+        if len(levels) == times:
+            totals = [series[:, places & (level == each)].sum(axis=1) for each in levels]
+            if (np.array(totals) == totals[0]).all():
+                return np.asarray(places & (level != levels[members.argmax()]))
+    if len(sums) >= _BITS and len(np.unique(used, axis=1).T) > places.sum() / 2 + 1:
+        template = (
+            "The sum over all places in {file} is always a multiple of {times}, so each case may "
+            "be counted at several levels, such as county and state. Keep one level with --where, "
+            "or give only that level's locations."
+        )
+        values = {"file": Public(case.table.name), "times": Public(times)}
+        case.found.notes.append(Notice("levels-suspected", template, **values))
+    return nothing
+
+
+def _doubt_largest(case: Inquiry, labels: list[str], series: Floats, places: Flags) -> None:
+    """A total that also holds cases of unknown place is a little above the sum of the others."""
+    top = int(np.where(places, series.sum(axis=0), -1).argmax())
+    own = series[:, top]
+    rest = series[:, places].sum(axis=1) - own
+    enough = np.count_nonzero(own) >= 12 or (places.sum() > 3 and (own == rest).all())
+    if enough and (rest <= own).mean() >= 0.95 and rest.sum() >= 0.85 * own.sum() > 0:
+        template = (
+            "The counts of {place!r} are about those of all other places together. If it is their "
+            "total, remove it from the locations, or its cases are counted twice."
+        )
+        case.found.notes.append(Notice("total-suspected", template, place=Public(labels[top])))
+
+
+def check_namesakes(case: Inquiry, rows: Rows) -> None:
+    """One county's name in two states would put both counties' cases in one."""
+    place = rows.location
+    if len(case.plan.get("location", ())) != 1 or not _SMALL_PLACE.search(place.header.lower()):
+        return
+    areas = [
+        at for at in rows.unused if WIDER_AREA.fullmatch(headers.plain_name(case.table.headers[at]))
+    ]
+    if not areas or place.matching(r"^\d*$").all():
+        return
+    area = case.table.column(areas[0]).distinct()
+    both = joined([place, area], "\n")
+    owner = np.zeros(len(both.values), np.int64)
+    owner[both.codes] = place.codes
+    large = (both.uses >= place.uses[owner] / 5) & ~both.matching(r"^$|^\n|\n$")
+    names = [place.labels[at] for at in np.flatnonzero(np.bincount(owner[large]) > 1)]
+    names = list(np.array(names, dtype=object)[case.atlas.holds(names)]) if case.atlas else names
+    if names:
+        template = (
+            "In {file}, {names} has rows under more than one {area!r}, and these would be counted "
+            'as one place. Use codes for the places, keep one area with --where "{area}=NAME", or '
+            "give the locations that column too."
+        )
+        values = {"names": Public(listing(map(repr, names))), "area": Public(area.header)}
+        doubt = Notice("namesakes", template, file=Public(case.table.name), **values)
+        if rows.count is not None and "location" not in case.named:
+            raise InputError(doubt)
+        case.found.notes.append(doubt)
