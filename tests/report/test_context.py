@@ -71,7 +71,8 @@ def test_a_comparison_marks_what_stands_out(alarm, told):
     assert "(blank) 2" in page
     terminal, page = told(replace(alarm, comparison=table), 5)
     assert "(blank)" not in page
-    assert f"All others {cases - 10}" in page
+    assert "All others 12" in page
+    assert f"By age 0-4: {cases - 12} cases" in terminal
 
 
 def test_a_low_cluster_is_not_called_an_excess(told):

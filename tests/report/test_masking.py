@@ -109,7 +109,7 @@ def test_rare_values_of_a_comparison_are_pooled_without_their_names():
         for value, count in cases.items()
     ]
     kept = [(row["value"], row["observed"], row["usual"]) for row in pooled(rows, 5)]
-    assert kept == [("hospital", 7, None), ("school", 30, None), ("All others", 21, None)]
+    assert kept == [("home", 20, None), ("hospital", 7, None), ("All others", 31, None)]
 
 
 def test_a_replay_keeps_no_order_of_places():

@@ -18,15 +18,15 @@ def conditions(view: View) -> verdict.Facts:
 
 
 def reported(view: View) -> str:
-    """How complete the last periods are, the latest first; nothing if that is not known."""
+    """How complete the last periods are, the latest first; nothing if they all nearly are."""
     table = view.document["completeness"]
     if table is None or table.empty:
         return ""
     late = table[table["share"] < _COMPLETE].sort_values("date", ascending=False).head(4)
     if late.empty:
-        return "Nearly all cases of the last periods should have arrived"
+        return ""
     parts = [f"{share:.0%} for {date}" for date, share in late[["date", "share"]].to_numpy()]
-    return f"The share of cases that should have arrived so far is {listing(parts)}"
+    return f"Cases are still arriving. The share reported so far is about {listing(parts)}."
 
 
 def fit(view: View) -> str:
@@ -78,6 +78,7 @@ def who(cluster: ClusterView) -> Iterator[tuple[str, str]]:
             f"(usually {verdict.share(row['usual_share'])})"
             for row in raised[:3]
         ]
-        comparable = any(row["usual_share"] >= 0 for row in rows)
-        plain = "No value stands out from the usual" if comparable else "No usual cases to compare"
+        plain = "No value stands out" + " among those shown" * (rows[0]["usual"] is None)
+        if not any(row["usual_share"] >= 0 for row in rows):
+            plain = "There are too few usual cases to compare with"
         yield f"By {column}", "; ".join(parts) or plain

@@ -4,10 +4,12 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from foci.report import signal_words, verdict
+from foci.report import context, signal_words, verdict
 from foci.report.page.signal_text import SignalText, signal_text
 from foci.scans.view import Story, View
 from foci.support.text import listing, plural
+
+_ORDER = ("new", "ongoing", "ended")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +55,15 @@ def digest(
         for story in watch.stories
         if story.to_send
     ]
-    signals.sort(key=lambda item: (item.story.row["status"] != "new", -_strength(item)))
+    signals.sort(key=lambda item: (_ORDER.index(item.text.kind), -_strength(item)))
     faults = [(watch.analysis, fault) for _, watch in watched for fault in watch.faults]
     problems = _named([*(failures or {}).items(), *faults, *(unsaved or {}).items()], len(views))
     warnings = [
         (watch.analysis, warning)
         for view, watch in watched
         if any(story.to_send for story in watch.stories)
-        for warning in view.warnings
-        if warning not in watch.faults
+        for warning in [context.reported(view), *view.warnings]
+        if warning and warning not in watch.faults
     ]
     dates = Counter(verdict.when(view.periods, -1) for view in views)
     return Digest(

@@ -61,7 +61,9 @@ def pooled(comparison: Sequence[Row], below: int) -> list[Row]:
     for column in dict.fromkeys(row["column"] for row in comparison):
         rows = sorted((r for r in comparison if r["column"] == column), key=lambda r: r["value"])
         observed = np.array([row["observed"] for row in rows], float)
-        in_pool = cover(observed, below) | (observed == 0)
+        # The values that are usually commonest are the least likely to be the finding.
+        order, in_pool = np.argsort([-row["usual"] for row in rows], kind="stable"), observed == 0
+        in_pool[order] |= cover(observed[order], below)
         groups = [(row["value"], [row]) for row, i in zip(rows, in_pool, strict=True) if not i]
         if in_pool.any():
             groups.append((_POOL, [row for row, i in zip(rows, in_pool, strict=True) if i]))

@@ -41,7 +41,7 @@ def tally(rows: Iterable[Row]) -> str:
     if new or not missed:
         parts.insert(0, plural(new, "new signal") if new else "No new signal")
     if missed:
-        parts.insert(bool(new), f"{plural(missed, 'signal')} that came and went since the last run")
+        parts.insert(bool(new), f"{plural(missed, 'signal')} that came and went")
     return ", ".join(parts)
 
 

@@ -200,7 +200,7 @@ def _watch(result: Result, briefing: Briefing) -> Watch:
         )
     return Watch(
         analysis=briefing.analysis,
-        stories=stories,
+        stories=sorted(stories, key=lambda story: story.row["ended"] is not None),
         faults=briefing.faults,
         overtaken=briefing.overtaken,
     )

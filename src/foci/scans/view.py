@@ -143,7 +143,7 @@ class Story:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Watch:
-    """The monitor's part of a view; see `Briefing`."""
+    """The monitor's part of a view; see `Briefing`. The stories of open signals come first."""
 
     analysis: str
     stories: Sequence[Story]

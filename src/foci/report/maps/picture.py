@@ -4,7 +4,7 @@ Pillow draws them, in a fraction of the time that Matplotlib takes just to be im
 """
 
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import takewhile
 
 import numpy as np
@@ -35,9 +35,7 @@ def map_png(view: View) -> bytes:
     leading = list(takewhile(lambda cluster: cluster.bold, view.clusters[:_MOST_LISTED]))
     listed = leading or view.clusters[:_LISTED_IF_QUIET]
     marks = [(str(n), one) for n, one in enumerate(cluster_marks(layout, listed), start=1)]
-    names: dict[int, str] = {}
-    for cluster in listed:
-        names |= _counted(cluster, (layout.names[at] for at in cluster.locations))
+    names = {at: text for cluster in listed for at, text in _counted(cluster, layout).items()}
     entries = [_cluster_entry(view, at) for at in range(len(listed))]
     for story in _without_alarm(view):
         marks.append((story.row["id"], mark(layout, story.locations, bold=False)))
@@ -73,11 +71,12 @@ def signal_png(view: View, story: Story) -> bytes:
     return _png(*blocks, _text(" ".join(layout.notes()), 15, MUTED))
 
 
-def _counted(cluster: ClusterView, names: Iterable[str]) -> dict[int, str]:
+def _counted(cluster: ClusterView, layout: Layout) -> dict[int, str]:
     """By location, its name and, unless they are masked, its cases in the cluster."""
+    names = [layout.names[at] for at in cluster.locations]
     if cluster.members:
         pairs = zip(names, cluster.members["observed"], strict=True)
-        names = (f"{name}: {count:,.0f}" for name, count in pairs)
+        names = [f"{name}: {count:,.0f}" for name, count in pairs]
     return dict(zip(cluster.locations.tolist(), names, strict=True))
 
 
@@ -132,11 +131,13 @@ def _without_alarm(view: View) -> list[Story]:
 
 def _cluster_entry(view: View, at: int) -> tuple[str, str]:
     cluster = view.clusters[at]
-    names = _counted(cluster, map(view.places.label, cluster.locations)).values()
     signals = [f"Signal {story.row['id']}" for story in view.stories if at in story.clusters]
     facts = [*signals, verdict.span(view.periods, cluster), verdict.counts(cluster)]
-    what = f"{verdict.subject(view, cluster)} in {listing(names, 4)}"
-    return what, ". ".join(filter(None, [*facts, verdict.shares(cluster)]))
+    facts.append(verdict.shares(cluster))
+    if cluster.members and len(cluster.locations) > 1:
+        facts.append(listing(_counted(cluster, layout_of(view.places)).values(), 8))
+    what = f"{verdict.subject(view, cluster)} in {verdict.places(view, cluster, 3)}"
+    return what, ". ".join(filter(None, facts))
 
 
 def _signal_entry(view: View, story: Story) -> tuple[str, str]:

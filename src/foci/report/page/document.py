@@ -13,7 +13,7 @@ from foci.scans.view import View
 
 def page_html(view: View, front: bool = False) -> str:
     """front: link to the front page, in the folder above."""
-    layout, reported = layout_of(view.places), context.reported(view)
+    layout = layout_of(view.places)
     return render_page(
         "page.html",
         ("charts.js", "terrain.js", "map.js", "names.js", "gestures.js", "page.js"),
@@ -25,7 +25,8 @@ def page_html(view: View, front: bool = False) -> str:
         mood=text.mood(view),
         headline=verdict.headline(view),
         reassurance=text.reassurance(view),
-        particulars=verdict.particulars(view) + [("Reported", reported)] * bool(reported),
+        particulars=verdict.particulars(view),
+        reported=context.reported(view),
         masking=verdict.masking(view),
         signals=signal_texts(view),
         clusters=cluster_texts(view),

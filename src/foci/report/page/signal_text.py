@@ -67,7 +67,6 @@ def _facts(view: View, story: Story, names: signal_words.Labels) -> verdict.Fact
             "How unusual": interval and f"A score this high comes once in {interval}",
             "New source": verdict.new_sources(cluster),
             **dict(context.who(cluster)),
-            "Reported": context.reported(view),
         }
     return [(label, text) for label, text in facts.items() if text]
 

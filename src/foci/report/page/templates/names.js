@@ -45,6 +45,6 @@ function writeWords(atlas) {
   const named = atlas.visible.length < 1000 ? atlas.visible.filter((place) => members.has(place)).slice(0, 60) : [];
   for (const place of named) if (terrain.isDot(place)) taken.push(boxAround(atlas.toPixel(terrain.points[place]), 1.4 * radius));
   for (const place of named) name(place, true);
-  let left = atlas.visible.length < 60 && !atlas.isHome ? 60 : Math.ceil(size[0] * size[1] / ROOM_PER_NAME);
+  let left = atlas.visible.length < 60 && !(atlas.isHome && terrain.dots.length) ? 60 : Math.ceil(size[0] * size[1] / ROOM_PER_NAME);
   for (const place of atlas.visible.slice(0, MOST_TRIED)) if (left && !members.has(place)) left -= name(place, false);
 }
