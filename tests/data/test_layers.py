@@ -86,6 +86,33 @@ def test_layers_that_contradict_each_other_are_refused():
         replace(data, ranges=np.ones((2, *SHAPE)))
 
 
+@pytest.mark.parametrize(
+    "layers", ["denominator", "ranges", "reports", "denominator ranges reports expected"]
+)
+def test_the_layers_read_back_from_a_file(layers, tmp_path):
+    data = counts_from(rows(3, 900)).until(FIRST + 11)
+    hidden = (data.values == 3) & ("ranges" in layers)
+    everything = {
+        "denominator": data.denominator,
+        "ranges": np.where(hidden, np.reshape([1, 4], (2, 1, 1, 1)), np.nan),
+        "reports": data.reports
+        if "denominator" in layers
+        else replace(data.reports, denominator=None),
+        "expected": data.denominator / 3,
+    }
+    kept = {name: everything[name] for name in layers.split()}
+    data = counts_of(np.where(hidden, np.nan, data.values), **kept)
+    data.to_frame().to_csv(tmp_path / "counts.csv", index=False)
+    columns = {"report": "report_date"} if data.reports else None
+    denominator = "denominator" if "denominator" in kept else None
+    again = foci.read(
+        tmp_path / "counts.csv", data.locations, columns=columns, denominator=denominator
+    )
+    for name in ["values", *kept.keys() - {"reports"}]:
+        np.testing.assert_allclose(getattr(again, name), getattr(data, name))
+    np.testing.assert_array_equal(again.as_known(6, 4), data.as_known(6, 4))
+
+
 def test_the_rebound_of_a_friday_lasts_until_monday():
     holidays = np.array(["2024-03-29", "2024-04-03", "2024-04-04"], "datetime64[D]")
     days = calendar_of(foci.Periods.regular("day", "2024-03-28", 13), holidays)

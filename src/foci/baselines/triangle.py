@@ -29,7 +29,7 @@ class Triangle:
 
     @cached_property
     def ages(self) -> Integers:
-        return np.minimum(self.periods[-1] - self.periods, self.cases.shape[1] - 1)
+        return np.minimum(np.arange(len(self.periods))[::-1], self.cases.shape[1] - 1)
 
     @cached_property
     def weights(self) -> Floats:
@@ -148,4 +148,5 @@ def _moment(squares: Floats, scale: Floats, size: Floats) -> Floats:
 def ratio(part: Floats, whole: Floats, otherwise: float = 1.0) -> Floats:
     """`part` / `whole`, or `otherwise` where the whole is 0."""
     out = np.full(np.broadcast_shapes(part.shape, whole.shape), otherwise)
-    return np.divide(part, whole, out=out, where=whole > 1e-12)
+    np.divide(part, whole, out=out, where=whole > 1e-12)
+    return out

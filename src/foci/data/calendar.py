@@ -35,11 +35,13 @@ def calendar_of(periods: Periods, holidays: NDArray[Any] | None = None) -> Calen
     """The calendar of `periods`. `holidays` holds sorted dates, and may reach beyond them."""
     nothing = np.zeros(len(periods), dtype=np.int64)
     if not periods.dated:
-        return Calendar(nothing, nothing * 0.0, nothing, nothing)
+        return Calendar(nothing, np.zeros(len(periods)), nothing, nothing)
     starts, ends = periods.starts.astype(np.int64), periods.ends.astype(np.int64)
     daily = periods.unit == "day"
     weekday = periods.weekdays if daily else nothing
-    season = nothing * 0.0 if periods.unit == "year" else (starts + ends + 1) / 2 / YEAR % 1
+    season = (
+        np.zeros(len(periods)) if periods.unit == "year" else (starts + ends + 1) / 2 / YEAR % 1
+    )
     if holidays is None:
         return Calendar(weekday, season, nothing, nothing)
     days = holidays.astype(np.int64)

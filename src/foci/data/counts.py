@@ -277,25 +277,14 @@ class Counts:
                 yield np.flatnonzero(layer[period]).tobytes()
 
     def to_frame(self) -> "pd.DataFrame":
-        """A tidy table that `foci.read` takes: date, location, stream, count, and expected if any.
+        """A tidy table that `foci.read` takes: date, location, stream and count.
 
-        Zeros are left out where they say nothing, since absent rows are zeros.
+        It also has expected, denominator and report_date if the counts have those. Zeros are left
+        out where they say nothing, since absent rows are zeros.
         """
-        import pandas as pd
+        from foci.data.frame import tidy_frame
 
-        listed = self.values != 0 if self.expected is None else np.ones(self.values.shape, bool)
-        listed[:, 0, 0] |= ~listed.any(axis=(1, 2))  # every period, and every stream, has a row
-        listed[0, 0, :] |= ~listed.any(axis=(0, 1))
-        period, location, stream = np.nonzero(listed)
-        columns = {
-            "date": self.periods.starts[period],
-            "location": np.array(self.locations.ids, dtype=object)[location],
-            "stream": np.array(self.streams, dtype=object)[stream],
-            "count": pd.array(self.values[listed], dtype="Int64"),
-        }
-        if self.expected is not None:
-            columns["expected"] = self.expected[listed]
-        return pd.DataFrame(columns)
+        return tidy_frame(self)
 
 
 def as_counts(data: object) -> Counts:

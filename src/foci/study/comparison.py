@@ -160,7 +160,7 @@ class Study:
         resampled: dict[str, Floats] = {}
         for kind, (days, detected) in self._detection.items():
             names = f"days{kind}", f"detected{kind}"
-            paired |= dict(zip(names, (days, detected * 1.0), strict=True))
+            paired |= dict(zip(names, (days, detected.astype(np.float64)), strict=True))
             scores = self._measures[..., 0]
             draws = resampled_detection(
                 np.where(self._measures[..., -1] == 1, scores, -np.inf) if kind else scores,

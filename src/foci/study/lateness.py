@@ -29,7 +29,7 @@ def with_late_cases(data: Counts, added: Floats, rng: np.random.Generator) -> Re
         days, weights = _real_days(data, real, period, stream)
         if not len(days):
             continue
-        places = np.flatnonzero(added[period, :, stream])
+        places = np.flatnonzero(added[period, :, stream]).astype(np.int64)
         drawn = rng.multinomial(added[period, places, stream].astype(np.int64), weights)
         place, at = np.nonzero(drawn)
         # A delay borrowed from another period may end on a day without a report.

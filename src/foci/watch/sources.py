@@ -19,7 +19,7 @@ _SUPPLIES = (
     "from the change in reporting, so check these cases first."
 )
 _NEW = "The source {source} first appears on {day}." + _SUPPLIES
-_BACK = "The source {source} is back on {day}, after {silence} without cases." + _SUPPLIES
+_BACK = "The source {source} is back on {day}, after {silence} of silence." + _SUPPLIES
 
 
 def with_sources(data: Counts, findings: Findings) -> Findings:
