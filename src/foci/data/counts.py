@@ -189,10 +189,10 @@ class Counts:
         """The last `length` periods up to `period` of a layer, as a scan of `period` sees them.
 
         The shape is (length, N, M), or shorter at the start of the data. The cost is that of
-        those periods alone. `layer` may also be "background", "denominator" or "controls".
+        those periods alone. `layer` may be "background", or any layer that comes with the reports.
         """
         start = max(period - length + 1, 0)
-        final: Floats = getattr(self, layer)[start : period + 1]
+        final: Floats = getattr(self, layer)[..., start : period + 1, :, :]
         if self.reports is None:
             return final
         recent = self.reports.during(start, period + 1)

@@ -19,10 +19,14 @@ def tidy_frame(data: Counts) -> pd.DataFrame:
         listed[:, 0, 0] |= ~listed.any(axis=(1, 2))  # every period, and every stream, has a row
         listed[0, 0, :] |= ~listed.any(axis=(0, 1))
         return _cell_rows(data, listed)
-    undated = data.reported_by(int(data.reports.day.min()) - 1)
+    reports = data.reports.rows(~np.isnan(data.values[data.reports.cells]))
+    layers = {name: getattr(data, name) for name in ("values", "denominator")}
+    undated = data.with_values(
+        **{name: reports.taken_from(name, one) for name, one in layers.items() if one is not None}
+    )
     listed = _informative(undated)
     listed[0, 0, :] = True
-    rows = pd.concat([_cell_rows(undated, listed), _report_rows(data, data.reports)])
+    rows = pd.concat([_cell_rows(undated, listed), _report_rows(data, reports)])
     return rows.sort_values("date", kind="stable", ignore_index=True)
 
 
@@ -51,7 +55,6 @@ def _cell_rows(data: Counts, listed: Flags) -> pd.DataFrame:
 
 
 def _report_rows(data: Counts, reports: Reports) -> pd.DataFrame:
-    reports = reports.rows(~np.isnan(data.values[reports.cells]))
     frame = pd.DataFrame(_keys(data, *reports.cells))
     frame["count"] = pd.array(reports.cases, dtype="Int64")
     if data.expected is not None:
