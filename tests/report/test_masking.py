@@ -112,6 +112,15 @@ def test_rare_values_of_a_comparison_are_pooled_without_their_names():
     assert kept == [("home", 20, None), ("hospital", 7, None), ("All others", 31, None)]
 
 
+def test_a_cluster_that_overlaps_a_stronger_one_is_withheld(alarm):
+    first = alarm._findings.clusters[0]
+    part = replace(first, locations=first.locations[:1], location_probabilities=None, observed=27)
+    nested = replace(alarm, _findings=replace(alarm._findings, clusters=[first, part]))
+    document = shown(nested, 5).to_dict()
+    assert [row["observed"] for row in document["clusters"]] == [first.observed, None]
+    assert [document["locations"][at]["observed"] for at in first.locations] == [None, None]
+
+
 def test_a_replay_keeps_no_order_of_places():
     history = foci.replay(county(), METHOD).assign(secret=3)
     safe = masked_replay(history)

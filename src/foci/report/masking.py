@@ -5,7 +5,6 @@ so whatever is added elsewhere stays out until it is named too. Lists of locatio
 since their order would tell which has the most cases.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,7 +17,7 @@ from foci.report.masked_tables import masked_account, masked_signal, masked_sign
 from foci.report.suppression import cover, is_small, is_telling
 from foci.scans.gather import view_of
 from foci.scans.result import Result
-from foci.scans.view import ClusterView, Series, Story, View, Watch
+from foci.scans.view import Claim, ClusterView, Series, Story, View, Watch
 from foci.support import checks
 from foci.support.arrays import Flags, Floats
 from foci.support.notices import masked_warnings
@@ -48,7 +47,7 @@ def shown(result: Result, mask_below: int | None, look_back: bool = False) -> Vi
 def masked(view: View, mask_below: int) -> View:
     """What would overlap the published sums is left out: the region, and earlier periods."""
     below = max(mask_below, _LEAST_LIMIT)
-    withheld = _withheld_clusters(view, below)
+    withheld = [_is_withheld(cluster, view, below) for cluster in view.clusters]
     hidden = _withheld_locations(view, withheld, below)
     order = _ranking(view.clusters, withheld)
     clusters = [_cluster(view.clusters[at], view, withheld[at], at == 0, below) for at in order]
@@ -95,26 +94,23 @@ def masked(view: View, mask_below: int) -> View:
     )
 
 
-def _own_counts(cluster: ClusterView, series: Series, start: int, end: int) -> Floats:
-    """The scanned counts of the cluster's locations and streams, from `start` to `end`."""
-    cells = slice(start - series.first, end + 1 - series.first), slice(len(cluster.streams))
+def _own_counts(cluster: ClusterView, during: Claim) -> Floats:
+    """The scanned counts of the cluster's locations and streams, by period and stream."""
+    series = cluster.series
+    assert series is not None
+    cells = series.rows(during), slice(len(cluster.streams))
     return np.where(np.isnan(series.expected[cells]), np.nan, series.observed[cells])
 
 
-def _withheld_clusters(view: View, below: int) -> list[bool]:
-    """Those whose total tells too much, or that overlap a stronger one and so differ by a few."""
-    taken, withheld = np.zeros(len(view.places), bool), []
-    for cluster in view.clusters:
-        parts = [(view.observed[cluster.locations] > 0).sum(), len(cluster.streams)]
-        parts.append(len(cluster.details.get("sources") or ()))
-        if cluster.series:
-            parts.append(
-                (_own_counts(cluster, cluster.series, cluster.start, cluster.end) > 0).sum()
-            )
-        overlaps = bool(taken[cluster.locations].any())
-        withheld.append(overlaps or is_telling(cluster.observed, max(parts), below))
-        taken[cluster.locations] = True
-    return withheld
+def _is_withheld(cluster: ClusterView, view: View, below: int) -> bool:
+    """Whether its total tells too much, or may differ by a few from that of a stronger cluster."""
+    parts = (
+        (view.observed[cluster.locations] > 0).sum(),
+        (_own_counts(cluster, cluster) > 0).sum(),
+        len(cluster.streams),
+        len(cluster.details.get("sources") or ()),
+    )
+    return cluster.overlaps or is_telling(cluster.observed, int(max(parts)), below)
 
 
 def _withheld_locations(view: View, withheld: Sequence[bool], below: int) -> Flags:
@@ -132,8 +128,7 @@ def _withheld_locations(view: View, withheld: Sequence[bool], below: int) -> Fla
 def _remainders(cluster: ClusterView, view: View) -> list[float]:
     """The parts by which the totals of its locations exceed its own."""
     whole = np.nansum(view.observed[cluster.locations])
-    assert cluster.series is not None
-    own = _own_counts(cluster, cluster.series, view.start, view.end)
+    own = _own_counts(cluster, view)
     outside = np.delete(own, np.s_[cluster.start - view.start : cluster.end - view.start + 1], 0)
     return [whole - np.nansum(own), *outside.ravel()]
 
@@ -172,6 +167,7 @@ def _cluster(cluster: ClusterView, view: View, gone: bool, first: bool, below: i
             for key, value in cluster.details.items()
             if key in keys
         },
+        overlaps=cluster.overlaps,
         members={},
         series=_series(cluster, cluster.series, below) if cluster.series and not gone else None,
         comparison=[] if gone else pooled(cluster.comparison, below),
@@ -182,8 +178,8 @@ def _series(cluster: ClusterView, series: Series, below: int) -> Series:
     """Its own streams. The baseline is levelled, since its steps follow the withheld counts."""
     own = slice(len(cluster.streams))
     observed, expected = series.observed[:, own].copy(), series.expected[:, own].copy()
-    span = slice(cluster.start - series.first, cluster.end + 1 - series.first)
-    observed[span] = _own_counts(cluster, series, cluster.start, cluster.end)
+    span = series.rows(cluster)
+    observed[span] = _own_counts(cluster, cluster)
     hidden = is_small(observed, below)
     hidden[span] = cover(observed[span], below)
     for part in (expected[: span.start], expected[span], expected[span.stop :]):
@@ -202,21 +198,22 @@ def _series(cluster: ClusterView, series: Series, below: int) -> Series:
 
 def _account(view: View, clusters: Sequence[ClusterView], hidden: Flags, below: int) -> Account:
     """The cases used are told only if, beyond all that is shown, they leave room for doubt."""
-    told, secrets, charted = np.nansum(view.observed[~hidden]), int(hidden.sum()), Counter[int]()
+    told, secrets, charted = np.nansum(view.observed[~hidden]), int(hidden.sum()), 0
     for cluster in clusters:
-        series = cluster.series
-        if hidden[cluster.locations].any():
-            told += np.nan_to_num(cluster.observed)
-        if series:
-            rows = np.arange(len(series.observed)) + series.first
-            inside = (rows >= cluster.start) & (rows <= cluster.end)
-            untold = ~inside if hidden[cluster.locations].any() else rows < view.start
-            told += np.nansum(series.observed[untold])
+        if series := cluster.series:
+            told += _told_beyond_totals(cluster, series, view, hidden)
             secrets += int(series.hidden.sum())
-            charted[series.first] += len(cluster.locations)
-    has_uncharted = view.start > 0 and charted[0] < len(view.places)
-    room = below * (secrets + 1) if has_uncharted or not secrets else np.inf
+            charted += len(cluster.locations) * (series.first == 0)
+    has_untold_cells = view.start > 0 and charted < len(view.places)
+    room = below * (secrets + 1) if has_untold_cells or not secrets else np.inf
     return masked_account(view.account, below, least=told + room)
+
+
+def _told_beyond_totals(cluster: ClusterView, series: Series, view: View, hidden: Flags) -> float:
+    """The most cases that a cluster shows which its locations' totals do not."""
+    if not hidden[cluster.locations].any():
+        return float(np.nansum(series.observed[: series.rows(view).start]))
+    return float(cluster.observed + np.nansum(np.delete(series.observed, series.rows(cluster), 0)))
 
 
 def _cluster_table(view: View, clusters: Sequence[ClusterView], order: list[int]) -> pd.DataFrame:

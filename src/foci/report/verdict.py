@@ -136,7 +136,9 @@ def span(periods: Periods, claim: Claim) -> str:
 
 def counts(cluster: ClusterView) -> str:
     if pd.isna(cluster.observed):
-        return "Too few to show"
+        return (
+            "Masked, since it overlaps another cluster" if cluster.overlaps else "Too few to show"
+        )
     text = f"{cluster.observed:,.0f} observed, {amount(cluster.expected)} expected"
     if cluster.expected <= 0:
         return text

@@ -28,11 +28,13 @@ def view_of(result: Result, look_back: bool = False) -> View:
     data, window, findings = result.data, result._window, result._findings
     latest, sums = _outcome(result, window, findings, result.alarm), _Sums(result)
     compared = _grouped(result.comparison, "cluster")
+    strongest = result.locations["cluster"].to_numpy(float, na_value=np.nan)
     clusters = [
         replace(
             shown,
             series=sums.of(found.locations, found.streams),
             comparison=compared.get(rank, []),
+            overlaps=bool((strongest[found.locations] < rank).any()),
         )
         for rank, (shown, found) in enumerate(
             zip(latest.clusters, findings.clusters, strict=True), start=1
@@ -47,7 +49,8 @@ def view_of(result: Result, look_back: bool = False) -> View:
         streams=data.streams,
         prospective=result._scanner.prospective,
         scanned=bool(window.filled[1][-1].any()),
-        holds_one=posterior is not None and bool((latest.chances > posterior + 0.01).any()),
+        holds_one=posterior is not None
+        and bool((np.asarray(latest.chances) - posterior > 0.01).any()),
         standing=result._reference.standing(result.score) if result._reference else None,
         history=_history(result, [*earlier, latest]),
         region=sums.of(slice(None), np.arange(len(data.streams))),
@@ -106,6 +109,7 @@ def _cluster(result: Result, window: Window, cluster: Cluster, alarm: bool | Non
         low=cluster.details.get("rate") == "low",
         unequalled=reference is not None and not reference.standing(cluster.score).as_high,
         details=cluster.details,
+        overlaps=False,
         members=members,
         series=None,
         comparison=[],

@@ -38,6 +38,9 @@ class Series:
     denominator: Floats | None
     hidden: Flags
 
+    def rows(self, claim: "Claim") -> slice:
+        return slice(claim.start - self.first, claim.end + 1 - self.first)
+
     def summed(self, streams: Sequence[str]) -> "Series":
         """Those streams as one. A period is hidden if it is in any of them."""
         columns = [self.streams.index(name) for name in streams]
@@ -86,6 +89,7 @@ class ClusterView(Claim):
 
     low: it was found for having fewer cases than expected.
     unequalled: no earlier score was as high, so `recurrence` is a lower bound.
+    overlaps: it shares a location with a stronger cluster.
     members: `observed`, `expected`, and maybe `denominator` and `probability`, by location.
     series: its own streams, and then the others.
     comparison: its rows of `Result.comparison`.
@@ -98,6 +102,7 @@ class ClusterView(Claim):
     recurrence: float | None
     low: bool
     unequalled: bool
+    overlaps: bool
     details: Row
     members: Mapping[str, Floats]
     series: Series | None

@@ -35,10 +35,10 @@ def curve_image(curve: Series, periods: Periods, span: tuple[int, int], width: i
     for at in np.flatnonzero(observed > 0).tolist():
         box = (x[at] - 0.38 * step, _BOTTOM - observed[at] * scale, x[at] + 0.38 * step, _BOTTOM)
         draw.rectangle(box, ALARM if span[0] <= curve.first + at <= span[1] else RULE)
-    for at in np.flatnonzero(curve.hidden):
+    for at in np.flatnonzero(curve.hidden).tolist():
         draw.text((x[at], _BOTTOM), "x", MUTED, font(17), "md")
     y = _BOTTOM - expected * scale
-    for at in np.flatnonzero(~np.isnan(y[:-1] + y[1:])):
+    for at in np.flatnonzero(~np.isnan(y[:-1] + y[1:])).tolist():
         draw.line((x[at], y[at], x[at + 1], y[at + 1]), INK, 2)
     for at in range(len(x) - 1, -1, -math.ceil(_DATE_ROOM / step)):
         middle = float(np.clip(x[at], 54, width - 54))

@@ -33,7 +33,7 @@ def draw_series(view: View, ax: Axes, rank: int, stream: str | None) -> None:
     x, width = _time_axis(ax, periods), 0.8 * ((periods.ends - periods.starts).astype(float) + 1)
     ax.bar(x, observed, width, color=RULE, label="Observed")
     if cluster:
-        span = slice(cluster.start - series.first, cluster.end - series.first + 1)
+        span = series.rows(cluster)
         colour = ALARM if cluster.bold else CALM
         ax.bar(x[span], observed[span], width[span], color=colour, label="Cluster")
     ax.plot(x, expected, color=INK, linewidth=1.3, label="Expected")
