@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -66,6 +67,24 @@ def test_a_path_may_start_at_the_home_folder(tmp_path):
     assert Path(settings.read["locations"]) == Path.home() / "zips.csv"
 
 
+def test_a_run_survives_being_written(tmp_path):
+    text = """
+        store = "~/a.db"
+        out = "today"
+        by = "state"
+        case_list = "id, age"
+        read = { counts = "c.csv", holidays = "US-PA", neighbours = "touching" }
+        analyses.children = { lag = 1, read = { known = "k.csv" } }
+    """
+    settings = foci.read_settings(written(tmp_path, text))
+    assert (Path(settings.store), settings.case_list) == (Path.home() / "a.db", ("id", "age"))
+    assert settings.inputs() == [tmp_path / "c.csv"]
+    assert settings.analyses["children"]["read"]["known"] == str(tmp_path / "k.csv")
+    again = foci.read_settings(foci.write_settings(settings, tmp_path / "again.toml"))
+    assert Path(again.store).resolve() == Path(settings.store).resolve()
+    assert replace(again, store=settings.store) == settings
+
+
 def test_flags_win():
     method = foci.read_settings(FORMAT_1, method="fss", max_size=5, max_window=None).method
     assert (method.name, method.max_size, method.max_window) == ("fss", 5, 3)
@@ -86,7 +105,15 @@ def test_files_from_notepad_open(tmp_path, encoding):
         ("max_size = false", "max_size must be a whole number"),
         ("format = 2", "newer foci"),
         ("streams = 'cough'", "streams must be a list"),
+        ("a = " + "[" * 5000 + "]" * 5000, "levels deep"),
+        ("a" + ".a" * 100 + " = 1", "levels deep"),
+        ("seed = " + "9" * 5000, "not valid TOML"),
+        ("stale_after = -1", "stale_after must be a whole number"),
+        ("case_list = [1]", "case_list must be a list of names"),
+        ("analyses = 3", "must be a table with a name"),
+        ('store = "C:\\new.db"', "single quotes"),
     ],
+    ids=lambda text: text[:20],
 )
 def test_bad_files_name_the_fix(tmp_path, text, message):
     with pytest.raises(foci.InputError, match=message):

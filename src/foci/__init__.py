@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from foci.data.grids import from_grid as from_grid
     from foci.data.locations import Locations as Locations
     from foci.data.periods import Periods as Periods
+    from foci.pipeline.running import run as run
     from foci.reading.reader import read as read
     from foci.report.export import save as save
     from foci.report.plots.plot import plot as plot
@@ -73,6 +74,7 @@ _HOMES = {
     "read_settings": "settings",
     "record_verdict": "watch.monitor.review",
     "replay": "watch.replay",
+    "run": "pipeline.running",
     "save": "report.export",
     "scan": "watch.scan",
     "signals": "watch.monitor.review",

@@ -8,6 +8,7 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from foci.reading.options import is_file
 from foci.scans.catalogue import DEFAULT, METHODS, as_method, make_method, method_class
 from foci.scans.method import Method
 from foci.support import checks, limits
@@ -18,10 +19,6 @@ from foci.support.paths import as_path
 FORMAT = 1
 MAIN = "main"  # the name of an analysis that stands alone
 _BYTES = 2**24
-# Keys under [read] that name a file, with the values that do not.
-_FILES = dict.fromkeys(
-    ("counts", "locations", "shapes", "known", "population", "controls", "aliases"), ""
-) | {"neighbours": "touching|ellipses", "holidays": "[A-Za-z]{2,3}(-[A-Za-z0-9]+)?"}
 _OF_RUN = ("format", "store", "out", "mask_below", "files", "exit_on_new", "analyses")
 _OF_ANALYSIS = (
     "method", "streams", "false_alarm_every", "seed", "by", "lag", "stale_after", "case_list",
@@ -65,7 +62,7 @@ class Settings:
 
 def read_settings(path: PathLike | None, **overrides: Any) -> Settings:
     """The settings in the file at `path` (None: the defaults). Keywords that are not None win."""
-    return _overridden({} if path is None else _load(path), overrides, path)
+    return _overridden(written_values(path), overrides, path)
 
 
 def read_analyses(path: PathLike, **overrides: Any) -> dict[str, Settings | InputError]:
@@ -73,7 +70,7 @@ def read_analyses(path: PathLike, **overrides: Any) -> dict[str, Settings | Inpu
 
     The top of the file is an analysis itself if it has `by`, or if there is no other.
     """
-    written = _load(path)
+    written = written_values(path)
     top = _overridden(written, overrides, path)
     found: dict[str, Settings | InputError] = {MAIN: top} if top.by or not top.analyses else {}
     if MAIN in found and MAIN in top.analyses:
@@ -108,11 +105,7 @@ def write_settings(settings: Method | Settings, path: PathLike) -> Path:
 
 
 def _is_file(key: str, value: Any) -> bool:
-    return (
-        key in _FILES
-        and isinstance(value, str | Path)
-        and not re.fullmatch(_FILES[key], str(value))
-    )
+    return is_file("locations" if key == "counts" else key, value)
 
 
 def _with_paths(values: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
@@ -141,7 +134,10 @@ def _relative(file: str, folder: Path) -> str:
         return str(Path(file).absolute())
 
 
-def _load(file: PathLike) -> dict[str, Any]:
+def written_values(file: PathLike | None) -> dict[str, Any]:
+    """The file's keys, unchecked, with its paths made to start from its folder."""
+    if file is None:
+        return {}
     path = as_path(file)
     try:
         with path.open("rb") as opened:

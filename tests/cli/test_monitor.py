@@ -1,9 +1,15 @@
+import errno
 import json
+import os
+import re
+import sys
+from pathlib import Path
 
 import pytest
 
 import foci
 from tests.builders import write_inputs
+from tests.cli.test_run import mail
 from tests.watch.monitor.monitored import METHOD, day, town
 
 
@@ -78,3 +84,66 @@ def test_mistakes_name_the_fix(cli, monitor, store, arguments, message):
 def test_listing_makes_no_store(cli, store):
     assert "There is no store" in cli("signals", "--store", store).err
     assert not store.parent.exists()
+
+
+def test_masking_covers_signals_and_replay(cli, monitor, store, tmp_path):
+    monitor(61)
+    cli("signals", "S1", "--store", store, "--note", "Two of the 22 are twins")
+    for more in ([], ["S1"], ["--json"]):
+        assert "22" in cli("signals", "--store", store, *more).out
+        text = cli("signals", "--store", store, "--mask-below", 5, *more).out
+        assert "S1" in text
+        assert not re.search(r"(?<![\d:.-])22\b(?![:-])|twins", text)
+    with (tmp_path / "counts.csv").open("a") as counts:
+        counts.write("2024-03-01,elsewhere,s0,3\n")
+    inputs = [tmp_path / "counts.csv", "--locations", tmp_path / "locations.csv", "--json"]
+    for more, aside in (([], [3]), (["--mask-below", 5], [None])):
+        document = json.loads(cli("replay", *inputs, "--config", tmp_path / "foci.toml", *more).out)
+        assert list(document["input"]["set_aside"].values()) == aside
+
+
+def test_a_locked_file_hides_no_new_signal(monitor, tmp_path, monkeypatch):
+    out, replace = tmp_path / "today", os.replace
+    monitor(60, "--out", out)
+
+    def locked(source, target, **more):
+        if out / "clusters.csv" in (Path(source), Path(target)):
+            raise PermissionError(errno.EACCES, "The file is being used by another process")
+        replace(source, target, **more)
+
+    monkeypatch.setattr(os, "replace", locked)
+    done = monitor(61, "--out", out, "--exit-on-new")
+    assert (done.status, "S1 NEW" in done.out, "clusters.csv" in done.err) == (3, True, True)
+    assert (out / "summary.eml").exists()
+    assert monitor(62, "--out", out, "--exit-on-new").status == 2
+
+
+@pytest.mark.parametrize("code", [errno.EPIPE, errno.EINVAL])
+@pytest.mark.parametrize("more", [[], ["--json"]])
+def test_a_closed_pipe_hides_no_new_signal(monitor, monkeypatch, code, more):
+    def closed(text):
+        raise OSError(code, os.strerror(code))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sys.stdout, "write", closed)
+        assert monitor(61, "--exit-on-new", *more).status == 3
+
+
+def test_an_old_export_reaches_the_status_and_the_mail(cli, monitor, store, tmp_path):
+    monitor(70)
+    inputs = write_inputs(town(periods=65), tmp_path)
+    config = ["--config", tmp_path / "foci.toml", "--false-alarm-every", 10]
+    for more, text in (([], "has already reached"), (["--stale-after", 2], "too old")):
+        done = cli("monitor", *inputs, *config, "--store", store, "--out", tmp_path / "o", *more)
+        assert (done.status, text in done.err) == (2, True)
+        assert text in mail(tmp_path / "o")
+
+
+def test_a_signal_names_the_known_outbreak_that_it_lies_in(cli, monitor, store, tmp_path):
+    monitor(61)
+    (tmp_path / "k.csv").write_text(
+        "id,location,start,end\nwedding,04,2024-03-02,\nx,09,2024-03-02,"
+    )
+    assert "wedding" in monitor(62, "--known", tmp_path / "k.csv").out
+    (row,) = json.loads(cli("signals", "--store", store, "--json").out)["signals"]
+    assert (row["known"], row["known_cases"], row["cases"]) == (["wedding"], 44, 66)

@@ -1,97 +1,120 @@
-"""`foci monitor` and `foci signals`."""
+"""`foci monitor` and `foci run`."""
 
+import datetime as dt
+import sys
 from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit
 
 from foci.cli.data_options import DataOptions
-from foci.cli.options import AsJson, MethodOptions, WorkOptions, option
-from foci.cli.output import OutputOptions, print_json
+from foci.cli.options import MethodOptions, WorkOptions, option
+from foci.cli.output import CaseOptions, OutputOptions, print_errors, reader_may_leave
+from foci.cli.signals import signals
 from foci.support.errors import InputError
+from foci.support.paths import as_path
+from foci.support.text import plural, printable
 
-NEW_SIGNAL = 3  # the exit status
+if TYPE_CHECKING:
+    from foci.pipeline.results import Results
 
-Store = Annotated[Path, option("The SQLite file of runs and signals.", "Store", "FILE")]
+On = Annotated[str | None, option("Run as if the data ended here.", "Scan", "DATE")]
+
+
+@dataclass(frozen=True)
+class MonitorOptions:
+    store: Annotated[
+        Path | None, option("The SQLite file of runs and signals.", "Store", "FILE")
+    ] = None
+    lag: Annotated[
+        int | None, option("Leave the last N periods, still incomplete, for later.", "Scan", "N")
+    ] = None
+    stale_after: Annotated[
+        int | None, option("Refuse an export that ends more than N periods ago.", "Scan", "N")
+    ] = None
+    exit_on_new: Annotated[
+        bool, option("Exit with status 3 if a signal is new.", "Output", "", "--exit-on-new")
+    ] = False
+
+    def overrides(self) -> dict[str, Any]:
+        return {**asdict(self), "exit_on_new": self.exit_on_new or None}
 
 
 def monitor(
     source: DataOptions,
-    store: Store,
+    watch: MonitorOptions,
     how: MethodOptions,
     work: WorkOptions,
     output: OutputOptions,
-    on: Annotated[str | None, option("Run as if the data ended here.", "Scan", "DATE")] = None,
-    lag: Annotated[
-        int, option("Leave the last N periods, still incomplete, for later.", "Scan", "N")
-    ] = 0,
-    exit_on_new: Annotated[
-        bool, option("Exit with status 3 if a signal is new.", "Output", "", "--exit-on-new")
-    ] = False,
+    cases: CaseOptions,
+    on: On = None,
 ) -> None:
     """Scan each period not yet seen, and tell which signals are new, ongoing or ended."""
-    from foci.watch.monitor.monitoring import monitor
+    began = dt.datetime.now(dt.UTC)
+    from foci.pipeline.failures import mailing_failure
+    from foci.watch.monitor.monitoring import monitor_one
+    from foci.watch.monitor.status import exit_status
+    from foci.watch.plan import analysis_of
 
-    settings = how.settings()
-    output.protect([*source.inputs(settings), store], signals=True)
-    result = monitor(
-        source.read(settings),
-        store,
-        settings.method,
-        on=on,
-        lag=lag,
-        false_alarm_every=settings.false_alarm_every,
-        seed=settings.seed,
-        **work.keywords(),
-    )
-    assert result.signals is not None
-    output.show(result)
-    if exit_on_new and (result.signals["status"] == "new").any():
-        raise Exit(NEW_SIGNAL)
+    overrides = watch.overrides() | output.overrides() | cases.overrides()
+    with mailing_failure(how.config, overrides):
+        settings = cases.applied(how.settings(**overrides))
+        if settings.store is None:
+            raise InputError("The monitor needs a file for its signals. Add --store foci.db.")
+        if settings.by or settings.analyses:
+            raise InputError(f"{how.config} holds several analyses. Use: foci run {how.config}")
+        store, output = as_path(settings.store), output.following(settings)
+        output.protect([*source.inputs(settings), store], True, bool(settings.case_list))
+        analysis = analysis_of(source.reading(settings), settings)
+        result = monitor_one(analysis, store, on, began, **work.keywords())
+    unsaved = False
+    try:
+        output.show(result)
+    except InputError as error:
+        unsaved = True
+        with reader_may_leave():
+            print_errors([error])
+    raise Exit(exit_status([result], False, unsaved, settings.exit_on_new))
 
 
-def signals(
-    store: Store,
-    name: Annotated[
-        str | None, Argument(metavar="[ID]", help="One signal, such as S3, to show or to judge.")
-    ] = None,
-    verdict: Annotated[
-        str | None, option("Record confirmed, dismissed or undecided.", "Verdict", "VERDICT")
-    ] = None,
-    note: Annotated[str | None, option("Record a note.", "Verdict", "TEXT")] = None,
-    as_json: AsJson = False,
+def run(
+    file: Annotated[Path, Argument(metavar="FILE", help="A settings file that names the data.")],
+    watch: MonitorOptions,
+    work: WorkOptions,
+    output: OutputOptions,
+    cases: CaseOptions,
+    on: On = None,
 ) -> None:
-    """List the signals in a store, show one, or record a verdict on it."""
-    from foci.watch.monitor.review import record_verdict
+    """Run all the analyses of a settings file, with one store, one front page and one mail."""
+    began = dt.datetime.now(dt.UTC)
+    from foci.pipeline.running import run_file
+    from foci.settings import read_settings
 
-    if verdict is not None or note is not None:
-        if name is None:
-            raise InputError("Say which signal this is for: foci signals S3 --store FILE ...")
-        record_verdict(store, name, verdict, note)
-    _show(store, name, as_json)
-
-
-def _show(store: Path, name: str | None, as_json: bool) -> None:
-    from foci.report.signals_text import print_signal, print_signals
-    from foci.watch.monitor.briefing import alarms_frame
-    from foci.watch.monitor.loading import load_verdicts
-    from foci.watch.monitor.review import existing, named, signals_frame
-
-    contents = existing(store)
-    frame = signals_frame(contents)
-    signal = None if name is None else named(contents, name)
-    if signal is not None:
-        frame = frame[frame["id"] == signal.id]
-    if as_json:
-        dates = [ledger.period for ledger in contents.ledgers.values()]
-        print_json(date=max(dates, key=lambda date: (type(date) is int, date)), signals=frame)
-    elif signal is None:
-        print_signals(frame, contents.ledgers)
-    else:
-        (row,) = frame.to_dict("records")
-        places = contents.ledgers[row["analysis"]].locations
-        print_signal(row, alarms_frame([signal]), load_verdicts(store, signal.id), places)
+    overrides = watch.overrides() | output.overrides() | cases.overrides()
+    if (output.files or cases.case_list) and not read_settings(file, **overrides).out:
+        raise InputError("--files and --case-list say what to write. Add --out with a folder.")
+    results = run_file(file, on, overrides, began, work.keywords())
+    _print_run(results, output.as_json)
+    raise Exit(results.status)
 
 
-COMMANDS: list[Callable[..., None]] = [monitor, signals]
+def _print_run(results: "Results", as_json: bool) -> None:
+    from foci.report.console import print_warnings
+    from foci.report.run_text import print_run, run_errors, run_warnings
+
+    with reader_may_leave():
+        if as_json:
+            print(results.to_json())
+        else:
+            print_run(results.views, list(results.failures), results.budget())
+    with reader_may_leave():
+        print_warnings(run_warnings(results.views))
+        if results.written:
+            wrote = f"Wrote {plural(len(results.written), 'file')} in {results.settings.out}"
+            print(printable(wrote), file=sys.stderr)
+        print_errors([*run_errors(results.views, results.failures), *results.unsaved.values()])
+
+
+COMMANDS: list[Callable[..., None]] = [monitor, run, signals]

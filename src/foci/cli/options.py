@@ -26,6 +26,7 @@ def option(text: str, panel: str, metavar: str | None = None, *names: str) -> An
 On = Annotated[str | None, option("The period to scan. Default: the latest.", "Scan", "DATE")]
 Out = Annotated[Path | None, option("Write the results to this folder.", "Output", "DIR")]
 AsJson = Annotated[bool, option("Print JSON in place of text.", "Output", "", "--json")]
+MaskBelow = Annotated[int | None, option("Withhold counts below this, for sharing.", "Output", "N")]
 Config = Annotated[Path | None, option("A TOML file of settings. Flags win.", "Scan", "FILE")]
 
 
@@ -44,11 +45,11 @@ class MethodOptions:
     seed: Annotated[int | None, option("The seed of all random draws.", "Scan", "N")] = None
     config: Config = None
 
-    def settings(self) -> "Settings":
+    def settings(self, **more: Any) -> "Settings":
         from foci.settings import read_settings
 
         flags = asdict(self)
-        return read_settings(flags.pop("config"), **flags)
+        return read_settings(flags.pop("config"), **flags, **more)
 
 
 @dataclass(frozen=True)

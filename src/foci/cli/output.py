@@ -1,87 +1,134 @@
 """Showing and saving what a command found."""
 
+import errno
 import json
+import os
 import sys
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from foci.cli.options import AsJson, Out, option
+from foci.cli.options import AsJson, MaskBelow, Out, option
 from foci.support import checks
 from foci.support.errors import InputError
+from foci.support.paths import as_path
 from foci.support.text import listing, printable
 
 if TYPE_CHECKING:
     from foci.scans.result import Result
     from foci.scans.view import View
+    from foci.settings import Settings
 
 
 @dataclass(frozen=True)
 class OutputOptions:
     out: Out = None
     as_json: AsJson = False
-    mask_below: Annotated[
-        int | None, option("Withhold counts below this, for sharing.", "Output", "N")
-    ] = None
+    mask_below: MaskBelow = None
     files: Annotated[
         str | None, option("Write only these, such as result.json,map.png.", "Output", "A,B")
     ] = None
 
-    def __post_init__(self) -> None:
-        """Refuse a bad option before the scan, which may be long."""
+    def overrides(self) -> dict[str, Any]:
+        """The flags that are also keys of a settings file."""
+        return {"out": self.out, "mask_below": self.mask_below, "files": self.files}
+
+    def following(self, settings: "Settings") -> "OutputOptions":
+        """These options with the rest from `settings`, which were read with their `overrides`."""
+        out = settings.out and as_path(settings.out)
+        files = self.files or (",".join(settings.files) if out and settings.files else None)
+        return OutputOptions(out or None, self.as_json, settings.mask_below, files)
+
+    def protect(self, inputs: Sequence[Path], signals: bool = False, cases: bool = False) -> None:
+        """Refuse, before the work, bad options and results that would replace a user's file."""
         if self.mask_below is not None:
             checks.whole("--mask-below", self.mask_below, least=2)
-        if self.files is not None:
-            from foci.report.export import chosen_files
-
-            chosen_files(self.files)
-            if not self.out:
-                raise InputError("--files chooses what --out writes. Add --out with a folder.")
-
-    def protect(self, inputs: Sequence[Path], signals: bool = False) -> None:
-        """Refuse, before the work, a folder in which the results would replace a user's file."""
         if self.out:
             from foci.report.export import output_paths
             from foci.report.overwriting import refuse_foreign, refuse_inputs
 
-            paths = output_paths(self.out, self.files, signals=signals)
+            paths = output_paths(self.out, self.files, signals=signals, cases=cases)
             refuse_inputs(paths, inputs)
             refuse_foreign(paths)
+        elif self.files is not None:
+            raise InputError("--files chooses what --out writes. Add --out with a folder.")
 
     def show(self, result: "Result") -> None:
-        """The files come first, since a reader that stops early (`| head`) ends the command."""
+        """Save the result and print it. A full disk or a locked file must not hide an alarm."""
         from foci.report.masking import shown
 
-        view = shown(result, self.mask_below)
+        written = []
         try:
-            written = self._save(result)
-        except InputError:
-            self._print(view)  # a full disk must not hide an alarm
-            raise
-        self._print(view)
-        report_written(written)
+            if self.out:
+                from foci.report.export import save
 
-    def _save(self, result: "Result") -> list[Path]:
-        if not self.out:
-            return []
-        from foci.report.export import save
+                written = save(result, self.out, mask_below=self.mask_below, files=self.files)
+        finally:
+            self._print(shown(result, self.mask_below), written)
 
-        return save(result, self.out, mask_below=self.mask_below, files=self.files)
-
-    def _print(self, view: "View") -> None:
+    def _print(self, view: "View", written: Sequence[Path]) -> None:
         from foci.report.console import print_warnings
         from foci.report.terminal import print_result
 
-        if self.as_json:
-            print(view.to_json())
-        else:
-            if view.signals is not None:
-                from foci.report.signals_text import print_news
+        with reader_may_leave():
+            if self.as_json:
+                print(view.to_json())
+            else:
+                if view.signals is not None:
+                    from foci.report.signals_text import print_news
 
-                print_news(view)
-            print_result(view)
-        print_warnings(view.warnings)
+                    print_news(view)
+                print_result(view)
+        faults = view.watch.faults if view.watch else ()
+        with reader_may_leave():
+            print_warnings(warning for warning in view.warnings if warning not in faults)
+            report_written(written)
+            print_errors(faults)
+
+
+@dataclass(frozen=True)
+class CaseOptions:
+    case_list: Annotated[
+        str | None,
+        option("Write these columns of the clusters' rows to cases.csv.", "Output", "A,B"),
+    ] = None
+    compare: Annotated[
+        str | None, option("Break each cluster down by these columns.", "Output", "A,B")
+    ] = None
+
+    def overrides(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def applied(self, settings: "Settings") -> "Settings":
+        """The settings without a case list that has no folder to go to."""
+        if self.case_list and not settings.out:
+            raise InputError("--case-list writes a file. Add --out with a folder.")
+        return settings if settings.out else replace(settings, case_list=None)
+
+
+@contextmanager
+def reader_may_leave() -> Iterator[None]:
+    """A closed pipe (`| head`) ends only the block: the exit status may still tell of a signal."""
+    with suppress(BrokenPipeError):
+        try:
+            yield
+        except OSError as error:
+            if error.errno != errno.EINVAL:  # as Windows reports it
+                raise
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):
+                raise
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def print_errors(errors: Sequence[object]) -> None:
+    for error in errors:
+        print(f"Error: {printable(error)}", file=sys.stderr)
 
 
 def print_json(**document: Any) -> None:

@@ -1,11 +1,12 @@
 """`foci scan` and `foci replay`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated
 
 from foci.cli.data_options import DataOptions
-from foci.cli.options import AsJson, MethodOptions, On, Out, WorkOptions, option
-from foci.cli.output import OutputOptions, print_json, report_written
+from foci.cli.options import AsJson, MaskBelow, MethodOptions, On, Out, WorkOptions, option
+from foci.cli.output import CaseOptions, OutputOptions, print_json, report_written
 
 
 def scan(
@@ -13,26 +14,22 @@ def scan(
     how: MethodOptions,
     work: WorkOptions,
     output: OutputOptions,
+    cases: CaseOptions,
     on: On = None,
     no_calibration: Annotated[
         bool, option("Skip the ranking among earlier periods.", "Scan", "", "--no-calibration")
     ] = False,
 ) -> None:
     """Scan one period for an outbreak."""
-    from foci.watch.scan import scan
+    from foci.watch.plan import analysis_of
 
-    settings = how.settings()
-    output.protect(source.inputs(settings))
-    result = scan(
-        source.read(settings),
-        settings.method,
-        on=on,
-        calibrate=not no_calibration,
-        false_alarm_every=settings.false_alarm_every,
-        seed=settings.seed,
-        **work.keywords(),
-    )
-    output.show(result)
+    settings = how.settings(**output.overrides(), **cases.overrides())
+    # The file's `out` is the morning run's folder, which a trial must not write over.
+    settings = cases.applied(replace(settings, out=str(output.out) if output.out else None))
+    output = output.following(settings)
+    output.protect(source.inputs(settings), cases=bool(settings.case_list))
+    analysis = analysis_of(source.reading(settings), settings)
+    output.show(analysis.scan(on, not no_calibration, **work.keywords()))
 
 
 def replay(
@@ -43,15 +40,18 @@ def replay(
     end: Annotated[str | None, option("The last period.", "Scan", "DATE", "--end", "--on")] = None,
     out: Out = None,
     as_json: AsJson = False,
+    mask_below: MaskBelow = None,
 ) -> None:
     """Score every period, and list the alarms that foci would have raised."""
     from foci.report.console import print_warnings
+    from foci.report.masked_tables import masked_account, masked_replay
     from foci.report.overwriting import refuse_inputs
     from foci.report.replay_text import print_replay
     from foci.report.tables import write_csv
+    from foci.support.notices import masked_warnings
     from foci.watch.replay import replay
 
-    settings = how.settings()
+    settings = how.settings(mask_below=mask_below)
     paths = [out / "replay.csv"] if out else []
     refuse_inputs(paths, source.inputs(settings))
     data = source.read(settings)
@@ -64,17 +64,17 @@ def replay(
         seed=settings.seed,
         **work.keywords(),
     )
+    account, warnings = data.account, list(data.warnings)
+    if settings.mask_below:
+        history, warnings = masked_replay(history), list(masked_warnings(warnings))
+        account = masked_account(account, settings.mask_below)
     written = [write_csv(history, path) for path in paths]
     if as_json:
-        print_json(
-            method=settings.method.name,
-            periods=history,
-            input=data.account.to_dict(),
-            warnings=data.warnings,
-        )
+        method = settings.method.name
+        print_json(method=method, periods=history, input=account.to_dict(), warnings=warnings)
     else:
-        print_replay(history, data, settings)
-    print_warnings(data.warnings)
+        print_replay(history, data, settings, account)
+    print_warnings(warnings)
     report_written(written)
 
 

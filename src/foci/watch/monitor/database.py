@@ -59,12 +59,6 @@ def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
         ) from error
 
 
-def last_run(path: Path) -> int:
-    """The id of the store's last run, or 0. It imports little, so a command can ask first."""
-    with transaction(path, write=False) as db:
-        return int(db.execute("SELECT max(id) FROM runs").fetchone()[0] or 0)
-
-
 def check_soundness(db: sqlite3.Connection) -> None:
     """Raise for damage that reading the tables might not show. For use in a transaction."""
     if db.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):

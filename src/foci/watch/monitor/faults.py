@@ -1,6 +1,7 @@
 """What keeps the monitor from doing its job, and must never pass for a quiet day."""
 
 import datetime as dt
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from foci.scans.result import Result
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public
 from foci.support.text import plural
+from foci.watch.analysis import Analysis
 from foci.watch.monitor import schedule
 from foci.watch.monitor.ahead import period_totals
+from foci.watch.monitor.ledger import Ledger
 from foci.watch.monitor.signal import Label
 
 _CYCLES = 8  # earlier weeks, or periods, that show what a period usually has
@@ -95,3 +98,31 @@ def _silent_since(data: Counts) -> int | None:
     silent = np.arange(start, len(totals))[: schedule.reach(data.periods)]
     missed = usual[(silent - start) % cycle][~data.calendar.holiday[silent].astype(bool)]
     return start if missed.sum() >= _MISSED else None
+
+
+def vanished(
+    analyses: Sequence[Analysis], outcomes: Mapping[str, object], ledgers: Mapping[str, Ledger]
+) -> dict[str, InputError]:
+    """The analyses that `by` made lately, with cases, and for which the data now have nothing."""
+    families = {
+        each.family: (result.data.periods, each.settings)
+        for each in analyses
+        if each.family and isinstance(result := outcomes[each.name], Result)
+    }
+    found = {}
+    for name, ledger in ledgers.items():
+        if name in outcomes or (family := str(ledger.settings.get("family"))) not in families:
+            continue
+        periods, settings = families[family]
+        left_out = settings.by == "stream" and settings.streams
+        if left_out or ledger.settings["period"] != periods.unit:
+            continue
+        recent = periods.start(max(len(periods) - 1 - schedule.reach(periods), 0))
+        had_cases = any(cases for when, cases in ledger.totals.items() if when >= periods.start(0))
+        if recent <= ledger.period <= periods.start(-1) and had_cases:
+            found[name] = InputError(
+                f"It was monitored up to {ledger.period}, and the data now have no {settings.by} "
+                "of this name. Check the export. If it is meant to be gone, this message stops "
+                f"after {plural(schedule.reach(periods), periods.unit)}."
+            )
+    return found

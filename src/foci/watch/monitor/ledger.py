@@ -1,5 +1,6 @@
 """What a store holds, as plain values."""
 
+import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -47,8 +48,8 @@ class Ledger:
     totals: the cases that each period had when a run last saw it.
     marks: for the runs of recent periods, what tells a row of their case lists from a new one.
     history: the announcements of all runs, in order.
-    run, warnings: the last run's id, and what it had to say of the store. They are no part of the
-        state.
+    ran_at, warnings: when the last run was recorded, and what it had to say of the store. They are
+        no part of the state.
     """
 
     period: Label = None
@@ -61,7 +62,7 @@ class Ledger:
     signals: Sequence[Signal] = ()
     announced: Sequence[Announcement] = ()
     history: Sequence[Announcement] = ()
-    run: int = field(default=0, compare=False)
+    ran_at: dt.datetime | None = field(default=None, compare=False)
     warnings: Sequence[str] = field(default=(), compare=False)
 
 

@@ -46,9 +46,8 @@ def version_of(db: Connection) -> tuple[int, int]:
 
 def _ledger(db: Connection, name: str) -> Ledger:
     last = "runs JOIN settings ON settings.id = settings WHERE analysis = ? ORDER BY runs.id DESC"
-    period, settings, warnings = next(
-        _rows(db, last, name, period=_of(str, int), json=_settings, warnings=_list(_text))
-    )
+    columns = {"period": _of(str, int), "json": _settings, "warnings": _list(_text)}
+    ran_at, period, settings, warnings = next(_rows(db, last, name, ran_at=_time, **columns))
     label = _whole if isinstance(period, int) else dt.date.fromisoformat
 
     def rows(table: str, **columns: Check) -> Iterator[tuple[Any, ...]]:
@@ -72,7 +71,7 @@ def _ledger(db: Connection, name: str) -> Ledger:
         _signals(db, name, label),
         [said for run, said in told if run == max(runs)],
         [said for _, said in told],
-        max(runs),
+        ran_at,
         [Notice("store", "{text}", text=Public(text)) for text in warnings],  # none has a count
     )
 
@@ -174,6 +173,10 @@ def _number(value: Any) -> Any:
 def _score(value: Any) -> Any:
     """SQLite keeps NaN as NULL."""
     return math.nan if value is None else _where(isinstance(value, float), value)
+
+
+def _time(text: Any) -> dt.datetime:
+    return dt.datetime.fromisoformat(text).replace(tzinfo=dt.UTC)
 
 
 def _id(value: Any) -> Any:

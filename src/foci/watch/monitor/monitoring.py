@@ -1,5 +1,6 @@
 """`foci.monitor`: scan what is new, and tell what it means for the signals in the store."""
 
+import datetime as dt
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from foci.support.executor import open_executor
 from foci.support.files import PathLike
 from foci.support.paths import as_path
 from foci.watch.analysis import Analysis
+from foci.watch.monitor.faults import vanished
 from foci.watch.monitor.ledger import Ledger
 from foci.watch.monitor.loading import load
 from foci.watch.monitor.store import save
@@ -59,32 +61,31 @@ def monitor(
         stale_after=stale_after,
     )
     work = {"workers": workers, "scheduler": scheduler, "progress": progress}
-    return monitor_one(Analysis(as_counts(data), settings), as_path(store), on, None, **work)
+    analysis = Analysis(as_counts(data), settings)
+    return monitor_one(analysis, as_path(store), on, dt.datetime.now(dt.UTC), **work)
 
 
 def monitor_one(
-    analysis: Analysis, store: Path, on: When | None, since: int | None, **work: Any
+    analysis: Analysis, store: Path, on: When | None, began: dt.datetime, **work: Any
 ) -> Result:
-    outcome = monitor_all([analysis], store, on, since, **work)[analysis.name]
+    outcome = monitor_all([analysis], store, on, began, **work)[analysis.name]
     if isinstance(outcome, Exception):
         raise outcome
     return outcome
 
 
 def monitor_all(
-    analyses: Sequence[Analysis], store: Path, on: When | None, since: int | None, **work: Any
+    analyses: Sequence[Analysis], store: Path, on: When | None, began: dt.datetime, **work: Any
 ) -> dict[str, Result | Exception]:
     """Each analysis's result, or what stopped it. The store gets them all in one transaction.
 
-    since: the store's `last_run` when the caller began; by default, now. What later runs have
-        announced is not announced again.
+    began: when the caller began. What another run has announced since is not announced again.
     """
     updates: dict[str, Update] = {}
     with open_executor(**work) as executor:
         # The store is not locked during the scans. If another run got in first, follow on from it.
         while True:
             contents = load(store)
-            since = contents.version[0] if since is None else since
             outcomes: dict[str, Result | Exception] = {}
             changed, taken = {}, contents.last_number
             for analysis in analyses:
@@ -93,7 +94,7 @@ def monitor_all(
                     if name not in updates:
                         updates[name] = Update(analysis, on, store, executor)
                     first = not contents.ledgers
-                    outcomes[name], after = updates[name].apply(before, taken, since, first)
+                    outcomes[name], after = updates[name].apply(before, taken, began, first)
                 except Exception as error:
                     outcomes[name] = error
                     continue
@@ -101,4 +102,4 @@ def monitor_all(
                     changed[name] = after
                     taken = max([taken, *(signal.number for signal in after.signals)])
             if not changed or save(store, contents, changed):
-                return outcomes
+                return outcomes | vanished(analyses, outcomes, contents.ledgers)

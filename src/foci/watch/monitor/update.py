@@ -1,5 +1,6 @@
 """One analysis's turn in a run of the monitor: from its ledger to its result and the next one."""
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -55,17 +56,20 @@ class Update:
         run = Run(settings.seed, executor)
         self._rounds = Rounds(self._data, analysis.method, analysis.budget, run)
 
-    def apply(self, before: Ledger, taken: int, since: int, first: bool) -> tuple[Result, Ledger]:
+    def apply(
+        self, before: Ledger, taken: int, began: dt.datetime, first: bool
+    ) -> tuple[Result, Ledger]:
         """The result, and the ledger to record.
 
         taken: the highest number of a signal in the store.
-        since: the store's last run when this one began.
+        began: when this run began.
         first: the store has no analysis yet.
         """
         data, period = self._data, self._data.periods.start(-1)
         continuity.check_belonging(before, data, self._store)
         self._rounds.remember(before.scores.values())
-        overtaken, problems = before.run > since and before.period >= period, []
+        raced = before.ran_at is not None and began < before.ran_at <= dt.datetime.now(dt.UTC)
+        overtaken, problems = raced and before.period >= period, []
         if before.period is None:
             result, after = self._advance(before, taken, [_NEW_STORE if first else _NEW_ANALYSIS])
         elif period >= before.period:

@@ -1,0 +1,74 @@
+"""Many analyses on the terminal: the news first, and then a line for each."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from rich.padding import Padding
+
+from foci.report import signal_words as words
+from foci.report.console import console, plain, table
+from foci.scans.view import View
+from foci.support.text import listing, plural
+
+_STYLES = {"new": "bold red", "ongoing": "bold yellow", "ended": "bold"}
+
+
+def print_run(views: Mapping[str, View], failed: Sequence[str], budget: str) -> None:
+    terminal = console()
+    news = [(name, row) for name, view in views.items() for row in view.news]
+    blind = [*failed, *(name for name, view in views.items() if view.watch and view.watch.faults)]
+    if blind:
+        terminal.print(plain(f"Could not be watched: {listing(blind, 8)}", "bold red"))
+    if not views:
+        return
+    monitored = any(view.signals is not None for view in views.values())
+    alarms = plural(sum(bool(view.alarm) for view in views.values()), "alarm")
+    title = words.tally(row for _, row in news) if monitored else alarms
+    analyses = "1 analysis" if len(views) == 1 else f"{len(views):,} analyses"
+    terminal.print(plain(f"{title} in {analyses}", "bold"), end="\n\n")
+    for name, row in sorted(news, key=lambda pair: list(_STYLES).index(words.kind(pair[1]))):
+        labels, periods = words.labels(views[name]), views[name].periods
+        title = (
+            f"{row['id']} {words.standing(row).upper()} ({name}): {words.subject(row, labels, 3)}"
+        )
+        terminal.print(plain(title, _STYLES[words.kind(row)]))
+        terminal.print(Padding.indent(plain(" ".join(words.news(row, periods, labels))), 2))
+        terminal.print()
+    headings = ["Analysis", ">Date", ">Score", ">Threshold", "Alarm"]
+    terminal.print(table(headings, (_line(name, view) for name, view in views.items())))
+    terminal.print()
+    terminal.print(plain(budget, "dim"))
+
+
+def _line(name: str, view: View) -> list[object]:
+    threshold, alarm = view.document["threshold"], ""
+    if view.alarm:
+        alarm = listing((view.places.label(at) for at in view.clusters[0].locations), 2)
+    limit = "" if threshold is None else f"{threshold:,.1f}"
+    return [name, view.document["date"], f"{view.score:,.1f}", limit, alarm]
+
+
+def run_warnings(views: Mapping[str, View]) -> list[str]:
+    pairs = (
+        (name, warning)
+        for name, view in views.items()
+        for warning in view.warnings
+        if not view.watch or warning not in view.watch.faults
+    )
+    return _once_each(pairs, len(views))
+
+
+def run_errors(views: Mapping[str, View], failures: Mapping[str, str]) -> list[str]:
+    faults = [(name, f) for name, view in views.items() if view.watch for f in view.watch.faults]
+    return _once_each([*failures.items(), *faults], len(views) + len(failures))
+
+
+def _once_each(messages: Iterable[tuple[str, str]], analyses: int) -> list[str]:
+    """Each message after the analyses that it concerns, unless it concerns them all."""
+    names = defaultdict(list)
+    for name, message in messages:
+        names[message].append(name)
+    return [
+        message if len(some) == analyses else f"{listing(some)}: {message}"
+        for message, some in names.items()
+    ]
