@@ -27,7 +27,7 @@ def test_a_setting_past_its_limit_is_refused(name, use):
 
 
 def test_an_endless_list_is_refused_without_going_through_it():
-    with pytest.raises(foci.InputError, match="at most 10,000 values"):
+    with pytest.raises(foci.InputError, match="at most 1,000 values"):
         foci.SubsetSums(severities=range(1, 10**15))
 
 

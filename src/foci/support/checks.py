@@ -58,7 +58,8 @@ def table(name: str, value: Any, example: str) -> dict[Any, Any]:
     return dict(value)
 
 
-def items(name: str, values: Iterable[Any], most: int = limits.VALUES) -> list[Any]:
+def items(name: str, values: Iterable[Any]) -> list[Any]:
+    most = limits.LONGER_LISTS.get(name, limits.VALUES)
     listed = list(islice(values, most + 1))
     if len(listed) > most:
         raise InputError(f"{name} may have at most {most:,} values. Give fewer.")

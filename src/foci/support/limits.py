@@ -19,10 +19,11 @@ SETTINGS = {
     "workers": 1_024,
 }
 WHOLE_NUMBER = 2**62  # any other setting: the size of the data bounds its cost
-VALUES = 10_000  # in a list or table of one setting
+VALUES = 1_000  # in a list or table of one setting
+LONGER_LISTS = {"sizes": 1_000_000}
 DEPTH = 64  # lists and tables inside each other
 GRID_SIDE = 1_024
-RECTANGLES = 2_000_000_000  # that a search without pruning goes through for one period
+RECTANGLES = 2_000_000_000  # on a grid, unless it is tiled
 
 CELLS = 500_000_000  # periods x locations x streams, at 8 bytes each
 LOCATIONS = 1_000_000
