@@ -3,6 +3,7 @@
 import pandas as pd
 
 from foci.data.account import Account
+from foci.data.nearness import Nearest
 from foci.data.periods import Periods
 from foci.scans.view import Claim, ClusterView, View
 from foci.support.text import listing, plural
@@ -93,6 +94,8 @@ def _outline(view: View, cluster: ClusterView) -> dict[str, str]:
     radius, elongation = cluster.details.get("radius"), cluster.details.get("elongation") or 1
     if not radius:
         return {}
+    if not isinstance(view.places.nearness, Nearest):
+        return {"Centre": cluster.details["centre"]}
     around = f"{' km' * view.places.geographic} around {cluster.details['centre']}"
     if elongation > 1:
         return {

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from foci.data.nearness import Nearest
 from foci.report import context, verdict
 from foci.report.page.cells import MOST_MEMBERS, Table, as_label, as_text
 from foci.scans.result import json_value
@@ -81,6 +82,8 @@ def _detail(view: View, key: str, value: Any) -> tuple[str, str]:
     match key:
         case "event":
             return "Likeliest type", value
+        case "radius" if not isinstance(view.places.nearness, Nearest):
+            return "Farthest from the centre", as_text(value)
         case "radius" if view.places.geographic:
             return "Radius", f"{as_text(value)} km"
         case "risks":

@@ -24,7 +24,6 @@ function addMoving(atlas) {
   /* Bring what is under the pixel `from` to the pixel `to`, and zoom by `factor`. */
   function move(from, to, factor) {
     const held = atlas.toGrid(from), zoom = Math.min(atlas.zoom * factor, 2);
-    atlas.pointed = null;
     atlas.moveTo(held.map((value, axis) => value - (to[axis] - atlas.size[axis] / 2) / zoom), zoom);
     atlas.view = boxOf([atlas.toGrid([14, 28]), atlas.toGrid([atlas.size[0] - 14, atlas.size[1] - 28])]);
   }

@@ -1,12 +1,13 @@
 /* A map: shapes on a canvas, with its words as elements above it. There are no tiles. */
 
 const INK = "#1b2430", MUTED = "#566270", RULE = "#b4bcc6", LAND = "#e6e9e2", POINTED = "#1a73e8";
+const CROWD = 5000; // beyond so many in view, a plain dot is only a speck
 
 class Atlas {
   /* `view` is the box to show, and `tallest` the most pixels that the map may be high. */
   constructor(container, terrain, view, tallest) {
-    Object.assign(this, { container, terrain, view, marks: [], pointed: null });
-    this.canvas = container.appendChild(element("canvas"));
+    Object.assign(this, { container, terrain, view, marks: [] });
+    [this.canvas, this.halo] = ["", "halo"].map((kind) => container.appendChild(element("canvas", "", kind)));
     this.words = container.appendChild(element("div", "", "words-above"));
     this.tooltip = Object.assign(container.appendChild(element("div", "", "tooltip")), { hidden: true });
     this.resize = (width) => {
@@ -19,7 +20,7 @@ class Atlas {
 
   /* colourOf(place) is its fill. A mark has members, an outline, and perhaps a badge to click. */
   show(colourOf, marks) {
-    Object.assign(this, { colourOf, marks, pointed: null });
+    Object.assign(this, { colourOf, marks });
     if (this.size) this.draw();
     else keepDrawn(this.container, (width) => (this.size && matchMedia("print").matches) || this.resize(width));
   }
@@ -67,27 +68,32 @@ class Atlas {
     return nearest ?? [...shapes].find(holds)?.[0] ?? null;
   }
 
-  draw() {
-    const { canvas, terrain, zoom, size } = this, fine = Math.max(devicePixelRatio, 2);
+  /* Clear a canvas, and give a function that paints a path of the grid on it. Widths are in pixels. */
+  painter(canvas) {
+    const { zoom, size } = this, fine = Math.max(devicePixelRatio, 2);
     [canvas.width, canvas.height] = size.map((length) => length * fine);
-    const seen = boxOf([this.toGrid([-10, -10]), this.toGrid(size.map((length) => length + 10))]);
-    this.visible = terrain.landmarks.filter((place) => overlap(terrain.boxes[place], seen));
-    this.radius = Math.max(1.6, Math.min(9, Math.sqrt(size[0] * size[1] / (this.visible.length || 1)) / 7));
     const pen = canvas.getContext("2d"), [left, top] = this.toPixel([0, 0]);
     pen.setTransform(fine * zoom, 0, 0, fine * zoom, fine * left, fine * top);
     pen.lineJoin = "round";
-    const paint = (path, fill, stroke, width, dashes = []) => {
+    return (path, fill, stroke, width, dashes = []) => {
       Object.assign(pen, { fillStyle: fill, strokeStyle: stroke, lineWidth: width / zoom });
       pen.setLineDash(dashes.map((length) => length / zoom));
       if (fill) pen.fill(path);
       if (stroke) pen.stroke(path);
     };
+  }
+
+  draw() {
+    const { terrain, size } = this, paint = this.painter(this.canvas);
+    const seen = boxOf([this.toGrid([-10, -10]), this.toGrid(size.map((length) => length + 10))]);
+    this.visible = terrain.landmarks.filter((place) => overlap(terrain.boxes[place], seen));
+    this.radius = Math.max(1.6, Math.min(9, Math.sqrt(size[0] * size[1] / (this.visible.length || 1)) / 7));
     if (terrain.land) paint(terrain.land, LAND);
     this.drawPlaces(paint);
     this.drawMarks(paint);
     this.words.replaceChildren();
     writeWords(this);
-    this.tooltip.hidden ||= this.pointed === null;
+    this.point(null);
   }
 
   pathOf(place, radius) {
@@ -101,10 +107,13 @@ class Atlas {
   drawPlaces(paint) {
     const { terrain, visible, colourOf } = this, width = visible.length < 500 ? 0.9 : 0.35;
     const layer = (place) => (terrain.isDot(place) ? 1 + (colourOf(place) !== colourOf(null)) : 0);
-    for (const place of [...visible].sort((a, b) => layer(a) - layer(b))) {
-      const edge = terrain.isDot(place) ? (visible.length < 300 ? MUTED : "#8792a0") : RULE;
-      paint(this.pathOf(place, Math.max(1.4, this.radius * (layer(place) > 1 ? 1 : 0.6))), colourOf(place), edge, width);
+    const edge = visible.length < 300 ? MUTED : "#8792a0";
+    for (const place of visible.filter((place) => layer(place) === 0)) paint(this.pathOf(place), colourOf(place), RULE, width);
+    for (const place of visible.filter((place) => layer(place) === 1)) {
+      if (visible.length > CROWD) paint(this.pathOf(place, 0.7), RULE);
+      else paint(this.pathOf(place, Math.max(1.4, 0.6 * this.radius)), colourOf(place), edge, width);
     }
+    for (const place of visible.filter((place) => layer(place) === 2)) paint(this.pathOf(place, this.radius), colourOf(place), edge, width);
     for (const { box } of terrain.insets) {
       const frame = new Path2D();
       frame.rect(box[0], box[1], box[2] - box[0], box[3] - box[1]);
@@ -123,16 +132,14 @@ class Atlas {
         paint(this.pathOf(place, 1.4 * this.radius), null, colour, Math.min(width, this.radius / (bold ? 3 : 7)));
       }
     }
-    if (this.pointed !== null) paint(this.pathOf(this.pointed, this.radius + 1), null, POINTED, 2.5);
   }
 
   /* Mark one location and tell `lines` of it, beside a pixel; null for none. */
   point(place, lines, pixel) {
-    const changed = place !== this.pointed, { tooltip, size } = this;
-    this.pointed = place;
-    if (changed) this.draw();
-    tooltip.hidden = place === null;
+    const { tooltip, size } = this;
+    tooltip.hidden = this.halo.hidden = place === null;
     if (place === null) return;
+    this.painter(this.halo)(this.pathOf(place, this.radius + 1), null, POINTED, 2.5);
     const [x, y] = pixel ?? this.toPixel(this.terrain.points[place]);
     tooltip.replaceChildren(...lines.map((line) => element("div", line)));
     const { offsetWidth: width, offsetHeight: height } = tooltip;
