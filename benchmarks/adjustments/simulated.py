@@ -18,7 +18,7 @@ def _county(rng, days, last="2025-06-30"):
     return periods, locations, WEEKDAYS[periods.weekdays, None, None]
 
 
-def tests_done(seed, testing=1, positivity=1):
+def laboratory(seed, testing=1, positivity=1):
     """About 100 tests a day in each place, 5% positive. One place changes for the last 3 days."""
     rng = np.random.default_rng([seed, 1])
     periods, locations, weekday = _county(rng, 150)
@@ -59,9 +59,9 @@ def suppressed(seed, rise=1):
 
 # Title -> the county of a seed, the layer that explains it, and whether it has an outbreak.
 SCENES = {
-    "A place triples its testing": (lambda seed: tests_done(seed, testing=3), "denominator", False),
+    "A place triples its testing": (lambda seed: laboratory(seed, testing=3), "denominator", False),
     "A place triples its positivity": (
-        lambda seed: tests_done(seed, positivity=3),
+        lambda seed: laboratory(seed, positivity=3),
         "denominator",
         True,
     ),
