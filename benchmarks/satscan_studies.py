@@ -100,6 +100,11 @@ class Study:
     def _places(self) -> None:
         self.geographic, self.form = self.chance(0.3), self.pick(*["points"] * 5, "network", "list")
         self.points = self.rng.random((len(self.ids), 2)).round(5) * 100
+        if not self.geographic and self.chance(0.2):  # a lattice, where distances tie
+            cells = self.rng.permutation(36)[: len(self.ids)]
+            self.points = np.c_[cells // 6, cells % 6] * 16.0
+        if self.form == "points" and self.chance(0.12):
+            self.points[1] = self.points[2] = self.points[0]
         written = self.points / 100 + (40, -75) if self.geographic else self.points
         rows = (
             [key, f"{a:.5f}", f"{b:.5f}"] for key, (a, b) in zip(self.ids, written, strict=True)

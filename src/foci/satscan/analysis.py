@@ -91,6 +91,8 @@ def run_plan(plan: Plan, **how: Any) -> PlannedResult:
 def _reported(plan: Plan, cluster: Cluster) -> Cluster:
     """The cluster with SaTScan's radius, the p-value that was asked for, and its recurrence."""
     details = dict(cluster.details)
+    if plan.geography.listed:
+        details["radius"] = None
     if details.get("radius"):
         details["radius"] = satscan_distance(details["radius"], plan.geography.on_globe)
     p_value, gumbel = cluster.p_value, details.get("gumbel_p_value")

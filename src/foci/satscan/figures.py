@@ -3,10 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
-
-import numpy as np
 
 from foci.data.periods import Time
 from foci.satscan.analysis import SEQUENTIAL, STANDARD, PlannedResult
@@ -15,7 +12,9 @@ from foci.scans.findings import Cluster
 from foci.scans.frequentist.circles.scanner import CircleScanner
 from foci.scans.frequentist.scanner import TestedFindings
 from foci.scans.frequentist.scores import relative_risk
-from foci.support.arrays import Integers
+from foci.support.arrays import Floats, Integers
+
+Positions = Integers | Sequence[int]
 
 LEAST_P_VALUE = 1e-17
 LEAST_REPLICATES = 99  # for a p-value
@@ -49,8 +48,10 @@ class Figures:
         assert isinstance(scanner, CircleScanner)
         assert isinstance(findings, TestedFindings)
         self.plan, self.data, self.exact = result._plan, result.data, exact
-        self.scanner, self.findings, self.clusters = scanner, findings, findings.clusters
+        self.findings, self.clusters = findings, findings.clusters
+        self.maxima: list[float] = [] if findings.maxima is None else findings.maxima.tolist()
         self.study = scanner.study(len(self.data.periods) - 1)
+        self._totals: Floats = self.study.filled[0].sum(axis=1)
         plan, method = self.plan, self.plan.method
         self.stratified = method.time_adjustment == "stratified"
         self.elliptic = method.ellipses is not None
@@ -66,29 +67,22 @@ class Figures:
             and method.rates == "high"
         )
 
-    @cached_property
-    def maxima(self) -> list[float]:
-        return [] if self.findings.maxima is None else list(self.findings.maxima)
-
-    def cases(
-        self, span: slice, members: Integers | Sequence[int], streams: Integers | Sequence[int]
-    ) -> Cases:
+    def cases(self, span: slice, members: Positions, streams: Positions) -> Cases:
         """With a stratified adjustment for time, the risk is against the rest of the `span`."""
-        cells = np.ix_(range(len(self.data.periods))[span], members, streams)
-        observed, expected = (float(layer[cells].sum()) for layer in self.study.filled)
+
+        def inside(layer: Floats) -> float:
+            return float(layer[span, members][..., streams].sum())
+
+        observed, expected = map(inside, self.study.filled)
         total = self._totals[span if self.stratified else slice(None), streams].sum()
         risk = relative_risk(self.study.formula, observed, expected, total)
         population, populations = None, self.plan.inputs.populations
         if self.data.controls is not None:
-            population = float((self.data.values[cells] + self.data.controls[cells]).sum())
+            population = inside(self.data.values) + inside(self.data.controls)
         elif populations is not None:
             population = float(populations[members, streams[0]].sum())
         ratio = observed / expected if expected else None
         return Cases(observed, expected, ratio, risk if math.isfinite(risk) else None, population)
-
-    @cached_property
-    def _totals(self) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
-        return np.asarray(self.study.filled[0].sum(axis=1))
 
     def significance(self, cluster: Cluster) -> Significance:
         if cluster.p_value is None or (self.exact and len(self.maxima) < LEAST_REPLICATES):

@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from foci.data.locations import EARTH_RADIUS, Locations
-from foci.data.nearness import Listed, Network
+from foci.data.nearness import Listed, Nearness, Network
 from foci.reading.places.places import from_table
 from foci.reading.satscan.ragged import read_neighbours, read_network
 from foci.reading.satscan.text import open_geo
 from foci.satscan.parameters import Parameters
 from foci.satscan.paths import source_of
 from foci.support.errors import InputError
-from foci.support.text import listing
 
 SATSCAN_RADIUS = 6367.0  # km
 ALL = "All"  # the one location of a purely temporal analysis
@@ -31,6 +30,10 @@ class Geography(NamedTuple):
     @property
     def linked(self) -> bool:
         return isinstance(self.locations.nearness, Network)
+
+    @property
+    def listed(self) -> bool:
+        return isinstance(self.locations.nearness, Listed)
 
     @property
     def on_globe(self) -> bool:
@@ -52,11 +55,10 @@ def read_geography(parameters: Parameters, temporal: bool) -> Geography:
     if temporal:
         if parameters.flag("UseAdjustmentsByRRFile") and parameters.text("CoordinatesFile"):
             return Geography(_coordinates(parameters), located=False)
-        return Geography(_in_a_row([ALL]), located=False, pooled=True)
+        return Geography(Locations([ALL], [(0, 0)]), located=False, pooled=True)
     if parameters.flag("UseNeighborsFile"):
         lists = read_neighbours(source_of(parameters, "NeighborsFilename"))
-        locations = _in_a_row(key for ids in lists for key in ids)
-        return Geography(locations.replace(nearness=Listed(lists)), located=False)
+        return _unmapped(parameters, (key for ids in lists for key in ids), Listed(lists))
     if parameters.flag("UseLocationsNetworkFile"):
         return _network(parameters)
     return Geography(_coordinates(parameters), located=True)
@@ -68,10 +70,12 @@ def _coordinates(parameters: Parameters) -> Locations:
     return from_table(table, 0, {}, ".").locations()
 
 
-def _in_a_row(ids: Iterable[str]) -> Locations:
-    """Locations whose coordinates stand for nothing."""
+def _unmapped(parameters: Parameters, ids: Iterable[str], nearness: Nearness) -> Geography:
+    if not parameters.batch:
+        parameters.note("no-map", "Not every location has coordinates, so maps show them in a row.")
     ordered = sorted(set(ids))
-    return Locations(ordered, [(at, 0) for at in range(len(ordered))])
+    row = [(at, 0) for at in range(len(ordered))]
+    return Geography(Locations(ordered, row, nearness=nearness), located=False)
 
 
 def _network(parameters: Parameters) -> Geography:
@@ -101,10 +105,7 @@ def _network(parameters: Parameters) -> Geography:
     if points and nodes <= position.keys():
         kept = points.subset(sorted(position[key] for key in nodes))
         return Geography(kept.replace(nearness=network), located=wanted)
-    if points:
-        template = "The network's {ids} have no coordinates, so the results have no true map."
-        parameters.note("no-map", template, ids=listing(sorted(nodes - position.keys())))
-    return Geography(_in_a_row(nodes).replace(nearness=network), located=False)
+    return _unmapped(parameters, nodes, network)
 
 
 def _draws_maps(parameters: Parameters) -> bool:

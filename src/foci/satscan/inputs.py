@@ -60,7 +60,7 @@ def read_inputs(
         template = "Only {kept} of the {named} data sets have cases; the others were left out."
         parameters.note("empty-data-set", template, kept=len(sets), named=len(numbers))
     people = [each.locations.population for each in sets.values() if each.exposure is not None]
-    populations = np.stack(np.array(people), axis=1) if people else None
+    populations = np.array(people).T if people else None
     return Inputs(_side_by_side(list(sets.values())), list(sets), len(numbers), populations)
 
 

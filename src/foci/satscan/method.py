@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from foci.data.counts import Counts
-from foci.data.nearness import Listed
 from foci.reading.cells import ids
 from foci.reading.satscan.periods import UNDATED
 from foci.reading.satscan.ragged import read_known_risks
@@ -135,7 +134,7 @@ def _sizes(parameters: Parameters, geography: Geography) -> Settings:
         percent = parameters.number(f"MaxSpatialSizeInPopulationAtRisk{suffix}", 50, 1e-9, percent)
         settings[f"{name}_share"] = percent / 100
         if parameters.flag(switch := f"UseDistanceFromCenterOption{suffix}"):
-            if isinstance(geography.locations.nearness, Listed):
+            if geography.listed:
                 raise parameters.error(switch, "does not go with a neighbours file. Set it to n.")
             key = f"MaxSpatialSizeInDistanceFromCenter{suffix}"
             distance = parameters.number(key, 1, most=distance)
@@ -144,12 +143,10 @@ def _sizes(parameters: Parameters, geography: Geography) -> Settings:
 
 
 def _ellipses(parameters: Parameters, geography: Geography) -> Settings:
-    key, locations = "SpatialWindowShapeType", geography.locations
-    if _named(parameters, key, ("circles", "ellipses")) == "circles":
+    key = "SpatialWindowShapeType"
+    if _named(parameters, key, ("circles", "ellipses")) == "circles" or geography.listed:
         return {}
-    if isinstance(locations.nearness, Listed):
-        return {}
-    if locations.geographic or geography.linked:
+    if geography.locations.geographic or geography.linked:
         raise parameters.error(key, "needs Cartesian coordinates and no network. Set it to 0.")
     shapes = parameters.numbers("EllipseShapes", "1.5,2,3,4,5", least=1)
     angles = parameters.numbers("EllipseAngles", "4,6,9,12,15", least=1)

@@ -23,7 +23,7 @@ def shape_files(figures: Figures, kind: str) -> dict[str, bytes]:
     points = figures.data.locations.coordinates
     if kind == "col":
         rings = (
-            _circle(*points[cluster.locations[0]], figures.radius(cluster))
+            _circle(*figures.point(cluster.locations[0]), figures.radius(cluster))
             for _, cluster in listed(figures)
         )
         shapes, form = list(map(shapely.Polygon, rings)), "Polygon"
@@ -36,7 +36,7 @@ def shape_files(figures: Figures, kind: str) -> dict[str, bytes]:
         return {suffix: path.with_suffix(f".{suffix}").read_bytes() for suffix in ("shp", "shx")}
 
 
-def _circle(longitude: float, latitude: float, radius: float) -> Any:
+def _circle(latitude: float, longitude: float, radius: float) -> Any:
     """(361, 2) points, which run on past the 180th meridian so that the circle stays whole."""
     import pyproj
 

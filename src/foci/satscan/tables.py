@@ -93,9 +93,9 @@ def risk_table(figures: Figures) -> Table:
     inputs, span = figures.plan.inputs, slice(None)
     if figures.clusters and not figures.has_risks:
         span = periods_of(figures.clusters[0])
+    names = ("LOC_ID", "DATASET", *_COUNTS)
     rows: list[Row] = [
-        {"LOC_ID": key, "DATASET": number}
-        | dict(zip(_COUNTS, figures.cases(span, [position], [stream]), strict=True))
+        dict(zip(names, (key, number, *figures.cases(span, [position], [stream])), strict=True))
         for stream, number in enumerate(inputs.numbers)
         for position, key in enumerate(figures.data.locations.ids)
     ]
