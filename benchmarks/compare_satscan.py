@@ -29,7 +29,8 @@ _UNLIKELY = 1e-5
 
 def read_table(report: Path, kind: str) -> tuple[list[str], Rows]:
     path = report.with_suffix(f".{kind}.txt")
-    header, *rows = map(str.split, path.read_text().splitlines()) if path.exists() else [[]]
+    text = path.read_text().replace(" et al", "_et_al") if path.exists() else "\n"
+    header, *rows = map(str.split, text.splitlines())
     return header, [dict(zip(header, row, strict=True)) for row in rows]
 
 
@@ -40,6 +41,8 @@ def differences(
     shared = min(len(read_table(report, "col")[1]) for report in (ours, theirs))
     for kind in kinds.split():
         (own_columns, own), (columns, wanted) = (read_table(path, kind) for path in (ours, theirs))
+        if kind == "llr" and not shared:  # SaTScan draws no replicates if it has no cluster
+            continue
         if own_columns != columns:
             yield f"{kind}: the columns are {own_columns}, not {columns}"
         elif kind == "llr":
