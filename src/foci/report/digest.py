@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from foci.report import context, signal_words, verdict
 from foci.report.page.signal_text import SignalText, signal_text
 from foci.scans.view import Story, View
-from foci.support.text import listing, plural
+from foci.support.text import once_each, plural
 
 _ORDER = ("new", "ongoing", "ended")
 
@@ -57,7 +57,8 @@ def digest(
     ]
     signals.sort(key=lambda item: (_ORDER.index(item.text.kind), -_strength(item)))
     faults = [(watch.analysis, fault) for _, watch in watched for fault in watch.faults]
-    problems = _named([*(failures or {}).items(), *faults, *(unsaved or {}).items()], len(views))
+    troubles = [*(failures or {}).items(), *faults, *(unsaved or {}).items()]
+    problems = once_each(troubles, len(views) + len(failures or ()))
     warnings = [
         (watch.analysis, warning)
         for view, watch in watched
@@ -71,7 +72,7 @@ def digest(
         date=dates.most_common(1)[0][0] if dates else "",
         signals=signals,
         problems=problems,
-        warnings=_named(warnings, len(views)),
+        warnings=once_each(warnings, len(views)),
         masking=verdict.masking(views[0]) if views else "",
     )
 
@@ -79,17 +80,6 @@ def digest(
 def _strength(item: Item) -> float:
     """Scores of different analyses do not compare, but how rare they are does."""
     return float(item.story.row["recurrence"])
-
-
-def _named(texts: Sequence[tuple[str, str]], analyses: int) -> list[str]:
-    """Each text once, after the analyses that it is about, unless it is about them all."""
-    about: dict[str, list[str]] = {}
-    for name, text in texts:
-        about.setdefault(text, []).append(name)
-    return [
-        f"{listing(names)}: {text}" if any(names) and not len(names) == analyses > 1 else text
-        for text, names in about.items()
-    ]
 
 
 def _headline(signals: Sequence[Item], problems: bool) -> str:

@@ -24,6 +24,17 @@ def listing(items: Iterable[object], most: int = 5, last: str = "and") -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}"
 
 
+def once_each(messages: Iterable[tuple[str, str]], analyses: int) -> list[str]:
+    """Pairs (analysis, message) as each message after the analyses that it concerns, unless all."""
+    about: dict[str, list[str]] = {}
+    for name, message in messages:
+        about.setdefault(message, []).append(name)
+    return [
+        f"{listing(names)}: {message}" if any(names) and len(names) < analyses else message
+        for message, names in about.items()
+    ]
+
+
 def printable(text: object) -> str:
     """`text` with its control characters spelled out, so that it cannot steer a terminal."""
     return _CONTROL.sub(lambda match: ascii(match.group())[1:-1], str(text))
