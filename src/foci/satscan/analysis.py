@@ -1,8 +1,12 @@
 """Running a parameter file, and reporting its clusters by SaTScan's rules."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import numpy as np
+
+from foci.data.counts import Counts
 from foci.satscan.geography import Geography, read_geography, satscan_distance
 from foci.satscan.inputs import Inputs, read_inputs
 from foci.satscan.method import TEMPORAL, circles_of, model_of
@@ -64,9 +68,29 @@ def make_plan(parameters: Parameters) -> Plan:
     geography = read_geography(parameters, analysis in TEMPORAL)
     inputs = read_inputs(parameters, periods, geography, score)
     method = circles_of(parameters, inputs.data, geography)
+    if method.time_adjustment == "log-quadratic":
+        inputs = inputs._replace(data=_with_late_trend(inputs.data, method))
+        method = replace(method, time_adjustment="none")
     if p_values == SEQUENTIAL:
         parameters.note("no-early-stop", "foci runs every replicate, and never stops early.")
     return Plan(parameters, analysis, geography, inputs, method, p_values, days)
+
+
+def _with_late_trend(data: Counts, method: Circles) -> Counts:
+    """`data` with the quadratic trend in its exposure. SaTScan applies it one period late."""
+    small = replace(method, space_adjustment="none", max_size=1, ellipses=None)
+    fitted, flat = (
+        each.bind(data).study(len(data.periods) - 1).filled[1].sum(axis=1)
+        for each in (small, replace(small, time_adjustment="none"))
+    )
+    times, factors = np.arange(len(flat)), np.ones(flat.shape)
+    for stream, known in enumerate(fitted.T > 0):
+        if known.sum() > 2:
+            logs = np.log(fitted[known, stream] / flat[known, stream])
+            late = np.polynomial.Polynomial.fit(times[known], logs, 2)(times - 1)
+            factors[:, stream] = np.exp(late - late.max())
+    assert data.exposure is not None
+    return replace(data, exposure=data.exposure * factors[:, None])
 
 
 def run_parameters(source: PathLike, **how: Any) -> PlannedResult:
@@ -78,7 +102,7 @@ def run_plan(plan: Plan, **how: Any) -> PlannedResult:
     result = scan(plan.inputs.data, plan.method, calibrate=False, **how)
     clusters = [
         _reported(plan, cluster)
-        for rank, cluster in enumerate(result._findings.clusters)
+        for rank, cluster in enumerate(_one_for_each_site(plan, result._findings.clusters))
         if not rank or (cluster.score >= LEAST_SCORE and cluster.p_value != 1)
     ][: None if plan.method.replicates else _MOST_UNTESTED]
     p_value = clusters[0].p_value if clusters else result.p_value
@@ -86,6 +110,16 @@ def run_plan(plan: Plan, **how: Any) -> PlannedResult:
     parts["warnings"] = [*plan.parameters.notes, *plan.parameters.doubts, *result.warnings]
     parts["_findings"] = replace(result._findings, clusters=clusters, p_value=p_value)
     return PlannedResult(**parts, _plan=plan)
+
+
+def _one_for_each_site(plan: Plan, clusters: Sequence[Cluster]) -> list[Cluster]:
+    """Without the repeats of a cluster that are centred on other ids at the same point."""
+    sites = plan.geography.sites()
+    firsts: dict[tuple[int, ...], Cluster] = {}
+    for cluster in clusters:
+        centre, members = sites[cluster.locations[0]], np.sort(cluster.locations)
+        firsts.setdefault((centre, cluster.start, cluster.end, *members), cluster)
+    return list(clusters if plan.geography.listed else firsts.values())
 
 
 def _reported(plan: Plan, cluster: Cluster) -> Cluster:

@@ -5,9 +5,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from foci.data.periods import Time
+from foci.reading.satscan.text import DAY
 from foci.satscan.analysis import SEQUENTIAL, STANDARD, PlannedResult
 from foci.satscan.geography import ALL, satscan_distance
+from foci.satscan.timing import precision_of
 from foci.scans.findings import Cluster
 from foci.scans.frequentist.circles.scanner import CircleScanner
 from foci.scans.frequentist.scanner import TestedFindings
@@ -40,7 +44,8 @@ class Figures:
     """A result as SaTScan would report it.
 
     Unless `exact`, it also has what SaTScan leaves out: Gumbel p-values that the file does not ask
-    for, p-values from few replicates, and counts summed over several data sets.
+    for, p-values from few replicates, counts summed over several data sets, and each of the ids
+    at one point.
     """
 
     def __init__(self, result: PlannedResult, exact: bool = True) -> None:
@@ -52,9 +57,11 @@ class Figures:
         self.maxima: list[float] = [] if findings.maxima is None else findings.maxima.tolist()
         self.study = scanner.study(len(self.data.periods) - 1)
         self._totals: Floats = self.study.filled[0].sum(axis=1)
+        self.everywhere = np.arange(len(self.data.locations))
+        self._sites = self.plan.geography.sites() if exact else self.everywhere
         plan, method = self.plan, self.plan.method
         self.stratified = method.time_adjustment == "stratified"
-        self.elliptic = method.ellipses is not None
+        self.elliptic = plan.parameters.text("SpatialWindowShapeType") == "1"
         self.is_ratio = method.score != "permutation" and not self.stratified
         self.has_risks = method.score != "permutation"
         self.has_population = method.score == "bernoulli" or (
@@ -92,7 +99,18 @@ class Figures:
         return Significance(p_value, recurrence, gumbel and max(gumbel, LEAST_P_VALUE))
 
     def centre(self, cluster: Cluster) -> str:
-        return ALL if self.plan.temporal else self.data.locations.ids[cluster.locations[0]]
+        site = self._sites[cluster.locations[0]]
+        return ALL if self.plan.temporal else self.data.locations.ids[site]
+
+    def merged(self, members: Integers) -> dict[int, list[int]]:
+        """The members at each point, under the one that stands for them."""
+        groups: dict[int, list[int]] = {}
+        for member in members.tolist():
+            groups.setdefault(int(self._sites[member]), []).append(member)
+        return {site: sorted(group) for site, group in groups.items()}
+
+    def size(self, cluster: Cluster) -> int:
+        return 1 if self.plan.temporal else len(self.merged(cluster.locations))
 
     def point(self, position: int) -> tuple[float, float]:
         """Latitude and longitude, or x and y."""
@@ -104,8 +122,8 @@ class Figures:
 
     def ellipse(self, cluster: Cluster) -> tuple[float, float, float, float]:
         """The semi-minor and the semi-major axis, the angle in degrees, and the elongation."""
-        minor, elongation = self.radius(cluster), cluster.details["elongation"]
-        return minor, minor * elongation, cluster.details["angle"], elongation
+        minor, elongation = self.radius(cluster), cluster.details.get("elongation", 1.0)
+        return minor, minor * elongation, cluster.details.get("angle", 0.0), elongation
 
     def span(self, cluster: Cluster) -> float:
         """The longest distance between two members."""
@@ -113,16 +131,21 @@ class Figures:
         longest = max(float(locations.distances(member, members).max()) for member in members)
         return satscan_distance(longest, locations.geographic)
 
-    def dates(self, first: int, last: int) -> tuple[str, str]:
-        return _date(self.data.periods.start(first)), _date(self.data.periods.end(last))
+    def dates(self, cluster: Cluster | None = None) -> tuple[str, str]:
+        """Of the study period, or of a cluster. A purely temporal one is as exact as the cases."""
+        periods = self.data.periods
+        first, last = (cluster.start, cluster.end) if cluster else (0, -1)
+        parts = precision_of(self.plan.parameters) if cluster and self.plan.temporal else DAY
+        return _date(periods.start(first), parts), _date(periods.end(last), parts)
 
 
 def periods_of(cluster: Cluster) -> slice:
     return slice(cluster.start, cluster.end + 1)
 
 
-def _date(time: Time) -> str:
-    return f"{time.year}/{time.month}/{time.day}" if isinstance(time, dt.date) else str(time)
+def _date(time: Time, parts: int) -> str:
+    numbers = (time.year, time.month, time.day)[:parts] if isinstance(time, dt.date) else [time]
+    return "/".join(map(str, numbers))
 
 
 def written(value: float, digits: int = 2) -> str:

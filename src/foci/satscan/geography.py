@@ -14,6 +14,7 @@ from foci.reading.satscan.ragged import read_neighbours, read_network
 from foci.reading.satscan.text import open_geo
 from foci.satscan.parameters import Parameters
 from foci.satscan.paths import source_of
+from foci.support.arrays import Integers
 from foci.support.errors import InputError
 
 SATSCAN_RADIUS = 6367.0  # km
@@ -39,6 +40,14 @@ class Geography(NamedTuple):
     def on_globe(self) -> bool:
         """Whether foci's radii are arcs along the Earth."""
         return self.locations.geographic and not self.linked
+
+    def sites(self) -> Integers:
+        """(N,) for each location, the first one at its point. SaTScan merges them under that id."""
+        if self.linked:
+            return np.arange(len(self.locations))
+        points = self.locations.coordinates
+        _, first, site = np.unique(points, axis=0, return_index=True, return_inverse=True)
+        return first[site.ravel()]
 
     def radius(self, limit: float) -> float:
         """SaTScan limits the chord through its own Earth; foci the arc along the mean one."""

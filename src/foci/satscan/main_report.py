@@ -46,6 +46,7 @@ def main_report(figures: Figures, warnings: Sequence[str]) -> str:
             lines += _labelled(label, text, 22 + wider, margin) if text else [margin + label]
     settings = figures.plan.parameters.values
     sections = {
+        "LOCATIONS AT ONE POINT, UNDER THEIR ID IN THE TABLES": list(_merged(figures)),
         "CRITICAL VALUES": list(_critical_values(figures)),
         "Gini Indexes": list(_gini(figures)),
         "WARNINGS": [line for text in warnings for line in textwrap.wrap(text, _WIDTH)],
@@ -77,11 +78,14 @@ def _heading(figures: Figures) -> list[str]:
     plan, method, bar = figures.plan, figures.plan.method, ("_" * 29).center(_WIDTH).rstrip()
     name = "foci {}, in the layout of SaTScan v{}.{}".format(version("foci"), *keys.NEWEST)
     title = plan.parameters.text("ResultsTitle")
+    in_time = plan.parameters.text("TimeTrendAdjustmentType", "0") != "0"
     remarks = {
         f"with {plan.inputs.named} data sets": plan.inputs.named > 1,
         "with purely spatial clusters too": method.include_spatial,
-        f"adjusted for time ({method.time_adjustment})": method.time_adjustment != "none",
-        f"adjusted for space ({method.space_adjustment})": method.space_adjustment != "none",
+        "adjusted for time": in_time
+        and plan.analysis != "spatial"
+        and method.score != "permutation",
+        "adjusted for space": method.space_adjustment != "none",
         "adjusted for the day of the week": method.adjust_weekday,
         "adjusted for known risks": bool(method.known_risks),
     }
@@ -95,12 +99,12 @@ def _heading(figures: Figures) -> list[str]:
 
 def _summary(figures: Figures) -> Pairs:
     data, streams = figures.data, range(len(figures.data.streams))
-    totals = [figures.cases(slice(None), range(len(data.locations)), [at]) for at in streams]
+    totals = [figures.cases(slice(None), figures.everywhere, [at]) for at in streams]
     each = " per data set" * (len(totals) > 1)
     people = ", ".join(f"{total.population or 0:.0f}" for total in totals)
-    yield "Study period", " to ".join(figures.dates(0, -1))
+    yield "Study period", " to ".join(figures.dates())
     if not figures.plan.temporal:
-        yield "Number of locations", str(len(data.locations))
+        yield "Number of locations", str(len(figures.merged(figures.everywhere)))
     if data.controls is not None:
         yield "Total population" + each, people
     elif totals[0].population is not None:
@@ -114,15 +118,15 @@ def _summary(figures: Figures) -> Pairs:
 
 
 def _annual_rate(figures: Figures, stream: int) -> float:
-    periods, everywhere = figures.data.periods, range(len(figures.data.locations))
-    total = figures.cases(slice(None), everywhere, [stream])
+    periods, total = figures.data.periods, figures.cases(slice(None), figures.everywhere, [stream])
     years = (int((periods.ends[-1] - periods.starts[0]).astype(int)) + 1) / 365.2425
     return 100_000 * total.observed / (total.population or math.inf) / years
 
 
 def _cluster(figures: Figures, cluster: Cluster) -> Pairs:
     plan, gini = figures.plan, figures.plan.method.gini != "none"
-    ids = (figures.data.locations.ids[member] for member in cluster.locations)
+    groups = figures.merged(cluster.locations).values()
+    ids = (figures.data.locations.ids[member] for group in groups for member in group)
     yield "Location IDs included", figures.centre(cluster) if plan.temporal else ", ".join(ids)
     if gini:
         own = set(cluster.locations.tolist())
@@ -137,7 +141,7 @@ def _cluster(figures: Figures, cluster: Cluster) -> Pairs:
     if gini:
         yield "Gini Cluster", "Yes" if cluster.details.get("gini") else "No"
     if plan.analysis != "spatial":
-        yield "Time frame", " to ".join(figures.dates(cluster.start, cluster.end))
+        yield "Time frame", " to ".join(figures.dates(cluster))
     if plan.inputs.named == 1:
         yield from _cases(figures, cluster, 0)
     yield from _scores(figures, cluster)
@@ -215,6 +219,13 @@ def _recurrence(days: float, dated: bool) -> str:
     thousands = min(int(math.log10(value)) // 3, len(_LARGE) - 1) if value >= 10_000 else 0
     number = f"{value / 1000**thousands:.1f}".removesuffix(".0")
     return f"{number}{_LARGE[thousands]} {unit}s"
+
+
+def _merged(figures: Figures) -> Iterator[str]:
+    ids = figures.data.locations.ids
+    for site, (_, *others) in figures.merged(figures.everywhere).items():
+        if others:
+            yield f"{ids[site]} : {', '.join(ids[other] for other in others)}"
 
 
 def _critical_values(figures: Figures) -> Iterator[str]:

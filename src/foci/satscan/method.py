@@ -186,6 +186,8 @@ def _adjustments(
             template = "The adjustments for time, space and known risks are for the Poisson model."
             parameters.note("adjustments-unused", f"{template} They were not made.")
         return {}
+    if in_time != "none" and data.exposure is None:
+        raise parameters.error("TimeTrendAdjustmentType", "needs a PopulationFile. Add one.")
     if in_time == "given trend":
         in_time = parameters.number("TimeTrendPercentage", 0, least=-99.999999)
     risks = _known_risks(parameters, data) if known else []

@@ -28,7 +28,7 @@ def shape_files(figures: Figures, kind: str) -> dict[str, bytes]:
         )
         shapes, form = list(map(shapely.Polygon, rings)), "Polygon"
     else:
-        members = [member for cluster in figures.clusters for member in cluster.locations]
+        members = [site for each in figures.clusters for site in figures.merged(each.locations)]
         shapes, form = list(shapely.points(points[members])), "Point"
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         path, encoded = Path(folder, "shapes.shp"), shapely.to_wkb(np.array(shapes, dtype=object))

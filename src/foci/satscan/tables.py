@@ -36,8 +36,8 @@ def listed(figures: Figures) -> list[tuple[int, Cluster]]:
 
 def _cluster_row(figures: Figures, rank: int, cluster: Cluster) -> Row:
     row = _shared(figures, rank, cluster)
-    row["LOC_ID"], row["NUMBER_LOC"] = figures.centre(cluster), len(cluster.locations)
-    row["START_DATE"], row["END_DATE"] = figures.dates(cluster.start, cluster.end)
+    row["LOC_ID"], row["NUMBER_LOC"] = figures.centre(cluster), figures.size(cluster)
+    row["START_DATE"], row["END_DATE"] = figures.dates(cluster)
     row["LLR"], row["TEST_STAT"] = cluster.details.get("log_ratio", cluster.score), cluster.score
     cases = figures.cases(periods_of(cluster), cluster.locations, cluster.streams)
     row.update(zip(_COUNTS, cases, strict=True))
@@ -60,10 +60,10 @@ def member_table(figures: Figures) -> Table:
     def rows(rank: int, cluster: Cluster) -> Iterator[Row]:
         shared, span = _shared(figures, rank, cluster), periods_of(cluster)
         whole = figures.cases(span, cluster.locations, cluster.streams)
-        for member in cluster.locations.tolist():
+        for member, merged in figures.merged(cluster.locations).items():
             values = (
                 *whole,
-                *figures.cases(span, [member], cluster.streams),
+                *figures.cases(span, merged, cluster.streams),
                 *figures.point(member),
             )
             own = dict(zip((*names[0], *names[1], *axes), values, strict=True))
@@ -93,18 +93,18 @@ def risk_table(figures: Figures) -> Table:
     inputs, span = figures.plan.inputs, slice(None)
     if figures.clusters and not figures.has_risks:
         span = periods_of(figures.clusters[0])
-    names = ("LOC_ID", "DATASET", *_COUNTS)
-    rows: list[Row] = [
-        dict(zip(names, (key, number, *figures.cases(span, [position], [stream])), strict=True))
-        for stream, number in enumerate(inputs.numbers)
-        for position, key in enumerate(figures.data.locations.ids)
-    ]
+    rows: list[Row] = []
+    for stream, number in enumerate(inputs.numbers):
+        for site, merged in figures.merged(figures.everywhere).items():
+            key = figures.data.locations.ids[site] + " et al" * (len(merged) > 1)
+            rows.append({"LOC_ID": key, "DATASET": number})
+            rows[-1].update(zip(_COUNTS, figures.cases(span, merged, [stream]), strict=True))
     counts = _COUNTS[: 3 + figures.has_risks]
     return Table(["LOC_ID", *["DATASET"] * (inputs.named > 1), *counts], rows)
 
 
 def replicate_table(figures: Figures) -> Table:
-    penalised = figures.elliptic and figures.plan.method.penalty > 0
+    penalised = figures.elliptic and figures.plan.parameters.text("NonCompactnessPenalty") != "0"
     name = "LLR" if figures.is_ratio and not penalised else "TST_STAT"
     return Table([name], [{name: score} for score in figures.maxima])
 

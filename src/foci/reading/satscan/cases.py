@@ -11,12 +11,11 @@ from foci.data.counts import Counts
 from foci.data.locations import Locations
 from foci.data.periods import Periods
 from foci.reading.cells import ids
-from foci.reading.cells.dates import Calendar
 from foci.reading.cells.numbers import read_amounts
-from foci.reading.cells.span import Span
-from foci.reading.risk.populations import Category, with_strata
+from foci.reading.counts.tally import REASONS, Amounts, Aside, Key, tally
+from foci.reading.risk.populations import Category, categorise
 from foci.reading.satscan import text
-from foci.reading.satscan.periods import PRECISIONS, STEPS, UNDATED, periods_around
+from foci.reading.satscan.periods import PRECISIONS, STEPS, UNDATED
 from foci.reading.satscan.records import Source
 from foci.reading.tables.table import Column
 from foci.support import limits
@@ -27,7 +26,7 @@ from foci.support.notices import Notice, Public, Tally
 from foci.support.text import listing
 
 _HEADERS = ["location", "count", "date"]
-_OUTSIDE = "outside the study period"
+_OUTSIDE, _UNPLACED = "outside the study period", "location without coordinates"
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,45 +80,50 @@ def tabulate(
     A line outside the periods or the locations is an error if strict, and else is set aside.
     """
     name, cases = records.location.table.name, records.cases
-    shape = (len(periods), len(locations), 1)
-    limits.check(
-        f"{name} makes {{}} cells", shape[0] * shape[1], limits.CELLS, "Use longer periods."
-    )
-    matched = ids.match(records.location.labels, locations.ids)
+    strata, categories = categorise(records.covariates, len(cases))
+    cells, fix = len(categories) * len(periods) * len(locations), "Use longer periods."
+    limits.check(f"{name} makes {{}} cells", cells, limits.CELLS, fix)
+    limits.check_memory("The counts", 8 * 3 * cells, fix)
+    places = ids.match(records.location.labels, locations.ids)
     if strict_places:
-        records.location.refuse(matched < 0, "has no coordinates. Add them, or remove the line.")
-    if (matched < 0).all():
+        records.location.refuse(places < 0, "has no coordinates. Add them, or remove the line.")
+    if (places < 0).all():
         raise ids.mismatch(
             name, records.location.labels, "the locations", locations.ids, some=False
         )
-    place = matched[records.location.codes]
-    period = _period_of(records, periods, strict_times)
-    cells = np.where((place < 0) | (period < 0), -1, period * len(locations) + place)
-    values = np.bincount(cells[cells >= 0], cases[cells >= 0], shape[0] * shape[1]).astype(float)
-    unknown = listing(records.location.labels[at] for at in np.flatnonzero(matched < 0).tolist())
+    rows, located = np.arange(len(cases)), np.where(places < 0, Aside.UNKNOWN_LOCATION, places)
+    keys = [
+        Key(rows, strata, len(categories)),
+        Key(rows, _period_of(records, periods, strict_times), len(periods)),
+        Key(records.location.codes, located, len(locations)),
+        Key.single(),
+    ]
+    done = tally(keys, {"values": Amounts(rows, cases)}, cumulative=False)
+    unknown = listing(records.location.labels[at] for at in np.flatnonzero(places < 0).tolist())
     account, warnings = Account(len(cases), int(cases.sum())), []
-    for reason, rows, which in (
-        ("location without coordinates", place < 0, f"with no coordinates, in {unknown}"),
-        (_OUTSIDE, (place >= 0) & (period < 0), f"outside {periods.start(0)} to {periods.end(-1)}"),
+    for aside, reason, which in (
+        (Aside.UNKNOWN_LOCATION, _UNPLACED, f"with no coordinates, in {unknown}"),
+        (Aside.OUTSIDE, _OUTSIDE, f"outside {periods.start(0)} to {periods.end(-1)}"),
     ):
-        if lost := int(cases[rows].sum()):
+        if lost := done.aside[REASONS[aside]]:
             account = account.setting_aside(reason, lost)
             told = {"file": Public(name), "cases": Tally(lost), "which": Public(which)}
             warnings.append(Notice("set-aside", "{file}: set aside {cases} {which}.", **told))
     data = Counts(
-        frozen(values.reshape(shape)),
+        frozen(done.layers["values"].sum(axis=0)),
         periods,
         locations,
         (Path(name).stem,),
+        strata=frozen(done.layers["values"]) if records.covariates else None,
         account=account,
         warnings=tuple(warnings),
         source={"Counts": f"{name}, a SaTScan file of {listing(records.location.table.headers)}"},
     )
-    return with_strata(data, cells, cases, records.covariates)
+    return data, categories
 
 
 def _period_of(records: Records, periods: Periods, strict: bool) -> Integers:
-    """Each line's period, or -1."""
+    """Each line's period, or `Aside.OUTSIDE`."""
     if records.date is None:
         return records.times
     starts, ends = periods.starts.astype(np.int64), periods.ends.astype(np.int64)
@@ -130,7 +134,7 @@ def _period_of(records: Records, periods: Periods, strict: bool) -> Integers:
             f"is outside the study period, {periods.start(0)} to {periods.end(-1)}. Correct it, or "
             "set StudyPeriodCheckType=1 to set such lines aside.",
         )
-    return np.where(outside, -1, np.searchsorted(ends, records.times))
+    return np.where(outside, Aside.OUTSIDE, np.searchsorted(ends, records.times))
 
 
 def with_controls(data: Counts, controls: Counts) -> Counts:
@@ -145,22 +149,3 @@ def with_controls(data: Counts, controls: Counts) -> Counts:
         for reason, number in controls.account.set_aside.items()
     ]
     return replace(data, controls=controls.values, warnings=(*data.warnings, *notes))
-
-
-def read_case_file(
-    cases: Records, locations: Locations, controls: PathLike | None, calendar: Calendar
-) -> tuple[Counts, list[Category]]:
-    """A case file with no parameter file: its own dates set the study period and the precision."""
-    records = [cases] if controls is None else [cases, read_records(controls)]
-    if records[-1].precision != records[0].precision:
-        raise InputError(f"{controls} does not give time as the cases do. Use one form in both.")
-    times = np.concatenate([each.times for each in records])
-    if cases.precision == UNDATED and calendar.span != Span():
-        raise InputError("The cases have no dates. Leave out --first and --last.")
-    dated = cases.precision in PRECISIONS
-    first, last = calendar.span.around(int(times.min()), int(times.max()), dated)
-    periods = periods_around(first, last, cases.precision, calendar.period)
-    data, categories = tabulate(records[0], periods, locations)
-    if controls is not None:
-        data = with_controls(data, tabulate(records[1], periods, locations)[0])
-    return data, categories
