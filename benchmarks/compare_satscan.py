@@ -2,7 +2,8 @@
 
     python -m benchmarks.compare_satscan /path/to/satscan [--count 200] [--first 0] [--keep FOLDER]
 
-The data are simulated. Every column of the text tables must agree to its printed digits, scores
+The data are simulated. Every column of the text tables and every labelled line of the main report
+must agree to its printed digits, but for `satscans_faults`; scores
 within 1e-6, and p-values and the replicates' scores within Monte Carlo error. Only clusters with a
 p-value near 1 may be in one list alone. With --keep, SaTScan's results are reused on the next run.
 """
@@ -11,10 +12,11 @@ import argparse
 import contextlib
 import io
 import math
+import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 
 from benchmarks.satscan_studies import Study, parameter_text
@@ -23,42 +25,86 @@ from foci.cli import satscan_batch
 Rows = list[dict[str, str]]
 
 _RANDOM = ("P_VALUE", "GBL_PVALUE", "RECURR_INT")
+_LABELLED = re.compile(r"^(\d+\.)? *([A-Z][\w ,/()-]*?)\.*(?<! ): (.*)$", re.M)
 _STANDARD_ERRORS = 4.5
 _UNLIKELY = 1e-5
 
 
 def read_table(report: Path, kind: str) -> tuple[list[str], Rows]:
+    """A table's columns and rows. Ids at one point all become the first of them."""
+    if kind == "report":
+        return [], _report_rows(report)
     path = report.with_suffix(f".{kind}.txt")
-    text = path.read_text().replace(" et al", "_et_al") if path.exists() else "\n"
-    header, *rows = map(str.split, text.splitlines())
-    return header, [dict(zip(header, row, strict=True)) for row in rows]
+    text = path.read_text().replace(" et al", "") if path.exists() else "\n"
+    header, *lines = map(str.split, text.splitlines())
+    rows = [dict(zip(header, line, strict=True)) for line in lines]
+    merged = re.findall(r"^(\S+) : (.*)$", report.read_text(), re.M) if report.exists() else []
+    firsts = {key: min(key, *others.split(", ")) for key, others in merged}
+    for row in rows if "LOC_ID" in header else ():
+        row["LOC_ID"] = firsts.get(row["LOC_ID"], row["LOC_ID"])
+    return header, sorted(rows, key=lambda row: row["LOC_ID"]) if kind == "rr" else rows
+
+
+def _report_rows(report: Path) -> Rows:
+    """The labelled lines of the summary, and then of each cluster."""
+    text = re.sub(r"\n {20,}", " ", report.read_text()).partition("SUMMARY OF DATA")[2]
+    rows: Rows = [{}]
+    for rank, label, value in _LABELLED.findall(
+        re.split(r"\nNote:|\n\n?_+\n\n(?!CLUSTERS)", text)[0]
+    ):
+        if rank:
+            rows.append({"CLUSTER": rank[:-1]})
+            value = " ".join(sorted(value.split(", ")))
+        name = "P_VALUE" if label == "P-value" else label
+        if name not in ("Gumbel P-value", "Recurrence interval", "Overlap with clusters"):
+            rows[-1][name + "'" * (name in rows[-1])] = value
+    return rows
 
 
 def differences(
-    ours: Path, theirs: Path, replicates: int, kinds: str = "col gis sci rr llr"
+    ours: Path, theirs: Path, replicates: int, excused: Container[str] = ()
 ) -> Iterator[str]:
-    """How the tables beside two main reports differ: the first difference in each."""
+    """How two main reports, and the tables beside them, differ: the first difference in each."""
     shared = min(len(read_table(report, "col")[1]) for report in (ours, theirs))
-    for kind in kinds.split():
-        (own_columns, own), (columns, wanted) = (read_table(path, kind) for path in (ours, theirs))
-        if kind == "llr" and not shared:  # SaTScan draws no replicates if it has no cluster
+    for kind in ("col", "gis", "sci", "rr", "llr", "report"):
+        # SaTScan draws no replicates if it has no cluster.
+        if kind in excused or (kind == "llr" and not shared):
             continue
+        (own_columns, own), (columns, wanted) = (read_table(path, kind) for path in (ours, theirs))
         if own_columns != columns:
             yield f"{kind}: the columns are {own_columns}, not {columns}"
         elif kind == "llr":
             yield from _replicates(own, wanted)
         else:
+            own, wanted = (
+                [{name: row[name] for name in row if name not in excused} for row in rows]
+                for rows in (own, wanted)
+            )
             found = (f"{kind}: {text}" for text in _rows(own, wanted, shared, replicates))
             yield from filter(None, [next(found, None)])
+
+
+def satscans_faults(settings: dict[str, object], folder: Path) -> set[str]:
+    """The columns and tables in which SaTScan contradicts itself (see docs/satscan.md)."""
+    faults = set()
+    if settings.get("TimeTrendAdjustmentType") == 4 and settings["AnalysisType"] == 3:
+        faults |= {"EXPECTED", "ODE", "CLU_EXP", "CLU_ODE", "Expected cases", "Observed / expected"}
+    if "PopulationFile2" in settings:
+        faults |= {"POPULATION", "Population"}
+    centres = [row["LOC_ID"] for row in read_table(folder / "theirs.txt", "col")[1]]
+    if "ReportGiniClusters" in settings and len(set(centres)) < len(centres):
+        faults |= {"NUMBER_LOC", "SPAN", "Span", "gis"}
+    return faults | {f"{name}'" for name in faults}
 
 
 def _rows(own: Rows, wanted: Rows, shared: int, replicates: int) -> Iterator[str]:
     further = [row for row in own + wanted if int(row.get("CLUSTER", 0)) > shared]
     own, wanted = ([row for row in rows if row not in further] for rows in (own, wanted))
     for at, (row, other) in enumerate(zip(own, wanted, strict=False), 1):
-        for name, text in other.items():
-            if not _agree(name, row[name], text, replicates):
-                yield f"row {at} has {name} {row[name]}, not {text}"
+        for name in row | other:
+            ours, theirs = row.get(name, "nothing"), other.get(name, "nothing")
+            if not _agree(name, ours, theirs, replicates):
+                yield f"row {at} has {name} {ours}, not {theirs}"
     if len(own) != len(wanted):
         yield f"{len(own)} rows, not {len(wanted)}"
     for row in further:
@@ -119,7 +165,11 @@ def compare(executable: Path, seed: int, folder: Path) -> list[str] | None:
         except SystemExit as stop:
             if stop.code:
                 return [f"foci stopped: {log.getvalue().strip()[-600:]}"]
-    return list(differences(folder / "ours.txt", folder / "theirs.txt", settings["MonteCarloReps"]))
+    reports, excused = (
+        (folder / "ours.txt", folder / "theirs.txt"),
+        satscans_faults(settings, folder),
+    )
+    return list(differences(*reports, settings["MonteCarloReps"], excused))
 
 
 def main() -> None:

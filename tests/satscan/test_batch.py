@@ -27,7 +27,7 @@ FEATURES = """
 def test_the_tables_are_satscans(batch, real_data, tmp_path, name):
     theirs, ours = real_data / "satscan-features" / f"{name}.txt", tmp_path / "ours.txt"
     assert batch(theirs.with_suffix(".prm"), "--ResultsFile", ours)[0] == 0
-    assert list(differences(ours, theirs, 99)) == []
+    assert list(differences(ours, theirs, 99, excused=["report"])) == []
 
 
 def written(folder):
