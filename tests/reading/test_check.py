@@ -1,8 +1,12 @@
+import datetime as dt
 import json
 
+import numpy as np
 import pytest
 
+import foci
 from tests.builders import counts_of, quiet, write_inputs
+from tests.reading.tables import DAYS, csv
 
 
 @pytest.fixture
@@ -67,3 +71,88 @@ def test_names_stay_text(cli, write, places):
     done = cli("check", write("date,zip,stream,n\n" + rows), "--locations", places)
     assert all(name in done.out for name in names[:3])
     assert "\x1b" not in done.out
+
+
+def test_check_shows_its_choices_and_the_first_rows(cli, write, places):
+    counts = write("Wann,Wo,n\n13/3/2024,2139,<5\n14/3/2024,far,2\n")
+    done = cli("check", counts, "--locations", places)
+    for words in ("its values are the ids of the locations", "day, month, year", "2024-03-13"):
+        assert words in done.out
+    document = json.loads(cli("check", counts, "--locations", places, "--json").out)
+    first, second = document["first_rows"]
+    assert (first["row"], first["location"], first["cases"]) == (2, "02139", None)
+    assert (second["cases"], second["set_aside"]) == (2, "unknown location")
+    assert {"what": "Count column", "value": "'n'", "reason": "it has a usual name"} in document[
+        "choices"
+    ]
+
+
+def test_the_account_has_the_cases_after_the_scanned_date(cli, write, places):
+    counts = write("date,zip,n\n2024-03-01,02139,1\n2024-03-02,02139,7\n")
+    done = cli("check", counts, "--locations", places, "--on", "2024-03-01", "--json")
+    assert json.loads(done.out)["input"]["set_aside"] == {"after the scanned date": 7}
+
+
+def export(header="Wann,zip,age,n", step=1, form="%d/%m/%Y", total=False):
+    rows = []
+    for at, (young, old) in enumerate(np.random.default_rng(0).poisson(5, (12, 2))):
+        day = f"{DAYS[4] + dt.timedelta(at * step):{form}}"
+        ages = [("a", young), ("b", old), ("0", young + old)]
+        rows += [(day, "02139", *each) for each in ages[: 2 + total]]
+    return csv(header, rows)
+
+
+@pytest.fixture
+def saved(cli, write, places, tmp_path):
+    """Save the reading of one file, and check another with it."""
+
+    def run(first, later, *flags):
+        path = tmp_path / "reading.toml"
+        assert cli("check", write(first), "--locations", places, "--save", path, *flags).status == 0
+        return cli("check", write(later, "later.csv"), "--config", path, "--json")
+
+    return run
+
+
+def test_a_saved_reading_guesses_no_more(saved):
+    unsettled = "\n".join(export(total=True).splitlines()[:4])
+    document = json.loads(saved(export(total=True), unsettled).out)
+    assert document["start"] == "2024-03-05"
+    assert document["input"]["set_aside"] == {"totals": document["input"]["cases_used"]}
+    assert json.loads(saved(export(), export(), "--where", "age=a").out)["input"]["set_aside"]
+
+
+@pytest.mark.parametrize(
+    ("later", "words"),
+    [
+        (export("Datum,zip,age,n"), "no column 'Wann', for the date"),
+        (export(step=7), "its dates are weeks, and were days"),
+        (export(total=True), "'0' in 'age' is now a total"),
+        (export("Wann,zip,disease,n"), "a new column 'disease'"),
+        (export(form="%m/%d/%Y"), "column 'Wann': '03/13/2024' is not a date"),
+        (export() + "17/03/2024,02139,a,-99999\n", "-99999"),
+    ],
+    ids=["renamed", "weekly", "total", "stream", "order", "marker"],
+)
+def test_a_later_file_that_no_longer_fits_is_refused(saved, later, words):
+    done = saved(export(), later)
+    assert (done.status, words in done.err, "later.csv" in done.err) == (2, True, True)
+
+
+def test_a_saved_line_list_is_not_taken_for_counts_nor_the_reverse(saved):
+    visits = "date,zip\n2024-03-01,02139\n"
+    assert "a new column 'count'" in saved(visits, "date,zip,count\n2024-03-01,02139,4\n").err
+    assert "written another way" in saved(visits, "date,zip\n13/3/2024,02139\n").err
+    assert saved(visits, "date,zip,note\n2024-03-01,02139,x\n").status == 0
+
+
+def test_saving_keeps_other_settings_and_never_replaces_them(cli, write, places):
+    counts, config = write(export()), write("max_window = 5\n", "mine.toml")
+    flags = ["check", counts, "--locations", places, "--save"]
+    assert "add --config" in cli(*flags, config).err
+    assert "one of the inputs" in cli(*flags, counts).err
+    assert cli(*flags, config, "--config", config).status == 0
+    assert (foci.read_settings(config).method.max_window, "pinned" in config.read_text()) == (
+        5,
+        True,
+    )

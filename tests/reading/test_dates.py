@@ -3,6 +3,8 @@ import datetime as dt
 import pandas as pd
 import pytest
 
+import foci
+
 
 def table(dates, header="date"):
     return f"{header},location,count\n" + "".join(f'"{date}",02139,1\n' for date in dates)
@@ -134,3 +136,125 @@ def test_a_nearer_date_is_stray_only_beside_busy_data(read):
 
 def test_two_dates_a_century_apart_build_no_array(refused):
     assert "from 1900-01-01 to 2024-03-02" in refused(table(["1900-01-01", "2024-03-02"]))
+
+
+def weeks(header, pairs):
+    return f"{header},zip,n\n" + "".join(f"{year},{week},02139,1\n" for year, week in pairs)
+
+
+@pytest.mark.parametrize(
+    ("pairs", "first", "words"),
+    [
+        ([(2014, 52), (2014, 53), (2015, 1)], "2014-12-21", "taken as MMWR"),
+        ([(2015, 51), (2015, 52), (2016, 1)], "2015-12-20", "taken as MMWR"),
+        ([(2015, 52), (2015, 53), (2016, 1)], "2015-12-21", None),
+        ([(2024, 1), (2024, 2)], "2024-01-01", "Nothing in counts.csv settles"),
+    ],
+)
+def test_the_calendar_that_the_rows_fit(read, pairs, first, words):
+    data = read(weeks("YEAR,WEEK", pairs), "zip,x,y\n02139,0,0\n")
+    assert (span(data)[1], data.values.min()) == (first, 1)
+    assert [words in warning for warning in data.warnings] == [True] * bool(words)
+
+
+def test_weeks_that_fit_neither_calendar(refused):
+    assert "fit neither" in refused(weeks("year,week", [(2009, 53), (2014, 53)]))
+
+
+@pytest.mark.parametrize(
+    ("pairs", "wanted"),
+    [
+        (
+            [(2021, 51), (2021, 52), *((2022, n) for n in range(1, 13)), (2022, 52)],
+            ("2021-12-20", "2022-03-27"),
+        ),
+        ([(2024, 1), *((2024, n) for n in range(40, 53)), (2025, 1)], ("2024-09-30", "2025-01-05")),
+    ],
+)
+def test_a_week_under_the_calendars_year_is_stray(read, pairs, wanted):
+    data = read(weeks("year,week", pairs))
+    assert (span(data)[1:], data.account.set_aside) == (wanted, {"stray date": 1})
+
+
+@pytest.mark.parametrize(
+    ("form", "first"),
+    [
+        ("2024SunW{}", "2023-12-31"),
+        ("W{} 2024", "2024-01-01"),
+        ("KW {}/2024", "2024-01-01"),
+        ("2024-S0{}", "2024-01-01"),
+    ],
+)
+def test_other_spellings_of_weeks(read, form, first):
+    assert span(read(table([form.format(n) for n in (1, 2)], "Period")))[:2] == ("week", first)
+
+
+@pytest.mark.parametrize(
+    "dates", [("1 mars 2024", "2 de marzo de 2024"), ("1. März 2024", "2024年3月2日")]
+)
+def test_dates_in_other_languages(read, dates):
+    assert span(read(table(dates))) == ("day", "2024-03-01", "2024-03-02")
+
+
+def test_two_digit_years_that_come_first(read, refused):
+    year = dt.date.today().year - 1
+    spring = [day[2:] for day in days(f"{year}-04-02", 90)]
+    assert span(read(table(spring), date_order="ymd"))[1] == f"{year}-04-02"
+    if year < 2029:  # until then, the year 2031 of the other order is still to come
+        assert span(read(table(spring)))[1] == f"{year}-04-02"
+    assert "--date-order ymd" in refused(table(spring[:9]))
+    assert span(read(table([f"{day:02}-04-25" for day in range(1, 20)])))[1] == "2025-04-01"
+
+
+def test_dates_that_a_spreadsheet_half_swapped(read, refused):
+    true = pd.date_range("2025-01-11", periods=60)
+    text = table(
+        [f"{day:%d/%m/%Y}" if day.day > 12 else f"{day:%Y-%d-%m} 00:00:00" for day in true]
+    )
+    assert "--date-order dmy to swap them back" in refused(text)
+    assert span(read(text, date_order="dmy")) == ("day", "2025-01-11", "2025-03-11")
+    mixed = table([f"{day:%d/%m/%Y}" if day.day > 12 else f"{day:%Y-%m-%d}" for day in true])
+    assert span(read(mixed)) == ("day", "2025-01-11", "2025-03-11")
+
+
+def test_local_midnights_in_utc(read, refused):
+    moments = pd.date_range("2025-03-29", periods=4, tz="Europe/Berlin").tz_convert("UTC")
+    text = table([f"{moment:%Y-%m-%dT%H:%M:%SZ}" for moment in moments])
+    assert "--time-zone" in read(text).warnings[0]
+    assert span(read(text, time_zone="Europe/Berlin")) == ("day", "2025-03-29", "2025-04-01")
+    assert "Unknown time zone" in refused(text, time_zone="Berlin")
+
+
+def test_one_impossible_date_in_a_line_list(read, refused):
+    dates = [*days("2025-06-01", 9), "2025-06-31"]
+    data = read("date,zip\n" + "".join(f"{date},02139\n" for date in dates))
+    assert data.account.set_aside == {"impossible date": 1}
+    assert "row 11, column 'date' (2025-06-31)" in data.warnings[0]
+    assert "'2025-06-31' is not a date" in refused(table(dates))
+
+
+def test_a_lone_row_after_a_silence_is_stray(read):
+    busy = days("2025-04-02", 60) * 8
+    assert read(table([*busy, "2025-06-09"])).account.set_aside == {"stray date": 1}
+    assert not read(table([*busy, *["2025-06-09"] * 8])).account.set_aside
+    assert not read(table([*days("2025-04-02", 60), "2025-06-09"])).account.set_aside
+
+
+def test_the_limit_on_periods_applies_to_what_is_kept(read):
+    data = read(
+        table([*(f"{year}-01-01" for year in range(1960, 2024)), *days("2024-01-01", 30)]),
+        first="2024-01-01",
+    )
+    assert (len(data.periods), data.account.set_aside) == (
+        30,
+        {"outside the first and last dates": 64},
+    )
+
+
+@pytest.mark.parametrize("period", [None, "week"])
+def test_a_weekly_case_file_reads_as_its_table_does(read, write, places, period):
+    dates = days("2024-01-03", 6, 7)
+    cases = foci.read(
+        write("".join(f"02139 1 {date}\n" for date in dates), "a.cas"), places, period=period
+    )
+    assert (span(cases), cases.values.sum()) == (span(read(table(dates))), 6)

@@ -1,8 +1,12 @@
 import json
+import sqlite3
+import tempfile
 import zipfile
+from contextlib import closing
 
 import geopandas as gpd
 import numpy as np
+import pyproj
 import pytest
 import shapely
 
@@ -159,3 +163,122 @@ def test_an_area_in_two_parts_across_the_180th_meridian(write):
 def test_bad_shapes(write, places, name, content, words):
     with pytest.raises(foci.InputError, match=words):
         foci.read(write(counts(*IDS)), places, shapes=write(content, name))
+
+
+def test_more_spellings_of_ids(read):
+    data = read(counts("021394307", "21404307", "02141 Cambridge"))
+    assert data.values.ravel().tolist() == [1, 1, 1]
+    assert read(counts("SAO PAULO"), plane("São Paulo")).values.sum() == 1
+
+
+def test_failed_geocodes(read, write):
+    where = "zip,lat,lon\n02139,42.36,-71.1\n02140,0,0\n02141,0,0\n"
+    assert (
+        "At 0,0, far from all other places, as failed geocodes are: 02140 and 02141"
+        in read(counts(*IDS), where).warnings[0]
+    )
+    drawn = read(counts(*IDS), where, shapes=areas())
+    np.testing.assert_allclose(drawn.locations.coordinates, CENTRES)
+    assert not read(counts("a", "b"), "id,lat,lon\na,0,0\nb,0.1,0\n").warnings
+
+
+def cedars():
+    boxes = [shapely.box(x, 40, x + 0.1, 40.1) for x in (-80, -80.1, -83)]
+    return gpd.GeoDataFrame(
+        {"county": ["Alder", "Cedar", "Cedar"], "state": ["PA", "PA", "OH"]},
+        geometry=boxes,
+        crs=4326,
+    )
+
+
+@pytest.mark.parametrize("as_table", [False, True])
+def test_one_name_in_two_states(write, as_table):
+    where = cedars().drop(columns="geometry").assign(x=[0, 1, 9], y=0) if as_table else cedars()
+    data = foci.read(
+        write("date,county,state,n\n2024-03-01,Cedar,OH,5\n2024-03-01,Cedar,PA,1\n"), where
+    )
+    assert data.locations.ids == ("Alder, PA", "Cedar, OH", "Cedar, PA")
+    assert data.values.ravel().tolist() == [0, 5, 1]
+
+
+def test_one_name_in_two_states_that_only_one_file_shows(write, read, refused):
+    data = foci.read(write("date,county,n\n2024-03-01,Cedar,5\n"), cedars())
+    assert "merged into one place: 'Cedar'" in data.warnings[0]
+    text = "date,county,state,n\n2024-03-01,Cedar,OH,5\n2024-03-01,Cedar,PA,1\n"
+    assert '--where "state=NAME"' in refused(text, plane("Cedar"))
+    assert read(text, plane("Cedar"), where={"state": "PA"}).values.sum() == 1
+
+
+@pytest.mark.parametrize(
+    "pairs",
+    ["old,new\n9,2140\n02140,02141\n", "9,02141\n2140,02141\n", "new,old\n02141,9\n02141,02140\n"],
+)
+def test_aliases_move_cases_people_and_shapes(write, pairs):
+    known = write("location,start,end\n9,2024-03-01,2024-03-01\n", "k.csv")
+    data = foci.read(
+        write(counts("9", "02140", "02141")),
+        areas().assign(POP=[7, 2, 5]),
+        aliases=write(pairs, "a.csv"),
+        known=known,
+    )
+    assert (data.locations.ids, data.values.ravel().tolist()) == (("02139", "02141"), [0, 3])
+    assert (data.locations.population.tolist(), data.known.ravel().tolist()) == (
+        [5, 9],
+        [False, True],
+    )
+    assert data.locations.shapes[1].area == pytest.approx(2 * data.locations.shapes[0].area)
+    assert not data.warnings
+
+
+@pytest.mark.parametrize(
+    ("pairs", "words"),
+    [
+        ("1,2\n2,1\n", "circle"),
+        ("1,02139\n1,02140\n", "to both"),
+        ("1,7\n", "'7', which places.csv does not have"),
+    ],
+)
+def test_bad_aliases(refused, write, pairs, words):
+    assert words in refused(counts("02139"), aliases=write(f"old,new\n{pairs}", "a.csv"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_shapefile_with_no_cpg(tmp_path, write, encoding):
+    names = ["Lörrach", "São Paulo", "Zoë"]
+    areas().assign(NAME=names).to_file(tmp_path / "a.shp", encoding=encoding)
+    (tmp_path / "a.cpg").unlink()
+    assert sorted(foci.read(write(counts(*IDS)), tmp_path / "a.shp").locations.names) == names
+
+
+@pytest.mark.parametrize("suffix", ["shp", "gpkg"])
+def test_an_exclamation_mark_in_a_path(tmp_path, write, monkeypatch, suffix):
+    plain, loud = tmp_path / "plain", tmp_path / "maps!"
+    plain.mkdir()
+    areas().to_file(plain / f"a.{suffix}")
+    plain.rename(loud)
+    assert len(foci.read(write(counts(*IDS)), loud / f"a.{suffix}").locations) == 3
+    monkeypatch.setattr(tempfile, "tempdir", str(loud))
+    assert len(foci.read(write(counts(*IDS)), loud / f"a.{suffix}").locations) == 3
+
+
+def test_only_a_real_geopackage_is_opened(tmp_path, write):
+    with closing(sqlite3.connect(tmp_path / "a.gpkg")) as database:
+        database.execute("create table areas (id text)")
+    with pytest.raises(foci.InputError, match="not a GeoPackage"):
+        foci.read(write(counts(*IDS)), tmp_path / "a.gpkg")
+
+
+def test_the_callers_proj_settings_stay(write):
+    projected = areas().to_crs(3857)  # this needs no grid, so nothing could be fetched
+    pyproj.network.set_network_enabled(True)
+    try:
+        foci.read(write(counts(*IDS)), projected)
+        assert pyproj.network.is_network_enabled()
+    finally:
+        pyproj.network.set_network_enabled(False)
+
+
+def test_shapes_that_nest_too_deep(write):
+    deep = write('{"features": ' + "[" * 100_000 + "]" * 100_000 + "}", "a.geojson")
+    with pytest.raises(foci.InputError, match="levels deep"):
+        foci.read(write(counts(*IDS)), deep)

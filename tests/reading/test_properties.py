@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import foci
 from foci.reading.counts import tally
+from foci.reading.reader import Reader
 
 IDS, STREAMS = ["02139", "02140", "02141"], ["fièvre", "toux"]
 DAYS = pd.date_range("2024-02-26", periods=5)
@@ -96,3 +98,54 @@ def test_cases_read_are_those_used_and_those_set_aside(read, monkeypatch, seed):
     assert data.account.cases_used == np.nansum(data.values)
     totals = (frame[["date", "location"]] == "Total").any(axis=1) | (frame["stream"] == "All")
     assert data.account.set_aside["totals"] == counts[totals].sum()
+
+
+WEEKS = ["{0}SunW{1}", "W{1} {0}", "{0}-W{1:02}"]
+
+
+def published(values, rng):
+    """A frame of the values with some of what agencies add, and the options that it needs."""
+    index = pd.MultiIndex.from_product(
+        [range(len(values)), IDS, STREAMS], names=["date", "location", "stream"]
+    )
+    frame, options = pd.Series(values.ravel(), index, name="count").reset_index(), {}
+    if rng.random() < 0.5:
+        whole = frame.groupby(["date", "stream"], as_index=False)["count"].sum()
+        frame = pd.concat([frame, whole.assign(location=pick(rng, ["Statewide", "Middlesex"]))])
+    if rng.random() < 0.5:
+        young = rng.binomial(frame["count"], 0.4)
+        parts = {"0": frame["count"], "a": young, "b": frame["count"] - young}
+        frame = pd.concat(frame.assign(age=age, count=part) for age, part in parts.items())
+    if rng.random() < 0.4:
+        frame = pd.concat([frame.assign(kind="new"), frame.assign(kind="old", count=7)])
+        options["where"] = {"kind": "new"}
+    if rng.random() < 0.4:
+        frame["location"] = frame["location"].replace("02141", "09999")
+        options["aliases"] = {"09999": "02141"}
+    if rng.random() < 0.4:
+        frame["count"] = (
+            frame["count"].astype(object).where(frame["count"] > 0, pick(rng, ["", "-"]))
+        )
+        options["blank"] = "zero"
+    week = pick(rng, [*WEEKS, None, None])
+    days = pd.date_range("2024-02-20", periods=len(values)).strftime(pick(rng, DATES))
+    frame["date"] = [week.format(2024, at + 1) if week else days[at] for at in frame["date"]]
+    unusual = {"date": "Zeitraum", "location": "Gebiet", "stream": "Disease Name"}
+    return frame.rename(
+        columns={old: new for old, new in unusual.items() if rng.random() < 0.5}
+    ), options
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_what_agencies_add_changes_nothing_and_a_saved_reading_repeats(write, places, seed):
+    rng = np.random.default_rng(seed)
+    values = rng.poisson(pick(rng, [3, 900]), (16, 3, 2))
+    frame, options = published(values, rng)
+    where = write(places.read_text() + "Middlesex,42.4,-71.3\n", "wider.csv")
+    path = write(written(frame[rng.permutation(frame.columns)], rng))
+    reading = Reader().read(path, where, **options)
+    for data in (reading.data, foci.read(path, where, **{**options, **reading.pins})):
+        assert np.array_equal(data.values[:, :3], values)
+        assert (data.account.cases_used, data.streams) == (values.sum(), tuple(STREAMS))
+        assert data.account.cases_read == pd.to_numeric(frame["count"], errors="coerce").sum()
+        assert data.periods.start(0) == reading.data.periods.start(0)

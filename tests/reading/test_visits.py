@@ -57,6 +57,14 @@ def test_syndromes(read):
         ({"codes": ["008-009"]}, [",8.45", ",009.1"], [",845", ",080"]),
         ({"codes": ["J09-J18"]}, [",j09", ",J18.9", ",;R05;J111;"], [",J20", ",J06.9", ","]),
         ({"codes": ["R05", "T40.1"]}, [",R05.9 Cough", ",T40.1X1A"], [",R50", ",T40.2X1A"]),
+        (
+            {"codes": ["A00-B99"]},
+            [",B34.9", ",Zoster B02"],
+            [",E53.8 Vitamin B12", ",B12 deficiency"],
+        ),
+        ({"codes": ["J40-J47"]}, [",J4A.9", ",J44.1"], [",J39", ",J60"]),
+        ({"codes": ["J45-J99", "J44"]}, [",J45"], [",J4A.9"]),
+        ({"codes": ["042"]}, [",42", ",042"], [",420"]),
     ],
 )
 def test_what_matches(read, definition, yes, no):
@@ -101,3 +109,12 @@ def test_nothing_personal_is_shown(cli, write, places, text):
         done = cli("check", write(text), "--locations", places, *flags)
         assert done.status == (0 if text == VISITS else 2)
         assert not any(word in done.out + done.err for word in ("Secret", "Xq", "4307", "rash"))
+
+
+def test_a_column_of_complaints_that_is_all_blank(read):
+    syndromes = {"s": {"complaints": ["cough"], "codes": ["R05"]}}
+    data = read("date,zip,cc,dx\n2024-03-01,02139,,R05\n", syndromes=syndromes)
+    assert (data.values.sum(), "every complaint in counts.csv is blank" in data.warnings[0]) == (
+        1,
+        True,
+    )

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -138,10 +138,14 @@ def _complaint(texts: list[str], wrong: Flags, form: DateForm) -> str:
         return "is not a year. Correct it."
     if form.whole:
         return "is not a whole number, as the column's other times are. Correct it."
-    if (week := numbered_week(texts[int(wrong.argmax())])) and week[1] == 53:
-        return (
-            f"is not a date: {week[0]} has 52 weeks in this calendar. For MMWR weeks, add "
-            "--week-start sunday. If the year is the calendar year, give the week's own year."
+    text = texts[int(wrong.argmax())]
+    if (week := numbered_week(text)) and week[1] == 53:
+        other = "sunday" if form.weekday != 6 else "monday"
+        fits = read_time(text, replace(form, weekday=6 * (other == "sunday")))
+        return f"is not a date: {week[0]} has 52 weeks" + (
+            f" in this calendar. If all the weeks are of the other, add --week-start {other}."
+            if fits
+            else ". Its days belong to a week of the year before or after: give that week."
         )
     return "is not a date. Write it as year-month-day, such as 2024-03-01."
 

@@ -11,6 +11,7 @@ from foci.reading.findings import Findings
 from foci.reading.tables.headers import plain_name, words
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public
+from foci.support.text import listing
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MONDAY, _SUNDAY = 0, 6
@@ -47,6 +48,17 @@ def week_calendar(
     if is_mmwr(header) or _ISO.search(words(header)):
         return chosen(_SUNDAY if is_mmwr(header) else _MONDAY, "the header says so")
     iso, mmwr = (_faults(texts, replace(form, weekday=day)) for day in (_MONDAY, _SUNDAY))
+    if iso[0] and mmwr[0]:
+        weeks = [text for text in texts if (week := numbered_week(text)) and week[1] == 53]
+        lacking = [
+            [text.upper() for text in weeks if not read_time(text, replace(form, weekday=day))]
+            for day in (_MONDAY, _SUNDAY)
+        ]
+        if all(lacking) and lacking[0] != lacking[1]:
+            raise InputError(
+                f"The weeks in {table.name} fit neither calendar: ISO has no {listing(lacking[0])}"
+                f", and MMWR has no {listing(lacking[1])}. Give each week's first day as its date."
+            )
     if iso < mmwr:
         return chosen(_MONDAY, "only this calendar has a week 53 in the same years")
     if mmwr < iso and (iso[0] or not any(mmwr)):

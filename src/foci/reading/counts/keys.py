@@ -35,7 +35,7 @@ def location_key(
         unusable = Aside.TOTAL if summed[at] or is_total(labels[at]) else Aside.UNKNOWN_LOCATION
         slots[at] = unusable if labels[at] else Aside.NO_LOCATION
     key = Key(column.codes, slots, len(known))
-    unknown = (slots == Aside.UNKNOWN_LOCATION) & (column.uses > 0)
+    unknown = _strangers(column, slots)
     # Visitors from afar bring many ids with few rows, which is no sign of the wrong file.
     most = unknown.sum() > matched.sum() and column.uses[unknown].sum() > column.uses[matched].sum()
     if not matched.any() or (most and not allow_unknown):
@@ -58,6 +58,11 @@ def location_key(
     ]
 
 
+def _strangers(column: Column, slots: Integers) -> Flags:
+    unknown: Flags = slots == Aside.UNKNOWN_LOCATION
+    return unknown & (column.uses > 0) if unknown.any() else unknown
+
+
 def _shown(label: str, column: Column) -> str:
     """ZIP+4 can single out a household."""
     return re.sub(r"^(\d{4,5})[- ]?\d{4}$", r"\1-####", label) if column.table.private else label
@@ -68,7 +73,7 @@ def unknown_ids(column: Column, key: Key, known: Sequence[str]) -> list[str]:
 
     Free text in a line list's column of postcodes may be a name or an address, and is withheld.
     """
-    found = np.flatnonzero((key.slots == Aside.UNKNOWN_LOCATION) & (column.uses > 0)).tolist()
+    found = np.flatnonzero(_strangers(column, key.slots)).tolist()
     found.sort(key=lambda at: (-column.uses[at], column.labels[at]))
     labels = [column.labels[at] for at in found]
     if column.table.private and all(each.isdigit() for each in known):

@@ -91,9 +91,10 @@ def date_column(parts: list[Column]) -> Column:
 
 
 _PARTS = {
-    "year": "year jahr meldejahr ano anno annee jaar 年 年份",
+    "year": "year jahr meldejahr ano anno annee jaar ar aar 年 年份",
     "month": "month monat mes mese mois maand 月 月份",
-    "week": "week wk woche meldewoche kw kalenderwoche semana semaine settimana 週 周 週別",
+    "week": "week wk woche meldewoche kw kalenderwoche semana semaine settimana "
+    "vecka vecko uge uke 週 周 週別",
     "day": "day tag dia giorno jour 日",
 }
 
@@ -103,7 +104,7 @@ def time_part(header: str) -> str | None:
     name = headers.words(header).replace(" ", "")
     for prefix in ("mmwr", "epi", "iso", "cdc", "calendar"):
         name = name.removeprefix(prefix)
-    for suffix in ("number", "num", "epidemiologica"):
+    for suffix in ("number", "nummer", "num", "epidemiologica"):
         name = name.removesuffix(suffix)
     return next((part for part, names in _PARTS.items() if name in names.split()), None)
 

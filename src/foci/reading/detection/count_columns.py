@@ -21,7 +21,11 @@ _NUMERATOR = re.compile(r"\b(numerator|positi[vf]\w*|pos|detections?)\b")
 _RATE = re.compile(
     r"\b(rates?|percent\w*|pct|perc|proportion|incidence|inzidenz|ratio|avg|average|mean|per)\b"
 )
-_CODE = re.compile(r"\b(code|codice|codigo|cod|fips|ags|gss|nuts\d?|population|pop|einwohner)\b")
+_CODE = re.compile(
+    r"\b(code ?\d*|fips|ags|gss|nuts\d?|postcode|population|pop|einwohner|poblacion|populacao)$"
+    r"|^(codice|codigo|cod) "
+)
+_RUNNING = re.compile(r"\b(cum|cumul\w*|kum\w*|acum\w*|ytd|to date)\b")
 _MOST_COMPARED = 40  # columns of counts that are compared with each other
 
 
@@ -54,7 +58,10 @@ def _measures(case: Inquiry, blank: bool = False) -> list[int]:
     return [
         at
         for at in case.spare()
-        if at not in described and not case.is_about_people(at) and case.is_numeric(at, blank)
+        if at not in described
+        and not case.is_about_people(at)
+        and not _CODE.search(case.words(at))
+        and case.is_numeric(at, blank)
     ]
 
 
@@ -90,6 +97,19 @@ def _find_unnamed(case: Inquiry) -> None:
     counts = _countable(case, every)
     if not set(counts) & set(numeric):
         counts = every  # reading them will say what is wrong
+    running = sum(bool(_RUNNING.search(case.words(at))) for at in counts)
+    if len(counts) > 1 and (
+        0 < running < len(counts) or any(_is_rate(case, at) for at in every if at not in counts)
+    ):
+        plain = sorted(
+            counts,
+            key=lambda at: bool(_RUNNING.search(case.words(at)) or _RATE.search(case.words(at))),
+        )
+        raise InputError(
+            f"{table.name} has counts beside rates or running totals, and the cases could be "
+            f"{case.names(plain, 'or')}. Name each column of cases, as in --column "
+            f'"count={table.headers[plain[0]]}".'
+        )
     case.take(
         "count", counts, "they hold whole numbers" if counts[1:] else "it holds whole numbers"
     )
@@ -102,6 +122,15 @@ def _numbers(case: Inquiry, at: int) -> Floats:
     return numbers_in(column, "count", case.options.decimal)[column.codes]
 
 
+def _is_rate(case: Inquiry, at: int) -> bool:
+    """By its fractions: many of them, or any under a header such as 'per 100,000'."""
+    column = case.table.column(at)
+    numbers = numbers_in(column, "count", case.options.decimal)
+    fractions = column.uses[np.floor(numbers) < numbers].sum()
+    named = "%" in column.header or (fractions and _RATE.search(case.words(at)))
+    return bool(named or fractions > max(2, column.uses[numbers != 0].sum() / 5))
+
+
 def _countable(case: Inquiry, positions: list[int]) -> list[int]:
     """Without rates, and codes or populations that are the same on all of a place's rows."""
     places = case.table.load([*positions, *case.plan["location"]])[case.plan["location"][0]]
@@ -109,18 +138,13 @@ def _countable(case: Inquiry, positions: list[int]) -> list[int]:
     def counts(at: int) -> bool:
         column = case.table.column(at)
         numbers = numbers_in(column, "count", case.options.decimal)
-        fractions = column.uses[np.floor(numbers) < numbers].sum()
-        if _RATE.search(case.words(at)) or "%" in column.header:
-            return not fractions and "%" not in column.header
-        if fractions > max(2, column.uses[numbers != 0].sum() / 5):
-            return False
         levels = len(column.distinct().values)
-        coded = _CODE.search(case.words(at)) or (levels > 2 and np.fmin.reduce(numbers) >= 1000)
+        coded = levels > 2 and np.fmin.reduce(numbers) >= 1000
         repeated = len(places.codes) >= 3 * len(places.distinct().values)
         fixed = (
             coded and repeated and len(joined([places, column], "\n").values) <= len(places.values)
         )
-        return not fixed
+        return not fixed and not _is_rate(case, at)
 
     return list(filter(counts, positions))
 

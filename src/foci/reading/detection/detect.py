@@ -9,6 +9,7 @@ from foci.reading.cells.counts import DASH, CountForm, find_count_form, read_cou
 from foci.reading.cells.dates import find_form
 from foci.reading.cells.spellings import WEEK_ALONE
 from foci.reading.cells.times import DateForm, Times, forgiven_in, parse_times
+from foci.reading.cells.weeks import says_ending
 from foci.reading.counts.rows import Rows, date_column, load_rows
 from foci.reading.counts.timeline import usual_points
 from foci.reading.detection import pinning
@@ -98,6 +99,9 @@ def _find_spacing(case: Inquiry, rows: Rows, times: Times, form: DateForm) -> Sp
         points = usual_points(every) if every.grain == times.grain else points
     spacing = find_spacing(points, times, calendar)
     reason = "the gaps between the dates show it" if times.grain == "day" else "they are written so"
+    if spacing.unit == "week" and times.grain == "day" and not calendar.week_start:
+        side = "ends" if says_ending("".join(times.column.headers)) else "starts"
+        reason += f"; each date {side} its week, unless --week-start names another first day"
     case.found.choose("Periods", str(spacing), reason)
     return spacing
 

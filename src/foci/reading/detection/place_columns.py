@@ -85,6 +85,8 @@ def _matches(case: Inquiry, at: int, strict: bool) -> bool:
     """Whether the column's values are ids of the locations. `strict` is for an unusual header."""
     assert case.atlas is not None
     column = case.table.column(at).distinct()
+    if not strict and len(column.values) <= _MOST_LABELS and case.atlas.holds(column.labels).all():
+        return True
     order = np.argsort(-column.uses, kind="stable")[:_MOST_LABELS].tolist()
     order = [each for each in order if column.labels[each] and column.uses[each]]
     order = [each for each in order if not headers.is_total(column.labels[each])]
@@ -92,7 +94,8 @@ def _matches(case: Inquiry, at: int, strict: bool) -> bool:
     held, uses = case.atlas.holds(labels, unique=strict), column.uses[order]
     if strict and _is_short(labels):
         return bool(held.any() and held.mean() >= 0.9 and held.sum() >= case.atlas.size / 2)
-    most = 2 * held.sum() >= len(held) or 2 * uses[held].sum() >= uses.sum()
+    share = 4 if strict and held.sum() > 1 else 2  # regions and footnotes may stand among the ids
+    most = share * held.sum() >= len(held) or 2 * uses[held].sum() >= uses.sum()
     return bool(held.any() and (most or case.options.allow_unknown))
 
 

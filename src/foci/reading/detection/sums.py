@@ -22,6 +22,7 @@ from foci.support.text import listing
 
 _DATES, _BUCKETS = 24, 4  # the dates that are looked at, and the groups of the other axis
 _BITS = 18  # of evidence: chance gives such a match in under 2^-18 of all files
+_MULTIPLES = 14  # different sums that must all be multiples of one number, for a warning
 _SMALL_PLACE = re.compile(r"county|city|town|district|municip|kreis|commune|parish")
 
 
@@ -31,11 +32,12 @@ def find_sums(
     """The totals among the values of "location" and of "stream"."""
     assert rows.count is not None
     points = np.unique(times.points[times.valid])
-    points = points[::-1][:: -(-len(points) // _DATES)][::-1]
+    dates = _DATES if rows.count.codes.size < 10**6 else _DATES // 2
+    points = points[::-1][:: -(-len(points) // dates)][::-1]
     chosen = times.valid & np.isin(times.points, points)
     streams = np.zeros(1, np.int16) if rows.stream is None else rows.stream.codes
     codes = np.broadcast_arrays(times.column.codes, rows.location.codes, streams, rows.count.codes)
-    entries = np.nonzero(np.broadcast_to(chosen.take(times.column.codes), codes[0].shape))
+    entries = np.nonzero(np.broadcast_to(times.column.holding(chosen), codes[0].shape))
     date, place, stream, count = (each[entries].astype(np.int64) for each in codes)
     date, cases = np.searchsorted(points, times.points)[date], np.nan_to_num(numbers)[count]
 
@@ -92,23 +94,33 @@ def _places(case: Inquiry, rows: Rows, series: Floats) -> list[str]:
     rest = held & ~named & ~totals
     totals |= named & held & (sizes >= 0.9 * sizes[rest].sum()) & rest.any()
     if rest.sum() > 2:
+        totals |= _nearly_all(case, labels, series, rest)
+    if rest.sum() > 2 and not totals.any():
         totals |= _coarser_level(case, rows, series, rest)
-        _doubt_largest(case, labels, series, rest & ~totals)
     return [labels[at] for at in np.flatnonzero(totals)]
+
+
+def _bits(series: Floats) -> Floats:
+    """How unlikely it is that independent Poisson counts of the same size equal these."""
+    return np.asarray(np.log2(np.maximum(4 * np.pi * series, 1)).sum(axis=0) / 2)
+
+
+def _differ(series: Floats) -> bool:
+    """Whether the columns are more than multiples of one series, whose sums would prove nothing."""
+    some = series[:, :5_000]
+    return some.shape[1] > 1 and bool(np.linalg.matrix_rank(some - some.mean(axis=0)) > 1)
 
 
 def _parents(series: Floats, labels: list[str], used: Flags, parts: Flags) -> Flags:
     """Which of the `used` columns of `series` are sums of some of the `parts`, mostly used too."""
     weights = np.random.default_rng(0).integers(1, 2**63, len(series), dtype=np.uint64)
     keys = weights @ series.astype(np.int64).astype(np.uint64)
-    bits = np.log2(np.maximum(4 * np.pi * series, 1)).sum(axis=0) / 2
-    telling = used & (bits >= _BITS + np.log2(len(labels)))
+    telling = used & (_bits(series) >= _BITS + np.log2(len(labels)))
     parents = np.zeros(len(labels), dtype=bool)
 
     def bear_out(above: Integers, below: Integers) -> None:
-        own = series[:, below[used[below]][:5_000]]
-        enough = 2 * series[:, below[used[below]]].sum() >= series[:, above].sum()
-        if enough and own.shape[1] > 1 and np.linalg.matrix_rank(own - own.mean(axis=0)) > 1:
+        own = series[:, below[used[below]]]
+        if 2 * own.sum() >= series[:, above].sum() and _differ(own):
             parents[above] = True
 
     by_name = np.array(sorted(range(len(labels)), key=labels.__getitem__))
@@ -143,7 +155,7 @@ def _coarser_level(case: Inquiry, rows: Rows, series: Floats, places: Flags) -> 
             totals = [series[:, places & (level == each)].sum(axis=1) for each in levels]
             if (np.array(totals) == totals[0]).all():
                 return np.asarray(places & (level != levels[members.argmax()]))
-    if len(sums) >= _BITS and len(np.unique(used, axis=1).T) > places.sum() / 2 + 1:
+    if len(sums) >= _MULTIPLES and len(np.unique(used, axis=1).T) > places.sum() / 2 + 1:
         template = (
             "The sum over all places in {file} is always a multiple of {times}, so each case may "
             "be counted at several levels, such as county and state. Keep one level with --where, "
@@ -154,11 +166,18 @@ def _coarser_level(case: Inquiry, rows: Rows, series: Floats, places: Flags) -> 
     return nothing
 
 
-def _doubt_largest(case: Inquiry, labels: list[str], series: Floats, places: Flags) -> None:
-    """A total that also holds cases of unknown place is a little above the sum of the others."""
+def _nearly_all(case: Inquiry, labels: list[str], series: Floats, places: Flags) -> Flags:
+    """The place that nearly always equals all the others together. One near that gets a warning."""
     top = int(np.where(places, series.sum(axis=0), -1).argmax())
     own = series[:, top]
     rest = series[:, places].sum(axis=1) - own
+    equal = own[own == rest]
+    if (
+        _bits(equal) >= 2 * _BITS
+        and 2 * np.count_nonzero(equal) > np.count_nonzero(own)
+        and _differ(series[:, places & (np.arange(len(places)) != top)])
+    ):
+        return np.asarray(np.arange(len(places)) == top)
     enough = np.count_nonzero(own) >= 12 or (places.sum() > 3 and (own == rest).all())
     if enough and (rest <= own).mean() >= 0.95 and rest.sum() >= 0.85 * own.sum() > 0:
         template = (
@@ -166,6 +185,7 @@ def _doubt_largest(case: Inquiry, labels: list[str], series: Floats, places: Fla
             "total, remove it from the locations, or its cases are counted twice."
         )
         case.found.notes.append(Notice("total-suspected", template, place=Public(labels[top])))
+    return np.zeros(len(places), dtype=bool)
 
 
 def check_namesakes(case: Inquiry, rows: Rows) -> None:

@@ -115,10 +115,18 @@ def lacks_header(table: Table) -> bool:
 def recognised(cells: Sequence[str], roles: Iterable[str], named: Named) -> int:
     """How many of `roles` have a header among `cells`."""
     names = {plain_name(cell) for cell in cells[:100]}
+    fitting = {role for name in names if not name.isdigit() for role in _roles_of(name)}
     return sum(
-        any(plain_name(header) in names for header in named.get(role, ()) if header)
-        or any(pattern.fullmatch(name) for pattern in _PATTERNS[role] for name in names)
+        role in fitting
+        or any(plain_name(header) in names for header in named.get(role, ()) if header)
         for role in roles
+    )
+
+
+@lru_cache(2**12)
+def _roles_of(name: str) -> tuple[str, ...]:
+    return tuple(
+        role for role, tiers in _PATTERNS.items() if any(each.fullmatch(name) for each in tiers)
     )
 
 

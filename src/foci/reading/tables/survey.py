@@ -96,12 +96,15 @@ def _decoded(path: Path, encoding: str) -> Text:
     held = encoding != "utf-8" or files.is_packed(path)
     with files.unpacked(path) as file:
         for block in files.blocks(file, path, limits.TABLE_BYTES, held):
-            text = decoder.decode(block)
+            if start and encoding == "utf-8" and block.isascii() and not decoder.getstate()[0]:
+                narrow, text = block, chr(block[-1])  # most blocks need no decoding
+            else:
+                text = decoder.decode(block)
+                narrow = block if encoding in ("utf-8", "windows-1252") else text.encode()
             if not start:  # Excel for Mac can end rows with a carriage return alone
                 start, end = text, "\r" if text.count("\r") > 2 * text.count("\n") else "\n"
-            if '"' in text:
-                quotes += text.count('"')
-            narrow = text.encode() if encoding.startswith(("utf-16", "utf-32")) else block
+            if b'"' in narrow:
+                quotes += narrow.count(b'"')
             lines += int(np.count_nonzero(np.frombuffer(narrow, np.uint8) == ord(end)))
     decoder.decode(b"", final=True)
     return Text(encoding, start.lstrip("\ufeff"), lines + (not text.endswith((end, "\n"))), quotes)

@@ -71,6 +71,13 @@ class Column:
             uses[: len(found)] += found
         return uses
 
+    def holding(self, values: Flags) -> Flags:
+        """For each cell, whether it has one of the chosen `values`."""
+        found, codes = np.empty(self.codes.size, dtype=bool), self.codes.reshape(-1)
+        for start in range(0, len(codes), 2**16):  # NumPy widens the codes, so keep them in cache
+            values.take(codes[start : start + 2**16], out=found[start : start + 2**16], mode="wrap")
+        return found.reshape(self.codes.shape)
+
     def cells(self) -> list[str]:
         return [self.labels[code] for code in self.codes.tolist()]
 
@@ -190,7 +197,11 @@ class Table:
         codes = np.empty(len(array), recode.dtype)
         row = offset = 0
         for chunk in chunks:
-            codes[row : row + len(chunk)] = recode[offset:].take(chunk.indices.to_numpy())
+            own, indices = recode[offset : offset + len(chunk.dictionary)], chunk.indices.to_numpy()
+            if (np.diff(own) == 1).all() and len(own):  # as in a sorted file: adding is faster
+                np.add(indices, own[0], out=codes[row : row + len(chunk)], casting="unsafe")
+            else:
+                own.take(indices, out=codes[row : row + len(chunk)], mode="wrap")
             row, offset = row + len(chunk), offset + len(chunk.dictionary)
         return Column(self, (header,), values, codes)
 
