@@ -147,7 +147,7 @@ def test_a_saved_line_list_is_not_taken_for_counts_nor_the_reverse(saved):
 
 
 def test_saving_keeps_other_settings_and_never_replaces_them(cli, write, places):
-    counts, config = write(export()), write("max_window = 5\n", "mine.toml")
+    counts, config = write(export()), write("max_window = 9\n", "mine.toml")
     flags = ["check", counts, "--locations", places, "--save"]
     assert "add --config" in cli(*flags, config).err
     assert "one of the inputs" in cli(*flags, counts).err
