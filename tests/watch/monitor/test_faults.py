@@ -1,6 +1,8 @@
 """A monitor that cannot do its job says so, and recovers when the data are right."""
 
 import datetime as dt
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -125,3 +127,12 @@ def test_a_lasting_rise_stays_one_signal_after_the_baseline_has_learned_it(store
     found = [row for row in foci.signals(store).itertuples() if "L0004" in row.locations]
     (signal,) = [row for row in found if day(80) <= row.first_seen < day(140)]
     assert signal.last_seen < day(120) < day(140) <= signal.ended <= day(147)
+
+
+@pytest.mark.parametrize("runs", [[100], [58, 100]])
+def test_a_store_without_totals_as_in_format_1_recovers_too(store, runs):
+    for position in runs:
+        run(mistyped(RIGHT, 60, 100), store, position)
+    with closing(sqlite3.connect(store)) as db:
+        db.executescript("DELETE FROM totals")
+    assert run(RIGHT.span(0, 71), store).signals.loc[0, "first_seen"] == day(62)

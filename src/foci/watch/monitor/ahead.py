@@ -66,7 +66,7 @@ def rewound(ledger: Ledger, data: Counts) -> Ledger:
     end = data.periods.start(-1)
     return replace(
         ledger,
-        period=end,
+        period=end if ledger.totals else _last_real(ledger, data),
         scans={label: scan for label, scan in ledger.scans.items() if label <= end},
         scores={label: score for label, score in ledger.scores.items() if label <= end},
         totals={label: cases for label, cases in ledger.totals.items() if label <= end},
@@ -74,6 +74,14 @@ def rewound(ledger: Ledger, data: Counts) -> Ledger:
         signals=[_cut(signal, end) for signal in ledger.signals],
         history=[said._replace(period=min(said.period, end)) for said in ledger.history],
     )
+
+
+def _last_real(ledger: Ledger, data: Counts) -> Label:
+    """For format 1: its last scan that had cases, or else a recent period."""
+    periods = data.periods
+    real = [when for when, scan in ledger.scans.items() if scan.digest != NO_CASES]
+    recent = periods.start(max(len(periods) - _RECENT, 0))
+    return max((when for when in real if when <= periods.start(-1)), default=recent)
 
 
 def _cut(signal: Signal, end: Label) -> Signal:
