@@ -14,6 +14,11 @@ _COLUMNS = [
     "cases_added", "locations_added", "observed", "expected", "recurrence", "region_wide",
     "merged_into", "withdrawn", "verdict", "note", "known", "known_cases",
 ]  # fmt: skip
+_TYPES = {
+    **dict.fromkeys(("cases", "cases_added", "observed", "known_cases"), "int64"),
+    **dict.fromkeys(("expected", "recurrence"), "float64"),
+    **dict.fromkeys(("region_wide", "withdrawn"), "bool"),
+}
 
 
 def announce(
@@ -113,6 +118,8 @@ def _row(signal: Signal, status: str, said: Announcement | None) -> list[Any]:
 
 def _frame(rows: list[list[Any]]) -> pd.DataFrame:
     """Columns that may be empty stay objects, so that None stays None and 12 stays 12."""
-    numbers = {"cases": int, "cases_added": int, "observed": int, "expected": float}
-    others = {"recurrence": float, "region_wide": bool, "withdrawn": bool, "known_cases": int}
-    return pd.DataFrame(rows, columns=_COLUMNS, dtype=object).astype(numbers | others)
+    columns = {
+        name: pd.Series([row[at] for row in rows], dtype=_TYPES.get(name, object))
+        for at, name in enumerate(_COLUMNS)
+    }
+    return pd.DataFrame(columns)

@@ -111,7 +111,7 @@ class Update:
             settings=settings,
             locations=continuity.places(data),
             scans=scans,
-            scores={**ledger.scores, **rounds.scores()},
+            scores=rounds.scores(),
             totals={**ledger.totals, **ahead.totals_by_label(data)},
             signals=[with_known(signal, data) for signal in signals],
             announced=bulletin.announce(signals, ledger.history, result.date),
