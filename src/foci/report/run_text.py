@@ -1,14 +1,13 @@
 """Many analyses on the terminal: the news first, and then a line for each."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from rich.padding import Padding
 
 from foci.report import signal_words as words
 from foci.report.console import console, plain, table
 from foci.scans.view import View
-from foci.support.text import listing, plural
+from foci.support.text import listing, once_each, plural
 
 _STYLES = {"new": "bold red", "ongoing": "bold yellow", "ended": "bold"}
 
@@ -55,20 +54,9 @@ def run_warnings(views: Mapping[str, View]) -> list[str]:
         for warning in view.warnings
         if not view.watch or warning not in view.watch.faults
     )
-    return _once_each(pairs, len(views))
+    return once_each(pairs, len(views))
 
 
 def run_errors(views: Mapping[str, View], failures: Mapping[str, str]) -> list[str]:
     faults = [(name, f) for name, view in views.items() if view.watch for f in view.watch.faults]
-    return _once_each([*failures.items(), *faults], len(views) + len(failures))
-
-
-def _once_each(messages: Iterable[tuple[str, str]], analyses: int) -> list[str]:
-    """Each message after the analyses that it concerns, unless it concerns them all."""
-    names = defaultdict(list)
-    for name, message in messages:
-        names[message].append(name)
-    return [
-        message if len(some) == analyses else f"{listing(some)}: {message}"
-        for message, some in names.items()
-    ]
+    return once_each([*failures.items(), *faults], len(views) + len(failures))

@@ -76,6 +76,11 @@ def test_an_old_export_is_a_fault_and_changes_nothing(store, rate):
     assert store.read_bytes() == stored
 
 
+def test_a_lag_does_not_hide_an_old_export(store):
+    run(RIGHT, store, lag=3)
+    assert codes(run(RIGHT.span(0, 109), store, lag=3)) == ["store-ahead"]
+
+
 @pytest.mark.parametrize("nothing", [0, np.nan])
 def test_a_period_with_nothing_to_scan_is_a_fault(store, nothing):
     values = RIGHT.values[:60].copy()

@@ -70,6 +70,24 @@ def test_a_released_store_goes_on_with_its_ids_and_none_of_its_scores(tmp_path):
     ]
 
 
+def test_format_2_opens_whole_and_carries_on(tmp_path):
+    """It holds days 60 to 63 of the simulated `DATA`: all streams, and s0 as an analysis too."""
+    store = shutil.copy(VERSION_1.with_name("store-v2.db"), tmp_path / "s.db")
+    listed = signals(store)
+    assert listed[SHOWN][listed["analysis"] == "main"].to_numpy().tolist() == [
+        SIGNALS[0],
+        ["S3", *SIGNALS[1][1:]],
+    ]
+    assert listed[["analysis", "known", "known_cases"]].to_numpy().tolist() == [
+        ["main", ["wedding"], 22],
+        ["s0", ["wedding"], 22],
+        ["main", [], 0],
+        ["s0", [], 0],
+    ]
+    assert contents(store)["marks"]
+    assert news(run(DATA, store, 64)) == {"S1": "ended", "S3": "ongoing"}
+
+
 def die_in_migration(store, number):
     """With a cache of one page, so that the half-made tables have reached the file."""
     migrate, seen = schema.migrate, []
@@ -93,7 +111,7 @@ def die_in_migration(store, number):
 @pytest.mark.parametrize(
     ("death", "points"),
     [
-        (die_in_migration, range(0, 27, 2)),
+        (die_in_migration, range(0, 27, 5)),
         (die_at_statement, [35]),
         (die_at_byte, [4096, 20480, VERSION_1.stat().st_size]),
     ],

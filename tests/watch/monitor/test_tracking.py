@@ -122,3 +122,10 @@ def test_a_signal_drops_the_chance_places_of_a_weak_day():
     assert (signal.locations, signal.cases) == (["02", "04", "06"], 2 * 5)
     history = announce(follow(days, 10), [], day(10))
     assert news_frame([signal], history, day(11)).loc[0, "cases_added"] == 2 * 2
+
+
+def test_a_rise_of_the_region_stays_open_while_it_lasts_unless_it_comes_every_year():
+    for years, ended in (([400], None), ([36, 400], day(402))):
+        data = town(*((range(start, start + 30), range(12)) for start in years), periods=430)
+        (signal,) = follow([cluster(400, range(12), wide=True)], 419, start=400, data=data)
+        assert signal.ended == ended

@@ -41,7 +41,7 @@ def first_filled(ledger: Ledger, data: Counts) -> int | None:
     old = np.array([ledger.totals.get(label, 0) for label in labels], dtype=np.float64)
     new = period_totals(data)[: len(labels)]
     filled = (old == 0) & (new > 0) & np.array([label >= earliest for label in labels], dtype=bool)
-    old_rest, new_rest, busy = (np.cumsum(each[::-1])[::-1] for each in (old, new, old > 0))
+    old_rest, new_rest, busy = np.cumsum(np.stack([old, new, old > 0])[:, ::-1], axis=1)[:, ::-1]
     busy += sum(label > data.periods.start(-1) for label, cases in ledger.totals.items() if cases)
     found = np.flatnonzero(filled & ((busy <= _STRAYS) | (new_rest > 2 * old_rest)))
     return int(found[0]) if len(found) else None

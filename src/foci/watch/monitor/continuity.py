@@ -28,6 +28,7 @@ def describe(analysis: Analysis, data: Counts) -> dict[str, Any]:
         "streams": data.streams,
         "period": data.periods.unit,
         "geographic": data.locations.geographic,
+        "lag": analysis.settings.lag,
         "family": analysis.family,
     }
     return dict(json.loads(json.dumps(settings)))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from foci.data.counts import Counts
+from foci.support.arrays import Integers
 from foci.watch.monitor.signal import Label, Signal, cells
 
 QUIET = 2  # periods with data and without an alarm that can end a signal
@@ -11,6 +12,7 @@ QUIET = 2  # periods with data and without an alarm that can end a signal
 _BEFORE, _NOW = (56, 13), (7, 3)
 _LEAST_BEFORE = 4
 _LONGEST = 365  # days or whole periods from its start, after which a raised level is the usual one
+_YEAR = {"day": 364, "week": 52, "month": 12}
 _RAISED = 1.5  # times the earlier level
 _CLEAR = 2.7  # the log-likelihood ratio of a one-sided p of 0.01
 _FALLEN = 4.0  # the same, by which the last periods must favour the earlier level to end it early
@@ -33,6 +35,7 @@ def _is_still_raised(signal: Signal, period: Label, data: Counts) -> bool:
 
     A baseline learns a rise that lasts, and then the alarms stop although the outbreak goes on. The
     earlier level moves with the rest of the region, unless the signal is a rise of the region.
+    Then it must also be above the same time last year, so that a season does not keep it open.
     """
     periods, other = data.periods, data.periods.unit != "day"
     if signal.start < periods.start(0):
@@ -56,8 +59,20 @@ def _is_still_raised(signal: Signal, period: Label, data: Counts) -> bool:
     usual = exposure * (here[before].sum() + 1) / exposure[before].sum()
     dispersion = max(((here - usual)[before] ** 2).sum() / usual[before].sum(), 1.0)
     dispersion *= 1 + usual[now].sum() / usual[before].sum()  # the earlier level is an estimate
+    if not follows:
+        usual[now] = np.maximum(usual[now], _a_year_before(signal, data, first + now))
     ratio = here[now].sum() / usual[now].sum()
     if ratio < _RAISED:
         return False
     evidence = (here * np.log(ratio) - usual * (ratio - 1))[now] / dispersion
     return bool(evidence.sum() > _CLEAR and evidence[-QUIET:].sum() > -_FALLEN)
+
+
+def _a_year_before(signal: Signal, data: Counts, periods: Integers) -> float:
+    """The mean count of its locations and streams then; 0 if the data do not reach so far."""
+    year = _YEAR.get(data.periods.unit)
+    if year is None or periods[0] < year:
+        return 0.0
+    first, last = (data.periods.start(period - year) for period in periods[[0, -1]])
+    counts = data.values[cells(data, first, last, signal.locations, signal.streams)]
+    return float(np.nansum(counts) / len(counts))

@@ -62,9 +62,9 @@ def _age(data: Counts, now: np.datetime64) -> int:
 
 def store_ahead(reached: Label, end: Label) -> Notice:
     template = (
-        "The export ends in {end}, but the store has already reached {reached}. So this scan was "
-        "not recorded, and it cannot find anything new. Check that this is the latest export. To "
-        "look at an earlier date, use --on."
+        "This export can be scanned only up to {end}, but the store has already reached {reached}. "
+        "So this scan was not recorded, and it cannot find anything new. Check that this is the "
+        "latest export. To look at an earlier date, use --on."
     )
     return Notice("store-ahead", template, end=Public(end), reached=Public(reached))
 

@@ -190,6 +190,7 @@ def _verdict(value: Any) -> Any:
 def _settings(text: Any) -> Any:
     settings = _of(dict)(json.loads(text))
     sound = all(isinstance(settings.get(key), kind) for key, kind in _SETTINGS.items())
+    _whole(settings.get("lag", 0))
     return _where(sound and all(map(_text, settings["streams"])), settings)
 
 

@@ -69,29 +69,36 @@ class Update:
         continuity.check_belonging(before, data, self._store)
         self._rounds.remember(before.scores.values())
         raced = before.ran_at is not None and began < before.ran_at <= dt.datetime.now(dt.UTC)
-        overtaken, problems = raced and before.period >= period, []
+        overtaken, problems = raced and before.period >= period, list[str]()
         if before.period is None:
             result, after = self._advance(before, taken, [_NEW_STORE if first else _NEW_ANALYSIS])
         elif period >= before.period:
             result, after = self._advance(before, taken, [])
-        elif not self._past and self._end < before.period and ahead.was_misled(before, data):
+        elif self._is_older(before) and ahead.was_misled(before, data):
             rewound = Notice("rewound", _REWOUND, reached=Public(before.period), day=Public(period))
             result, after = self._advance(ahead.rewound(before, data), taken, [rewound])
         else:
             result = self._rounds.scan(before.signals, len(data.periods) - 1)
-            dates = {"reached": Public(before.period), "day": Public(period)}
-            after = replace(before, warnings=[Notice("looked-back", _LOOKED_BACK, **dates)])
-            if self._end < before.period and not (self._dated or overtaken):
-                problems.append(faults.store_ahead(before.period, self._end))
+            if self._is_older(before) and not (self._dated or overtaken):
                 after = replace(before, warnings=[])
+                problems.append(faults.store_ahead(before.period, period))
+            else:
+                dates = {"reached": Public(before.period), "day": Public(period)}
+                after = replace(before, warnings=[Notice("looked-back", _LOOKED_BACK, **dates)])
         result, after = self._with_cases(result, after)
         if after == before and period == before.period:
             after = before  # a rerun repeats the first run's warnings
-        problems = problems if self._past else [*problems, *faults.nothing_to_scan(result)]
+        if not self._past:
+            problems += faults.nothing_to_scan(result)
         warnings = [*self._warnings, *after.warnings, *[_OVERTAKEN] * overtaken, *problems]
         result = replace(result, warnings=[*result.warnings, *warnings])
         name = "" if self._analysis.name == MAIN else self._analysis.name
         return briefed(result, name, after, problems, overtaken), after
+
+    def _is_older(self, ledger: Ledger) -> bool:
+        """Whether the export, and not `on` or a longer lag, puts this run behind the store."""
+        longer_lag = self._analysis.settings.lag > ledger.settings.get("lag", 0)
+        return not self._past and (self._end < ledger.period or not longer_lag)
 
     def _advance(self, ledger: Ledger, taken: int, notes: Sequence[str]) -> tuple[Result, Ledger]:
         """Scan the periods that are due: the last one's result, and the ledger after them all."""
