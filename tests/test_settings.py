@@ -5,6 +5,7 @@ import pytest
 
 import foci
 from foci.scans.catalogue import METHODS, make_method
+from foci.settings import write_changes
 from tests.builders import quiet
 
 FORMAT_1 = Path(__file__).with_name("settings-format-1.toml")
@@ -83,6 +84,11 @@ def test_a_run_survives_being_written(tmp_path):
     again = foci.read_settings(foci.write_settings(settings, tmp_path / "again.toml"))
     assert Path(again.store).resolve() == Path(settings.store).resolve()
     assert replace(again, store=settings.store) == settings
+
+
+def test_only_the_changes_can_be_written(tmp_path):
+    settings = foci.read_settings(None, max_size=7)
+    assert write_changes(settings, tmp_path / "s.toml").read_text() == "format = 1\nmax_size = 7\n"
 
 
 def test_flags_win():

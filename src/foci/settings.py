@@ -86,17 +86,29 @@ def read_analyses(path: PathLike, **overrides: Any) -> dict[str, Settings | Inpu
 
 def write_settings(settings: Method | Settings, path: PathLike) -> Path:
     """Write a method, or whole settings, as a file that `read_settings` and `--config` take."""
+    whole = settings if isinstance(settings, Settings) else Settings(as_method(settings))
+    return _write(whole, path, whole.method.name, whole.method.settings())
+
+
+def write_changes(settings: Settings, path: PathLike) -> Path:
+    """As `write_settings`, without the method's defaults, which later releases may improve."""
+    name, own = settings.method.name, settings.method.settings()
+    usual = as_method(name).settings()
+    changed = {key: value for key, value in own.items() if value != usual[key]}
+    return _write(settings, path, None if name == DEFAULT else name, changed)
+
+
+def _write(whole: Settings, path: PathLike, method: str | None, own: Mapping[str, Any]) -> Path:
     import tomli_w
 
-    whole = settings if isinstance(settings, Settings) else Settings(as_method(settings))
     target, read = as_path(path), {"counts": whole.counts, **whole.read}
     usual = Settings(whole.method)
     plain = [key for key in (*_OF_ANALYSIS, *_OF_RUN) if key not in ("method", "format")]
     values = {
         "format": FORMAT,
-        "method": whole.method.name,
+        "method": method,
         **{key: getattr(whole, key) for key in plain if getattr(whole, key) != getattr(usual, key)},
-        **whole.method.settings(),
+        **own,
         "syndromes": read.pop("syndromes", None),
         "read": {key: value for key, value in read.items() if value is not None} or None,
     }
