@@ -153,6 +153,6 @@ def test_saving_keeps_other_settings_and_never_replaces_them(cli, write, places)
     assert "one of the inputs" in cli(*flags, counts).err
     assert cli(*flags, config, "--config", config).status == 0
     assert (foci.read_settings(config).method.max_window, "pinned" in config.read_text()) == (
-        5,
+        9,
         True,
     )

@@ -198,11 +198,11 @@ def test_sources_are_found_by_their_header_or_named(read):
 
 
 def test_a_suppressed_count_is_a_range(read):
-    cells = ["<5", "1-4", "<=10", "0-2", "", "7"]
+    cells = ["<5", "1-4", "<=10", "5-9", "", "7"]
     data = read(csv("date,zip,n", [(day, "02139", n) for day, n in zip(DAYS, cells, strict=False)]))
     np.testing.assert_equal(data.values[:, 0, 0], [np.nan] * 5 + [7])
     np.testing.assert_equal(
-        data.ranges[:, :, 0, 0], [[1, 1, 1, 0, np.nan, np.nan], [4, 4, 10, 2, np.nan, np.nan]]
+        data.ranges[:, :, 0, 0], [[1, 1, 1, 5, np.nan, np.nan], [4, 4, 10, 9, np.nan, np.nan]]
     )
 
 

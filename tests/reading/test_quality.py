@@ -80,3 +80,9 @@ def test_real_feeds(real_data):
     warned = [day for day in data.periods.starts if feed_warnings(data.until(day))]
     assert np.datetime64("2016-05-01") in warned  # the county's calls halved
     assert len(warned) <= 3
+
+
+def test_suppressed_counts_are_no_silence(read):
+    days = np.datetime64("2024-01-01") + np.arange(60)
+    rows = "".join(f"{day},02139,{6 if at < 50 else '<5'}\n" for at, day in enumerate(days))
+    assert feed_warnings(read("date,zip,n\n" + rows)) == []

@@ -39,7 +39,10 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
     recent = len(data.periods) if whole_span else 7 if daily else 3
     first = 0 if whole_span else max(len(data.periods) - 3 * _HISTORY, 0)
     periods = data.periods[first:]
-    by_stream, by_place = _margins(data.values[first:])
+    values = data.values[first:]
+    if data.ranges is not None:  # a suppressed count is no silence
+        values = np.where(np.isnan(values), data.ranges[:, first:].mean(axis=0), values)
+    by_stream, by_place = _margins(values)
     region = by_stream.sum(axis=1, keepdims=True)
     most = 12 if whole_span else 4
 
@@ -49,7 +52,7 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
     for gap in gaps:
         dark[gap.start : gap.stop] = True
     warnings = _sentences("No cases anywhere", gaps, [""], periods, most)
-    if not region[-1, 0] and np.isnan(data.values[-1]).all():
+    if not region[-1, 0] and np.isnan(values[-1]).all():
         template = "Every count of {date} is missing."
         warnings.append(Notice("all-missing", template, date=Public(periods.start(-1))))
     warnings += _thin(region[:, 0], "", periods, whole_span)

@@ -1,6 +1,6 @@
 """One reading of the input: its counts, how it was understood, and the rows behind the counts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +13,13 @@ from foci.reading.counts.rows import Rows
 from foci.reading.counts.tally import REASONS, Aside
 from foci.reading.findings import Choice
 from foci.reading.tables import headers
+from foci.support.arrays import Integers
 from foci.support.errors import InputError, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_PREVIEWED = 200  # rows, and columns of a wide table, in which the first counts are sought
 
 
 @dataclass(frozen=True)
@@ -50,18 +53,15 @@ class Reading:
         raise unknown("column of the locations:", header, columns)
 
     def first_rows(self, count: int = 5) -> list[dict[str, Any]]:
-        """The first counts or visits as they were understood. No other cell of a row is in them."""
+        """The first counts or visits as they were understood, of which two at most were set aside."""
         if (traced := self.traced) is None:
             return []
-        ledger, shown = traced.ledger, list[dict[str, Any]]()
-        wide = traced.rows.count is not None and traced.rows.count.codes.ndim == 2
-        for row in np.flatnonzero(traced.rows.filled[:10_000_000])[:count].tolist():
-            own = ledger.amounts["values"]
-            codes = np.broadcast_arrays(own.codes, *(key.codes for key in ledger.keys))
-            for amount, *cell in zip(*(np.atleast_2d(each)[:, row] for each in codes), strict=True):
-                if len(shown) < count and (own.numbers[amount] or wide or codes[0].ndim == 1):
-                    slots = [int(key.slots[at]) for key, at in zip(ledger.keys, cell, strict=True)]
-                    shown.append(_understood(traced, row, slots, own.numbers[amount]))
+        shown: list[dict[str, Any]] = []
+        for entry in _entries(traced):
+            if not entry["set_aside"] or sum(bool(each["set_aside"]) for each in shown) < 2:
+                shown.append(entry)
+            if len(shown) == count:
+                break
         return shown
 
     def case_rows(self, columns: Sequence[str]) -> "tuple[pd.DataFrame, pd.DataFrame]":
@@ -107,13 +107,30 @@ class Reading:
         return frame, pd.DataFrame(cells)
 
 
-def _among(names: Sequence[str], kept: Sequence[str]) -> np.ndarray:
+def _among(names: Sequence[str], kept: Sequence[str]) -> Integers:
     positions = {name: at for at, name in enumerate(kept)}
     return np.array([positions.get(name, -1) for name in names])
 
 
-def _understood(traced: Traced, row: int, slots: list[int], cases: float) -> dict[str, Any]:
+def _entries(traced: Traced) -> Iterator[dict[str, Any]]:
+    """Each count or visit in the first rows. No cell of a row is quoted."""
+    keys, own, count = traced.ledger.keys, traced.ledger.amounts["values"], traced.rows.count
+    codes = [
+        np.atleast_2d(each) for each in np.broadcast_arrays(own.codes, *(key.codes for key in keys))
+    ]
+    in_every_stream = len(codes[0]) > 1 and (count is None or count.codes.ndim == 1)
+    for row in np.flatnonzero(traced.rows.filled)[:_PREVIEWED].tolist():
+        for amount, *cell in zip(*(each[:_PREVIEWED, row] for each in codes), strict=True):
+            if own.numbers[amount] or not in_every_stream:
+                slots = [int(key.slots[at]) for key, at in zip(keys, cell, strict=True)]
+                yield _understood(traced, row, slots, int(amount))
+
+
+def _understood(traced: Traced, row: int, slots: list[int], amount: int) -> dict[str, Any]:
     _, period, place, stream = slots
+    amounts = traced.ledger.amounts
+    cases = amounts["values"].numbers[amount]
+    ends = [amounts[end].numbers[amount] for end in ("least", "most") if end in amounts]
     reason = max((slot for slot in slots if slot < 0), default=0)
     revisions = traced.ledger.revisions
     if revisions is not None and revisions.successor[row] >= 0:
@@ -124,5 +141,6 @@ def _understood(traced: Traced, row: int, slots: list[int], cases: float) -> dic
         "location": traced.ids[place] if place >= 0 else None,
         "stream": traced.streams[stream] if stream >= 0 else None,
         "cases": None if np.isnan(cases) else int(cases),
+        "range": [int(end) for end in ends] if ends and np.isnan(cases) and ends[0] >= 0 else None,
         "set_aside": REASONS[Aside(reason)] if reason else None,
     }

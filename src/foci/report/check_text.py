@@ -13,18 +13,23 @@ from foci.support.text import plural
 
 
 def stream_summaries(data: Counts) -> list[dict[str, Any]]:
-    """For each stream: its cases, the places that have any, and its missing counts."""
+    """For each stream: its cases, the places that have any, and its missing counts.
+
+    The suppressed counts are those among the missing whose range is known.
+    """
     cases = np.zeros(data.values.shape[1:])
     missing = np.zeros(len(data.streams), np.int64)
     for period in data.values:
         cases += np.fmax(period, 0)
         missing += np.isnan(period).sum(axis=0)
+    ranged = 0 * missing if data.ranges is None else np.isfinite(data.ranges[1]).sum(axis=(0, 1))
     return [
         {
             "stream": name,
             "cases": int(cases[:, at].sum()),
             "locations_with_cases": int(np.count_nonzero(cases[:, at])),
             "missing": int(missing[at]),
+            "suppressed": int(ranged[at]),
         }
         for at, name in enumerate(data.streams)
     ]
@@ -50,6 +55,7 @@ def print_check(reading: Reading, warnings: int, saved: Path | None) -> None:
         f">A {periods.unit}",
         ">Locations with cases",
         ">Missing counts",
+        *[">Known as a range"] * (data.ranges is not None),
     ]
     streams = [
         [
@@ -57,7 +63,8 @@ def print_check(reading: Reading, warnings: int, saved: Path | None) -> None:
             f"{each['cases']:,}",
             f"{each['cases'] / len(periods):,.1f}",
             f"{each['locations_with_cases']:,}",
-            f"{each['missing']:,}",
+            f"{each['missing'] - each['suppressed']:,}",
+            *[f"{each['suppressed']:,}"] * (data.ranges is not None),
         ]
         for each in stream_summaries(data)
     ]
@@ -85,8 +92,10 @@ def _first_rows(rows: list[dict[str, Any]]) -> Table:
     }
     if any(row["set_aside"] for row in rows):
         headings["set_aside"] = "Set aside as"
-    blanks = {"cases": "missing"}
-    cells = (
-        [blanks.get(key, "") if row[key] is None else row[key] for key in headings] for row in rows
-    )
+    unknown = ("-".join(map(str, row["range"] or ["missing"])) for row in rows)
+    rows = [
+        row if row["cases"] is not None else {**row, "cases": text}
+        for row, text in zip(rows, unknown, strict=True)
+    ]
+    cells = (["" if row[key] is None else row[key] for key in headings] for row in rows)
     return table(headings.values(), cells)

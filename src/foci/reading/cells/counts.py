@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foci.reading.cells.numbers import numbers_in, read_numbers
+from foci.reading.cells.numbers import band, numbers_in, read_numbers
 from foci.reading.findings import Findings
 from foci.reading.tables.table import Column
 from foci.support.arrays import Flags, Floats
@@ -15,7 +15,6 @@ from foci.support.text import listing
 DASH = r"^(-|--|\x{2013}|\x{2014})$"
 _SMALL = r"^(\*+|suppressed|supp\.?|masked|censored|redacted|withheld|s|\[c\])$"
 _BELOW = re.compile(r"(<=|\u2264|<|less than) ?(\d+)\*?", re.IGNORECASE)
-_BETWEEN = re.compile(r"([01]) ?(?:-|\u2013|to) ?(\d+)", re.IGNORECASE)
 _FILLER = re.compile(r"-?([789])\1+")
 _LEAST_SHOWN = range(3, 22)  # the thresholds of suppression that agencies use
 _EVIDENCE = 10  # suppressed counts, before their range is inferred from those that are shown
@@ -57,8 +56,8 @@ def read_counts(column: Column, form: CountForm, decimal: str | None) -> CountVa
         if below := _BELOW.fullmatch(text):
             most[at] = max(int(below[2]) - (below[1] not in ("<=", "\u2264")), 0)
             least[at] = min(form.least, most[at])
-        elif between := _BETWEEN.fullmatch(text):
-            least[at], most[at] = int(between[1]), int(between[2])
+        elif ends := band(text):
+            least[at], most[at] = ends
     if form.most is not None:
         hidden = marked | column.matching(_SMALL)
         least[hidden], most[hidden] = form.least, form.most

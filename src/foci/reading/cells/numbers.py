@@ -1,5 +1,6 @@
 """Numbers as people write them: 1,204 and 3,5 and <5."""
 
+import re
 from typing import Literal
 
 import numpy as np
@@ -21,6 +22,7 @@ WITHHELD = (
     r"^((?-i:[XNUS]|N[CDNPR])|\[[a-z]\]|\(x\)|:|[†‡§^]|masked|censored|redacted|withheld|supp\.?"
     r"|unknown|n/d|0 ?(-|to) ?[2-9])$"
 )
+_BAND = re.compile(r"(\d{1,9}) ?(?:-|\u2013|to) ?(\d{1,9})", re.IGNORECASE)
 _PLAIN = r"^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$"
 _SPACED = r"^-?\d{1,3}([ '\x{a0}\x{202f}\x{2009}\x{2019}]\d{3})+([.,]\d+)?$"
 _GROUPED = {
@@ -34,8 +36,11 @@ _LARGEST_COUNT = 1e12
 def read_numbers(column: Column, kind: Kind, decimal: str | None = None) -> Floats:
     """The number for each of the column's values; NaN for one that is blank or suppressed."""
     numbers = numbers_in(column, kind, decimal)
+    wrong = ~np.isfinite(numbers) & ~column.matching(f"{MISSING}|{WITHHELD}")
+    if kind == "count":
+        wrong[wrong] = [not band(text) for text in column.values.filter(wrong).to_pylist()]
     column.refuse(
-        ~np.isfinite(numbers) & ~column.matching(f"{MISSING}|{WITHHELD}"),
+        wrong,
         "is not a number. Correct it, or leave the cell blank if it is not known.",
     )
     if kind == "count":
@@ -50,6 +55,12 @@ def read_numbers(column: Column, kind: Kind, decimal: str | None = None) -> Floa
             "marks thousands, add --decimal ,",
         )
     return numbers
+
+
+def band(text: str) -> tuple[int, int] | None:
+    """The ends of a range of counts such as 5-9."""
+    found = _BAND.fullmatch(text)
+    return (int(found[1]), int(found[2])) if found and int(found[1]) < int(found[2]) else None
 
 
 @remembered

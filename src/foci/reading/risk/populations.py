@@ -32,25 +32,6 @@ def categorise(covariates: Sequence[Column], rows: int) -> tuple[Integers, list[
     return codes, categories
 
 
-def with_strata(
-    data: Counts, cells: Integers, cases: Floats, covariates: Sequence[Column]
-) -> tuple[Counts, list[Category]]:
-    """`data` with its cases split by category, and the categories.
-
-    cells: for each row, its flat position in `data.values`, or -1 if it was set aside.
-    """
-    codes, categories = categorise(covariates, len(cells))
-    if not covariates:
-        return data, categories
-    size = len(categories) * data.values.size
-    limits.check("The covariates make {} cells", size, limits.CELLS, "Use broader categories.")
-    limits.check_memory("The covariates", 16 * size, "Use broader categories.")
-    used = (cells >= 0) & (cases > 0)
-    strata = np.zeros(size)
-    np.add.at(strata, codes[used] * data.values.size + cells[used], cases[used])
-    return replace(data, strata=frozen(strata.reshape(-1, *data.values.shape))), categories
-
-
 def with_census(data: Counts, census: Census, categories: Sequence[Category]) -> Counts:
     """`data` with `exposure`: person-time, each category's weighted by its relative rate.
 
