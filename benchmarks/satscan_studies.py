@@ -12,6 +12,7 @@ from foci.satscan.outputs import TABLE_KEYS
 
 POISSON, BERNOULLI, PERMUTATION = range(3)
 SPATIAL, TEMPORAL, SPACE_TIME = (1,), (2, 6), (3, 4)
+_OTHER_ELLIPSES = {"EllipseShapes": "2,3.5", "EllipseAngles": "3,4"}
 
 
 def parameter_text(settings: dict[str, object]) -> str:
@@ -129,7 +130,7 @@ class Study:
             self.settings |= {
                 "SpatialWindowShapeType": 1,
                 "NonCompactnessPenalty": self.pick(0, 1, 2),
-                **self.pick({}, {"EllipseShapes": "2,3.5", "EllipseAngles": "3,4"}),
+                **self.pick({"EllipseAngles": "4,6,9,12,15"}, _OTHER_ELLIPSES),
             }
 
     def _counts(self, suffix: str) -> None:

@@ -107,7 +107,7 @@ def test_a_path_from_another_machine_is_looked_for_beside_the_file(cli, prm, tmp
         ({"CaseFile-SourceDelimiter": "tab"}, "is not one character"),
         ({"AnalysisType": 7}, "it asks for a seasonal analysis"),
         ({"IncludePurelySpatial": "y"}, "does not go with the permutation model"),
-        ({"SpatialWindowShapeType": 1, "EllipseShapes": 2}, "for each of EllipseShapes"),
+        ({"SpatialWindowShapeType": 1, "EllipseAngles": 2}, "for each of EllipseShapes"),
         ({"RiskLimitHighClusters": "y", "RiskThresholdHighClusters": 0.5}, "of at least 1"),
         (
             {"UseReportOnlySmallerClusters": "y", "MaxSpatialSizeInPopulationAtRisk": 20},

@@ -131,12 +131,11 @@ class Figures:
         longest = max(float(locations.distances(member, members).max()) for member in members)
         return satscan_distance(longest, locations.geographic)
 
-    def dates(self, cluster: Cluster | None = None) -> tuple[str, str]:
-        """Of the study period, or of a cluster. A purely temporal one is as exact as the cases."""
+    def dates(self, cluster: Cluster) -> tuple[str, str]:
+        """Those of a purely temporal cluster are only as exact as the cases' dates."""
         periods = self.data.periods
-        first, last = (cluster.start, cluster.end) if cluster else (0, -1)
-        parts = precision_of(self.plan.parameters) if cluster and self.plan.temporal else DAY
-        return _date(periods.start(first), parts), _date(periods.end(last), parts)
+        parts = precision_of(self.plan.parameters) if self.plan.temporal else DAY
+        return _date(periods.start(cluster.start), parts), _date(periods.end(cluster.end), parts)
 
 
 def periods_of(cluster: Cluster) -> slice:

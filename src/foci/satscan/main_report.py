@@ -102,7 +102,8 @@ def _summary(figures: Figures) -> Pairs:
     totals = [figures.cases(slice(None), figures.everywhere, [at]) for at in streams]
     each = " per data set" * (len(totals) > 1)
     people = ", ".join(f"{total.population or 0:.0f}" for total in totals)
-    yield "Study period", " to ".join(figures.dates())
+    given = map(figures.plan.parameters.text, ("StartDate", "EndDate"), ("2000/1/1", "2000/12/31"))
+    yield "Study period", " to ".join(given)
     if not figures.plan.temporal:
         yield "Number of locations", str(len(figures.merged(figures.everywhere)))
     if data.controls is not None:

@@ -148,8 +148,15 @@ def _ellipses(parameters: Parameters, geography: Geography) -> Settings:
         return {}
     if geography.locations.geographic or geography.linked:
         raise parameters.error(key, "needs Cartesian coordinates and no network. Set it to 0.")
+    if not parameters.text("EllipseAngles"):
+        parameters.note(
+            "no-ellipses",
+            "The file has no EllipseAngles, so only circles were searched, as in SaTScan. For its "
+            "usual ellipses, add EllipseAngles=4,6,9,12,15 under [Elliptic Scan].",
+        )
+        return {}
     shapes = parameters.numbers("EllipseShapes", "1.5,2,3,4,5", least=1)
-    angles = parameters.numbers("EllipseAngles", "4,6,9,12,15", least=1)
+    angles = parameters.numbers("EllipseAngles", "", least=1)
     if len(shapes) != len(angles) or any(count % 1 for count in angles):
         raise parameters.error("EllipseAngles", "needs a whole number for each of EllipseShapes.")
     penalty = parameters.choice("NonCompactnessPenalty", {0: "none", 1: "medium", 2: "strong"}, 1)
