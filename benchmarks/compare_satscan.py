@@ -118,7 +118,7 @@ def _agree(name: str, ours: str, theirs: str, replicates: int) -> bool:
         own, wanted = float(ours), float(theirs)
     except ValueError:
         return ours == theirs
-    if name == "RECURR_INT":  # the p-value again
+    if own == wanted or name == "RECURR_INT":  # the recurrence is the p-value again
         return True
     if name in _RANDOM:
         p = min((own + wanted) / 2, 1)

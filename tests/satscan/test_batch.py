@@ -121,6 +121,7 @@ def test_the_shapefile_has_a_circle_through_the_farthest_member(batch, prm, tmp_
     assert (len(ring), first.NUMBER_LOC, first.geometry.is_valid) == (361, 2, True)
     assert apart == pytest.approx(first.RADIUS)
     points = pyogrio.read_dataframe(tmp_path / "out.gis.shp")
+    assert points.crs == "EPSG:4326"
     assert points.geometry.x.tolist() == points.LOC_LONG.tolist()
 
 
@@ -129,3 +130,8 @@ def test_no_cluster_gives_empty_tables(batch, prm, tmp_path):
     assert batch(prm(True, ResultsFile="out.txt", **changes))[0] == 0
     assert pyogrio.read_dataframe(tmp_path / "out.col.shp").empty
     assert "No clusters were found." in (tmp_path / "out.txt").read_text()
+
+
+def test_on_a_plane_the_shapefile_gives_only_its_tables(batch, prm, tmp_path):
+    assert "only its tables" in batch(prm(True, ResultsFile="out.txt", OutputShapefiles="y"))[1]
+    assert written(tmp_path) == {"out.txt", "out.col.dbf", "out.gis.dbf"}

@@ -9,7 +9,7 @@ from foci.satscan.figures import Figures
 from foci.satscan.formats import dbase_table, text_table
 from foci.satscan.main_report import main_report
 from foci.satscan.paths import input_paths
-from foci.satscan.shapefiles import shape_files
+from foci.satscan.shapefiles import SUFFIXES, shape_files
 from foci.satscan.tables import TABLES
 from foci.support.files import replacing
 
@@ -38,14 +38,13 @@ def asked_for(plan: Plan) -> list[str]:
     ]
     if not parameters.flag("OutputShapefiles"):
         return endings
+    suffixes = ["dbf", *SUFFIXES]
     if not (plan.geography.located and plan.geography.locations.geographic):
-        template = (
-            "OutputShapefiles=y needs clusters with latitudes and longitudes: none is written."
-        )
+        del suffixes[1:]  # rsatscan asks for the .col.dbf table in no other way
+        template = "OutputShapefiles=y needs latitudes and longitudes, so it gives only its tables."
         parameters.note("no-shapefile", template)
-        return endings
     kinds = ["col"] if "col.dbf" in endings and "gis.dbf" not in endings else ["col", "gis"]
-    shaped = (f"{kind}.{suffix}" for kind in kinds for suffix in ("dbf", "shp", "shx"))
+    shaped = (f"{kind}.{suffix}" for kind in kinds for suffix in suffixes)
     return list(dict.fromkeys([*endings, *shaped]))
 
 

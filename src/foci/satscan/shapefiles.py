@@ -11,12 +11,13 @@ from foci.satscan.figures import Figures
 from foci.satscan.geography import SATSCAN_RADIUS
 from foci.satscan.tables import listed
 
+SUFFIXES = ("shp", "shx", "prj")
 _LEAST_RADIUS = 0.0154  # km: half a second of arc, so that a single location can be seen
 _BEARINGS = np.arange(361.0) % 360
 
 
 def shape_files(figures: Figures, kind: str) -> dict[str, bytes]:
-    """The .shp and .shx files that go with the dBase table `kind`, "col" or "gis"."""
+    """By suffix, the files that go with the dBase table `kind`, "col" or "gis"."""
     import pyogrio.raw
     import shapely
 
@@ -32,8 +33,8 @@ def shape_files(figures: Figures, kind: str) -> dict[str, bytes]:
         shapes, form = list(shapely.points(points[members])), "Point"
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         path, encoded = Path(folder, "shapes.shp"), shapely.to_wkb(np.array(shapes, dtype=object))
-        pyogrio.raw.write(str(path), encoded, [], [], geometry_type=form)
-        return {suffix: path.with_suffix(f".{suffix}").read_bytes() for suffix in ("shp", "shx")}
+        pyogrio.raw.write(str(path), encoded, [], [], geometry_type=form, crs="EPSG:4326")
+        return {suffix: path.with_suffix(f".{suffix}").read_bytes() for suffix in SUFFIXES}
 
 
 def _circle(latitude: float, longitude: float, radius: float) -> Any:
