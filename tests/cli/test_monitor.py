@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import foci
+from foci.report import export
 from tests.builders import write_inputs
 from tests.cli.test_run import mail
 from tests.watch.monitor.monitored import METHOD, day, town
@@ -147,3 +148,13 @@ def test_a_signal_names_the_known_outbreak_that_it_lies_in(cli, monitor, store, 
     assert "wedding" in monitor(62, "--known", tmp_path / "k.csv").out
     (row,) = json.loads(cli("signals", "--store", store, "--json").out)["signals"]
     assert (row["known"], row["known_cases"], row["cases"]) == (["wedding"], 44, 66)
+
+
+def test_the_news_of_a_run_that_dies_before_its_report_is_told_by_the_next(
+    monitor, tmp_path, monkeypatch
+):
+    monitor(60)
+    with monkeypatch.context() as patch:
+        patch.setattr(export, "save", lambda *_, **__: sys.exit(137))
+        assert monitor(61, "--out", tmp_path / "today").status == 137
+    assert [monitor(position, "--exit-on-new").status for position in (62, 63)] == [3, 0]

@@ -54,7 +54,7 @@ def monitor(
     """Scan each period not yet seen, and tell which signals are new, ongoing or ended."""
     began = dt.datetime.now(dt.UTC)
     from foci.pipeline.failures import mailing_failure
-    from foci.watch.monitor.monitoring import monitor_one
+    from foci.watch.monitor.monitoring import acknowledge, monitor_one
     from foci.watch.monitor.status import exit_status
     from foci.watch.plan import analysis_of
 
@@ -76,6 +76,7 @@ def monitor(
         unsaved = True
         with reader_may_leave():
             print_errors([error])
+    acknowledge(store, {analysis.name: result})
     raise Exit(exit_status([result], False, unsaved, settings.exit_on_new))
 
 

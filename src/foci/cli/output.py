@@ -5,7 +5,7 @@ import json
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -111,19 +111,20 @@ class CaseOptions:
 @contextmanager
 def reader_may_leave() -> Iterator[None]:
     """A closed pipe (`| head`) ends only the block: the exit status may still tell of a signal."""
-    with suppress(BrokenPipeError):
-        try:
-            yield
-        except OSError as error:
-            if error.errno != errno.EINVAL:  # as Windows reports it
-                raise
+    problems = []
+    try:
+        yield
+    except OSError as error:
+        problems.append(error)
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
         except OSError as error:
-            if error.errno not in (errno.EPIPE, errno.EINVAL):
-                raise
+            problems.append(error)
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    for problem in problems:
+        if problem.errno not in (errno.EPIPE, errno.EINVAL):  # Windows reports the second
+            raise InputError(f"Cannot print the results: {problem.strerror}. Check the disk.")
 
 
 def print_errors(errors: Sequence[object]) -> None:

@@ -19,7 +19,7 @@ from foci.support.errors import InputError
 from foci.support.files import PathLike
 from foci.support.paths import as_path
 from foci.watch.analysis import Analysis
-from foci.watch.monitor.monitoring import monitor_all
+from foci.watch.monitor.monitoring import acknowledge, monitor_all
 from foci.watch.plan import plan
 
 
@@ -74,7 +74,11 @@ def run_file(
         settings,
         {name: reason(each) for name, each in every.items() if isinstance(each, Exception)},
     )
-    return _saved(results, as_path(settings.out)) if settings.out else results
+    if settings.out:
+        results = _saved(results, as_path(settings.out))
+    if settings.store:
+        acknowledge(as_path(settings.store), results)
+    return results
 
 
 def _inputs(tables: Mapping[str, Settings | InputError]) -> list[Path]:

@@ -1,7 +1,7 @@
 """What a store holds, as plain values."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -47,9 +47,10 @@ class Ledger:
 
     totals: the cases that each period had when a run last saw it.
     marks: for the runs of recent periods, what tells a row of their case lists from a new one.
-    history: the announcements of all runs, in order.
-    ran_at, warnings: when the last run was recorded, and what it had to say of the store. They are
-        no part of the state.
+    history: the announcements of all runs that lived to report them, in order.
+    unreported: the periods of the runs that did not.
+    ran_at, warnings: when the last run was recorded, and what it had to say of the store. Like
+        the two above, they are no part of the state.
     """
 
     period: Label = None
@@ -61,7 +62,8 @@ class Ledger:
     marks: Mapping[Label, Mapping[str, Sequence[int]]] = field(default_factory=dict)
     signals: Sequence[Signal] = ()
     announced: Sequence[Announcement] = ()
-    history: Sequence[Announcement] = ()
+    history: Sequence[Announcement] = field(default=(), compare=False)
+    unreported: Set[Label] = field(default=frozenset(), compare=False)
     ran_at: dt.datetime | None = field(default=None, compare=False)
     warnings: Sequence[str] = field(default=(), compare=False)
 

@@ -54,6 +54,7 @@ def _ledger(db: Connection, name: str) -> Ledger:
         return _rows(db, f"{table} WHERE analysis = ?", name, **columns)
 
     runs = dict(sorted(rows("runs", id=_whole, period=label)))
+    lost = {run for run, reported in rows("runs", id=_whole, reported=bool) if not reported}
     told = _announcements(db, name, runs)
     places = rows("locations", id=_text, name=_maybe(_text), x=_number, y=_number)
     figures = {"score": _score, "threshold": _score, "alarm": bool}
@@ -70,7 +71,8 @@ def _ledger(db: Connection, name: str) -> Ledger:
         dict(rows("marks", period=label, json=_marks)),
         _signals(db, name, label),
         [said for run, said in told if run == max(runs)],
-        [said for _, said in told],
+        [said for run, said in told if run not in lost],
+        {runs[run] for run in lost},
         ran_at,
         [Notice("store", "{text}", text=Public(text)) for text in warnings],  # none has a count
     )

@@ -36,7 +36,11 @@ def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFr
     signals = [by_rank[rank - 1] for rank in chosen["cluster"]]
 
     columns, earlier = _digest(list(cases.listed)), Counter[tuple[str, int]]()
-    lists = [marks for when, marks in ledger.marks.items() if when < period and columns in marks]
+    lists = [
+        marks
+        for when, marks in ledger.marks.items()
+        if when < period and when not in ledger.unreported and columns in marks
+    ]
     for marks in lists:
         earlier |= Counter((cell, mark) for cell, each in marks.items() for mark in each)
     now: dict[str, list[int]] = {columns: []}

@@ -1,7 +1,7 @@
 """`foci.monitor`: scan what is new, and tell what it means for the signals in the store."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from foci.watch.analysis import Analysis
 from foci.watch.monitor.faults import vanished
 from foci.watch.monitor.ledger import Ledger
 from foci.watch.monitor.loading import load
-from foci.watch.monitor.store import save
+from foci.watch.monitor.store import mark_reported, save
 from foci.watch.monitor.update import Update
 
 
@@ -61,8 +61,10 @@ def monitor(
         stale_after=stale_after,
     )
     work = {"workers": workers, "scheduler": scheduler, "progress": progress}
-    analysis = Analysis(as_counts(data), settings)
-    return monitor_one(analysis, as_path(store), on, dt.datetime.now(dt.UTC), **work)
+    analysis, path = Analysis(as_counts(data), settings), as_path(store)
+    result = monitor_one(analysis, path, on, dt.datetime.now(dt.UTC), **work)
+    acknowledge(path, {analysis.name: result})
+    return result
 
 
 def monitor_one(
@@ -78,6 +80,8 @@ def monitor_all(
     analyses: Sequence[Analysis], store: Path, on: When | None, began: dt.datetime, **work: Any
 ) -> dict[str, Result | Exception]:
     """Each analysis's result, or what stopped it. The store gets them all in one transaction.
+
+    Call `acknowledge` once the user has the results.
 
     began: when the caller began. What another run has announced since is not announced again.
     """
@@ -103,3 +107,13 @@ def monitor_all(
                     taken = max([taken, *(signal.number for signal in after.signals)])
             if not changed or save(store, contents, changed):
                 return outcomes | vanished(analyses, outcomes, contents.ledgers)
+
+
+def acknowledge(store: Path, results: Mapping[str, Result]) -> None:
+    """A run that dies before this, while it writes its files, leaves its news to the next one."""
+    told = {
+        name: result.date
+        for name, result in results.items()
+        if result.briefing and not result.briefing.overtaken
+    }
+    mark_reported(store, told)

@@ -20,6 +20,7 @@ CREATE TABLE runs (
     period PERIOD NOT NULL,
     settings INTEGER NOT NULL REFERENCES settings,
     warnings TEXT NOT NULL,
+    reported INTEGER NOT NULL DEFAULT 1,
     {_ANALYSIS}
 );
 CREATE TABLE locations (
@@ -125,6 +126,7 @@ def migrate(db: Connection) -> None:
         db.execute(f"INSERT INTO {table} SELECT 'main', * FROM migrating")
         db.execute("DROP TABLE migrating")
     for table, column in (
+        ("runs", "reported INTEGER NOT NULL DEFAULT 1"),
         ("runs", _ANALYSIS),
         ("signals", "known TEXT NOT NULL DEFAULT '[]'"),
         ("signals", "known_cases INTEGER NOT NULL DEFAULT 0"),

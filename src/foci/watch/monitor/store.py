@@ -3,22 +3,25 @@
 import datetime as dt
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import astuple
 from importlib.metadata import version
 from pathlib import Path
 from sqlite3 import Connection
 from typing import Any
 
+from foci.support.errors import InputError
 from foci.watch.monitor.database import transaction
 from foci.watch.monitor.ledger import Contents, Ledger
 from foci.watch.monitor.loading import version_of
-from foci.watch.monitor.signal import Signal
+from foci.watch.monitor.signal import Label, Signal
 
 
 def save(path: Path, before: Contents, changed: Mapping[str, Ledger]) -> bool:
     """Record a run of each analysis that `changed`, unless the store has moved on since `before`.
 
-    They are recorded together or not at all.
+    They are recorded together or not at all. Later runs tell their news again, unless
+    `mark_reported` follows.
     """
     release = version("foci")
     with transaction(path, write=True) as db:
@@ -26,9 +29,22 @@ def save(path: Path, before: Contents, changed: Mapping[str, Ledger]) -> bool:
             return False
         for run, (name, after) in enumerate(changed.items(), start=before.version[0] + 1):
             settings = _settings_id(db, after.settings)
-            _put(db, "runs", [(run, _now(), release, after.period, settings, after.warnings, name)])
+            row = (run, _now(), release, after.period, settings, after.warnings, False, name)
+            _put(db, "runs", [row])
             _put_ledger(db, name, run, before.ledgers.get(name, Ledger()), after)
     return True
+
+
+def mark_reported(path: Path, periods: Mapping[str, Label]) -> None:
+    """Note that the user has been given the news of each analysis for its period."""
+    keys = [(name, _stored(period)) for name, period in periods.items()]
+    waiting = "WHERE NOT reported AND analysis = ? AND period = ?"
+    with suppress(InputError):  # at worst the news is told twice
+        with transaction(path, write=False) as db:
+            keys = [k for k in keys if db.execute(f"SELECT 1 FROM runs {waiting}", k).fetchone()]
+        if keys:
+            with transaction(path, write=True) as db:
+                db.executemany(f"UPDATE runs SET reported = 1 {waiting}", keys)
 
 
 def add_verdict(path: Path, signal: str, verdict: str, note: str | None) -> None:

@@ -69,6 +69,8 @@ class Update:
         continuity.check_belonging(before, data, self._store)
         self._rounds.remember(before.scores.values())
         raced = before.ran_at is not None and began < before.ran_at <= dt.datetime.now(dt.UTC)
+        if raced:  # the other run may still be writing its report
+            before = replace(before, history=[*before.history, *before.announced])
         overtaken, problems = raced and before.period >= period, list[str]()
         if before.period is None:
             result, after = self._advance(before, taken, [_NEW_STORE if first else _NEW_ANALYSIS])
