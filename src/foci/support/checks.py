@@ -69,7 +69,7 @@ def items(name: str, values: Iterable[Any]) -> list[Any]:
 def weights(name: str, value: Any, **bounds: float) -> dict[float, float]:
     """A distribution as value -> probability, from a number, a list or a table of weights."""
     if isinstance(value, Mapping):
-        pairs = [(_numeric_key(key), weight) for key, weight in items(name, _undotted(value))]
+        pairs = items(name, numeric_items(value))
     elif isinstance(value, Iterable) and not isinstance(value, str):
         pairs = [(item, 1.0) for item in items(name, value)]
     else:
@@ -84,6 +84,11 @@ def weights(name: str, value: Any, **bounds: float) -> dict[float, float]:
     if math.isclose(total, 1.0, rel_tol=1e-12):
         total = 1.0  # so that checking a checked distribution leaves it as it is
     return {key: summed[key] / total for key in sorted(summed) if summed[key] > 0}
+
+
+def numeric_items(entries: Mapping[Any, Any]) -> Iterable[tuple[Any, Any]]:
+    """The items of a table whose keys are numbers, which a settings file holds as text."""
+    return ((_numeric_key(key), value) for key, value in _undotted(entries))
 
 
 def _undotted(entries: Mapping[Any, Any]) -> Iterable[tuple[Any, Any]]:

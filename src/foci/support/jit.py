@@ -20,6 +20,15 @@ def kernel(function: _Function) -> _Function:
     return _compiled(function, {"contract"})
 
 
+def inner_kernel(function: _Function) -> _Function:
+    """A part of other kernels, which makes no array. Python runs it as it is, uncompiled.
+
+    It compiles sooner than a `kernel`, and its calls cost nothing: they count no references.
+    """
+    options = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "forceinline": True}
+    return cast(_Function, numba.extending.register_jitable(**options)(function))
+
+
 def summing_kernel(function: _Function) -> _Function:
     """A `kernel` whose sums of positive terms may be reordered, so that they vectorise."""
     return _compiled(function, {"contract", "reassoc"})
