@@ -156,3 +156,10 @@ def test_saving_keeps_other_settings_and_never_replaces_them(cli, write, places)
         9,
         True,
     )
+
+
+def test_a_saved_reading_suits_any_method(cli, inputs, tmp_path):
+    assert cli("check", *inputs, "--save", tmp_path / "r.toml").status == 0
+    assert (
+        foci.read_settings(tmp_path / "r.toml", method="circles").read["pinned"]["period"] == "day"
+    )

@@ -62,7 +62,7 @@ def _save(
     source: DataOptions, settings: "Settings", reading: "Reading", path: Path, config: Path | None
 ) -> None:
     """The settings of `--config`, with the options given and the choices made."""
-    from foci.settings import write_settings
+    from foci.settings import write_changes
 
     if path.exists():
         if any(each.exists() and path.samefile(each) for each in source.inputs(settings)):
@@ -77,7 +77,7 @@ def _save(
     if "columns" in reading.pins:
         read["columns"] = {**given.get("columns", {}), **reading.pins["columns"]}
     streams = tuple(reading.data.streams) if source.streams else settings.streams
-    write_settings(replace(settings, read=read, streams=streams, counts=str(source.counts)), path)
+    write_changes(replace(settings, read=read, streams=streams, counts=str(source.counts)), path)
 
 
 def _holds_only_a_reading(path: Path) -> bool:

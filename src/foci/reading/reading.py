@@ -53,7 +53,7 @@ class Reading:
         raise unknown("column of the locations:", header, columns)
 
     def first_rows(self, count: int = 5) -> list[dict[str, Any]]:
-        """The first counts or visits as they were understood, of which two at most were set aside."""
+        """The first counts or visits as understood. Two of them at most were set aside."""
         if (traced := self.traced) is None:
             return []
         shown: list[dict[str, Any]] = []
