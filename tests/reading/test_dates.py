@@ -258,3 +258,22 @@ def test_a_weekly_case_file_reads_as_its_table_does(read, write, places, period)
         write("".join(f"02139 1 {date}\n" for date in dates), "a.cas"), places, period=period
     )
     assert (span(cases), cases.values.sum()) == (span(read(table(dates))), 6)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "first"),
+    [
+        ("year,week", "W10", "2023-03-06"),
+        ("Current MMWR Year,MMWR WEEK", "10", "2023-03-05"),
+        ("Year of notification,Week of notification", "10", "2023-03-06"),
+        ("Jahr,Monat", "März", "2023-03-01"),
+    ],
+)
+def test_a_year_beside_a_week_is_never_passed_over(read, header, cells, first):
+    data = read(weeks(header, [(2023, cells), (2024, cells)]))
+    assert (span(data)[1], data.values.max()) == (first, 1)
+
+
+def test_one_date_in_each_month_with_a_short_year(read):
+    dates = [f"15/{month:02}/{year}" for year in range(20, 25) for month in range(1, 13)]
+    assert span(read(table(dates))) == ("month", "2020-01-01", "2024-12-31")

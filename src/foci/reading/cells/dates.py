@@ -172,6 +172,9 @@ def _year_may_lead(texts: list[str]) -> bool:
     age = (dt.date.today() - EPOCH).days - first
     if len(first) < 3 or age.min() < -366 or age.max() > 366 * _RECENT_YEARS:
         return False
+    months = (days.astype("datetime64[D]").astype("datetime64[M]") for days in others)
+    if any(len(each) == len(first) and (np.diff(each).astype(int) == 1).all() for each in months):
+        return False  # one date in every month
     return all(len(days) < len(first) or np.ptp(days) > 3 * np.ptp(first) for days in others)
 
 

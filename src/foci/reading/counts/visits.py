@@ -98,8 +98,11 @@ def visit_numbers(rows: Rows) -> Integers | None:
 
 def _leaders(rows: Rows, placed: Placed, stream: Key) -> Integers | None:
     """For each row, the row that stands for its visit in its stream: the earliest usable one."""
-    if (visit := visit_numbers(rows)) is None or np.bincount(visit).max() < 2:
+    column = rows.other("visit")
+    if column is None or len(column.distinct().values) == len(column.codes):
         return None
+    visit = visit_numbers(rows)
+    assert visit is not None
     keys = (placed.period, placed.place, stream)
     when, where, what = (np.broadcast_to(key.slots[key.codes], visit.shape) for key in keys)
     usable = (when >= 0) & (where >= 0)

@@ -70,6 +70,7 @@ def _load_likely(case: Inquiry) -> None:
     if not case.candidates("count"):
         others = [at for at in case.spare() if at not in likely]
         likely |= {*case.candidates("visit"), *case.likely("visit")}
+        likely |= set() if case.candidates("visit") else {*side_columns.other_ids(case)}
         likely |= {*witness(table, [at for at in others if at not in likely])}
         likely |= {at for at in others if case.is_numeric(at) and not case.is_about_people(at)}
     table.load(likely)

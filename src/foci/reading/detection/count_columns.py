@@ -131,22 +131,23 @@ def _is_rate(case: Inquiry, at: int) -> bool:
     return bool(named or fractions > max(2, column.uses[numbers != 0].sum() / 5))
 
 
+def _is_fixed(case: Inquiry, at: int) -> bool:
+    """Whether the column has one value for each place, on its several rows."""
+    places = case.table.column(case.plan["location"][0]).distinct()
+    several = len(places.codes) >= 3 * len(places.values)
+    return several and len(joined([places, case.table.column(at)], "\n").values) <= len(
+        places.values
+    )
+
+
 def _countable(case: Inquiry, positions: list[int]) -> list[int]:
-    """Without rates, and codes or populations that are the same on all of a place's rows."""
-    places = case.table.load([*positions, *case.plan["location"]])[case.plan["location"][0]]
+    """Without rates, and large numbers such as codes that are the same on all of a place's rows."""
 
-    def counts(at: int) -> bool:
-        column = case.table.column(at)
-        numbers = numbers_in(column, "count", case.options.decimal)
-        levels = len(column.distinct().values)
-        coded = levels > 2 and np.fmin.reduce(numbers) >= 1000
-        repeated = len(places.codes) >= 3 * len(places.distinct().values)
-        fixed = (
-            coded and repeated and len(joined([places, column], "\n").values) <= len(places.values)
-        )
-        return not fixed and not _is_rate(case, at)
+    def is_code(at: int) -> bool:
+        numbers = numbers_in(case.table.column(at), "count", case.options.decimal)
+        return len(numbers) > 2 and np.fmin.reduce(numbers) >= 1000 and _is_fixed(case, at)
 
-    return list(filter(counts, positions))
+    return [at for at in case.table.load(positions) if not _is_rate(case, at) and not is_code(at)]
 
 
 def _find_share(case: Inquiry, found: list[int]) -> bool:
@@ -172,7 +173,8 @@ def _find_share(case: Inquiry, found: list[int]) -> bool:
     if len(numerators := [at for at in parts if _NUMERATOR.search(case.words(at))]) == 1:
         parts = numerators
     total = table.headers[totals[0]]
-    if not named and (len(parts) > 1 or len(totals) > 1):
+    steady = _is_fixed(case, parts[0]) and not _is_fixed(case, totals[0])  # such as beds
+    if not named and (len(parts) > 1 or len(totals) > 1 or steady):
         raise InputError(
             f"{table.name}: {case.names(totals)} may count all visits or tests, and the cases "
             f"could be {case.names(parts, 'or')}. Name each column of cases, as in --column "

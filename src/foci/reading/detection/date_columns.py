@@ -6,6 +6,7 @@ import numpy as np
 
 from foci.reading.cells.spellings import (
     UNDATED,
+    WEEK_ALONE,
     WHOLE,
     looks_like_date,
     looks_like_time,
@@ -19,6 +20,7 @@ from foci.support.notices import Notice, Public
 
 _FORMS = (("year", "month", "day"), ("year", "week"), ("year", "month"))
 _DATED = re.compile(r"date|datum|fecha|\b(data|dt|day|week|month|period)\b|日期")
+_VALUES = {"year": r"((19|20)\d\d)?", "week": r"(w?(0?[1-9]|[1-4]\d|5[0-3]))?"}
 _WEEKLY = re.compile(r"^(calendar |reporting )?(week|semana)( of| de|$)|^(melde|kalender)?woche$")
 _BIRTH = re.compile(r"birth|\bdob\b|geburt|nasc|nacim|naissance")
 
@@ -66,15 +68,27 @@ def _rivals(case: Inquiry, positions: list[int]) -> InputError:
 
 
 def _parts(case: Inquiry) -> dict[str, int]:
-    return {
-        part: at
-        for at in case.free()
-        if (part := time_part(case.table.headers[at])) and _is_part(case, at)
+    """The columns of years, months, weeks and days. Under a longer name, the values must fit."""
+    named = {at: case.table.headers[at] for at in case.free()}
+    exact = {
+        part: at for at, text in named.items() if (part := time_part(text)) and _is_part(case, at)
     }
+    loose = {
+        part: at
+        for at, text in reversed(named.items())
+        if (part := time_part(text, loosely=True)) in _VALUES
+        and not _BIRTH.search(case.words(at))
+        and all(re.fullmatch(_VALUES[part], cell.lower()) for cell in case.table.sample[at])
+    }
+    return loose | exact
 
 
 def _is_part(case: Inquiry, at: int) -> bool:
-    return all(re.fullmatch(r"\d{1,4}(\.0)?", cell) for cell in case.table.sample[at][:3] if cell)
+    cells = [cell.lower() for cell in case.table.sample[at][:3] if cell]
+    return all(
+        re.fullmatch(r"\d{1,4}(\.0)?", cell) or WEEK_ALONE.fullmatch(cell) or month_alone(cell)
+        for cell in cells
+    )
 
 
 def _first_cells(case: Inquiry, at: int) -> list[str]:

@@ -22,7 +22,7 @@ PERSONAL = re.compile(r"\b(dob|birth\w*|ssn|mrn|phone|patient(?!s)\w*|record|acc
 _ATTRIBUTE = re.compile(
     r"\b(age|sex|gender|race|(visit|case|person)?id|temp(erature)?[cf]?|acuity|weight|hour)\b"
 )
-_CLOCK = re.compile(r"(mmwr|epi|iso)?(weekday|time)|dayofweek|dow")
+_TIME = re.compile(r"(mmwr|epi|iso)?(year|month|week(number|num)?|day|weekday|time)|dayofweek|dow")
 
 
 @dataclass
@@ -80,12 +80,13 @@ class Inquiry:
 
     def spare(self) -> list[int]:
         """The free columns that are not row numbers or parts of a date."""
+        has_years = _has_years(self.table)  # without them, 'dia' may as well be diarrhoea
         return [
             at
             for at in self.free()
             if not headers.is_row_number(text := self.table.headers[at])
-            and not time_part(text)
-            and not _CLOCK.fullmatch(headers.plain_name(text))
+            and not _TIME.fullmatch(headers.plain_name(text))
+            and not (has_years and time_part(text))
         ]
 
     def words(self, position: int) -> str:
@@ -105,6 +106,14 @@ class Inquiry:
 
     def rivals(self, role: str, positions: Sequence[int]) -> InputError:
         return headers.rivals(self.table, role, positions)
+
+
+@remembered
+def _has_years(table: Table) -> bool:
+    return any(
+        time_part(text) == "year" and all(len(cell) == 4 for cell in cells[:3])
+        for text, cells in zip(table.headers, table.sample, strict=True)
+    )
 
 
 @remembered

@@ -77,6 +77,8 @@ def held_to_pins(case: Inquiry, schema: Schema, dates: int) -> Schema:
         **schema.totals,
         **{key: (*schema.totals.get(key, ()), *each) for key, each in pinned.totals.items()},
     }
+    if "stream" in totals:
+        totals["stream"] = tuple(set(totals["stream"]) - set(case.options.streams))
     return replace(
         schema,
         spacing=spacing,

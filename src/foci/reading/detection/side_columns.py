@@ -10,9 +10,10 @@ from foci.reading.detection.inquiry import Inquiry
 from foci.reading.tables import headers
 from foci.reading.tables.table import Column, joined
 from foci.support import limits
+from foci.support.arrays import Integers
 from foci.support.notices import Notice, Public, Tally
 
-_PATIENT = re.compile(r"(patient|person)(id|number|no|key)|mrn")
+_ID = re.compile(r"(\b|patient|person)(id|number|no|nr|key|ref|reference|mrn)$")
 _MOST_SOURCES = 2_000
 
 
@@ -85,17 +86,22 @@ def find_visit(case: Inquiry) -> None:
         if _identifies(case, at):
             case.take("visit", [at], "the rows that share one of its ids are one case")
             return
-    for at in case.free():
-        if _PATIENT.fullmatch(headers.plain_name(case.table.headers[at])):
-            _note_patients(case, at)
-            return
+    for at in other_ids(case):
+        _note_repeats(case, at)
 
 
-def _named_rows(column: Column) -> np.ndarray:
+def other_ids(case: Inquiry) -> list[int]:
+    """The first column of ids that may be those of patients, samples or anything else."""
+    samples = {at: case.table.sample[at] for at in sorted({*case.free()} - {*case.likely("visit")})}
+    varied = (at for at, cells in samples.items() if len(set(cells)) > 0.7 * len(cells))
+    return [at for at in varied if _ID.search(case.words(at))][:1]
+
+
+def _named_rows(column: Column) -> Integers:
     return np.flatnonzero(~column.matching(ANONYMOUS)[column.codes])
 
 
-def _variety(column: Column, rows: np.ndarray, others: list[Column]) -> np.ndarray:
+def _variety(column: Column, rows: Integers, others: list[Column]) -> Integers:
     """For each id, how many different values its `rows` have in the `others`."""
     other = others[0].distinct() if len(others) == 1 else joined(others, "\n")
     size = len(other.values)
@@ -105,6 +111,8 @@ def _variety(column: Column, rows: np.ndarray, others: list[Column]) -> np.ndarr
 
 def _identifies(case: Inquiry, at: int) -> bool:
     column = case.table.column(at).distinct()
+    if len(column.values) == len(column.codes):
+        return True
     rows = _named_rows(column)
     repeated = np.bincount(column.codes[rows], minlength=len(column.values)) > 1
     if not repeated.any() or column.matching(ROUNDED).any():
@@ -127,7 +135,7 @@ def _identifies(case: Inquiry, at: int) -> bool:
             "Counted once: {repeats} that repeat an id in {column!r}. To count every row, add "
             "--column visit=."
         )
-    elif not sound and not generic:
+    elif not sound and not generic and len(column.values) >= 10:
         template = (
             "{repeats} repeat an id in {column!r}, but at other places or dates, so every row was "
             'counted. To count each id once, add --column "visit={column}".'
@@ -140,9 +148,11 @@ def _identifies(case: Inquiry, at: int) -> bool:
     return sound
 
 
-def _note_patients(case: Inquiry, at: int) -> None:
+def _note_repeats(case: Inquiry, at: int) -> None:
     """One patient may come twice, so the rows stay. Twice on one day is worth a look."""
     column = case.table.column(at).distinct()
+    if len(column.values) == len(column.codes):
+        return
     rows = _named_rows(column)
     cell = [at for role in ("date", "location", "stream") for at in case.plan.get(role, ())]
     if repeats := len(rows) - _variety(column, rows, list(case.table.load(cell).values())).sum():

@@ -79,7 +79,7 @@ ROLES = {
         "visits",
         (r"(c?visit|encounter|cbiosense)(id|number|no|key)",),
         r"(case|investigation|essence|record|event|incident|notification|episode|unique|fall|caso)"
-        r"(local|unique)?(id|number|no|num|nr|key|uid|uuid)|id|uid|uuid|idcaso",
+        r"(local|unique)?(id|number|no|num|nr|key|uid|uuid)|id|uid|uuid|idcaso|case(ref|reference)?",
     ),
     "complaint": Role("visits", (r"c?(chief)?complaint(text|orig|parsed)?|cc|reasonforvisit",)),
     "diagnosis": Role("visits", (

@@ -23,8 +23,10 @@ _FOREIGN = {
 }
 # What another code page, or UTF-8 with a stray byte, looks like as Windows-1252.
 _GARBLED = re.compile("[^\x00-\x7f]{4}|\xc3[\xa0-\xbf]|[\xa4-\xa8\xac\xaf\xb6\xb8][\xa1-\xff]")
+_LATIN = ("cp1250", "cp1252")  # too much alike to be told apart by a few names
 _CODE_PAGES = [
-    "cp950", "gb18030", "cp932", "cp949", "cp874", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256"
+    *_LATIN,
+    "cp950", "gb18030", "cp932", "cp949", "cp874", "cp1251", "cp1253", "cp1255", "cp1256"
 ]  # fmt: skip
 
 
@@ -70,7 +72,8 @@ def _in_a_code_page(path: Path) -> Text | None:
     with files.unpacked(path) as file:
         cells = re.split(rb"[\r\n,;\t]+", file.read(2**20))[:-1]
     foreign = b" ".join(cell for cell in dict.fromkeys(cells) if not cell.isascii())
-    if guess := guess_code_page(foreign):
+    guess = guess_code_page(foreign)
+    if guess and not (western and guess in _LATIN):
         with suppress(UnicodeError):
             return replace(_decoded(path, guess), guessed=True)
     return western and replace(western, guessed=True)

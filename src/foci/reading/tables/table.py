@@ -88,10 +88,18 @@ class Column:
 
     def distinct(self, values: Any = None) -> "Column":
         """The column with no value twice; `values` first replace its own, one for one."""
-        values, recode = _distinct(self.values if values is None else values)
+        if values is None:
+            return self._distinct or self
+        values, recode = _distinct(values)
         if len(values) < len(self.values):
             return replace(self, values=values, codes=recode[self.codes])
         return self if values.equals(self.values) else replace(self, values=values)
+
+    @cached_property
+    def _distinct(self) -> "Column | None":
+        """None if that is this column, which must not refer to itself: it would never be freed."""
+        column = self.distinct(self.values)
+        return None if column is self else column
 
     def blanked(self, rows: Flags) -> "Column":
         """The column with these rows made blank."""
