@@ -12,12 +12,18 @@ from foci.support import limits
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+CHECK_OUTPUT = False
 FENCE = re.compile(r"^```(\S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def blocks(page, *languages):
     found = FENCE.findall(page.read_text(encoding="utf-8"))
     return [(language, text) for language, text in found if language in languages]
+
+
+def words(text):
+    """Without the spaces and rules, which depend on the terminal's width."""
+    return " ".join(text.replace("─", " ").split())
 
 
 def pages_with(*languages):
@@ -38,13 +44,18 @@ def test_the_examples_run(page, demo, cli, tmp_path, monkeypatch):
     shutil.copytree(demo, tmp_path / demo.name)
     monkeypatch.chdir(tmp_path)
     names = {"__name__": __name__}
-    for language, text in blocks(page, "python", "console"):
+    for language, text in blocks(page, "python", "console", "toml"):
         if language == "python":
             exec(compile(text, str(page), "exec"), names)
-        else:
-            for line in re.findall(r"^\$ foci (.*)", text, re.MULTILINE):
+        elif language == "console":
+            for line, shown in re.findall(r"^\$ foci (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
                 done = cli(*shlex.split(line))
                 assert done.status == 0, f"{line}\n{done.err}"
+                for part in shown.split("...\n") if CHECK_OUTPUT else ():
+                    assert words(part) in words(done.out), f"foci {line} prints:\n{done.out}"
+        elif added := re.match(r"# Add at the top of (.*)", text):
+            settings = Path(added[1])
+            settings.write_text(text + settings.read_text(encoding="utf-8"), encoding="utf-8")
 
 
 @pages_with("toml")
