@@ -188,3 +188,14 @@ def test_a_path_may_start_at_home(tmp_path, write, places, monkeypatch):
     write("date,zip,n\n2024-03-01,1,1\n")
     write("old,new\n1,02139\n", "a.csv")
     assert foci.read("~/counts.csv", "~/places.csv", aliases="~/a.csv").values.sum() == 1
+
+
+def test_a_row_that_groups_the_headers(read):
+    assert read("Details,,Values,\nWann,Wo,flu,gi\n2024-03-01,02139,1,2\n").streams == ("flu", "gi")
+    data = read(",,Flu,,RSV,\ndate,zip,ill,dead,ill,dead\n2024-03-01,02139,1,2,3,4\n")
+    assert data.streams == ("Flu dead", "Flu ill", "RSV dead", "RSV ill")
+
+
+@pytest.mark.parametrize("number", ["1.204e3", "1\u00a0204", "+1204", "1'204"])
+def test_any_spelling_of_numbers_marks_a_column_of_counts(read, number):
+    assert read(f"date,zip,flu\n2024-03-01,02139,{number}\n").values.sum() == 1204

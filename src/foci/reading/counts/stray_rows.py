@@ -18,7 +18,7 @@ def without_stray_rows(
     """The columns with such rows made blank, which rows hold data, and a note of any footnote."""
     every = list(columns.values())
     if not len(every[0].codes):
-        raise _no_rows(table)
+        raise no_rows(table)
     stray = _all_equal(every[:_COMPARED], [column.header for column in every[:_COMPARED]])
     tags = [text for text in _cells(every, 0) if text]
     stray[0] |= len(tags) > 1 and all(text.startswith("#") for text in tags)  # HXL's second header
@@ -30,13 +30,13 @@ def without_stray_rows(
         stray[footnotes] = True
     filled = ~(stray | _all_equal(every, [""] * len(every)))
     if not filled.any():
-        raise _no_rows(table)
+        raise no_rows(table)
     if stray.any():
         columns = {at: column.blanked(stray) for at, column in columns.items()}
     return columns, filled, notes
 
 
-def _no_rows(table: Table) -> InputError:
+def no_rows(table: Table) -> InputError:
     return InputError(f"{table.name} has a header but no rows. Export it again, with its data.")
 
 

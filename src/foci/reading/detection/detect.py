@@ -11,6 +11,7 @@ from foci.reading.cells.spellings import WEEK_ALONE
 from foci.reading.cells.times import DateForm, Times, forgiven_in, parse_times
 from foci.reading.cells.weeks import says_ending
 from foci.reading.counts.rows import Rows, date_column, load_rows
+from foci.reading.counts.stray_rows import no_rows
 from foci.reading.counts.timeline import usual_points
 from foci.reading.detection import pinning
 from foci.reading.detection.classes import Classes, find_classes
@@ -34,11 +35,15 @@ def detect(table: Table, atlas: Atlas | None, options: Options) -> Schema:
     """`atlas` holds the locations, whose ids show which column names them."""
     found = Findings("the settings say so" if options.pinned else "you said so")
     case = Inquiry(table, options, atlas, found, dict(options.named))
+    if not any(table.sample):
+        raise no_rows(table)
     claim_column(case)
     pinning.check_headers(case)
     find_columns(case)
     if found.questions and "date" in case.plan:
         _ask_about_dates(case)
+    if found.questions:  # garbled text may be their cause
+        found.questions[-1] = " ".join([found.questions[-1], *table.notes])
     found.ask()
 
     rows = load_rows(table, layout_of(case))

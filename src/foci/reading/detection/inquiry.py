@@ -22,6 +22,7 @@ PERSONAL = re.compile(r"\b(dob|birth\w*|ssn|mrn|phone|patient(?!s)\w*|record|acc
 _ATTRIBUTE = re.compile(
     r"\b(age|sex|gender|race|(visit|case|person)?id|temp(erature)?[cf]?|acuity|weight|hour)\b"
 )
+_NUMBER = r"^'?[-+\x{2212}]?\d[\d,. '\x{a0}\x{202f}\x{2009}\x{2019}]*(e[-+]?\d+)?$"
 _TIME = re.compile(r"(mmwr|epi|iso)?(year|month|week(number|num)?|day|weekday|time)|dayofweek|dow")
 
 
@@ -123,7 +124,7 @@ def _numeric_samples(table: Table) -> list[bool | None]:
         pc.match_substring_regex(cells, pattern, ignore_case=True)
         .to_numpy(zero_copy_only=False)
         .reshape(len(table.sample), -1)
-        for pattern in (MISSING, WITHHELD, r"^-?\d[\d,. ]*$")
+        for pattern in (MISSING, WITHHELD, _NUMBER)
     )
     verdicts: list[bool | None] = []
     for absent, hidden, digits in zip(missing, withheld, number, strict=True):

@@ -1,10 +1,11 @@
 """Where a table's header is: below any title, in one row or in two."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, chain
 
-from foci.reading.cells.spellings import looks_like_date
+from foci.reading.cells.spellings import is_datum, looks_like_date
 from foci.reading.tables.headers import Named, recognised
 from foci.reading.tables.table import as_header, cells_at
 
@@ -38,14 +39,36 @@ def find_header(rows: Sequence[Sequence[str]], roles: Sequence[str], named: Name
         at = next((at for at, cells in enumerate(filled) if cells), 0)
         return Header(at, tuple(rows[at]), (0, 1))
     known = {at: recognised(rows[at], roles, named) for at in wide}
-    ranked = sorted(wide, key=lambda at: (known[at], known[at] and len(rows[at]), -at))
-    at = next((at for at in reversed(ranked) if not _is_data(rows, at)), wide[0])
+    body = next((at for at in wide if _is_data(rows, at)), len(rows))
+    above = [at for at in wide if at < body or known[at] > 1] or wide[:1]
+    at = max(above, key=lambda at: (known[at], known[at] and len(rows[at]), -at))
     for top in (at - 1, at):
         if 0 <= top < len(rows) - 1 and _are_two(rows[top], rows[top + 1], roles, named):
             names, spanning = _merged(rows[top], rows[top + 1])
             fit = recognised(names, roles, named), len(names)
             return Header(top + 1, names, fit, _title(rows[:top]), spanning)
-    return Header(at, tuple(rows[at]), (known[at], filled[at]), _title(rows[:at]))
+    if at + 1 in known and filled[at + 1] > filled[at] and _has_only_labels(rows, at + 1):
+        at += 1  # the row above only groups the headers
+    return Header(at, _told_apart(rows, at), (known[at], filled[at]), _title(rows[:at]))
+
+
+def _has_only_labels(rows: Sequence[Sequence[str]], at: int) -> bool:
+    """Whether the row has no number or date, where the next one has."""
+    return not any(map(is_datum, rows[at])) and any(map(is_datum, chain(*rows[at + 1 : at + 2])))
+
+
+def _told_apart(rows: Sequence[Sequence[str]], at: int) -> tuple[str, ...]:
+    """The headers. One that is repeated starts with the label that spans it in the row above."""
+    names, times = rows[at], Counter(rows[at])
+    if not at or sum(map(bool, rows[at - 1])) < 2:
+        return tuple(names)
+    labels = accumulate(
+        (cells_at([rows[at - 1]], each)[0] for each in range(len(names))), _own_or_last
+    )
+    return tuple(
+        f"{label} {name}".strip() if name and times[name] > 1 else name
+        for label, name in zip(labels, names, strict=True)
+    )
 
 
 def _title(rows: Sequence[Sequence[str]]) -> str:
@@ -54,10 +77,9 @@ def _title(rows: Sequence[Sequence[str]]) -> str:
 
 def _is_data(rows: Sequence[Sequence[str]], at: int) -> bool:
     """Whether the row has a date with another below it, which no header has."""
-    return any(
-        looks_like_date(cell) and any(map(looks_like_date, cells_at(rows[at + 1 : at + 2], column)))
-        for column, cell in enumerate(rows[at][:20])
-    )
+    pairs = list(zip(rows[at], chain(*rows[at + 1 : at + 2]), strict=False))[:20]
+    alike = sum(map(bool, rows[at])) * 3 >= 2 * sum(map(bool, chain(*rows[at + 1 : at + 2])))
+    return alike and any(all(map(looks_like_date, pair)) for pair in pairs)
 
 
 def _are_two(top: Sequence[str], below: Sequence[str], roles: Sequence[str], named: Named) -> bool:
