@@ -1,5 +1,7 @@
 """Which column is which, by values as well as headers."""
 
+import datetime as dt
+
 import numpy as np
 import pytest
 
@@ -182,3 +184,11 @@ def test_ids_that_start_again_in_each_place_are_not_cases(read):
     rows = [(f"p{at}", *cell) for at, cell in enumerate(CELLS)]
     data = read(csv("patient_id,date,zip", rows + rows[:2]))
     assert (data.account.cases_used, said(data, "2 rows repeat")) == (62, True)
+
+
+def test_columns_that_are_no_new_cases(read):
+    assert said(
+        read(beside("cases_new,cases_active", SMALL, SMALL[::-1])), "'cases_active' may not"
+    )
+    rows = [(DAYS[0] + dt.timedelta(at), "02139", 1, "late" * (at > 250)) for at in range(260)]
+    assert read(csv("date,zip,flu,note", rows)).streams == ("flu",)

@@ -218,3 +218,14 @@ def test_running_totals_that_start_again_each_year(read):
 
 def test_a_count_that_is_too_large_is_called_so(refused):
     assert "too large" in refused("date,zip,n\n2024-03-01,02139,3000000000000\n")
+
+
+def test_an_area_that_is_listed_at_two_levels(read, refused):
+    lower = [
+        (day, name, "lower", n[at]) for at, day in enumerate(DAYS) for name, n in COUNTIES.items()
+    ]
+    upper = {"a": PARTS[:, 0], "b": PARTS[:, 1], "rest": PARTS[:, 2:].sum(axis=1)}
+    rows = [(day, name, "upper", n[at]) for at, day in enumerate(DAYS) for name, n in upper.items()]
+    text, where = csv("date,location,kind,count", lower + rows), areas(COUNTIES)[1]
+    assert '--where "kind=lower"' in refused(text, where)
+    assert read(text, where, where={"kind": "lower"}).values.sum() == PARTS.sum()

@@ -171,7 +171,7 @@ class Reader:
         )
 
     def _from_table(self, given: dict[str, Any], options: Options) -> Reading:
-        counts, source = given["counts"], given["locations"]
+        counts = given["counts"]
         how = {"encoding": options.encoding, "sheet": options.sheet}
         roles = COUNT_ROLES + VISIT_ROLES
         table = self._once(
@@ -180,7 +180,17 @@ class Reader:
             options.named,
             how,
         )
-        atlas, pairs = self._atlas(source, options), _alias_pairs(given, options)
+        try:
+            return self._tabulated(table, given, options)
+        except InputError as error:  # garbled text may be the cause
+            guesses = [
+                each for each in table.notes if getattr(each, "code", "") == "guessed-encoding"
+            ]
+            raise InputError(" ".join([str(error), *guesses])) from None
+
+    def _tabulated(self, table: Table, given: dict[str, Any], options: Options) -> Reading:
+        counts = given["counts"]
+        atlas, pairs = self._atlas(given["locations"], options), _alias_pairs(given, options)
         if atlas is not None and pairs:
             atlas = atlas.knowing([old for old, _ in pairs])
         schema = detect(table, atlas, options)

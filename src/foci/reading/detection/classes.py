@@ -217,16 +217,11 @@ def _coded_total(case: Inquiry, column: Column, sums: _Sums) -> str | None:
     )
     copies = bool((sums.cases[:, sums.cases.any(axis=0)] == own[:, None]).all())
     strong = varied and (exact or ratio >= 0.97 or (rest == own).mean() >= 0.2)
-    if not _is_chosen(case, column):
+    if not case.is_filtered(column.header):
         if strong and (not copies or _VIEW.search(headers.words(column.header))):
             raise InputError(doubt)
         case.found.notes.append(doubt)
     return None
-
-
-def _is_chosen(case: Inquiry, column: Column) -> bool:
-    """Whether the user has listed this column's values with `where`."""
-    return headers.plain_name(column.header) in map(headers.plain_name, case.options.where)
 
 
 def _check_parts(
@@ -242,7 +237,7 @@ def _check_parts(
     shared = np.isin(cells, cells[named]) & (cells >= 0)
     shared &= ~np.isin(cells, cells[named & np.isnan(amounts)])
     whole, parts = np.nansum(amounts[named & shared]), np.nansum(amounts[shared & ~aside])
-    if parts > 1.3 * whole > 20 and not _is_chosen(case, column):
+    if parts > 1.3 * whole > 20 and not case.is_filtered(column.header):
         raise InputError(
             f"In {case.table.name}, the other values of {column.header!r} add up to more than "
             f"{totals[0]!r} does, so they overlap. To keep only the total, add --where "

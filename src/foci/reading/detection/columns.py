@@ -6,6 +6,7 @@ from foci.reading.counts.rows import time_part, witness
 from foci.reading.detection import side_columns
 from foci.reading.detection.count_columns import find_counts
 from foci.reading.detection.date_columns import date_headers, find_date
+from foci.reading.detection.geography import LEVEL
 from foci.reading.detection.inquiry import Inquiry
 from foci.reading.detection.place_columns import (
     find_location,
@@ -67,7 +68,9 @@ def _load_likely(case: Inquiry) -> None:
     likely |= {headers.position_of(table, name) for name in case.options.where}
     likely |= {*headers.usual(table.headers, "population"), *chain(*case.plan.values())}
     likely |= {at for at, text in enumerate(table.headers) if time_part(text)}
-    if not case.candidates("count"):
+    if case.candidates("count"):
+        likely |= {at for at in case.free() if LEVEL.search(case.words(at))}
+    else:
         others = [at for at in case.spare() if at not in likely]
         likely |= {*case.candidates("visit"), *case.likely("visit")}
         likely |= set() if case.candidates("visit") else {*side_columns.other_ids(case)}

@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from foci.reading.cells.numbers import numbers_in
+from foci.reading.cells.numbers import MISSING, WITHHELD, numbers_in
 from foci.reading.detection.inquiry import PERSONAL, Inquiry
 from foci.reading.tables import headers
 from foci.reading.tables.roles import PLACE_ROLES, VISIT_ROLES
@@ -26,6 +26,9 @@ _CODE = re.compile(
     r"|^(codice|codigo|cod) "
 )
 _RUNNING = re.compile(r"\b(cum|cumul\w*|kum\w*|acum\w*|ytd|to date)\b")
+_STOCK = re.compile(
+    r"\b(active|recovered|currently|prevalen\w+|occupied|beds|previous\w*|change)\b"
+)
 _MOST_COMPARED = 40  # columns of counts that are compared with each other
 
 
@@ -113,7 +116,8 @@ def _find_unnamed(case: Inquiry) -> None:
     case.take(
         "count", counts, "they hold whole numbers" if counts[1:] else "it holds whole numbers"
     )
-    _note_unused(case, [at for at in every if at not in counts])
+    _note_unused(case, [at for at in numeric if at not in counts])
+    _note_stocks(case, counts)
     _doubt_streams(case, counts)
 
 
@@ -141,13 +145,24 @@ def _is_fixed(case: Inquiry, at: int) -> bool:
 
 
 def _countable(case: Inquiry, positions: list[int]) -> list[int]:
-    """Without rates, and large numbers such as codes that are the same on all of a place's rows."""
+    """Without rates, text, and large numbers that are the same on all of a place's rows."""
 
     def is_code(at: int) -> bool:
         numbers = numbers_in(case.table.column(at), "count", case.options.decimal)
         return len(numbers) > 2 and np.fmin.reduce(numbers) >= 1000 and _is_fixed(case, at)
 
-    return [at for at in case.table.load(positions) if not _is_rate(case, at) and not is_code(at)]
+    def is_text(at: int) -> bool:  # its first cells were blank
+        return (
+            not case.is_numeric(at)
+            and bool(np.isnan(_numbers(case, at)).all())
+            and not case.table.column(at).matching(f"{MISSING}|{WITHHELD}").all()
+        )
+
+    return [
+        at
+        for at in case.table.load(positions)
+        if not (_is_rate(case, at) or is_code(at) or is_text(at))
+    ]
 
 
 def _find_share(case: Inquiry, found: list[int]) -> bool:
@@ -226,6 +241,16 @@ def _note_unused(case: Inquiry, unused: list[int]) -> None:
     )
     values = {"file": Public(table.name), "columns": Public(case.names(unused))}
     case.found.notes.append(Notice("unused-numbers", template, **values))
+
+
+def _note_stocks(case: Inquiry, counts: list[int]) -> None:
+    if stocks := [at for at in counts if _STOCK.search(case.words(at))]:
+        template = (
+            "{file}: {columns} may not count new cases, but each column of numbers is scanned as a "
+            "stream. Name only the columns of new cases, with --column count=NAME."
+        )
+        values = {"file": Public(case.table.name), "columns": Public(case.names(stocks))}
+        case.found.notes.append(Notice("not-new-cases", template, **values))
 
 
 def _doubt_streams(case: Inquiry, counts: list[int]) -> None:

@@ -17,9 +17,10 @@ from foci.reading.detection import pinning
 from foci.reading.detection.classes import Classes, find_classes
 from foci.reading.detection.columns import find_columns, layout_of
 from foci.reading.detection.denominators import claim_column, find_denominator
+from foci.reading.detection.geography import check_levels, check_namesakes
 from foci.reading.detection.inquiry import Inquiry
 from foci.reading.detection.spacing import find_spacing
-from foci.reading.detection.sums import check_namesakes, find_sums
+from foci.reading.detection.sums import find_sums
 from foci.reading.findings import Findings
 from foci.reading.options import Options
 from foci.reading.places.atlas import Atlas
@@ -42,8 +43,6 @@ def detect(table: Table, atlas: Atlas | None, options: Options) -> Schema:
     find_columns(case)
     if found.questions and "date" in case.plan:
         _ask_about_dates(case)
-    if found.questions:  # garbled text may be their cause
-        found.questions[-1] = " ".join([found.questions[-1], *table.notes])
     found.ask()
 
     rows = load_rows(table, layout_of(case))
@@ -64,6 +63,7 @@ def detect(table: Table, atlas: Atlas | None, options: Options) -> Schema:
         classes = find_classes(case, rows, times, numbers)
         rows = load_rows(table, layout_of(case))  # a report date may have come to light
         totals = classes.totals | find_sums(case, rows, times, numbers)
+        check_levels(case, rows, times, numbers, classes.columns, totals.get("location", ()))
     schema = Schema(
         layout_of(case),
         dates,

@@ -100,6 +100,10 @@ class Inquiry:
         words = self.words(position)
         return bool(PERSONAL.search(words) or _ATTRIBUTE.search(words))
 
+    def is_filtered(self, header: str) -> bool:
+        """Whether the user has chosen this column's values with `where`."""
+        return headers.plain_name(header) in map(headers.plain_name, self.options.where)
+
     def is_numeric(self, position: int, blank: bool = False) -> bool:
         """Whether most of the first known cells are numbers; `blank` if none is known."""
         numeric = _numeric_samples(self.table)[position]

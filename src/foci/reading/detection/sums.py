@@ -4,7 +4,6 @@ Each series is reduced to one number by random weights, so that a sum of series 
 and a running sum finds every parent that stands next to its parts.
 """
 
-import re
 
 import numpy as np
 
@@ -13,17 +12,14 @@ from foci.reading.counts.rows import Rows
 from foci.reading.detection.classes import note_total
 from foci.reading.detection.inquiry import Inquiry
 from foci.reading.tables import headers
-from foci.reading.tables.roles import WIDER_AREA
-from foci.reading.tables.table import Column, joined
+from foci.reading.tables.table import Column
 from foci.support.arrays import Flags, Floats, Integers
-from foci.support.errors import InputError
 from foci.support.notices import Notice, Public
 from foci.support.text import listing
 
 _DATES, _BUCKETS = 24, 4  # the dates that are looked at, and the groups of the other axis
 _BITS = 18  # of evidence: chance gives such a match in under 2^-18 of all files
 _MULTIPLES = 14  # different sums that must all be multiples of one number, for a warning
-_SMALL_PLACE = re.compile(r"county|city|town|district|municip|kreis|commune|parish")
 
 
 def find_sums(
@@ -186,33 +182,3 @@ def _nearly_all(case: Inquiry, labels: list[str], series: Floats, places: Flags)
         )
         case.found.notes.append(Notice("total-suspected", template, place=Public(labels[top])))
     return np.zeros(len(places), dtype=bool)
-
-
-def check_namesakes(case: Inquiry, rows: Rows) -> None:
-    """One county's name in two states would put both counties' cases in one."""
-    place = rows.location
-    if len(case.plan.get("location", ())) != 1 or not _SMALL_PLACE.search(place.header.lower()):
-        return
-    areas = [
-        at for at in rows.unused if WIDER_AREA.fullmatch(headers.plain_name(case.table.headers[at]))
-    ]
-    if not areas or place.matching(r"^\d*$").all():
-        return
-    area = case.table.column(areas[0]).distinct()
-    both = joined([place, area], "\n")
-    owner = np.zeros(len(both.values), np.int64)
-    owner[both.codes] = place.codes
-    large = (both.uses >= place.uses[owner] / 5) & ~both.matching(r"^$|^\n|\n$")
-    names = [place.labels[at] for at in np.flatnonzero(np.bincount(owner[large]) > 1)]
-    names = list(np.array(names, dtype=object)[case.atlas.holds(names)]) if case.atlas else names
-    if names:
-        template = (
-            "In {file}, {names} has rows under more than one {area!r}, and these would be counted "
-            'as one place. Use codes for the places, keep one area with --where "{area}=NAME", or '
-            "give the locations that column too."
-        )
-        values = {"names": Public(listing(map(repr, names))), "area": Public(area.header)}
-        doubt = Notice("namesakes", template, file=Public(case.table.name), **values)
-        if rows.count is not None and "location" not in case.named:
-            raise InputError(doubt)
-        case.found.notes.append(doubt)

@@ -46,7 +46,7 @@ ROLES = {
         ),
         r"(reportable|primary|ccdd|sub)?(diseases?|illness|conditions?|category|categories|indicator"
         r"|pathogens?|organisms?|event|agent|infection|virus|syndromes?|krankheit|erreger|maladie"
-        r"|enfermedad|evento|agravo|doenca|malattia|ziekte)(name|type|group|flat|code|label|desc"
+        r"|enfermedad|evento|agravo|doenca|malattia|ziekte|metric|measure|variable)(name|type|group|flat|code|label|desc"
         r"|description)?",
     ),
     "count": Role("counts", (
