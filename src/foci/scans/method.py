@@ -3,13 +3,14 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
-from typing import Any, Generic, Self, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, get_args
 
 import numpy as np
 
-from foci.baselines.forecast import Baseline, Forecast, make_forecast
+from foci.baselines.catalogue import make_forecast
+from foci.baselines.forecast import Baseline, Forecast
 from foci.baselines.null import Null
 from foci.data.counts import Counts
 from foci.scans.findings import Cluster, Findings
@@ -17,7 +18,8 @@ from foci.support import checks
 from foci.support.arrays import Floats
 from foci.support.executor import IN_LINE, Executor
 
-_LONGEST = 1_000_000  # periods
+if TYPE_CHECKING:
+    from foci.baselines.dynamic.steps import Steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,14 +38,11 @@ class Method(ABC):
     baseline_length: int | None = None
 
     def __post_init__(self) -> None:
-        self._set("max_window", checks.whole("max_window", self.max_window, most=_LONGEST))
+        self._set("max_window", checks.whole("max_window", self.max_window))
         self._set("max_clusters", checks.whole("max_clusters", self.max_clusters))
         checks.choice("baseline", self.baseline, get_args(Baseline))
         if self.baseline_length is not None:
-            self._set(
-                "baseline_length",
-                checks.whole("baseline_length", self.baseline_length, most=_LONGEST),
-            )
+            self._set("baseline_length", checks.whole("baseline_length", self.baseline_length))
 
     def __init_subclass__(cls) -> None:
         cls.__hash__ = Method.__hash__  # type: ignore[method-assign]
@@ -67,12 +66,12 @@ class Method(ABC):
 
     def settings(self) -> dict[str, Any]:
         """The settings as plain values, in the form that the constructor and a file both take."""
-        return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+        return {one.name: _plain(getattr(self, one.name)) for one in fields(self)}
 
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        pairs = ((field.name, getattr(value, field.name)) for field in fields(value))
+        pairs = ((one.name, getattr(value, one.name)) for one in fields(value))
         return {name: _plain(item) for name, item in pairs if item is not None}
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
@@ -85,12 +84,14 @@ def _plain(value: Any) -> Any:
 class Window:
     """What one scan sees: (W, N, M) arrays, oldest period first, that end at `period`.
 
-    A cell with NaN in either array is missing, and is evidence of nothing.
+    A cell with NaN in either array is missing, and is evidence of nothing. `steps` has
+    the dynamic null's forecasts of these and some earlier periods, for a method that uses them.
     """
 
     period: int
     counts: Floats
     expected: Floats
+    steps: "Steps | None" = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -153,6 +154,16 @@ class Scanner(ABC, Generic[Settings]):
         method = self.method
         return make_forecast(self.data, method.baseline, method.baseline_length, method.max_window)
 
+    def prepare(self, executor: Executor) -> None:
+        """Make the baselines, if this method has any, before workers share the scanner."""
+        if self.forecasts:
+            self.forecast.prepare(executor)
+
+    @property
+    def forecasts(self) -> bool:
+        """Whether the expected counts come from `forecast`."""
+        return self.first >= 0 and "forecast" in vars(self)
+
     @property
     def first(self) -> int:
         """The first period that can be scanned."""
@@ -165,12 +176,14 @@ class Scanner(ABC, Generic[Settings]):
         return True
 
     def window(self, period: int) -> Window:
-        span = slice(max(period - self.method.max_window + 1, 0), period + 1)
-        return Window(period, self.data.values[span], self.forecast.expected[span])
+        """With late reports it is longer, by as many periods' worth as have yet to arrive."""
+        length = self.method.max_window + self.forecast.overdue(period)
+        counts = self.data.as_known(period, length)
+        return Window(period, counts, self.forecast.means(period, length))
 
     def expected(self, period: int, length: int) -> Floats:
         """Baselines (length, N, M) up to `period`, as its scan sees them; NaN where it has none."""
-        return self.forecast.expected[period - length + 1 : period + 1]
+        return self.forecast.means(period, length)
 
     def null(self, period: int) -> Null:
         """The Gamma null in force for a scan of `period`."""
@@ -179,6 +192,10 @@ class Scanner(ABC, Generic[Settings]):
     def usual_risk(self, period: int) -> Floats:
         """(M,) what the method takes counts over baselines to be without an outbreak."""
         return np.ones(len(self.data.streams))
+
+    def decisive(self, false_alarm_every: int) -> float:
+        """The score from which the evidence is strong in itself, if the method has such a scale."""
+        return np.inf
 
     def cautions(self, period: int) -> list[str]:
         """Warnings about how well the method suits the data."""

@@ -4,18 +4,20 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from foci.support.arrays import Flags, Floats, Integers
 
 _TIE = 1e-9  # scores this close are equal, whatever rounding made of them
-_OUTLYING, _FAR_OUT = 1.5, 5.0  # interquartile ranges above the upper quartile
+_FAR_OUT = 3.0  # interquartile ranges above the upper quartile
+_LEEWAY = 1.6  # times the budget, for decisive scores
 
 
 @dataclass(frozen=True)
 class Standing:
     """Of `earlier` periods and `simulated` ones, `as_high` count as scoring at least as high.
 
-    `merged` more did, within an episode that counts once.
+    `merged` more did, in long runs of which only the highest count.
     """
 
     earlier: int
@@ -31,65 +33,51 @@ class Reference:
     The k-th highest recurs every (n + 1) / k periods, and ranks between two of them are
     interpolated. The threshold is the score that recurs every `false_alarm_every` periods, so n
     must be at least `false_alarm_every` - 1.
+
+    Where real outbreaks are frequent, they set that threshold, and even overwhelming evidence may
+    stay below it. So a score above `decisive` passes if it would at 1.6 times the budget.
     """
 
     false_alarm_every: int
     periods: Integers
     earlier: Floats
     simulated: Floats = field(default_factory=lambda: np.empty(0))
-
-    @cached_property
-    def _fences(self) -> tuple[float, float]:
-        """The scores from which an earlier one is outlying, and far out."""
-        if len(self.earlier) < 4:
-            return np.inf, np.inf
-        count = len(self.earlier)
-        lower, upper = np.sort(self.earlier)[[count // 4, 3 * count // 4]]
-        spread = max(upper - lower, 1.0)
-        return upper + _OUTLYING * spread, upper + _FAR_OUT * spread
+    decisive: float = np.inf
 
     @cached_property
     def _merged(self) -> Flags:
-        """Of each episode, all periods but its highest, or the highest seventh of a long one.
+        """The far-out scores that lie in a long run of scores at least as high.
 
-        An episode is a run of outlying scores whose peak is far out: most likely a real outbreak.
-        Counted in full, its periods would use up months of the budget and hide the next one.
+        Such a run is most likely one real outbreak. In full it would use up months of the budget,
+        and hide the next one. So it keeps its highest periods, up to a third of the alarms allowed.
         """
-        scores, (near, far) = self.earlier, self._fences
-        merged = np.zeros(len(scores), dtype=bool)
-        if (scores > far).any():
-            outlying = np.flatnonzero(scores > near)
-            for run in np.split(outlying, np.flatnonzero(np.diff(self.periods[outlying]) > 1) + 1):
-                if scores[run].max() > far:
-                    merged[run[np.argsort(-scores[run])[max(len(run) // 7, 1) :]]] = True
-        return merged
+        scores = self.earlier
+        longest = max(round((len(scores) + 1) / self.false_alarm_every / 3), 1)
+        if len(scores) < max(4, longest + 1):
+            return np.zeros(len(scores), dtype=bool)
+        lower, upper = np.sort(scores)[[len(scores) // 4, 3 * len(scores) // 4]]
+        far = scores > upper + _FAR_OUT * max(upper - lower, 1.0)
+        if not far.any():
+            return far
+        floors = np.pad(sliding_window_view(scores, longest + 1).min(axis=1), longest, "edge")
+        floors[:longest] = floors[-longest:] = -np.inf
+        return np.asarray(far & (sliding_window_view(floors, longest + 1).max(axis=1) >= scores))
 
     @cached_property
-    def _counted(self) -> Floats:
+    def _descending(self) -> Floats:
         counted = np.where(self._merged, self.earlier.min(initial=0.0), self.earlier)
         return np.sort(np.concatenate([counted, self.simulated]))[::-1]
 
     @cached_property
-    def _descending(self) -> Floats:
-        """Where the budget falls just below the last far-out score, that one stands at the fence.
-
-        The threshold would otherwise lie part of the way up to an outbreak's peak.
-        """
-        scores, far = self._counted.copy(), self._fences[1]
-        above = (len(scores) + 1) // self.false_alarm_every - 1
-        if above + 1 < len(scores) and scores[above] > far >= scores[above + 1]:
-            scores[above] = far
-        return scores
-
-    @property
     def threshold(self) -> float:
         """The score that must be exceeded."""
         scores = self._descending
-        rank = (len(scores) + 1) / self.false_alarm_every
-        return float(np.interp(rank - 1, np.arange(len(scores)), scores))
+        allowed = (len(scores) + 1) / self.false_alarm_every
+        usual, lowest = np.interp([allowed, _LEEWAY * allowed], np.arange(len(scores)) + 1, scores)
+        return float(np.clip(self.decisive, lowest, usual))
 
     def standing(self, score: float) -> Standing:
-        as_high = int((self._counted >= score - _TIE).sum())
+        as_high = int((self._descending >= score - _TIE).sum())
         merged = int((self.earlier[self._merged] >= score - _TIE).sum())
         return Standing(len(self.earlier), len(self.simulated), as_high, merged)
 

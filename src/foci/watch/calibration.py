@@ -15,7 +15,6 @@ from foci.support.executor import Executor
 _FALSE_ALARM_EVERY = {"day": 30, "week": 13, "month": 12, "year": 20, "period": 20}
 _BUDGETS_REMEMBERED = 12  # the reference spans this many budgeted false alarms: a year of days
 _BUDGETS_SIMULATED = 10
-_SETTLING = 3  # scores have settled at this many times the least history
 _CELLS_A_TASK = 20_000  # locations x streams x periods
 
 
@@ -27,13 +26,9 @@ def budget(data: Counts, false_alarm_every: int | None) -> int:
 
 
 def reference_periods(scanner: Scanner[Any], period: int, false_alarm_every: int) -> Integers:
-    """The recent periods that can be scanned, have data, and end before this one's window.
-
-    The first scores rest on the roughest baselines and run high, so they give way to later ones.
-    """
+    """The recent periods that can be scanned, have data, and end before this one's window."""
     stop = max(period - scanner.method.max_window + 1, 0)
-    settled = min(_SETTLING * scanner.first, stop - (2 * false_alarm_every - 1))
-    start = max(stop - (_BUDGETS_REMEMBERED * false_alarm_every - 1), settled, scanner.first)
+    start = max(stop - (_BUDGETS_REMEMBERED * false_alarm_every - 1), scanner.first)
     values = scanner.data.background
     blank = np.isnan(values[start:stop, 0, 0])
     for offset in np.flatnonzero(blank):
@@ -46,7 +41,7 @@ def score_periods(
 ) -> Floats:
     """The scanner's score of each period."""
     tasks = _batches(list(map(int, periods)), scanner.data)
-    scanner.first  # noqa: B018 - makes the baselines once, before the workers share them
+    scanner.prepare(executor)
     return np.concatenate([np.empty(0), *executor.map(_scores, scanner, tasks, label)])
 
 
@@ -82,12 +77,13 @@ def calibrate(
     scores = {} if remembered is None else remembered
     remember_scores(scanner, periods, run.executor, scores)
     earlier = np.array([scores[int(period)] for period in periods], dtype=np.float64)
+    decisive = scanner.decisive(false_alarm_every)
     if len(earlier) >= false_alarm_every - 1:
-        return Reference(false_alarm_every, periods, earlier)
+        return Reference(false_alarm_every, periods, earlier, decisive=decisive)
     draws = _batches(range(_BUDGETS_SIMULATED * false_alarm_every - 1 - len(earlier)), scanner.data)
     shared = (scanner, window, run.seed)
     simulated = run.executor.map(_simulated_scores, shared, draws, "Simulating quiet data")
-    return Reference(false_alarm_every, periods, earlier, np.concatenate(simulated))
+    return Reference(false_alarm_every, periods, earlier, np.concatenate(simulated), decisive)
 
 
 def _batches(items: Sequence[int], data: Counts) -> list[Sequence[int]]:

@@ -53,7 +53,7 @@ def replay(
         if background is not scanner:
             scores[wanted] = calibration.score_periods(scanner, wanted, executor, label)
         references = {
-            period: Reference(every, span, quiet[span])
+            period: Reference(every, span, quiet[span], decisive=scanner.decisive(every))
             for period, span in spans.items()
             if len(span) >= every - 1
         }

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
@@ -17,9 +18,13 @@ from foci.scans.result import Result
 from foci.support import checks
 from foci.support.errors import InputError
 from foci.support.executor import open_executor
+from foci.support.notices import Notice, Public, Tally
 from foci.support.text import listing, plural
 from foci.watch import calibration
 from foci.watch.extent import is_region_wide
+from foci.watch.fit import forecast_fit, misfit_warnings
+from foci.watch.shares import with_shares
+from foci.watch.sources import with_sources
 
 
 def scan(
@@ -72,6 +77,7 @@ def scan_latest(
 ) -> Result:
     """The result for the scanner's last period; uncalibrated if there is no budget."""
     data = scanner.data
+    scanner.prepare(run.executor)
     window = scanner.window(len(data.periods) - 1)
     findings = scanner.find(window, run)
     reference = None
@@ -79,6 +85,8 @@ def scan_latest(
         reference = calibration.calibrate(scanner, window, false_alarm_every, run, remembered)
         if reference.passes(findings.score):
             findings = with_suspects(scanner, window, findings)
+    findings = with_sources(data, with_shares(data, window, findings))
+    fit = forecast_fit(scanner, window.period)
     settings = {
         "method": scanner.method.name,
         **scanner.method.settings(),
@@ -93,15 +101,28 @@ def scan_latest(
         *_unscanned(data, window),
         *findings.warnings,
         *scanner.cautions(window.period),
+        *misfit_warnings(fit),
         *_short_history(data, reference),
     ]
     region_wide = bool(findings.clusters) and is_region_wide(scanner, window, findings.clusters[0])
-    return Result(settings, region_wide, warnings, scanner, window, findings, reference)
+    found = scanner, window, findings, reference
+    completeness = _completeness(scanner)
+    return Result(settings, region_wide, warnings, *found, fit=fit, completeness=completeness)
 
 
 def with_suspects(scanner: Scanner[Any], window: Window, findings: Findings) -> Findings:
     """Findings whose score passes the threshold, with somewhere to look if the method has any."""
     return replace(findings, clusters=findings.clusters or scanner.suspects(window, findings.score))
+
+
+def _completeness(scanner: Scanner[Any]) -> pd.DataFrame | None:
+    """The share of the last periods' cases that should have been reported by now."""
+    delay, periods = scanner.forecast.delay if scanner.forecasts else None, scanner.data.periods
+    if delay is None:
+        return None
+    shares = delay.at(len(periods) - 1).arrived
+    dates = [periods.start(period) for period in range(len(periods) - len(shares), len(periods))]
+    return pd.DataFrame({"date": dates, "share": shares})
 
 
 def _unscanned(data: Counts, window: Window) -> list[str]:
@@ -110,8 +131,13 @@ def _unscanned(data: Counts, window: Window) -> list[str]:
     if not len(places):
         return []
     return [
-        f"{plural(cases.sum(), 'case')} in the scanned window could not be scanned, for want of "
-        f"a baseline, in {listing(data.locations.ids[place] for place in places)}."
+        Notice(
+            "unscanned-cases",
+            "{cases} in the scanned window could not be scanned, for want of a baseline, in "
+            "{places}.",
+            cases=Tally(cases.sum()),
+            places=Public(listing(data.locations.ids[place] for place in places)),
+        )
     ]
 
 
@@ -120,8 +146,13 @@ def _short_history(data: Counts, reference: Reference | None) -> list[str]:
         return []
     unit = data.periods.unit
     return [
-        f"History is short ({plural(len(reference.earlier), f'earlier {unit}')} could be scored, "
-        f"and the threshold needs {reference.false_alarm_every - 1}), so it also rests on "
-        f"{plural(len(reference.simulated), unit)} simulated from the fitted null. Real data are "
-        "noisier: expect more false alarms until the history has grown."
+        Notice(
+            "short-history",
+            "History is short ({earlier} could be scored, and the threshold needs {needed}), so it "
+            "also rests on {simulated} simulated from the fitted null. Real data are noisier: "
+            "expect more false alarms until the history has grown.",
+            earlier=Public(plural(len(reference.earlier), f"earlier {unit}")),
+            needed=Public(reference.false_alarm_every - 1),
+            simulated=Public(plural(len(reference.simulated), unit)),
+        )
     ]

@@ -11,7 +11,6 @@ Weights = float | Sequence[float] | Mapping[float, float]
 Growth = Literal["none", "linear"]
 
 _DEFAULT_IMPACT = 1.5
-_ALL_STREAMS = "all streams"
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,8 @@ class Event:
     growth: "none" is the papers' constant impact. With "linear" the impact's excess over 1 grows
         in equal steps through the window, and is whole in the scanned period.
     sparsity, centres, sizes: as in `SubsetSums`, whose own apply where these are None.
+    chance: the probability that each of the streams is affected in a location, for an outbreak
+        that may spare some of them. None affects them all. It needs the dynamic likelihood.
     """
 
     impacts: Mapping[str, float]
@@ -31,6 +32,7 @@ class Event:
     sparsity: Weights | None = None
     centres: Mapping[str, float] | None = None
     sizes: Weights | None = None
+    chance: float | None = None
 
     def __post_init__(self) -> None:
         impacts = {
@@ -42,6 +44,10 @@ class Event:
         object.__setattr__(self, "impacts", impacts)
         object.__setattr__(self, "weight", checks.number("An event's weight", self.weight, above=0))
         checks.choice("growth", self.growth, get_args(Growth))
+        if self.chance is not None:
+            object.__setattr__(
+                self, "chance", checks.number("chance", self.chance, above=0, most=1)
+            )
         for name, value in checked_region_prior(self.sparsity, self.centres, self.sizes).items():
             object.__setattr__(self, name, value)
 
@@ -104,12 +110,19 @@ def without_streams(events: Mapping[str, Event], streams: Sequence[str]) -> dict
     return kept
 
 
-def default_events(streams: Sequence[str]) -> dict[str, Event]:
-    """A growing outbreak in each stream alone, and one twice as likely in all together."""
+def default_events(streams: Sequence[str], several: bool = False) -> dict[str, Event]:
+    """A growing outbreak in each stream alone, and one twice as likely in all together.
+
+    With `several`, half of that weight goes to an outbreak in any of the streams.
+    """
     events = {stream: Event({stream: _DEFAULT_IMPACT}, growth="linear") for stream in streams}
-    if len(streams) > 1:
-        name = _ALL_STREAMS
+    impacts = dict.fromkeys(streams, _DEFAULT_IMPACT)
+    joint = {"all streams": Event(impacts, 2, "linear")} if len(streams) > 1 else {}
+    if several and len(streams) > 2:
+        joint["all streams"] = Event(impacts, 1, "linear")
+        joint["several streams"] = Event(impacts, 1, "linear", chance=0.5)
+    for name, event in joint.items():
         while name in events:
             name += " together"
-        events[name] = Event(dict.fromkeys(streams, _DEFAULT_IMPACT), 2, "linear")
+        events[name] = event
     return events

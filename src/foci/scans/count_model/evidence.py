@@ -21,12 +21,14 @@ _TABLE = 64  # counts below this come from a table, and others from Stirling's s
 class CountModel:
     """E event types at S severities.
 
+    average: (E, M), the impact at severity 1.
     impacts: (E, S, M), the factor 1 + severity (average impact - 1) on each stream.
     priors: (E, S), summing to 1.
     growing: (E,), whether the impact grows through the window.
     """
 
     names: tuple[str, ...]
+    average: Floats
     impacts: Floats
     priors: Floats
     growing: Flags
@@ -43,17 +45,33 @@ class CountModel:
         impacts = 1 + np.array(list(severities))[:, None] * (average[:, None, :] - 1)
         priors = np.outer([event.weight for event in events.values()], list(severities.values()))
         growing = np.array([event.growth == "linear" for event in events.values()])
-        return cls(tuple(events), impacts, priors / priors.sum(), growing)
+        return cls(tuple(events), average, impacts, priors / priors.sum(), growing)
 
     def hypothesis_priors(self, windows: int) -> Floats:
         """(E, S, W), with windows of 1 to W periods equally likely."""
         return np.repeat(self.priors[..., None] / windows, windows, axis=2)
 
+    def by_event(self, log_ratios: Floats) -> Floats:
+        """(E, W): the log posterior, less a constant, from a region's `log_ratios` (E, S, W)."""
+        joint = log_ratios + np.log(self.hypothesis_priors(log_ratios.shape[2]))
+        return np.asarray(np.logaddexp.reduce(joint, axis=1))
+
     def marginals(self, hypotheses: Floats) -> tuple[dict[str, float], dict[int, float]]:
         """Probabilities by event and by window length, from those of the E S W hypotheses."""
-        joint = hypotheses.reshape(*self.priors.shape, -1)
-        events = dict(zip(self.names, joint.sum(axis=(1, 2)).tolist(), strict=True))
-        return events, dict(enumerate(joint.sum(axis=(0, 1)).tolist(), start=1))
+        return self.named(hypotheses.reshape(*self.priors.shape, -1).sum(axis=1))
+
+    def named(self, joint: Floats) -> tuple[dict[str, float], dict[int, float]]:
+        """The same, from the probabilities (E, W) of each event and window length."""
+        events = dict(zip(self.names, joint.sum(axis=1).tolist(), strict=True))
+        return events, dict(enumerate(joint.sum(axis=0).tolist(), start=1))
+
+    def courses(self, windows: int) -> Floats:
+        """(E, M, W, S W): the impact on each stream by period, severity and window length."""
+        lengths = np.arange(1, windows + 1)
+        reached = np.maximum(lengths[:, None] - windows + lengths, 0) / lengths
+        shape = np.where(self.growing[:, None, None], reached, reached > 0)
+        excess = np.einsum("etw,esm->emtsw", shape, self.impacts - 1)
+        return np.asarray(1 + excess.reshape(*excess.shape[:3], -1))
 
     @cached_property
     def _pairs(self) -> Integers:
@@ -64,11 +82,7 @@ class CountModel:
         """(P, W, S W): each pair's impact less 1, by period (oldest first), severity and window."""
         if windows not in self._excesses:
             stream, event = self._pairs.T
-            lengths = np.arange(1, windows + 1)
-            reached = np.maximum(lengths[:, None] - windows + lengths, 0) / lengths
-            shape = np.where(self.growing[event, None, None], reached, reached > 0)
-            excess = shape[:, :, None, :] * (self.impacts[event, :, stream] - 1)[:, None, :, None]
-            self._excesses[windows] = np.ascontiguousarray(excess).reshape(len(event), windows, -1)
+            self._excesses[windows] = np.ascontiguousarray(self.courses(windows)[event, stream] - 1)
         return self._excesses[windows]
 
     def log_ratios(self, window: Window, null: Null, locations: Integers) -> Floats:

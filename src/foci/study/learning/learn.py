@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from foci.baselines.forecast import Forecast, make_forecast
+from foci.baselines.catalogue import make_forecast
+from foci.baselines.forecast import Forecast
 from foci.data.counts import Counts, as_counts
 from foci.data.locations import Locations
 from foci.data.neighbourhoods import Neighbourhoods

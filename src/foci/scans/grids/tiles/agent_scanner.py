@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from foci.baselines.forecast import Forecast, make_forecast
+from foci.baselines.forecast import Forecast
+from foci.baselines.models import Supplied
 from foci.data.counts import Counts
 from foci.scans.findings import Cluster, Findings
 from foci.scans.grids import agents
@@ -113,7 +114,7 @@ class AgentScanner(TileScanner):
         usual = np.outer(self.population, self._mean_rate * self._other)
         expected = np.broadcast_to(np.maximum(usual, 1e-12), self.data.values.shape)
         data = replace(self.data, expected=expected)
-        return make_forecast(data, "expected", None, self.method.max_window)
+        return Supplied(data, self.method.max_window)
 
     def with_counts(self, data: Counts) -> Self:
         other = copy.copy(self)

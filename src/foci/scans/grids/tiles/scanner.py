@@ -131,7 +131,8 @@ class CountScanner(TileScanner, CountModelScanner[TileMethod]):
         return Evidence(self.grid.total(log_ratios)[None], np.zeros(1), priors)
 
     def characterise(self, window: Window, members: Integers, joint: Floats) -> Cluster | None:
-        return self.describe(window, members, self.log_ratios(window, members), 0.0)
+        by_event = self.model.by_event(self.log_ratios(window, members).sum(axis=0))
+        return self.describe(window, members, by_event, 0.0)
 
     def marginals(self, kinds: Floats, windows: int) -> tuple[dict[str, float], dict[int, float]]:
         return self.model.marginals(kinds)

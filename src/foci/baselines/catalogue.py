@@ -1,0 +1,30 @@
+"""The null models by name."""
+
+from foci.baselines.forecast import Baseline, Forecast
+from foci.baselines.models import ByPopulation, PlainMean, Regional, Supplied
+from foci.data.counts import Counts
+
+
+def chosen_baseline(data: Counts, baseline: Baseline) -> Baseline:
+    """`baseline`, with "auto" as the best that the data offer."""
+    if baseline != "auto":
+        return baseline
+    if data.expected is not None:
+        return "expected"
+    return "population" if data.exposure is not None and data.denominator is None else "dynamic"
+
+
+def make_forecast(
+    data: Counts, baseline: Baseline, length: int | None, gap: int, stepwise: bool = False
+) -> Forecast:
+    """The named baseline's forecast; it learns from `length` periods (None: its default).
+
+    stepwise: `Forecast.steps` will be asked for.
+    """
+    baseline = chosen_baseline(data, baseline)
+    if baseline == "dynamic":
+        from foci.baselines.dynamic.forecast import Dynamic
+
+        return Dynamic(data, length, gap, stepwise)
+    models = {model.baseline: model for model in (ByPopulation, PlainMean, Regional)}
+    return Supplied(data, gap) if baseline == "expected" else models[baseline](data, length, gap)
