@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import foci
-from foci.baselines.forecast import make_forecast
+from foci.baselines.catalogue import make_forecast
 from foci.baselines.mean_kernel import running_means
 from foci.baselines.regional_kernel import regional_baselines
 from tests.builders import counts_of, quiet, with_cases
@@ -11,7 +11,7 @@ from tests.naive import baselines as naive
 WEEK = np.array([1.4, 1.2, 1.0, 1.0, 1.0, 0.6, 0.8])
 
 
-def expected(data, baseline="auto", length=None, gap=3):
+def expected(data, baseline="regional", length=None, gap=3):
     return make_forecast(data, baseline, length, gap).expected
 
 
@@ -36,7 +36,7 @@ def test_kernels_equal_their_twins():
         np.testing.assert_allclose(regional, naive.regional(values, *settings))
 
 
-@pytest.mark.parametrize("baseline", ["regional", "mean", "population"])
+@pytest.mark.parametrize("baseline", ["dynamic", "regional", "mean", "population"])
 def test_an_updated_forecast_equals_a_new_one(baseline):
     places = foci.Locations("abcde", np.eye(5, 2), population=range(1, 6))
     data = counts_of(quiet(periods=120, locations=5).values, places)
@@ -65,7 +65,7 @@ def test_the_papers_baseline_is_the_mean_of_28_days_before_the_window():
     np.testing.assert_allclose(expected(data, "mean")[-1], data.values[-31:-3].mean(axis=0))
 
 
-@pytest.mark.parametrize("baseline", ["regional", "population"])
+@pytest.mark.parametrize("baseline", ["dynamic", "regional", "population"])
 def test_weekdays_and_a_new_regional_level_are_followed(baseline):
     rng = np.random.default_rng(1)
     people = rng.uniform(5, 50, 30)
@@ -87,14 +87,14 @@ def test_missing_cells_are_not_zeros():
     values = np.full((120, 10, 1), 20.0)
     values[70:110, :6] = np.nan
     values[:100, 9] = np.nan
-    for baseline in ("regional", "mean"):
+    for baseline in ("dynamic", "regional", "mean"):
         np.testing.assert_allclose(expected(counts_of(values), baseline)[-1], 20, rtol=0.01)
 
 
 def test_zeros_are_shrunk_and_a_new_feed_has_no_baseline():
     values = np.zeros((60, 3, 1))
     values[:-5, 2] = np.nan
-    for baseline in ("regional", "mean"):
+    for baseline in ("dynamic", "regional", "mean"):
         last = expected(counts_of(values), baseline)[-1, :, 0]
         assert 0 < last[0] < 0.05
         assert np.isnan(last[2])

@@ -30,7 +30,7 @@ def planted(count, sparsity, seed, impacts=(3, 1), centres=range(100), sizes=(1,
 
 def flu(data, labels, **options):
     with pytest.warns(UserWarning, match="No type is mainly in s1"):
-        return foci.learn(data, labels, **options).events["flu"]
+        return foci.learn(data, labels, foci.SubsetSums(max_size=30), **options).events["flu"]
 
 
 def mean(distribution):

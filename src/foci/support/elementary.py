@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from foci.support.jit import inline_kernel
+from foci.support.jit import inner_kernel
 
 _LN2 = 0.6931471805599453
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of the square root of 1/2
@@ -32,7 +32,7 @@ def _number(_: Any, x: Any) -> Any:
     return _reinterpret(types.int64, types.float64)
 
 
-@inline_kernel
+@inner_kernel
 def log(x: float) -> float:
     """ln x to 1e-14, for a finite x from 1e-307. It is n ln 2 + 2 atanh(s), for x = 2^n z."""
     shifted = _bits(x) + (0x3FF0000000000000 - _ROOT_HALF)
@@ -46,7 +46,7 @@ def log(x: float) -> float:
     return float(n * _LN2 + s * series)
 
 
-@inline_kernel
+@inner_kernel
 def exp(x: float) -> float:
     """e^x to 1e-13 of itself, with x held to ±708. It is 2^n e^r, for x = n ln 2 + r."""
     x = min(max(x, -708.0), 708.0)

@@ -34,14 +34,9 @@ def summing_kernel(function: _Function) -> _Function:
     return _compiled(function, {"contract", "reassoc"})
 
 
-def inline_kernel(function: _Function) -> _Function:
-    """A `kernel` of a few numbers that always becomes part of its caller, whose loop vectorises."""
-    return _compiled(function, {"contract"}, forceinline=True)
-
-
-def _compiled(function: _Function, liberties: set[str], **more: bool) -> _Function:
+def _compiled(function: _Function, liberties: set[str]) -> _Function:
     # Blanket fastmath would assume away NaN (a missing cell) and infinity (the log of zero).
-    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties, **more}
+    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:

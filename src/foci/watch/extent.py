@@ -17,9 +17,10 @@ _LEAST_RISE = 0.02
 def is_region_wide(scanner: Scanner[Any], window: Window, cluster: Cluster) -> bool:
     """Whether the cluster's streams rose, in its periods, in over half of the region.
 
-    The scan may have said so itself. Otherwise, either the cluster holds over half of the locations and of the expected count, or the rise goes
-    on outside its plainly high members. For that the rest is cut into 2, 4 or 8 compact zones of
-    equal expected count: as many as would each show an even rise. Over half must have half of it.
+    The scan may have said so itself. Otherwise, either the cluster holds over half of the locations
+    and of the expected count, or the rise goes on outside its plainly high members. For that the
+    rest is cut into 2, 4 or 8 compact zones of equal expected count: as many as would each show an
+    even rise. In over half of these zones, the rise must be at least half as large as in the whole.
     """
     if cluster.details.get("kind") == "region-wide":
         return len(cluster.locations) > 1

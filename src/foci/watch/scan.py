@@ -99,9 +99,9 @@ def scan_latest(
         *data.warnings,
         *feed_warnings(data),
         *_unscanned(data, window),
+        *misfit_warnings(fit),
         *findings.warnings,
         *scanner.cautions(window.period),
-        *misfit_warnings(fit),
         *_short_history(data, reference),
     ]
     region_wide = bool(findings.clusters) and is_region_wide(scanner, window, findings.clusters[0])

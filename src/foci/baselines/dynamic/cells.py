@@ -2,25 +2,25 @@
 
 import math
 
-from foci.support.jit import kernel
+from foci.support.jit import inner_kernel
 
 _DEVIATIONS = 3.0  # a count teaches as if it lay within so many standard deviations of its mean
 _LONGEST_RANGE = 500  # counts
 
 
-@kernel
+@inner_kernel
 def highest(mean: float, variance: float) -> float:
     """The largest count that the null learns from. The one case more matters in sparse counts."""
     return mean + _DEVIATIONS * math.sqrt(variance) + 1
 
 
-@kernel
+@inner_kernel
 def tamed(count: float, mean: float, variance: float) -> float:
     """The count as the null learns from it, so that an outbreak or a closure moves it little."""
     return max(min(count, highest(mean, variance)), mean - _DEVIATIONS * math.sqrt(variance))
 
 
-@kernel
+@inner_kernel
 def within_range(mean: float, excess: float, least: float, most: float) -> tuple[float, float]:
     """The mean and the variance of a count, given that it lies from `least` to `most`.
 

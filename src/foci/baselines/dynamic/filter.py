@@ -118,12 +118,10 @@ def run(
             now[HIDDEN, i], now[AT_RISK, i] = 0.0, at_risk if at_risk > 0 else 1.0
         forecast_places(places, cycle, fit[CYCLES], inputs.doubts[t, 1], now)
         for i in range(locations if len(inputs.ranges) else 0):
-            if inputs.ranges[t, 0, i] >= 0 and (
-                not len(inputs.at_risk) or inputs.at_risk[t, i] > 0
-            ):
+            least, most = inputs.ranges[t, 0, i], inputs.ranges[t, 1, i]
+            if least >= 0 and (not len(inputs.at_risk) or inputs.at_risk[t, i] > 0):
                 mean = usual * now[UNIT, i]
                 excess = clumping / mean + scatter + places[DOUBT, i] + now[VAGUE, i] + doubt
-                least, most = inputs.ranges[t, 0, i], inputs.ranges[t, 1, i]
                 now[COUNT, i], now[HIDDEN, i] = within_range(mean, min(excess, 1.0), least, most)
                 now[SEEN, i] = 1.0
         level, _, cases, due = shared_factors(places, now, scatter, clumping, usual, doubt)

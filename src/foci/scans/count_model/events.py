@@ -45,9 +45,8 @@ class Event:
         object.__setattr__(self, "weight", checks.number("An event's weight", self.weight, above=0))
         checks.choice("growth", self.growth, get_args(Growth))
         if self.chance is not None:
-            object.__setattr__(
-                self, "chance", checks.number("chance", self.chance, above=0, most=1)
-            )
+            chance = checks.number("chance", self.chance, above=0, most=1)
+            object.__setattr__(self, "chance", chance)
         for name, value in checked_region_prior(self.sparsity, self.centres, self.sizes).items():
             object.__setattr__(self, name, value)
 

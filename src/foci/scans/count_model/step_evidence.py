@@ -18,7 +18,7 @@ from foci.baselines.dynamic.filter import Singles
 from foci.baselines.dynamic.steps import Steps
 from foci.support.arrays import Floats, Integers, frozen
 from foci.support.elementary import exp, log
-from foci.support.jit import inline_kernel, kernel
+from foci.support.jit import inner_kernel, kernel
 
 PLACE_TAILS, REGION_TAILS = 30.0, 5.0  # v; a region's total has holidays, storms and lost batches
 _ROUGHNESS = 0.06  # the relative variance of an outbreak's own cases, beyond that of chance
@@ -74,7 +74,7 @@ class Courses:
         return out
 
 
-@inline_kernel
+@inner_kernel
 def _fit(count: float, mean: float, excess: float, tails: float) -> tuple[float, float, float]:
     """a, b and w, for the log-likelihood (a + ln w - tails ln b) / 2, less a term in the count."""
     wide = 1 + count * excess

@@ -12,7 +12,14 @@ from foci.scans.frequentist.replicates import Replicates
 from foci.scans.frequentist.sample import Sample, shared_out
 from foci.scans.frequentist.scanner import FrequentistScanner
 from foci.scans.frequentist.scores import MULTINOMIAL, POISSON
-from foci.scans.grids.bands import Rectangle, batches, running_sums, spans, summable
+from foci.scans.grids.bands import (
+    Rectangle,
+    batches,
+    check_rectangles,
+    running_sums,
+    spans,
+    summable,
+)
 from foci.scans.grids.clusters import in_rectangle
 from foci.scans.grids.kulldorff.kernels import best_rectangle
 from foci.scans.grids.kulldorff.method import Rectangles
@@ -34,6 +41,7 @@ class RectanglesScanner(FrequentistScanner[Rectangles]):
         super().__init__(method, data)
         self.grid = Grid.over(data.locations, method.grid)
         self._longest = method.max_size or self.grid.half_side
+        check_rectangles(self.grid.shape, self._longest)
         rows, columns = self.grid.shape
         self._batches = batches(spans(rows, self._longest), columns * self._longest)
 
