@@ -73,7 +73,9 @@ def sparse(folder: Path, locations: int, cases: int, dates) -> None:
     rng = np.random.default_rng(locations)
     points, people = rng.random((locations, 2)) * 100, rng.lognormal(11, 0.6, locations)
     shares = np.repeat(people / people.sum() / len(dates), len(dates))
-    write_study(folder, points, people, rng.multinomial(cases, shares).reshape(locations, -1), dates)
+    write_study(
+        folder, points, people, rng.multinomial(cases, shares).reshape(locations, -1), dates
+    )
 
 
 def daily(folder: Path) -> dict:

@@ -35,7 +35,7 @@ def checked_risks(entries: Any) -> KnownRisks:
     if isinstance(entries, str | Mapping) or not isinstance(entries, Iterable):
         raise InputError(f"known_risks must be a list of tables such as {example}.")
     checked = []
-    for entry in entries:
+    for entry in checks.items("known_risks", entries):
         given = checks.table("Each of known_risks", entry, example)
         for key in given:
             checks.choice("key in known_risks", key, _RISK_KEYS)

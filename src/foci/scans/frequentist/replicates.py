@@ -49,8 +49,8 @@ def _draw_stream(sample: Sample, stream: int, rng: np.random.Generator, out: Rep
     if margins is not None and margins.complete:
         _shuffle_dates(margins, stream, rng, out)
     elif margins is not None or sample.keeps_periods:
-        # A shuffle would put cases in missing cells. Keeping only the periods' totals varies
-        # a little more than a shuffle does, so p-values err on the large side.
+        # A shuffle would put cases in missing cells, or ignore a denominator. Keeping only the
+        # periods' totals varies a little more, so p-values err on the large side.
         for weights, cells in zip(expected, out, strict=True):
             _spread(np.full(replicates, round(weights.sum())), weights, rng, cells)
     elif sample.place_totals is not None:
@@ -139,8 +139,8 @@ def _place_cases(
         for _ in range(cases[replicate]):
             point = rng.random() * len(keep)
             cell = np.uint32(point)
-            other = alias[cell]
-            out[cell if point - cell < keep[cell] else other, replicate] += 1
+            handed = np.uint32(point - cell >= keep[cell])  # a branch would often be mispredicted
+            out[np.uint32(cell + handed * (alias[cell] - cell)), replicate] += 1
 
 
 @kernel

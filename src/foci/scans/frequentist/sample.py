@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from foci.scans.method import Window
-from foci.support.arrays import Flags, Floats
+from foci.support.arrays import Floats
 
 _FITTING_ROUNDS = 200
 _FITTED = 1e-10
@@ -17,7 +17,8 @@ class Margins:
     """What shuffling dates keeps, within each of G groups of cases.
 
     places: (G, N, M) cases of the whole study period. periods: (G, W, M) cases in the window.
-    complete: whether the missing cells, if any, make up whole periods and whole locations.
+    complete: whether dates can be shuffled: there is no denominator, and the missing cells, if
+        any, make up whole periods and whole locations.
     """
 
     places: Floats
@@ -73,10 +74,14 @@ def shared_out(counts: Floats, weights: Floats, groups: list[slice]) -> Floats:
     return expected
 
 
-def independent(strata: Floats, groups: list[slice], last: int) -> tuple[Floats, Margins]:
+def independent(
+    strata: Floats, groups: list[slice], last: int, visits: Floats | None = None
+) -> tuple[Floats, Margins]:
     """Location total x period total / all cases, in each stratum and group of periods.
 
     `strata` is (S, T, N, M). Returns the expected counts (last, N, M) of the last periods.
+    With `visits` (T, N, M), it is the cases for each visit that are a location effect x a period
+    effect.
     """
     _, length, count, streams = strata.shape
     expected = np.zeros((last, count, streams))
@@ -86,12 +91,14 @@ def independent(strata: Floats, groups: list[slice], last: int) -> tuple[Floats,
             cases = stratum[group]
             by_period = np.zeros((length, streams))
             by_place, by_period[group] = cases.sum(axis=0), np.einsum("tnm->tm", cases)
-            if np.isnan(by_place).any():
+            if visits is not None or np.isnan(by_place).any():
                 by_place, by_period[group] = np.nansum(cases, axis=0), np.nansum(cases, axis=1)
                 seen = ~np.isnan(cases)
-                complete &= bool((seen == seen.any(axis=0) & seen.any(axis=1)[:, None]).all())
+                whole = (seen == seen.any(axis=0) & seen.any(axis=1)[:, None]).all()
+                complete &= visits is None and bool(whole)
+                cells = np.where(seen, 1.0 if visits is None else visits[group], 0.0)
                 fitted = np.zeros(stratum.shape)
-                fitted[group] = _fitted_around_holes(seen, by_place, by_period[group])
+                fitted[group] = _fitted(cells, by_place, by_period[group])
                 expected += fitted[-last:]
             else:
                 expected += by_period[-last:, None] * ratio(by_place, by_place.sum(axis=0))
@@ -100,9 +107,8 @@ def independent(strata: Floats, groups: list[slice], last: int) -> tuple[Floats,
     return expected, Margins(np.array(places), np.array(periods), complete)
 
 
-def _fitted_around_holes(seen: Flags, by_place: Floats, by_period: Floats) -> Floats:
-    """Location effect x period effect in the `seen` cells, with the observed totals of both."""
-    cells = seen.astype(np.float64)
+def _fitted(cells: Floats, by_place: Floats, by_period: Floats) -> Floats:
+    """`cells` x location effect x period effect, with the observed totals of both."""
     place = by_place
     for _ in range(_FITTING_ROUNDS):
         period = ratio(by_period, np.einsum("tnm,nm->tm", cells, place))

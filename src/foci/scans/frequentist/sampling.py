@@ -1,11 +1,14 @@
 """How each score gets its window: the study period, its expected counts, and its null."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from foci.baselines.delay import Delay
 from foci.data.counts import Counts
+from foci.data.periods import edges_of
 from foci.scans.frequentist.method import Frequentist
 from foci.scans.frequentist.replicates import draw
 from foci.scans.frequentist.sample import Margins, Sample, independent, shared_out
@@ -58,21 +61,23 @@ class SamplingScanner(Scanner[Settings]):
         data, score, stop = self.data, self.method.score, period + 1
         unused = np.zeros(len(data.streams))
         if score == "expectation":
-            span = slice(max(stop - length, self.forecast.first), stop)
-            expected = self.forecast.expected[span]
+            length = max(min(length, stop - self.forecast.first), 0)
+            counts, expected = data.as_known(period, length), super().expected(period, length)
             at_risk = np.nansum(expected, axis=(0, 2))
-            return Sample(period, data.values[span], expected, POISSON, unused, unused, at_risk)
-        span = slice(max(stop - self.study_length, 0), stop)
-        length = min(length, stop - span.start)
-        counts, people = self._study_counts(span), unused
+            return Sample(period, counts, expected, POISSON, unused, unused, at_risk)
+        counts, people = self._study_counts(period), unused
+        length = min(length, len(counts))
         margins: Margins | None = None
         groups = [slice(day, None, 7) for day in range(7)] if self.method.adjust_weekday else _ALL
         if score == "permutation":
-            strata = counts[None] if data.strata is None else data.strata[:, span] + 0 * counts
-            expected, margins = independent(strata, groups, length)
+            strata, visits = (self._known(name, period) for name in ("strata", "denominator"))
+            if visits is not None:
+                counts = counts + 0 * visits
+            strata = counts[None] if strata is None else strata + 0 * counts
+            expected, margins = independent(strata, groups, length, visits)
             whole = margins.places.sum(axis=0)
         else:
-            weights = self._weights(span, counts)
+            weights = self._weights(period, counts)
             expected = shared_out(counts, weights, groups)
             whole = np.nansum(expected, axis=0)
             if score == "bernoulli":
@@ -89,29 +94,53 @@ class SamplingScanner(Scanner[Settings]):
             margins,
         )
 
-    def _study_counts(self, span: slice) -> Floats:
-        """The study period's counts, without the known outbreaks before a prospective window."""
-        data = self.data
-        if data.known is None or not self.prospective:
-            return data.values[span]
-        edge = max(span.stop - self.method.max_window, span.start)
-        return np.concatenate([data.background[span.start : edge], data.values[edge : span.stop]])
+    def _known(self, layer: str, period: int) -> Floats | None:
+        """The study period of a layer that the data may lack, as it was known at `period`."""
+        if getattr(self.data, layer) is None:
+            return None
+        if layer == "strata":
+            return self.data.strata[:, max(period + 1 - self.study_length, 0) : period + 1]
+        return self.data.as_known(period, self.study_length, layer)
 
-    def _weights(self, span: slice, counts: Floats) -> Floats:
-        data = self.data
+    def _study_counts(self, period: int) -> Floats:
+        """The study period's counts, without the known outbreaks before a prospective window."""
+        data, edge = self.data, -self.method.max_window
+        counts = data.as_known(period, self.study_length)
+        if data.known is None or not self.prospective:
+            return counts
+        background = data.as_known(period, self.study_length, "background")
+        return np.concatenate([background[:edge], counts[edge:]])
+
+    def _weights(self, period: int, counts: Floats) -> Floats:
+        """What the study period's cases are in proportion to, without an outbreak."""
+        data, span = self.data, slice(period + 1 - len(counts), period + 1)
+        controls, visits = (self._known(name, period) for name in ("controls", "denominator"))
         if self.method.score == "bernoulli":
-            assert data.controls is not None
-            return counts + data.controls[span]
+            if controls is not None:
+                return counts + controls
+            assert visits is not None
+            return visits + 0 * counts
         if self._forecasts:
-            return self.forecast.expected[span]
+            return super().expected(period, len(counts))
         if data.expected is not None and self.method.baseline != "population":
-            return data.expected[span]
-        if data.exposure is not None:
-            return data.exposure[span]
-        people = data.locations.population
-        days = (data.periods.ends[span] - data.periods.starts[span]).astype(np.float64) + 1
-        weights = days[:, None, None] * (1.0 if people is None else people[:, None])
-        return np.broadcast_to(weights, counts.shape)
+            weights = data.expected[span]
+        elif visits is not None:
+            weights = visits
+        elif data.exposure is not None:
+            weights = data.exposure[span]
+        else:
+            people = data.locations.population
+            days = np.diff(edges_of(data.periods))[span, None, None].astype(np.float64)
+            weights = np.broadcast_to(
+                days * (1 if people is None else people[:, None]), counts.shape
+            )
+        if data.reports is None:
+            return weights
+        return weights * self._delay.at(period).shares(len(counts))
+
+    @cached_property
+    def _delay(self) -> Delay:
+        return Delay(self.data)
 
     def expected(self, period: int, length: int) -> Floats:
         if self.method.score == "expectation":
@@ -134,10 +163,10 @@ def _check_data(method: Frequentist, data: Counts) -> None:
     if method.adjust_weekday and data.periods.unit != "day":
         raise InputError("adjust_weekday needs daily counts. Remove it, or read the data by day.")
     if method.score == "bernoulli":
-        if data.controls is None:
+        if data.controls is None and data.denominator is None:
             raise InputError(
                 "The Bernoulli score needs controls, and the data have none. Add a column "
-                "'controls' or a .ctl file, or choose another score."
+                "'controls', a denominator or a .ctl file, or choose another score."
             )
         if method.combine == "aggregation" and len(data.streams) > 1:
             raise InputError(
@@ -145,7 +174,7 @@ def _check_data(method: Frequentist, data: Counts) -> None:
             )
     if method.score == "population" and method.baseline in _GIVEN:
         populations = data.exposure is not None or data.locations.population is not None
-        populations |= not method.compares_places
+        populations |= data.denominator is not None or not method.compares_places
         usable = {"expected": data.expected is not None, "population": populations}
         if not usable.get(method.baseline, any(usable.values())):
             wanted = "expected counts" if method.baseline == "expected" else "populations"

@@ -56,8 +56,8 @@ class FrequentistScanner(SamplingScanner[Settings]):
         """How many replicates share a generator. It may depend on the sample's shape only."""
         return BLOCK
 
-    def blocks_a_task(self, sample: Sample) -> int:
-        """How many blocks of replicates `maxima` takes at a time."""
+    def blocks_a_task(self, sample: Sample, workers: int) -> int:
+        """How many blocks of replicates `maxima` takes at a time. No result depends on it."""
         return 1
 
     def find(self, window: Window, run: Run) -> Findings:
@@ -70,7 +70,7 @@ class FrequentistScanner(SamplingScanner[Settings]):
         """The score of each of the method's replicates."""
         blocks, step = (
             range(-(-self.method.replicates // self.block(sample))),
-            self.blocks_a_task(sample),
+            self.blocks_a_task(sample, run.executor.workers),
         )
         tasks = [blocks[start : start + step] for start in range(0, len(blocks), step)]
         found = run.executor.map(_maxima, (self, sample, run.seed), tasks, "Scanning replicates")

@@ -3,7 +3,7 @@
 import math
 from typing import Literal
 
-from foci.support.jit import kernel
+from foci.support.jit import inner_kernel, kernel
 
 Score = Literal["expectation", "population", "permutation", "bernoulli"]
 Combine = Literal["kulldorff", "aggregation"]
@@ -20,12 +20,12 @@ FORMULAS = {
 _ROUNDING = 1e-12  # an excess this small, relative to the expected count, is none
 
 
-@kernel
+@inner_kernel
 def _term(observed: float, expected: float) -> float:
     return observed * math.log(observed / expected) if observed > 0 and expected > 0 else 0.0
 
 
-@kernel
+@inner_kernel
 def divergence(formula: int, cases: float, expected: float, total: float, people: float) -> float:
     """The log-likelihood ratio of c `cases` where e are `expected`. Up to four logarithms.
 
@@ -48,7 +48,7 @@ def divergence(formula: int, cases: float, expected: float, total: float, people
     return max(score, 0.0)
 
 
-@kernel
+@inner_kernel
 def signed_ratio(
     formula: int, sign: int, cases: float, expected: float, total: float, people: float
 ) -> float:

@@ -84,12 +84,14 @@ def _search(
     count, spans = len(cylinders.sizes) // len(cylinders.penalties), len(cylinders.spans)
     cases = sums_from(cylinders.edges, counts)
     repeats = every and bool((cylinders.spans[:, 1] < len(cylinders.edges) - 1).any())
+    _, edges, streams = cases.shape
+    scratch = np.zeros((2, edges, streams)), np.zeros((5, streams)), np.zeros(edges)
     step = max(_ENTRIES // max(spans, 1), 1)
     for first in range(0, count if spans else 0, step):
         shape = min(step, count - first), spans
         best = _Best(np.zeros(shape), np.zeros((*shape, 3), np.int64))
         for rules in signs:
-            _raise_best(cylinders, rules, cases, first, every, repeats, best)
+            _raise_best(cylinders, rules, cases, first, every, repeats, best, scratch)
         yield best
 
 
@@ -102,6 +104,7 @@ def _raise_best(
     every: bool,
     repeats: bool,
     best: _Best,
+    scratch: tuple[Floats, Floats, Floats],
 ) -> None:
     """Raise `best` for the centres from `first`; `cases` is like `expected`. O(R K S M).
 
@@ -112,15 +115,16 @@ def _raise_best(
     members, sizes, sites, penalties, _, spans, expected, totals, people, monotone = cylinders
     scores, circles = best
     _, edges, streams = cases.shape
-    sums, cell = np.zeros((2, edges, streams)), np.zeros((5, streams))
-    gained = np.zeros(edges)  # cases of all streams, since the row was last scored
+    sums, cell, gained = scratch  # gained: the cases since the row was last scored
     skipping, floor = monotone and rules.sign == HIGH, 0.0
     for centre in range(len(scores)):
         floor = 0.0 if every else floor
         for shape in range(len(penalties)):
             row = shape * (len(sizes) // len(penalties)) + first + centre
-            sums.fill(0.0)
-            gained.fill(0.0)
+            for edge in range(edges):
+                gained[edge] = 0.0
+                for m in range(streams):
+                    sums[0, edge, m] = sums[1, edge, m] = 0.0
             for rank in range(sizes[row]):
                 place = members[row, rank]
                 for edge in range(edges - 1):
@@ -154,4 +158,5 @@ def _raise_best(
                         circles[centre, span, 1], circles[centre, span, 2] = rank + 1, rules.sign
                         floor = max(floor, score * (1 - 2 * TIE))
                         floor = min(floor, _LEAST_REPEAT) if repeats else floor
-                gained.fill(0.0)
+                for edge in range(edges):
+                    gained[edge] = 0.0

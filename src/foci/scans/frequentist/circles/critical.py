@@ -16,7 +16,7 @@ from foci.scans.frequentist.circles.rules import HIGH, Rules
 from foci.scans.frequentist.replicates import Replicates
 from foci.scans.frequentist.scores import BERNOULLI, POISSON, divergence
 from foci.support.arrays import Floats
-from foci.support.jit import kernel
+from foci.support.jit import inner_kernel, kernel
 
 _DROPPED = 48  # of a float's bits, which leaves its exponent and four more
 _LOWEST = int(np.float64(2.0**-14).view(np.int64)) >> _DROPPED  # the first level takes all below
@@ -34,12 +34,12 @@ class Critical(NamedTuple):
     counts: Replicates
 
 
-@kernel
+@inner_kernel
 def level_of(expected: float) -> int:
     return max((np.float64(expected).view(np.int64) >> _DROPPED) - _LOWEST, 0)  # type: ignore[return-value]
 
 
-@kernel
+@inner_kernel
 def bar_of(score: float) -> int:
     return min(int(math.sqrt(score) * _BARS_A_ROOT), _BARS - 1)
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from foci.data.neighbours import Members
 from foci.support.arrays import Floats, Integers
-from foci.support.jit import kernel
+from foci.support.jit import inner_kernel, kernel
 
 _LINE = 64  # bytes
 
@@ -46,10 +46,11 @@ def spans_of(length: int, shortest: int, longest: int, prospective: bool) -> Int
 def sums_from(edges: Integers, layer: NDArray[Any]) -> NDArray[Any]:
     """From (W, N, ...) to (N, E, ...): the sums from each edge to the end."""
     sums = aligned_zeros((layer.shape[1], len(edges), *layer.shape[2:]), layer.dtype)
-    for at in reversed(range(len(edges) - 1)):
-        between = layer[edges[at] : edges[at + 1]]
+    later, stop = np.zeros((), layer.dtype), len(layer)
+    for at in reversed(range(len(edges))):
+        between, stop = layer[edges[at] : stop], edges[at]
         added = between[0] if len(between) == 1 else between.sum(axis=0, dtype=layer.dtype)
-        np.add(sums[:, at + 1], added, out=sums[:, at])
+        later = np.add(later, added, out=sums[:, at])
     return sums
 
 
@@ -62,20 +63,18 @@ def aligned_zeros(shape: tuple[int, ...], kind: np.dtype[Any]) -> NDArray[Any]:
 
 
 @kernel
-def sizes_within(members: Members, sizes: Integers, at_risk: Floats, cap: float) -> Integers:
-    """(R,) the size of each row's largest circle with at most `cap` at risk. O(R K)."""
-    fitting = np.empty(len(sizes), np.int64)
+def cut_sizes(members: Members, sizes: Integers, at_risk: Floats, cap: float) -> None:
+    """Lower `sizes` to those of each row's largest circle with at most `cap` at risk. O(R K)."""
     for row in range(len(sizes)):
-        inside, fitting[row] = 0.0, sizes[row]
+        inside = 0.0
         for rank in range(sizes[row]):
             inside += at_risk[members[row, rank]]
             if inside > cap:
-                fitting[row] = rank
+                sizes[row] = rank
                 break
-    return fitting
 
 
-@kernel
+@inner_kernel
 def is_whole(members: Members, sites: Integers, row: int, rank: int) -> bool:
     """Whether the circle holds all of the locations at its last point, as far as they are known."""
     place, following = members[row, rank], members[row, min(rank + 1, members.shape[1] - 1)]

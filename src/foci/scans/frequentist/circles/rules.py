@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from foci.scans.frequentist.scores import BERNOULLI, POISSON, signed_ratio
 from foci.support.arrays import Floats
-from foci.support.jit import kernel
+from foci.support.jit import inner_kernel
 
 HIGH, LOW = 1, -1
 TIE = 1e-10  # scores or risks this close, relative to their size, are equal
@@ -27,7 +27,7 @@ class Rules(NamedTuple):
     plain_risk: bool
 
 
-@kernel
+@inner_kernel
 def _qualifies(rules: Rules, cases: float, expected: float, total: float) -> bool:
     if cases < rules.min_cases:
         return False
@@ -37,7 +37,7 @@ def _qualifies(rules: Rules, cases: float, expected: float, total: float) -> boo
     return rules.risk == 1 or rules.sign * (inside - outside) >= -TIE * outside
 
 
-@kernel
+@inner_kernel
 def cylinder_score(rules: Rules, cell: Floats) -> float:
     """The score of `cell` (5, M), whose rows are cases, expected, totals, people and shares.
 
@@ -72,7 +72,7 @@ def cylinder_score(rules: Rules, cell: Floats) -> float:
     return score
 
 
-@kernel
+@inner_kernel
 def cell_curvature(sign: int, excess: float, expected: float) -> float:
     """A w such that one cell of the 2 x 2 table adds at most w d^2, for any d up to `excess`.
 
@@ -83,7 +83,7 @@ def cell_curvature(sign: int, excess: float, expected: float) -> float:
     return 1 / max(room, _NOTHING)
 
 
-@kernel
+@inner_kernel
 def outer_curvature(
     rules: Rules, excess: float, least: float, most: float, total: float, people: float
 ) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from foci.data.neighbourhoods import Neighbourhoods
 from foci.scans.frequentist.circles.candidates import Candidate, best_score, candidates
-from foci.scans.frequentist.circles.cylinders import Cylinders, sizes_within, spans_of, sums_from
+from foci.scans.frequentist.circles.cylinders import Cylinders, cut_sizes, spans_of, sums_from
 from foci.scans.frequentist.circles.maxima import best_scores
 from foci.scans.frequentist.circles.rules import HIGH, LOW, TIE, Rules, cylinder_score
 from foci.scans.frequentist.replicates import Replicates
@@ -86,7 +86,8 @@ class CircleSearch:
 
     def cylinders(self, share: float, radius: float | None = None) -> Cylinders:
         hoods = self.hoods if radius is None else self.hoods.within(radius)
-        sizes = sizes_within(hoods.members, hoods.sizes, self.sample.at_risk, self.cap(share))
+        sizes = hoods.sizes.copy()
+        cut_sizes(hoods.members, sizes, self.sample.at_risk, self.cap(share))
         return self._cylinders._replace(sizes=sizes)
 
     def _reported(self, share: float | None = None) -> Cylinders:
