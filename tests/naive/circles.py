@@ -45,10 +45,12 @@ def cylinder_score(method, sign, cases, expected, totals, people):
     """From (M, L) cases to (L,) scores."""
     streams = range(len(cases))
     if method.combine == "kulldorff" or len(cases) == 1:
-        parts = zip(cases, expected, totals, people, strict=True)
+        parts = list(zip(cases, expected, totals, people, strict=True))
         each = np.array([score_of(method.score, sign, *part) for part in parts])
         sums = (((each > 0) * x).sum(axis=0) for x in (cases, expected[:, None], totals[:, None]))
-        return each.sum(axis=0) * qualifies(method, sign, *sums)
+        other = sum(score_of(method.score, -sign, *part) for part in parts)
+        stronger = method.rates != "both" or each.sum(axis=0) >= other
+        return each.sum(axis=0) * qualifies(method, sign, *sums) * stronger
     subsets = [list(some) for size in streams for some in combinations(streams, size + 1)]
     sums = [(cases[some].sum(axis=0), expected[some].sum()) for some in subsets]
     return np.max([score_of(method.score, 1, c, e, totals.sum(), 0) for c, e in sums], axis=0)
@@ -131,7 +133,7 @@ def clusters(method, hoods, sample):
     by_centre = ([one for one in every if one[2][0] == at] for at in range(len(hoods.locations)))
     candidates = [one for own in by_centre for one in offered(own, 0, length, length)]
     kept = []
-    for one in sorted(candidates, key=lambda one: (-round(one[0], 9), len(one[2]), one[1])):
+    for one in sorted(candidates, key=lambda one: (-round(one[0], 9), len(one[2]), one[2][0])):
         if not any(clash(method.secondary, one, other) for other in kept):
             kept.append(one)
     return kept

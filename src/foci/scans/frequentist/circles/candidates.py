@@ -22,9 +22,10 @@ _ENTRIES = 1 << 20  # centres x spans searched at a time
 
 
 class Candidate(NamedTuple):
-    """The first `size` members of a row, from period `start` to `stop` - 1 of the window."""
+    """The first `size` members of a centre's row, in periods `start` to `stop` - 1."""
 
     score: float
+    centre: int
     row: int
     size: int
     start: int
@@ -50,19 +51,21 @@ def candidates(
     """Strongest first. Unless `every`, only those with the largest score are sure to be there.
 
     Each centre offers its best cylinder. Then it offers the best that is at least a period apart
-    from those so far and ends before the last period, and so on.
+    from those so far and ends before the last period, and so on. Of equal ones, the first pick is
+    the roundest, smallest and earliest, and a later pick is the latest.
     """
     starts, stops = cylinders.edges[cylinders.spans].T
     found = [np.zeros((0, len(Candidate._fields)))]
     for scores, circles in _search(cylinders, signs, counts, every):
         order = circles[..., 0] * (cylinders.members.shape[1] + 1.0) + circles[..., 1]
         while len(left := np.flatnonzero(scores.any(axis=1))):
-            scores, circles, order = scores[left], circles[left], order[left]
+            scores, circles = scores[left], circles[left]
             tied = scores >= scores.max(axis=1, keepdims=True) * (1 - TIE)
-            span = np.where(tied, order, np.inf).argmin(axis=1)
+            span = np.where(tied, order[left], np.inf).argmin(axis=1)
             picked = np.arange(len(span)), span
             row, size, sign = circles[picked].T
-            found.append(np.c_[scores[picked], row, size, starts[span], stops[span], sign])
+            centre, order = cylinders.members[row, 0], np.broadcast_to(-stops, scores.shape)
+            found.append(np.c_[scores[picked], centre, row, size, starts[span], stops[span], sign])
             apart = (stops < starts[span, None]) | (starts > stops[span, None])
             scores *= apart & (stops < cylinders.edges[-1]) & (scores > _LEAST_REPEAT) & every
     table = np.concatenate(found)
@@ -70,11 +73,11 @@ def candidates(
 
 
 def ranked(offered: Iterable[Candidate]) -> list[Candidate]:
-    """Best first; of equal scores the smaller circle, then the first row, then the earlier."""
+    """Best first; of equal scores the smaller circle, then the first centre, then the earlier."""
     keys, level, last = {}, 0, np.inf
     for one in sorted(offered, reverse=True):
         level, last = level + (last - one.score > TIE * one.score), one.score
-        keys[one] = level, one.size, one.row, one.stop
+        keys[one] = level, one.size, one.centre, one.row, one.stop
     return sorted(keys, key=keys.__getitem__)
 
 

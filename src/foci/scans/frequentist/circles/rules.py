@@ -17,6 +17,7 @@ class Rules(NamedTuple):
     aggregate: add up streams; each of their totals is then the sum of all.
     risk: the least (HIGH) or the most (LOW) relative risk; 1 for no limit.
     plain_risk: that risk is cases over expected, and not compared with the outside.
+    contested: a cylinder has this sign only if its streams of the other sign score no more.
     """
 
     sign: int
@@ -25,6 +26,7 @@ class Rules(NamedTuple):
     min_cases: int
     risk: float
     plain_risk: bool
+    contested: bool = False
 
 
 @inner_kernel
@@ -46,7 +48,7 @@ def cylinder_score(rules: Rules, cell: Floats) -> float:
     streams, which is a prefix in order of cases / expected: O(M^2).
     """
     streams = cell.shape[1]
-    score = inside = usual = total = 0.0
+    score = inside = usual = total = other = 0.0
     if not rules.aggregate:
         for m in range(streams):
             c, e = cell[0, m], cell[1, m]
@@ -54,7 +56,9 @@ def cylinder_score(rules: Rules, cell: Floats) -> float:
             if cell[4, m] > 0:
                 score, total = score + cell[4, m], total + cell[2, m]
                 inside, usual = inside + c, usual + e
-        return score if _qualifies(rules, inside, usual, total) else 0.0
+            elif rules.contested:
+                other += signed_ratio(rules.formula, -rules.sign, c, e, cell[2, m], cell[3, m])
+        return score if score >= other and _qualifies(rules, inside, usual, total) else 0.0
     for m in range(streams):
         cell[4, m] = cell[0, m] / cell[1, m] if cell[0, m] > cell[1, m] > 0 else 0.0
     lowest, total = 1 / _NOTHING, cell[2, 0]

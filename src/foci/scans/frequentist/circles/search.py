@@ -54,7 +54,8 @@ class CircleSearch:
     def _rules(self, sign: int, min_cases: int, risk: float | None) -> Rules:
         plain_risk = self.method.score in ("expectation", "permutation")
         risk = 1.0 if risk is None else risk
-        return Rules(sign, self.sample.formula, self._aggregate, min_cases, risk, plain_risk)
+        formula, both = self.sample.formula, self.method.rates == "both"
+        return Rules(sign, formula, self._aggregate, min_cases, risk, plain_risk, both)
 
     def _spans(self) -> Integers:
         method, whole = self.method, np.array([[0, len(self.sample)]])
