@@ -1,4 +1,6 @@
-"""The circular scan's replicates, against a compiled loop that scores one replicate at a time."""
+"""The circular scan's replicates: against a compiled loop that scores one replicate at a time, and
+against the least that the processor needs for their sums alone.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,11 +10,14 @@ import numpy as np
 
 import foci
 from benchmarks.harness import Ratio, seconds
-from foci.scans.frequentist.replicates import draw_blocks
+from foci.scans.frequentist.circles.cylinders import aligned_zeros
+from foci.scans.frequentist.circles.search import CircleSearch
+from foci.scans.frequentist.replicates import BLOCK, draw_blocks
 from foci.scans.method import Run
 
 LOCATIONS, DAYS, WINDOW, REPLICATES = 1000, 60, 7, 999
 TIMED = 96  # of the plain loop's replicates; each costs the same
+LANES = 512
 
 
 @numba.njit(error_model="numpy")
@@ -34,25 +39,36 @@ def one_replicate(neighbours, sizes, cases, expected, total):
     return best
 
 
-def simulated() -> foci.Counts:
+@numba.njit
+def only_sums(neighbours, sizes, cells, inside):
+    """Read each member's counts once and add them up, with no expected counts, tests or scores."""
+    for centre in range(len(sizes)):
+        for rank in range(0, sizes[centre] - 3, 4):
+            i, j = neighbours[centre, rank], neighbours[centre, rank + 1]
+            k, n = neighbours[centre, rank + 2], neighbours[centre, rank + 3]
+            for at in range(len(inside)):
+                inside[at] += cells[i, at] + cells[j, at] + cells[k, at] + cells[n, at]
+
+
+def prepared(score: str):
     rng = np.random.default_rng(0)
     places = foci.Locations(map(str, range(LOCATIONS)), rng.random((LOCATIONS, 2)))
     values = rng.poisson(1.0, (DAYS, LOCATIONS, 1))
     periods = foci.Periods.regular("day", "2024-01-01", DAYS)
-    return foci.Counts(values, periods, places, exposure=np.ones(values.shape))
-
-
-def compare(data: foci.Counts, score: str) -> Ratio:
     method = foci.Circles(score=score, max_window=WINDOW, max_size=None, replicates=REPLICATES)
-    scanner = method.bind(data)
+    scanner = method.bind(foci.Counts(values, periods, places, exposure=np.ones(values.shape)))
     sample = scanner.window(DAYS - 1)
-    neighbours, sizes, _ = scanner._capped(sample)
-    drawn = draw_blocks(sample, 0, range(TIMED // 32))[:, :, 0].astype(float)
+    return scanner, sample, CircleSearch(method, scanner.hoods, sample).cylinders(0.5)[:2]
+
+
+def against_plain(score: str) -> Ratio:
+    scanner, sample, circles = prepared(score)
+    drawn = draw_blocks(sample, 0, range(TIMED // BLOCK))[:, :, 0].astype(float)
     cases = np.ascontiguousarray(drawn[::-1].cumsum(axis=0).transpose(2, 1, 0))
     expected = np.ascontiguousarray(sample.expected[::-1, :, 0].cumsum(axis=0).T)
 
     def plain(replicates=cases):
-        return [one_replicate(neighbours, sizes, c, expected, sample.totals[0]) for c in replicates]
+        return [one_replicate(*circles, c, expected, sample.totals[0]) for c in replicates]
 
     def fast():
         return scanner.null_maxima(sample, Run())
@@ -67,6 +83,19 @@ def compare(data: foci.Counts, score: str) -> Ratio:
     )
 
 
+def against_the_processor() -> Iterator[Ratio]:
+    scanner, sample, (neighbours, sizes) = prepared("population")
+    drawn = draw_blocks(sample, 0, range(LANES // BLOCK))
+    cells = aligned_zeros((LOCATIONS, WINDOW * LANES), drawn.dtype)
+    cells[:], inside = 1, aligned_zeros(cells.shape[1:], drawn.dtype)
+    search = seconds(lambda: scanner.maxima(sample, drawn))
+    gigabytes = sizes.sum() * cells[0].nbytes / 1e9
+    for where, rows in [("where they lie", neighbours), ("all in the first cache", neighbours % 2)]:
+        least = seconds(lambda rows=rows: only_sums(rows, sizes, cells, inside))
+        what = f"Circles' search / only adding its {gigabytes:.1f} GB of counts, {where}"
+        yield Ratio(what, search, least)
+
+
 def measure() -> Iterator[Ratio]:
-    data = simulated()
-    return (compare(data, score) for score in ("permutation", "population"))
+    yield from map(against_plain, ("permutation", "population"))
+    yield from against_the_processor()

@@ -17,7 +17,7 @@ from pathlib import Path
 from benchmarks.harness import Ratio
 from benchmarks.satscan_workloads import WORKLOADS, write_parameters
 
-FOCI_SATSCAN = [sys.executable, "-m", "foci", "satscan", "--out", "ours"]
+FOCI_SATSCAN = [sys.executable, "-m", "foci.cli.satscan_batch"]
 REPLICATES = 999
 TIMED = {"ellipses": (9, 39), "small": (9, REPLICATES)}  # SaTScan's replicates; else 9 and 99
 TARGETS = {

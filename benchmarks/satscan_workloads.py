@@ -38,7 +38,12 @@ SECTIONS = {
         "MostLikelyClusterEachCentroidASCII": "y",
         "CensusAreasReportedClustersASCII": "y",
     },
-    "Spatial Window": {"MaxSpatialSizeInPopulationAtRisk": 50, "SpatialWindowShapeType": 0},
+    "Spatial Window": {
+        "MaxSpatialSizeInPopulationAtRisk": 50,
+        "SpatialWindowShapeType": 0,
+        "NonCompactnessPenalty": 1,
+    },
+    "Elliptic Scan": {"EllipseShapes": "1.5,2,3,4,5", "EllipseAngles": "4,6,9,12,15"},
     "Temporal Window": {"MaxTemporalSizeInterpretation": 1, "MaxTemporalSize": 7},
     "Space and Time Adjustments": {"AdjustForWeeklyTrends": "n"},
     "Inference": {"PValueReportType": 1, "MonteCarloReps": 999},
