@@ -1,5 +1,6 @@
 """Counts drawn from each score's null, with the replicates on the inner axis."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,7 +16,11 @@ from foci.support.jit import kernel
 Replicates = NDArray[np.unsignedinteger[Any]]
 
 BLOCK = 32  # replicates that share a generator
-_CASES_A_CELL = 12  # up to here it is quicker to place each case than to draw each cell's count
+_CASES_A_CELL = 12  # up to here it is quicker to deal each case than to draw each cell's count
+_FEWEST_INVERTED, _MOST_INVERTED = 3, 100  # cases a cell, between which `_draw_poisson` is quickest
+_FEWEST_CASES = 5_000  # that repay compiling it
+_SHORTFALL = 3  # standard deviations
+_LARGEST_MEAN = 200.0  # of one Poisson draw, so that the chance of 0 does not underflow
 _MOST_SHUFFLED = 10**9  # NumPy's limit for hypergeometric draws
 _NARROW = 58_000  # expected cases; 16 bits then overflow only 30 standard deviations out
 _SEED_TAG = 1  # keeps these generators apart from those of the alarm's simulations
@@ -68,10 +73,17 @@ def _draw_stream(sample: Sample, stream: int, rng: np.random.Generator, out: Rep
 
 def _spread(cases: Integers, weights: Floats, rng: np.random.Generator, out: Replicates) -> None:
     """Fill `out` (cells, R) with a multinomial draw for each number of `cases`."""
-    if cases.mean() > _CASES_A_CELL * len(weights):
+    if cases.mean() > _MOST_INVERTED * len(weights):
         possible = np.flatnonzero(weights)
         out[possible] = rng.multinomial(cases, weights[possible] / weights.sum()).T
     elif cases.any():
+        # Independent Poisson counts are multinomial, given their sum. So draw a few too few in
+        # that way, which is quicker where cells have many, and place the rest one by one.
+        most = cases.min() - _SHORTFALL * np.sqrt(cases.min())
+        if most > max(_FEWEST_INVERTED * len(weights), _FEWEST_CASES):
+            _draw_poisson(weights * (most / weights.sum()), rng, np.empty(len(cases)), out)
+            out[:, out.sum(axis=0) > cases] = 0
+            cases = cases - out.sum(axis=0, dtype=np.int64)
         _place_cases(cases, *_alias_table(weights * (len(weights) / weights.sum())), rng, out)
 
 
@@ -128,6 +140,29 @@ def _alias_table(weights: Floats) -> tuple[Floats, Indices]:
         if weights[donor] < 1:
             heavy += 1
     return weights, alias
+
+
+@kernel
+def _draw_poisson(means: Floats, rng: np.random.Generator, left: Floats, out: Replicates) -> None:
+    """Add Poisson counts to `out` (cells, R), by inversion in all replicates at once.
+
+    `left` (R,) is scratch space. O(R) random numbers a cell, and O(mean) vector steps.
+    """
+    for cell in range(len(means)):
+        parts = math.ceil(means[cell] / _LARGEST_MEAN)
+        for _ in range(parts):
+            mean, highest = means[cell] / parts, 0.0
+            for replicate in range(len(left)):
+                left[replicate] = rng.random()
+                highest = max(highest, left[replicate])
+            count, chance = 0, math.exp(-mean)
+            below = chance
+            while below <= highest and (count < mean or below + chance > below):
+                for replicate in range(len(left)):
+                    out[cell, replicate] += left[replicate] >= below
+                count += 1
+                chance *= mean / count
+                below += chance
 
 
 @kernel

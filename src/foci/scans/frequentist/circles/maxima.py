@@ -16,6 +16,7 @@ from foci.scans.frequentist.circles.critical import Critical, bar_of, critical_c
 from foci.scans.frequentist.circles.cylinders import Cylinders, aligned_zeros, sums_from
 from foci.scans.frequentist.circles.rules import HIGH, Rules
 from foci.scans.frequentist.circles.segments import (
+    Cells,
     Singles,
     Suspects,
     accumulate,
@@ -44,7 +45,7 @@ class _Drawn(NamedTuple):
 
     expected: Floats
     growth: Floats
-    cells: Replicates
+    cells: Cells
     offsets: Integers
     cases: Indices
 
@@ -86,17 +87,22 @@ def _arranged(cylinders: Cylinders, counts: Replicates) -> _Drawn:
     edges, (_, count, streams, lanes) = cylinders.edges, counts.shape
     length, by_place = edges[-1] - edges[0], cylinders.expected[:, 0].sum(axis=1)
     growth = by_place * np.diff(edges[cylinders.spans]).max() / length / STRIDE**2
-    cells = sums_from(edges[:-1], counts).reshape(count, -1)
-    parts = cylinders.expected.reshape(count, -1), growth, cells
-    if by_place.sum() * _CELLS_A_CASE * lanes > cells.size:
-        return _Drawn(*parts, np.zeros(0, np.int64), np.zeros(0, np.uint32))
+    wide = aligned_zeros((count + 1, (len(edges) - 1) * streams * lanes), counts.dtype)
+    sums_from(edges[:-1], counts, wide[:count].reshape(count, -1, streams, lanes))
+    parts, nothing = (cylinders.expected.reshape(count, -1), growth), np.zeros(0, np.int64)
+    if by_place.sum() * _CELLS_A_CASE * lanes > wide.size:
+        narrow = aligned_zeros(wide.shape, np.dtype(np.uint8))
+        narrow[:] = wide
+        cells = Cells(wide, narrow, wide.max(axis=1).astype(np.int64))
+        return _Drawn(*parts, cells, nothing, np.zeros(0, np.uint32))
+    cells = Cells(wide, np.zeros((0, 0), np.uint8), nothing)
     window = counts[edges[0] :].reshape(-1)
     found = np.flatnonzero(window != 0)
     shape = length, count, streams * lanes
     period, place, rest = np.unravel_index(found.repeat(window[found]), shape)
     cases = (np.searchsorted(edges, edges[0] + period, "right") - 1) * streams * lanes + rest
     offsets = np.append(0, np.bincount(place, minlength=count).cumsum())
-    return _Drawn(*parts, offsets, cases[place.argsort(kind="stable")].astype(np.uint32))
+    return _Drawn(*parts, cells, offsets, cases[place.argsort(kind="stable")].astype(np.uint32))
 
 
 def _workspace(cylinders: Cylinders, counts: Replicates, levels: int) -> _Work:
@@ -196,7 +202,7 @@ def _raise_maxima(
                 for at in range(count):
                     lane = suspects.lanes[at]
                     segment, safe = (row, start, stop, span, lane), suspects.safe[lane]
-                    score = rescore(cylinders, rules, segment, safe, cells, usual, inside, cell)
+                    score = rescore(cylinders, rules, segment, safe, cells.wide, usual, inside, cell)
                     if score * penalty > maxima[lane]:
                         maxima[lane] = score * penalty
                         _set_bar(score, lane, table, bars, limits)

@@ -31,6 +31,16 @@ _HUGE = 1e20  # as good as infinite, and still finite in single-precision produc
 Singles = NDArray[np.float32]
 
 
+class Cells(NamedTuple):
+    """wide: (N + 1, F L) each location's sums, and a row of zeros. narrow: their lowest bytes,
+    which are read twice as fast. peaks: (N + 1,) the largest in each row.
+    """
+
+    wide: Replicates
+    narrow: Replicates
+    peaks: Integers
+
+
 class Suspects(NamedTuple):
     """The `lanes` that a test could not dismiss. `marks` has a byte for each lane, and `words` is
     the same memory, eight lanes at a time. A lane is in the clear once its count times the sign is
@@ -92,19 +102,27 @@ def next_segment(
 
 
 @inner_kernel
+def _add_four(cells: Replicates, i: int, j: int, k: int, n: int, inside: Replicates) -> None:
+    for at in range(cells.shape[1]):
+        inside[at] += cells.dtype.type(cells[i, at] + cells[j, at] + cells[k, at] + cells[n, at])
+
+
+@inner_kernel
 def add_cells(
-    members: Members, row: int, start: int, stop: int, cells: Replicates, inside: Replicates
+    members: Members, row: int, start: int, stop: int, cells: Cells, inside: Replicates
 ) -> None:
-    """Add the `cells` (N, F L) of those ranks to `inside`, four at a time. O(F L) a rank."""
-    for rank in range(start, stop - 3, 4):
-        i, j = members[row, rank], members[row, rank + 1]
-        k, n = members[row, rank + 2], members[row, rank + 3]
-        for at in range(cells.shape[1]):
-            inside[at] += cells[i, at] + cells[j, at] + cells[k, at] + cells[n, at]
-    for rank in range(stop - (stop - start) % 4, stop):
-        place = members[row, rank]
-        for at in range(cells.shape[1]):
-            inside[at] += cells[place, at]
+    """Add the cells of those ranks to `inside`. O(F L) a rank, at the speed of memory."""
+    wide, narrow, peaks = cells
+    nowhere = len(peaks) - 1
+    for rank in range(start, stop, 4):
+        i = np.int64(members[row, rank])
+        j = np.int64(members[row, rank + 1]) if rank + 1 < stop else nowhere
+        k = np.int64(members[row, rank + 2]) if rank + 2 < stop else nowhere
+        n = np.int64(members[row, rank + 3]) if rank + 3 < stop else nowhere
+        if peaks[i] + peaks[j] + peaks[k] + peaks[n] < 256:
+            _add_four(narrow, i, j, k, n, inside)
+        else:
+            _add_four(wide, i, j, k, n, inside)
 
 
 @inner_kernel
