@@ -156,9 +156,7 @@ def checked_ellipses(ellipses: Any) -> dict[float, int]:
         checks.number("An elongation in ellipses", key, above=1, most=_MOST_ELONGATION): (
             checks.whole("A number of angles in ellipses", angles)
         )
-        for key, angles in (
-            (checks._numeric_key(key), value) for key, value in checks._undotted(table)
-        )
+        for key, angles in checks.numeric_items(table)
     }
     checks.whole("The number of all angles in ellipses", sum(checked.values()), most=_MOST_SHAPES)
     return checked

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from foci import Circles
+from foci.scans.frequentist import replicates
 from foci.scans.frequentist.p_values import gumbel_p, monte_carlo_p
 from foci.scans.frequentist.replicates import draw, draw_blocks
 from foci.scans.frequentist.scores import FORMULAS, log_ratio
@@ -31,6 +32,22 @@ def test_replicates_have_the_mean_and_variance_of_naive_ones(score, rate):
     np.testing.assert_allclose(fast.mean(-1), sample.expected[..., 0], rtol=0.08)
     np.testing.assert_allclose(fast.var(-1), slow.var(-1), rtol=0.2)
     np.testing.assert_allclose(fast.sum((0, 1)).var(), slow.sum((0, 1)).var(), rtol=0.2)
+
+
+@pytest.mark.parametrize("shortfall", [3, 0])
+def test_many_cases_are_multinomial_too(shortfall, monkeypatch):
+    monkeypatch.setattr(replicates, "_SHORTFALL", shortfall)
+    means = np.array([0, 0.02, 1, 30, 900, 4068.98, *[10] * 100])[None, :, None]
+    values = np.roll(means, 1).round() * (means > 0)
+    sample = sample_of(counts_of(values, expected=means), score="population")
+    drawn = draw(sample, np.random.default_rng(0), 2000)[0, :, 0]
+    total = values.sum()
+    assert (drawn.sum(axis=0) == total).all()
+    assert not drawn[0].any()
+    for cell in range(1, 7):
+        counts = np.arange(total + 1)
+        wanted = stats.binom.cdf(counts, total, sample.expected[0, cell, 0] / total)
+        assert np.abs((drawn[cell, :, None] <= counts).mean(axis=0) - wanted).max() < 0.04
 
 
 def test_a_block_is_the_same_in_any_company():

@@ -43,7 +43,9 @@ def spans_of(length: int, shortest: int, longest: int, prospective: bool) -> Int
     return spans
 
 
-def sums_from(edges: Integers, layer: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
+def sums_from(
+    edges: Integers, layer: NDArray[Any], out: NDArray[Any] | None = None
+) -> NDArray[Any]:
     """From (W, N, ...) to (N, E, ...): the sums from each edge to the end."""
     sums = np.empty((layer.shape[1], len(edges), *layer.shape[2:])) if out is None else out
     later, stop = np.zeros((), layer.dtype), len(layer)

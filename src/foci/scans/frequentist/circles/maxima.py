@@ -31,7 +31,7 @@ from foci.scans.frequentist.replicates import Replicates
 from foci.support.arrays import Floats, Indices, Integers
 from foci.support.jit import inner_kernel, kernel
 
-STRIDE = 0.5  # a segment's growth in the longest span, in standard deviations of its count
+STRIDE = 0.45  # a segment's growth in the longest span, in standard deviations of its count
 _LONGEST = 128  # circles in a segment
 _CELLS_A_CASE = 24  # from here it is quicker to add each case than each cell
 _BAR_SLACK = 1e-4  # covers the rounding of a sum in single precision
@@ -202,7 +202,8 @@ def _raise_maxima(
                 for at in range(count):
                     lane = suspects.lanes[at]
                     segment, safe = (row, start, stop, span, lane), suspects.safe[lane]
-                    score = rescore(cylinders, rules, segment, safe, cells.wide, usual, inside, cell)
+                    score = rescore(cylinders, rules, segment, safe, cells, usual, inside, cell)
                     if score * penalty > maxima[lane]:
+                        if table is None or bar_of(score) > bar_of(maxima[lane] / penalty):
+                            _set_bar(score, lane, table, bars, limits)
                         maxima[lane] = score * penalty
-                        _set_bar(score, lane, table, bars, limits)

@@ -85,20 +85,19 @@ def next_segment(
     Row 0 of `usual` has the sums of `expected` (N, F + M) before the segment, and the growth so
     far in its last column. The rows after it get those of each circle. O(F) a circle.
     """
-    lines, length, room = expected.shape[1], 0, np.inf
-    grown = usual[0, lines]
-    while length < min(size - start, len(usual) - 1):
-        place = members[row, start + length]
+    lines, ranks, room = expected.shape[1], members[row, start:size], np.inf
+    grown, most = usual[0, lines], min(len(ranks), len(usual) - 1)
+    for length in range(most):
+        place = ranks[length]
         grown += growth[place]
         if grown > room:
-            break
+            return start + length
         if length == 0:
             room = grown + math.sqrt(grown)
-        length += 1
-        usual[length, lines] = grown
+        usual[length + 1, lines] = grown
         for line in range(lines):
-            usual[length, line] = usual[length - 1, line] + expected[place, line]
-    return start + length
+            usual[length + 1, line] = usual[length, line] + expected[place, line]
+    return start + most
 
 
 @inner_kernel
@@ -113,12 +112,12 @@ def add_cells(
 ) -> None:
     """Add the cells of those ranks to `inside`. O(F L) a rank, at the speed of memory."""
     wide, narrow, peaks = cells
-    nowhere = len(peaks) - 1
-    for rank in range(start, stop, 4):
-        i = np.int64(members[row, rank])
-        j = np.int64(members[row, rank + 1]) if rank + 1 < stop else nowhere
-        k = np.int64(members[row, rank + 2]) if rank + 2 < stop else nowhere
-        n = np.int64(members[row, rank + 3]) if rank + 3 < stop else nowhere
+    nowhere, ranks = np.uint64(len(peaks) - 1), members[row, start:stop]
+    for at in range(0, len(ranks), 4):
+        i = np.uint64(ranks[at])
+        j = np.uint64(ranks[at + 1]) if at + 1 < len(ranks) else nowhere
+        k = np.uint64(ranks[at + 2]) if at + 2 < len(ranks) else nowhere
+        n = np.uint64(ranks[at + 3]) if at + 3 < len(ranks) else nowhere
         if peaks[i] + peaks[j] + peaks[k] + peaks[n] < 256:
             _add_four(narrow, i, j, k, n, inside)
         else:
@@ -265,12 +264,21 @@ def suspects_by_curvature(
 
 
 @inner_kernel
+def _count_at(cells: Cells, place: int, at: int) -> float:
+    """Narrow cells are the ones that the processor's cache still holds."""
+    wide, narrow, peaks = cells
+    if at >= wide.shape[1]:
+        return 0.0
+    return float(narrow[place, at] if len(peaks) and peaks[place] < 256 else wide[place, at])
+
+
+@inner_kernel
 def rescore(
     cylinders: Cylinders,
     rules: Rules,
     segment: tuple[int, int, int, int, int],
     safe: float,
-    cells: Replicates,
+    cells: Cells,
     usual: Floats,
     inside: Replicates,
     cell: Floats,
@@ -293,9 +301,8 @@ def rescore(
             waiting = rank - start + 1
         place, changing = members[row, rank if high or final else rank + 1], False
         for m in range(streams):
-            later = (last + m) * lanes + lane
-            cell[5, m] = cells[place, (first + m) * lanes + lane]
-            cell[5, m] -= cells[place, later] if later < cells.shape[1] else 0
+            cell[5, m] = _count_at(cells, place, (first + m) * lanes + lane)
+            cell[5, m] -= _count_at(cells, place, (last + m) * lanes + lane)
             changing |= cell[5, m] > 0
         if changing or final or not monotone:
             for m in range(streams):
