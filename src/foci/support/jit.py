@@ -6,9 +6,12 @@ overlooks an edit to a callee in another file, so keep kernels that call each ot
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from foci.support.progress import note_compilation
 
@@ -37,11 +40,22 @@ def summing_kernel(function: _Function) -> _Function:
 def _compiled(function: _Function, liberties: set[str]) -> _Function:
     # Blanket fastmath would assume away NaN (a missing cell) and infinity (the log of zero).
     options = {"nogil": True, "error_model": "numpy", "fastmath": liberties}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        compiled = numba.njit(**options)(function)
+    compiled = numba.njit(**options)(function)
+    # No folder can be written to, or a later Numba has another kind of cache: go without one.
+    with suppress(RuntimeError, AttributeError):
+        compiled._cache = _Cache(function)
     return cast(_Function, compiled)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        """Numba would first import all that it can compile, which takes half a second.
+
+        Cached code needs only the runtime, and a compilation does those imports itself.
+        """
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target_context)
 
 
 class _Compiling(numba.core.event.Listener):  # type: ignore[misc]
