@@ -2,10 +2,10 @@
 
     python -m benchmarks.compare_satscan /path/to/satscan [--count 200] [--first 0] [--keep FOLDER]
 
-The data are simulated. Every column of the text tables and every labelled line of the main report
-must agree to its printed digits, but for `satscans_faults`; scores
-within 1e-6, and p-values and the replicates' scores within Monte Carlo error. Only clusters with a
-p-value near 1 may be in one list alone. With --keep, SaTScan's results are reused on the next run.
+The data are simulated. Each column of the text tables, and each labelled line of the main report,
+must agree to its printed digits, but for `satscans_faults`. Scores must agree within 1e-6, and
+p-values and the replicates' scores within Monte Carlo error. Only a cluster with a p-value near 1
+may be in one list alone. With --keep, the next run reuses SaTScan's results.
 """
 
 import argparse
@@ -26,6 +26,7 @@ Rows = list[dict[str, str]]
 
 _RANDOM = ("P_VALUE", "GBL_PVALUE", "RECURR_INT")
 _LABELLED = re.compile(r"^(\d+\.)? *([A-Z][\w ,/()-]*?)\.*(?<! ): (.*)$", re.M)
+_SECONDARY = "secondary clusters"
 _STANDARD_ERRORS = 4.5
 _UNLIKELY = 1e-5
 
@@ -77,20 +78,30 @@ def differences(
             yield from _replicates(own, wanted)
         else:
             own, wanted = (
-                [{name: row[name] for name in row if name not in excused} for row in rows]
+                [_without(row, excused) for row in rows if not _is_excused(row, excused)]
                 for rows in (own, wanted)
             )
             found = (f"{kind}: {text}" for text in _rows(own, wanted, shared, replicates))
             yield from filter(None, [next(found, None)])
 
 
+def _without(row: dict[str, str], excused: Container[str]) -> dict[str, str]:
+    return {name: text for name, text in row.items() if name not in excused}
+
+
+def _is_excused(row: dict[str, str], excused: Container[str]) -> bool:
+    return _SECONDARY in excused and row.get("CLUSTER", "1") != "1"
+
+
 def satscans_faults(settings: dict[str, object], folder: Path) -> set[str]:
-    """The columns and tables in which SaTScan contradicts itself (see docs/satscan.md)."""
+    """The columns, tables and rows that SaTScan gets wrong (see docs/satscan.md)."""
     faults = set()
     if settings.get("TimeTrendAdjustmentType") == 4 and settings["AnalysisType"] == 3:
         faults |= {"EXPECTED", "ODE", "CLU_EXP", "CLU_ODE", "Expected cases", "Observed / expected"}
     if "PopulationFile2" in settings:
         faults |= {"POPULATION", "Population"}
+    if settings["AnalysisType"] == 2:
+        faults.add(_SECONDARY)
     centres = [row["LOC_ID"] for row in read_table(folder / "theirs.txt", "col")[1]]
     if "ReportGiniClusters" in settings and len(set(centres)) < len(centres):
         faults |= {"NUMBER_LOC", "SPAN", "Span", "gis"}
@@ -145,7 +156,7 @@ def _replicates(own: Rows, wanted: Rows) -> Iterator[str]:
         yield f"llr: the replicates' scores have another distribution; means {' and '.join(means)}"
 
 
-def compare(executable: Path, seed: int, folder: Path) -> list[str] | None:
+def compare(executable: Path, seed: int, folder: Path, strict: bool) -> list[str] | None:
     """The differences in one study; None if SaTScan refuses it."""
     folder.mkdir(parents=True, exist_ok=True)
     settings = Study(seed, folder).settings
@@ -169,7 +180,7 @@ def compare(executable: Path, seed: int, folder: Path) -> list[str] | None:
         (folder / "ours.txt", folder / "theirs.txt"),
         satscans_faults(settings, folder),
     )
-    return list(differences(*reports, settings["MonteCarloReps"], excused))
+    return list(differences(*reports, settings["MonteCarloReps"], () if strict else excused))
 
 
 def main() -> None:
@@ -178,12 +189,13 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--first", type=int, default=0, help="the first study's seed")
     parser.add_argument("--keep", type=Path, help="a folder for the studies and their results")
+    parser.add_argument("--strict", action="store_true", help="excuse none of SaTScan's faults")
     options = parser.parse_args()
     seed, compared, differing = options.first, 0, 0
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.keep or Path(scratch)).resolve()
         while compared < options.count and seed < options.first + 2 * options.count:
-            found = compare(options.executable.resolve(), seed, folder / str(seed))
+            found = compare(options.executable.resolve(), seed, folder / str(seed), options.strict)
             compared, differing = compared + (found is not None), differing + bool(found)
             for text in ["SaTScan refuses it"] if found is None else found:
                 print(f"Study {seed}: {text}", flush=True)

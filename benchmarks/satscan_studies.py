@@ -224,7 +224,6 @@ class Study:
             self.settings["SpatialAdjustmentType"] = 2 if stratified else 1
         if self.chance(0.2) and not (self.analysis in TEMPORAL and self.form != "points"):
             rows = [[key, self.pick(0.5, 1.8)] for key in self.ids[-3:]]
-            rows *= self.analysis not in TEMPORAL  # there SaTScan gives a risk to every location
             if self.analysis not in SPATIAL:
                 rows.append(["All", 1.4, self.edges[-2 * self.length][0], self.edges[-1][1]])
             self.write("AdjustmentsByKnownRelativeRisksFilename", "s.adj", rows)

@@ -162,3 +162,15 @@ def test_known_risks_multiply_the_expected_counts(cli, prm, tmp_path):
     known = {"UseAdjustmentsByRRFile": "y", "AdjustmentsByKnownRelativeRisksFilename": "x.adj"}
     result = run(cli, prm(AnalysisType=6, ModelType=0, CoordinatesFile="", **known))
     assert result["clusters"][0]["expected"] == pytest.approx(49 * 2 / 11)
+
+
+def test_the_quadratic_trend_is_applied_one_period_late(prm, tmp_path):
+    from foci.satscan.analysis import run_parameters
+
+    cases = (f"b {2 ** (day * (day - 1) // 2)} 2024/1/{day + 1}" for day in range(5))
+    path = prm(AnalysisType=6, ModelType=0, EndDate="2024/1/5", PopulationFile="x.pop")
+    (tmp_path / "data/x.cas").write_text("\n".join(cases))
+    (tmp_path / "x.pop").write_text("b unspecified 100")
+    path.write_text(path.read_text() + "\nTimeTrendAdjustmentType=5")
+    weights = run_parameters(path).data.exposure.ravel()
+    assert weights / weights[1] == pytest.approx([2, 1, 1, 2, 8])

@@ -135,3 +135,28 @@ def test_no_cluster_gives_empty_tables(batch, prm, tmp_path):
 def test_on_a_plane_the_shapefile_gives_only_its_tables(batch, prm, tmp_path):
     assert "only its tables" in batch(prm(True, ResultsFile="out.txt", OutputShapefiles="y"))[1]
     assert written(tmp_path) == {"out.txt", "out.col.dbf", "out.gis.dbf"}
+
+
+def test_ids_at_one_point_are_one_location_in_the_tables(batch, prm, tmp_path):
+    path = prm(True, ResultsFile="out.txt", CriteriaForReportingSecondaryClusters=5)
+    (tmp_path / "data/x.geo").write_text("=a 0 0\nb 0 0\nc 5 0\nd 9 0")
+    batch(path, "-a", "--MaxSpatialSizeInPopulationAtRisk", 60)
+    clusters, risks = (pyogrio.read_dataframe(tmp_path / f"out.{k}.dbf") for k in ("col", "rr"))
+    assert clusters[["LOC_ID", "NUMBER_LOC", "OBSERVED"]].to_numpy().tolist() == [["=a", 1, 11]]
+    assert risks["LOC_ID"].tolist() == ["=a et al", "c", "d"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_span_is_the_longest_distance_between_members(batch, prm, tmp_path, seed):
+    path, points = prm(True, ResultsFile="out.txt"), np.random.default_rng(seed).random((200, 2))
+    near = np.hypot(*(points - 0.5).T) < 0.3
+    cases = (f"{at} 1 2024/1/1\n{at} {1 + 9 * near[at]} 2024/1/10" for at in range(200))
+    (tmp_path / "data/x.cas").write_text("\n".join(cases))
+    (tmp_path / "data/x.geo").write_text(
+        "\n".join(f"{i} {x} {y}" for i, (x, y) in enumerate(points))
+    )
+    batch(path, "-a", "--MaxSpatialSizeInPopulationAtRisk", 90, "--MonteCarloReps", 0)
+    clusters, members = (pyogrio.read_dataframe(tmp_path / f"out.{k}.dbf") for k in ("col", "gis"))
+    inside = points[members["LOC_ID"][members["CLUSTER"] == 1].astype(int)]
+    longest = np.linalg.norm(inside[:, None] - inside, axis=2).max()
+    assert (len(inside) > 20, clusters["SPAN"][0]) == (True, pytest.approx(longest))

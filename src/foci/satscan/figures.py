@@ -10,7 +10,7 @@ import numpy as np
 from foci.data.periods import Time
 from foci.reading.satscan.text import DAY
 from foci.satscan.analysis import SEQUENTIAL, STANDARD, PlannedResult
-from foci.satscan.geography import ALL, satscan_distance
+from foci.satscan.geography import satscan_distance
 from foci.satscan.timing import precision_of
 from foci.scans.findings import Cluster
 from foci.scans.frequentist.circles.scanner import CircleScanner
@@ -99,8 +99,7 @@ class Figures:
         return Significance(p_value, recurrence, gumbel and max(gumbel, LEAST_P_VALUE))
 
     def centre(self, cluster: Cluster) -> str:
-        site = self._sites[cluster.locations[0]]
-        return ALL if self.plan.temporal else self.data.locations.ids[site]
+        return self.data.locations.ids[int(self._sites[cluster.locations[0]])]
 
     def merged(self, members: Integers) -> dict[int, list[int]]:
         """The members at each point, under the one that stands for them."""
@@ -108,9 +107,6 @@ class Figures:
         for member in members.tolist():
             groups.setdefault(int(self._sites[member]), []).append(member)
         return {site: sorted(group) for site, group in groups.items()}
-
-    def size(self, cluster: Cluster) -> int:
-        return 1 if self.plan.temporal else len(self.merged(cluster.locations))
 
     def point(self, position: int) -> tuple[float, float]:
         """Latitude and longitude, or x and y."""
@@ -128,7 +124,12 @@ class Figures:
     def span(self, cluster: Cluster) -> float:
         """The longest distance between two members."""
         locations, members = self.data.locations, cluster.locations
-        longest = max(float(locations.distances(member, members).max()) for member in members)
+        points = locations.points[members]
+        out = np.linalg.norm(points - points.mean(axis=0), axis=1)
+        least = np.linalg.norm(points - points[out.argmax()], axis=1).max()
+        rim = members[out + out.max() >= least * (1 - 1e-9)]  # no other member can be an end
+        parts = np.array_split(rim, 1 + len(rim) // 64)
+        longest = max(float(locations.distances(part[:, None], rim).max()) for part in parts)
         return satscan_distance(longest, locations.geographic)
 
     def dates(self, cluster: Cluster) -> tuple[str, str]:

@@ -22,7 +22,7 @@ ALL = "All"  # the one location of a purely temporal analysis
 
 
 class Geography(NamedTuple):
-    """located: SaTScan's tables have the coordinates. pooled: every id stands for `ALL`."""
+    """located: SaTScan's tables have the coordinates. pooled: `ALL` stands for every id."""
 
     locations: Locations
     located: bool
@@ -62,8 +62,6 @@ def satscan_distance(distance: float, geographic: bool) -> float:
 
 def read_geography(parameters: Parameters, temporal: bool) -> Geography:
     if temporal:
-        if parameters.flag("UseAdjustmentsByRRFile") and parameters.text("CoordinatesFile"):
-            return Geography(_coordinates(parameters), located=False)
         return Geography(Locations([ALL], [(0, 0)]), located=False, pooled=True)
     if parameters.flag("UseNeighborsFile"):
         lists = read_neighbours(source_of(parameters, "NeighborsFilename"))

@@ -128,7 +128,7 @@ def _cluster(figures: Figures, cluster: Cluster) -> Pairs:
     plan, gini = figures.plan, figures.plan.method.gini != "none"
     groups = figures.merged(cluster.locations).values()
     ids = (figures.data.locations.ids[member] for group in groups for member in group)
-    yield "Location IDs included", figures.centre(cluster) if plan.temporal else ", ".join(ids)
+    yield "Location IDs included", ", ".join(ids)
     if gini:
         own = set(cluster.locations.tolist())
         others = (

@@ -197,22 +197,22 @@ def _adjustments(
         raise parameters.error("TimeTrendAdjustmentType", "needs a PopulationFile. Add one.")
     if in_time == "given trend":
         in_time = parameters.number("TimeTrendPercentage", 0, least=-99.999999)
-    risks = _known_risks(parameters, data) if known else []
+    risks = _known_risks(parameters, data, analysis in TEMPORAL) if known else []
     return {"time_adjustment": in_time, "space_adjustment": in_space, "known_risks": risks}
 
 
-def _known_risks(parameters: Parameters, data: Counts) -> list[Settings]:
+def _known_risks(parameters: Parameters, data: Counts, temporal: bool) -> list[Settings]:
     source = source_of(parameters, "AdjustmentsByKnownRelativeRisksFilename")
     risks = read_known_risks(source, data.periods, precision_of(parameters) != UNDATED)
     named = sorted({risk.location for risk in risks if risk.location})
     places = dict(zip(named, ids.match(named, data.locations.ids).tolist(), strict=True))
     if unknown := [key for key in named if places[key] == ids.UNMATCHED]:
-        if is_strict(parameters, "GeographicalCoordinatesCheckType"):
+        if not temporal and is_strict(parameters, "GeographicalCoordinatesCheckType"):
             raise InputError(
                 f"{source} names locations without coordinates: {listing(unknown)}. Add them to "
                 "the CoordinatesFile, or remove their lines."
             )
-        template = "{file}: set aside the lines of {ids}, which have no coordinates."
+        template = "{file}: set aside the lines of {ids}, which are not locations of this analysis."
         parameters.note("risks-set-aside", template, file=str(source), ids=listing(unknown))
     rows = (
         risk._replace(location=risk.location and data.locations.ids[places[risk.location]])

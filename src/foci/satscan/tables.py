@@ -36,7 +36,10 @@ def listed(figures: Figures) -> list[tuple[int, Cluster]]:
 
 def _cluster_row(figures: Figures, rank: int, cluster: Cluster) -> Row:
     row = _shared(figures, rank, cluster)
-    row["LOC_ID"], row["NUMBER_LOC"] = figures.centre(cluster), figures.size(cluster)
+    row["LOC_ID"], row["NUMBER_LOC"] = (
+        figures.centre(cluster),
+        len(figures.merged(cluster.locations)),
+    )
     row["START_DATE"], row["END_DATE"] = figures.dates(cluster)
     row["LLR"], row["TEST_STAT"] = cluster.details.get("log_ratio", cluster.score), cluster.score
     cases = figures.cases(periods_of(cluster), cluster.locations, cluster.streams)
