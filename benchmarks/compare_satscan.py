@@ -100,7 +100,8 @@ def satscans_faults(settings: dict[str, object], folder: Path) -> set[str]:
         faults |= {"EXPECTED", "ODE", "CLU_EXP", "CLU_ODE", "Expected cases", "Observed / expected"}
     if "PopulationFile2" in settings:
         faults |= {"POPULATION", "Population"}
-    if settings["AnalysisType"] == 2:
+    penalised = settings["AnalysisType"] == 3 and settings.get("NonCompactnessPenalty")
+    if settings["AnalysisType"] == 2 or penalised:
         faults.add(_SECONDARY)
     centres = [row["LOC_ID"] for row in read_table(folder / "theirs.txt", "col")[1]]
     if "ReportGiniClusters" in settings and len(set(centres)) < len(centres):

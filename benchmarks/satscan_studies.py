@@ -97,6 +97,12 @@ class Study:
             "TimeAggregationUnits": precision,
             "TimeAggregationLength": self.length,
         }
+        if precision == 2 and self.chance(0.5):  # cases by day, in months, from within a month
+            self.edges[0] = (self.edges[0][0].replace("/01/01", "/01/12"), self.edges[0][1])
+            self.times = [last for _, last in self.edges]
+            self.settings |= {"PrecisionCaseTimes": 3, "StartDate": self.edges[0][0]}
+        if (precision, self.length, self.model) == (3, 1, PERMUTATION) and count >= 14:
+            self.settings["AdjustForWeeklyTrends"] = self.pick("y", "n")
 
     def _places(self) -> None:
         self.geographic, self.form = self.chance(0.3), self.pick(*["points"] * 5, "network", "list")
@@ -124,7 +130,7 @@ class Study:
         elif self.form == "list":
             order = (apart * self.rng.uniform(0.5, 2, apart.shape)).argsort(axis=1)
             lists = [[self.ids[at] for at in row[: self.rng.integers(1, 9)]] for row in order]
-            self.write("NeighborsFilename", "s.nbr", lists)
+            self.write("NeighborsFilename", "s.nbr", sorted(lists))
             self.settings["UseNeighborsFile"] = "y"
         elif not self.geographic and self.chance(0.3):
             self.settings |= {
