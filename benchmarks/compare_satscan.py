@@ -137,6 +137,8 @@ def _agree(name: str, ours: str, theirs: str, replicates: int) -> bool:
         return abs(own - wanted) <= _STANDARD_ERRORS * math.sqrt(
             2 * (p * (1 - p) + 0.01) / replicates
         )
+    if name.startswith("Population"):  # a mean that ends in a half is rounded either way
+        return abs(own - wanted) <= 1
     if name in ("X", "Y", "LOC_X", "LOC_Y"):  # SaTScan prints six digits of them
         return math.isclose(own, wanted, rel_tol=1e-5)
     decimals = max(len(text.partition(".")[2]) for text in (ours, theirs))

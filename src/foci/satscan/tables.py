@@ -70,6 +70,8 @@ def member_table(figures: Figures) -> Table:
                 *figures.point(member),
             )
             own = dict(zip((*names[0], *names[1], *axes), values, strict=True))
+            if not own["LOC_EXP"]:
+                own["LOC_RR"] = 0  # here, but not in the .rr table
             yield {"LOC_ID": figures.data.locations.ids[member], **shared, **own}
 
     ranked = enumerate(() if figures.plan.temporal else figures.clusters, 1)
