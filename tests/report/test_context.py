@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -73,6 +74,15 @@ def test_a_comparison_marks_what_stands_out(alarm, told):
     assert "(blank)" not in page
     assert "All others 12" in page
     assert f"By age 0-4: {cases - 12} cases" in terminal
+
+
+def test_a_cluster_of_every_location_is_called_that(alarm, told):
+    first = alarm._findings.clusters[0]
+    whole = replace(first, locations=np.arange(25), location_probabilities=None)
+    whole = replace(whole, details={"kind": "sustained"})
+    for text in told(replace(alarm, _findings=replace(alarm._findings, clusters=[whole]))):
+        assert "s0 in all 25 locations" in text
+        assert "A slow rise" in text
 
 
 def test_a_low_cluster_is_not_called_an_excess(told):

@@ -1,8 +1,8 @@
 """What to check next about a signal: the usual first steps, chosen by what is known of it."""
 
-from foci.report import context, signal_words, verdict
+from foci.report import context, signal_words
 from foci.scans.view import Story, View
-from foci.support.text import listing, plural
+from foci.support.text import listing
 
 
 def next_steps(view: View, story: Story) -> list[str]:
@@ -38,9 +38,6 @@ def _doubts(view: View, story: Story) -> list[str]:
             "The rise covers most of the region. Look for a common cause, such as the season, a "
             "holiday, or a change in testing or coding."
         )
-    if row["status"] == "new" and clusters and all(map(verdict.is_weak, clusters)):
-        budget = plural(view.settings["false_alarm_every"], view.periods.unit)
-        steps.append(f"The evidence is weak. Chance alone gives one alarm in about {budget}.")
     return steps
 
 

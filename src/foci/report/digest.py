@@ -28,7 +28,7 @@ class Item:
 
 @dataclass(frozen=True, eq=False)
 class Digest:
-    """signals: those that are new, and then those that have gained cases; the rarest first.
+    """signals: those that are new, and then those that have gained cases.
 
     problems: why the monitor could not do all of its job.
     warnings: those of the analyses that have such signals.
@@ -55,7 +55,7 @@ def digest(
         for story in watch.stories
         if story.to_send
     ]
-    signals.sort(key=lambda item: (_ORDER.index(item.text.kind), -_strength(item)))
+    signals.sort(key=_urgency)
     faults = [(watch.analysis, fault) for _, watch in watched for fault in watch.faults]
     troubles = [*(failures or {}).items(), *faults, *(unsaved or {}).items()]
     problems = once_each(troubles, len(views) + len(failures or ()))
@@ -77,9 +77,10 @@ def digest(
     )
 
 
-def _strength(item: Item) -> float:
-    """Scores of different analyses do not compare, but how rare they are does."""
-    return float(item.story.row["recurrence"])
+def _urgency(item: Item) -> tuple[int, bool, float]:
+    """Weak signals come last of their kind. Scores of analyses do not compare, but rarities do."""
+    weak = all(verdict.is_weak(item.view.clusters[at]) for at in item.story.clusters)
+    return _ORDER.index(item.text.kind), weak, -item.story.row["recurrence"]
 
 
 def _headline(signals: Sequence[Item], problems: bool) -> str:

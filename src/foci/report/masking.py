@@ -28,7 +28,7 @@ _KEYS = (
     "completeness", "settings",
 )  # fmt: skip
 _DETAILS = (
-    "event", "centre", "radius", "elongation", "angle", "rate", "gini", "rows", "columns",
+    "event", "kind", "centre", "radius", "elongation", "angle", "rate", "gini", "rows", "columns",
     "frequency", "sources",
 )  # fmt: skip
 _STATISTICS = ("gumbel_p_value", "recurrence_days", "log_ratio")

@@ -41,7 +41,7 @@ def _clusters(view: View) -> Table:
     rows = [
         {
             ">#": rank,
-            "Locations": verdict.places(view, cluster, 2),
+            "Locations": verdict.extent(view, cluster, 2),
             "Streams": listing(cluster.streams, 2),
             ">From": str(view.periods.start(cluster.start)),
             ">To": "" if view.prospective else str(view.periods.end(cluster.end)),

@@ -10,6 +10,8 @@ from foci.support.text import listing, plural
 
 Facts = list[tuple[str, str]]
 
+_WEAK = "Weak: it passes the budget, but may well be one of its false alarms"
+
 
 def when(periods: Periods, period: int) -> str:
     """'Thursday 2016-02-11', 'the week 2024-09-22 to 2024-09-28', 'period 12'."""
@@ -34,11 +36,11 @@ def headline(view: View) -> str:
     if not view.alarm:
         return f"No alarm {date}"
     first = view.clusters[0]
-    place = f"in {places(view, first, 2)}"
+    place = f"in {extent(view, first, 2)}"
     if view.document["region_wide"]:
-        place = f"across most of the region, most in {places(view, first, 1)}"
-    elif len(first.locations) == len(view.places) > 2:
-        place = "across the whole region"
+        place = "across most of the region"
+        if first.members:  # else its locations are in no order of strength
+            place += f", most in {view.places.label(first.locations[0])}"
     return f"ALARM {date}: {subject(view, first)} {place}"
 
 
@@ -63,9 +65,7 @@ def particulars(view: View) -> Facts:
     if view.p_value is not None:
         lines.append(("p-value", _p_value(view)))
     if view.alarm and is_weak(view):
-        lines.append(
-            ("Strength", "Weak: it passes the budget, but may well be one of its false alarms")
-        )
+        lines.append(("Strength", _WEAK))
     if view.alarm and len(events) > 1:
         likely = events[events["probability"] >= 0.05].head(3)
         types = ", ".join(f"{name} {percent(chance)}" for name, chance in likely.to_numpy())
@@ -75,15 +75,17 @@ def particulars(view: View) -> Facts:
 
 def _first_cluster(view: View) -> Facts:
     first = view.clusters[0]
-    where = places(view, first, 8)
+    where = extent(view, first, 8)
     if view.document["region_wide"]:
-        where = f"Region-wide {'fall' if first.low else 'rise'}, strongest in {where}"
+        strongest = f"strongest in {places(view, first, 5)}" if first.members else f"in {where}"
+        where = f"Region-wide {'fall' if first.low else 'rise'}, {strongest}"
     lines = {
         "Strongest" if view.alarm is False else "Where": where,
         **_outline(view, first),
         "Streams": has_names(view) and listing(first.streams, 8),
         "When": span(view.periods, first),
         "Cases": counts(first),
+        "Course": course(first),
         "Share": shares(first),
         "New source": new_sources(first),
     }
@@ -102,6 +104,14 @@ def _outline(view: View, cluster: ClusterView) -> dict[str, str]:
             "Ellipse": f"Half-axes of {amount(radius * elongation)} and {amount(radius)}{around}"
         }
     return {"Circle": f"{amount(radius)}{around}"}
+
+
+def strength(claim: Claim) -> str:
+    if is_weak(claim):
+        return _WEAK
+    if claim.probability is not None:
+        return f"The probability of an outbreak is {percent(claim.probability)} under the model"
+    return "" if claim.p_value is None else f"p = {claim.p_value:.3g}"
 
 
 def is_weak(claim: Claim) -> bool:
@@ -128,6 +138,12 @@ def places(view: View, cluster: ClusterView, most: int) -> str:
     return listing(map(view.places.label, cluster.locations), most)
 
 
+def extent(view: View, cluster: ClusterView, most: int) -> str:
+    """As `places`, but a cluster of all the locations is called that."""
+    whole = len(cluster.locations) == len(view.places) > most + 1
+    return f"all {len(view.places):,} locations" if whole else places(view, cluster, most)
+
+
 def dates(periods: Periods, claim: Claim) -> str:
     start, end = periods.start(claim.start), periods.end(claim.end)
     return f"{start}" if start == end else f"{start} to {end}"
@@ -149,6 +165,12 @@ def counts(cluster: ClusterView) -> str:
     return (
         f"{text} ({f'{1 - ratio:.0%} fewer' if cluster.low else f'{amount(ratio)} times as many'})"
     )
+
+
+def course(cluster: ClusterView) -> str:
+    if cluster.details.get("kind") != "sustained":
+        return ""
+    return "A slow rise that began earlier; the dates and cases are those of its last part"
 
 
 def shares(cluster: ClusterView) -> str:
@@ -177,7 +199,7 @@ def rarity(view: View) -> str:
     if not rank.as_high:
         return f"Higher than all {among}"
     rate = f"about one {unit} in {recurrence:,.0f}" if recurrence >= 1.5 else "usual"
-    once = " (an outbreak's run of high scores counts once)" if rank.merged else ""
+    once = " (of a long run of very high scores, only a few count)" if rank.merged else ""
     return f"{rank.as_high:,} of {among} scored as high{once}: {rate}"
 
 

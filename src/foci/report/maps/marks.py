@@ -40,6 +40,10 @@ def cluster_marks(layout: Layout, clusters: Sequence[ClusterView]) -> list[Mark]
 
 
 def mark(layout: Layout, members: Integers, bold: bool) -> Mark:
+    """A cluster of all the locations has only its badge, at the top of the map."""
+    if len(members) == len(layout.points) > 2:
+        top = np.array([layout.frame[:, 0].mean(), layout.frame[1, 1]])
+        return Mark(Rings.none(), members[:0], top, False, bold)
     outline, first = layout.outline(members), layout.points[members[0]]
     on_dot = bool(layout.dots[members[0]])
     top = first if on_dot else _top(outline, first)

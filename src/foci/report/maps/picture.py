@@ -136,7 +136,7 @@ def _cluster_entry(view: View, at: int) -> tuple[str, str]:
     facts.append(verdict.shares(cluster))
     if cluster.members and len(cluster.locations) > 1:
         facts.append(listing(_counted(cluster, layout_of(view.places)).values(), 8))
-    what = f"{verdict.subject(view, cluster)} in {verdict.places(view, cluster, 3)}"
+    what = f"{verdict.subject(view, cluster)} in {verdict.extent(view, cluster, 3)}"
     return what, ". ".join(filter(None, facts))
 
 

@@ -39,7 +39,7 @@ def by_findings(found: Outcome) -> Shading:
         return Shading("Probability of being affected", _CHANCE_LABELS, (_BLANK, *ramp), classes)
     labels = ("In no cluster", "In another cluster", "In the strongest cluster", "In a low cluster")
     classes = np.zeros(len(found.observed), np.int64)
-    for rank, cluster in reversed(list(enumerate(found.clusters))):
+    for rank, cluster in sorted(enumerate(found.clusters), key=lambda one: -len(one[1].locations)):
         classes[cluster.locations] = 3 if cluster.low else 1 if rank else 2
     used = 3 + any(cluster.low for cluster in found.clusters)
     return Shading("Clusters", labels[:used], (_BLANK, ramp[1], ramp[3], _LOW)[:used], classes)

@@ -19,7 +19,7 @@ _FINE = 2  # shapes are drawn this much larger and then reduced, which smooths t
 _PLAIN = 0.6  # the size of a dot that has no colour
 _PADDING, _NAME = 34, 15  # pixels
 _ROOM_PER_NAME = 30_000  # square pixels
-_MOST_TRIED = 300  # landmarks
+_MOST_NAMED, _MOST_TRIED = 20, 300  # given names, and landmarks
 
 Box = tuple[float, float, float, float]
 
@@ -36,6 +36,7 @@ class Sheet:
         room = math.sqrt(self._size.prod() / max(self._visible.sum(), 1))
         self._radius = float(np.clip(room / 7, 1.4, 10))
         self._taken: list[Box] = []
+        self._ringed: set[int] = set()
 
     def draw(
         self,
@@ -89,6 +90,7 @@ class Sheet:
             line = 2 * _FINE + 1 if mark.bold else _FINE + 1
             for path in filter(None, self._paths(mark.outline)):
                 draw.line(path, mark.colour, line, "curve")
+            self._ringed.update(mark.dots.tolist())
             radius = 1.45 * _FINE * self._radius
             for centre in (_FINE * self._centres[mark.dots]).tolist():
                 draw.circle(centre, radius, None, mark.colour, min(line, round(radius / 4)))
@@ -125,15 +127,15 @@ class Sheet:
     def _name(self, draw: ImageDraw.ImageDraw, names: Mapping[int, str]) -> None:
         """The given names wherever they fit, and then landmarks, spread thinly."""
         layout, reach = self._layout, 1.45 * self._radius
-        wanted = [place for place in names if self._visible[place]]
+        wanted = [place for place in names if self._visible[place]][:_MOST_NAMED]
         for x, y in self._centres[[place for place in wanted if layout.dots[place]]].tolist():
             self._taken.append((x - reach, y - reach, x + reach, y + reach))
-        for place in wanted[:_MOST_TRIED]:
+        for place in wanted:
             self._write(draw, place, names[place], bold=True)
         seen = self._centres[self._visible]
         left = int(np.ptp(seen, axis=0).prod() // _ROOM_PER_NAME) + 5 if len(seen) else 0
         for place in layout.landmarks[self._visible[layout.landmarks]][:_MOST_TRIED].tolist():
-            if left and place not in names:
+            if left and place not in wanted:
                 left -= self._write(draw, place, layout.names[place], bold=False)
 
     def _write(self, draw: ImageDraw.ImageDraw, place: int, text: str, bold: bool) -> bool:
@@ -150,7 +152,7 @@ class Sheet:
                 corner = round(x + across - halo.width / 2), round(y + down - halo.height / 2)
                 draw.bitmap(corner, halo, "white" if bold else "#f6f7f4")
                 draw.bitmap(corner, letters, INK if bold else MUTED)
-                if not bold and self._layout.dots[place]:
+                if self._layout.dots[place] and place not in self._ringed:
                     draw.circle((x, y), max(_PLAIN * self._radius, 3), None, INK)
                 self._taken.append(box)
                 return True

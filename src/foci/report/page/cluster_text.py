@@ -33,7 +33,7 @@ class ClusterText:
 def cluster_texts(view: View) -> list[ClusterText]:
     return [
         ClusterText(
-            places=verdict.places(view, cluster, 2),
+            places=verdict.extent(view, cluster, 2),
             streams=verdict.subject(view, cluster) if cluster.low else listing(cluster.streams, 3),
             span=verdict.span(view.periods, cluster),
             cases=verdict.counts(cluster),
@@ -67,6 +67,7 @@ def _standing(cluster: ClusterView) -> str:
 def _facts(view: View, cluster: ClusterView) -> verdict.Facts:
     facts = {
         "Share": verdict.shares(cluster),
+        "Course": verdict.course(cluster),
         "New source": verdict.new_sources(cluster),
         "Score": "" if pd.isna(cluster.score) else f"{cluster.score:,.2f}",
         "Probability": verdict.percent(cluster.probability),
@@ -93,7 +94,7 @@ def _detail(view: View, key: str, value: Any) -> tuple[str, str]:
             return "Gumbel p-value", as_text(value)
         case "recurrence_days" if json_value(value):
             return "Expected by chance", f"once in {plural(value, 'day')}"
-        case "denominator" | "share" | "expected_share" | "sources":
+        case "denominator" | "share" | "expected_share" | "sources" | "kind":
             return key, ""  # told in sentences
         case "log_ratio":
             return "Log-likelihood ratio", as_text(value)

@@ -58,7 +58,7 @@ def _frame(view: View, plane: Plane, outcome: Outcome) -> Data:
     if view.document["threshold"] is not None:
         summary += f", {'above' if outcome.alarm else 'not above'} the threshold"
     for first in outcome.clusters[:1]:
-        summary += f". Strongest: {listing(first.streams, 2)} in {verdict.places(view, first, 1)}"
+        summary += f". Strongest: {listing(first.streams, 2)} in {verdict.extent(view, first, 1)}"
     marks = zip(cluster_marks(plane.layout, outcome.clusters), outcome.clusters, strict=False)
     return {
         "when": verdict.when(view.periods, outcome.end).removeprefix("the "),

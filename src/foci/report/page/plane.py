@@ -37,6 +37,7 @@ class Plane:
     def mark(self, mark: Mark, members: Integers) -> dict[str, Any]:
         return {
             "members": members.tolist(),
+            "dots": mark.dots.tolist(),
             "outline": self.rings(mark.outline),
             "top": self.points(mark.top).tolist(),
             "bold": mark.bold,

@@ -58,13 +58,15 @@ def signal_text(view: View, story: Story, names: signal_words.Labels) -> SignalT
 def _facts(view: View, story: Story, names: signal_words.Labels) -> verdict.Facts:
     """Its places if the title cannot name them all, and its strongest cluster of today."""
     places = story.row["locations"]
-    facts = {"Where": signal_words.where(places, names, 20) if len(places) > 4 else ""}
+    facts = {"Where": signal_words.where(places, names, 12) if len(places) > 4 else ""}
     for cluster in (view.clusters[at] for at in story.clusters[:1]):
         interval = recurrence(view, cluster)
         facts |= {
             "Latest cluster": f"{verdict.span(view.periods, cluster)}. {verdict.counts(cluster)}",
+            "Course": verdict.course(cluster),
             "Share": verdict.shares(cluster),
             "How unusual": interval and f"A score this high comes once in {interval}",
+            "Strength": verdict.strength(cluster),
             "New source": verdict.new_sources(cluster),
             **dict(context.who(cluster)),
         }

@@ -39,7 +39,7 @@ def draw_series(view: View, ax: Axes, rank: int, stream: str | None) -> None:
     ax.plot(x, expected, color=INK, linewidth=1.3, label="Expected")
     if hidden.any():
         ax.plot(x[hidden], 0 * x[hidden], "x", color=MUTED, clip_on=False, label="Masked")
-    place = verdict.places(view, cluster, 2) if cluster else "the whole region"
+    place = verdict.extent(view, cluster, 2) if cluster else "the whole region"
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     _finish(ax, f"{listing(wanted, 3)} in {place}", "Cases")
 

@@ -122,13 +122,13 @@ class Atlas {
   }
 
   drawMarks(paint) {
-    for (const { members, outline, bold, selected } of this.marks) {
+    for (const { dots, outline, bold, selected } of this.marks) {
       const width = (bold ? 2 : 1.2) + (selected ? 0.8 : 0), colour = bold || selected ? INK : MUTED;
       for (const { path } of decodeRings(outline).values()) {
         paint(path, null, "#ffffffb0", width + 1);
         paint(path, null, colour, width, bold ? [] : [4, 4]);
       }
-      for (const place of members.filter((place) => this.terrain.isDot(place))) {
+      for (const place of dots) {
         paint(this.pathOf(place, 1.4 * this.radius), null, colour, Math.min(width, this.radius / (bold ? 3 : 7)));
       }
     }

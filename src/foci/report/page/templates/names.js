@@ -2,7 +2,7 @@
    They are placed in percent, so that they keep their places when print resizes the map. */
 
 function writeWords(atlas) {
-  const ROOM_PER_NAME = 22000, MOST_TRIED = 300;
+  const ROOM_PER_NAME = 22000, MOST_TRIED = 300, MOST_NAMED = 24;
   const { terrain, size, radius } = atlas, taken = [];
   const put = (node, [x, y]) => {
     Object.assign(node.style, { left: `${100 * x / size[0]}%`, top: `${100 * y / size[1]}%` });
@@ -36,12 +36,12 @@ function writeWords(atlas) {
 
   scale();
   for (const { title, box } of terrain.insets) put(element("span", title, "inset"), atlas.toPixel([box[0], box[3]]));
-  for (const { members, top, bold, badge, choose } of [...atlas.marks].reverse().filter((mark) => mark.badge)) {
-    const [x, y] = atlas.toPixel(top), spot = [x, y - 14 - (terrain.isDot(members[0]) ? 1.4 * radius : 0)];
+  for (const { members, dots, top, bold, badge, choose } of [...atlas.marks].reverse().filter((mark) => mark.badge)) {
+    const [x, y] = atlas.toPixel(top), spot = [x, y - 14 - (dots[0] === members[0] ? 1.4 * radius : 0)];
     put(Object.assign(element("span", badge, bold ? "pin badge bold" : "pin badge"), { onclick: choose }), spot);
     taken.push(boxAround(spot, 11));
   }
-  const members = new Set(atlas.marks.filter(({ bold, selected }) => bold || selected).flatMap((mark) => mark.members));
+  const members = new Set(atlas.marks.filter(({ bold, selected }) => bold || selected).flatMap((mark) => mark.members.slice(0, mark.members.length > MOST_NAMED ? MOST_NAMED / 3 : MOST_NAMED)));
   const named = atlas.visible.length < 1000 ? atlas.visible.filter((place) => members.has(place)).slice(0, 60) : [];
   for (const place of named) if (terrain.isDot(place)) taken.push(boxAround(atlas.toPixel(terrain.points[place]), 1.4 * radius));
   for (const place of named) name(place, true);

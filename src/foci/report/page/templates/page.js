@@ -17,7 +17,8 @@
   function describe(place) {
     const { chances, observed, expected, clusters, span } = data.frames[state.frame];
     const lines = [terrain.labels[place]];
-    const rank = clusters.findIndex(({ members }) => members.includes(place));
+    const rank = positions(clusters).filter((at) => clusters[at].members.includes(place))
+      .sort((a, b) => clusters[a].members.length - clusters[b].members.length)[0] ?? -1;
     if (rank >= 0) lines.push(state.frame === latest ? `In cluster ${rank + 1}` : "In the strongest cluster");
     if (chances) lines.push(`Probability ${percent(chances[place])}`);
     if (observed[place] === null) return [...lines, data.masked ? "Count masked or missing" : "No count, or no baseline"];
