@@ -153,7 +153,7 @@ def test_the_flag_masks_the_terminal_the_json_and_the_files(cli, tmp_path):
     [
         (["--mask-below", 0], "at least 2"),
         (["--files", "map.png"], "Add --out"),
-        (["--files", "map.jpg"], "Unknown file"),
+        (["--files", "map.jpg", "--out", "absent"], "Unknown file"),
     ],
 )
 def test_bad_flags_are_refused_before_reading(cli, flags, message):
