@@ -65,7 +65,7 @@ def _draw_stream(sample: Sample, stream: int, rng: np.random.Generator, out: Rep
         urn = np.append(people, round(sample.people[stream]) - people.sum())
         flat[:] = rng.multivariate_hypergeometric(urn, total, replicates)[:, :-1].T
     elif sample.formula == POISSON:
-        _spread(rng.poisson(inside, replicates), expected.ravel(), rng, flat)
+        _spread(np.asarray(rng.poisson(inside, replicates)), expected.ravel(), rng, flat)
     else:
         cases = rng.binomial(total, min(inside / total, 1.0), replicates)
         _spread(cases, expected.ravel(), rng, flat)

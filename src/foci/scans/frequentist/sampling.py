@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -32,15 +32,14 @@ class SamplingScanner(Scanner[Settings]):
         _check_data(method, data)
 
     @property
-    def _forecasts(self) -> bool:
-        """Whether expected counts rest on the method's `baseline`."""
+    def forecasts(self) -> bool:
         method = self.method
         learned = method.score == "population" and method.baseline not in _GIVEN
         return learned or method.score == "expectation"
 
     @property
     def first(self) -> int:
-        return super().first if self._forecasts else int(self.method.score == "permutation")
+        return super().first if self.forecasts else int(self.method.score == "permutation")
 
     @property
     def study_length(self) -> int:
@@ -98,8 +97,6 @@ class SamplingScanner(Scanner[Settings]):
         """The study period of a layer that the data may lack, as it was known at `period`."""
         if getattr(self.data, layer) is None:
             return None
-        if layer == "strata":
-            return self.data.strata[:, max(period + 1 - self.study_length, 0) : period + 1]
         return self.data.as_known(period, self.study_length, layer)
 
     def _study_counts(self, period: int) -> Floats:
@@ -120,7 +117,7 @@ class SamplingScanner(Scanner[Settings]):
                 return counts + controls
             assert visits is not None
             return visits + 0 * counts
-        if self._forecasts:
+        if self.forecasts:
             return super().expected(period, len(counts))
         if data.expected is not None and self.method.baseline != "population":
             weights = data.expected[span]
@@ -129,11 +126,9 @@ class SamplingScanner(Scanner[Settings]):
         elif data.exposure is not None:
             weights = data.exposure[span]
         else:
-            people = data.locations.population
-            days = np.diff(edges_of(data.periods))[span, None, None].astype(np.float64)
-            weights = np.broadcast_to(
-                days * (1 if people is None else people[:, None]), counts.shape
-            )
+            people, days = data.locations.population, np.diff(edges_of(data.periods))[span]
+            weights = np.ones_like(counts) * days[:, None, None]
+            weights *= 1 if people is None else people[:, None]
         if data.reports is None:
             return weights
         return weights * self._delay.at(period).shares(len(counts))
@@ -141,6 +136,11 @@ class SamplingScanner(Scanner[Settings]):
     @cached_property
     def _delay(self) -> Delay:
         return Delay(self.data)
+
+    def with_counts(self, data: Counts) -> Self:
+        other = super().with_counts(data)
+        vars(other).pop("_delay", None)
+        return other
 
     def expected(self, period: int, length: int) -> Floats:
         if self.method.score == "expectation":
@@ -156,7 +156,7 @@ class SamplingScanner(Scanner[Settings]):
         return replace(window, counts=np.where(np.isnan(window.counts), np.nan, drawn))
 
     def fitted(self, period: int) -> dict[str, Any]:
-        return super().fitted(period) if self._forecasts else {"baseline_length": self.study_length}
+        return super().fitted(period) if self.forecasts else {"baseline_length": self.study_length}
 
 
 def _check_data(method: Frequentist, data: Counts) -> None:

@@ -14,7 +14,10 @@ from foci.scans.frequentist.sample import Sample
 from foci.scans.frequentist.sampling import SamplingScanner, Settings
 from foci.scans.frequentist.scores import relative_risk
 from foci.scans.method import Run, Window
+from foci.support import limits
 from foci.support.arrays import Floats, Integers
+
+_BYTES_A_CELL = 6  # of a replicate, with its sums over time
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,9 @@ class FrequentistScanner(SamplingScanner[Settings]):
             range(-(-self.method.replicates // self.block(sample))),
             self.blocks_a_task(sample, run.executor.workers),
         )
+        cells = sample.counts.size * self.block(sample) * step
+        fix = "Use a shorter span of time or fewer streams, or set replicates = 0."
+        limits.check_memory("Drawing replicates", _BYTES_A_CELL * cells, fix)
         tasks = [blocks[start : start + step] for start in range(0, len(blocks), step)]
         found = run.executor.map(_maxima, (self, sample, run.seed), tasks, "Scanning replicates")
         return np.concatenate(found)[: self.method.replicates]

@@ -6,14 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foci.scans.frequentist.circles.cylinders import Cylinders, is_whole, sums_from
-from foci.scans.frequentist.circles.rules import (
-    HIGH,
-    TIE,
-    Rules,
-    cell_curvature,
-    cylinder_score,
-    outer_curvature,
-)
+from foci.scans.frequentist.circles.rules import HIGH, TIE, Rules, score_above
 from foci.support.arrays import Floats, Integers
 from foci.support.jit import kernel
 
@@ -112,8 +105,8 @@ def _raise_best(
     """Raise `best` for the centres from `first`; `cases` is like `expected`. O(R K S M).
 
     Entries are sure only where they could be chosen: the best of all; with `every`, the best of
-    each centre; with `repeats`, also all those above `_LEAST_REPEAT`. A cylinder is scored only if
-    a bound without logarithms reaches that far and, for high rates, if it has gained a case.
+    each centre; with `repeats`, also all those above `_LEAST_REPEAT`. For high rates, a cylinder
+    is tried only if it has gained a case.
     """
     members, sizes, sites, penalties, _, spans, expected, totals, people, monotone = cylinders
     scores, circles = best
@@ -141,21 +134,12 @@ def _raise_best(
                     start, stop = np.uint64(spans[span, 0]), np.uint64(spans[span, 1])
                     if skipping and gained[start] == gained[stop]:
                         continue
-                    pooled = ceiling = 0.0
-                    for m in range(streams if rules.aggregate else 0):
-                        pooled += sums[1, start, m] - sums[1, stop, m]
                     for m in range(streams):
-                        cell[0, m] = c = sums[0, start, m] - sums[0, stop, m]
-                        cell[1, m] = e = sums[1, start, m] - sums[1, stop, m]
+                        cell[0, m] = sums[0, start, m] - sums[0, stop, m]
+                        cell[1, m] = sums[1, start, m] - sums[1, stop, m]
                         cell[2, m], cell[3, m] = totals[span, m], people[m]
-                        excess = rules.sign * (c - e)
-                        if excess > 0 and e > 0:
-                            most = max(e, pooled)
-                            w = outer_curvature(rules, excess, e, most, cell[2, m], cell[3, m])
-                            ceiling += excess**2 * (w + cell_curvature(rules.sign, excess, e))
-                    if ceiling * penalties[shape] <= max(floor, scores[centre, span]):
-                        continue
-                    score = cylinder_score(rules, cell) * penalties[shape]
+                    bar = max(floor, scores[centre, span]) / penalties[shape]
+                    score = score_above(rules, cell, bar) * penalties[shape]
                     if score > scores[centre, span] * (1 + TIE):
                         scores[centre, span], circles[centre, span, 0] = score, row
                         circles[centre, span, 1], circles[centre, span, 2] = rank + 1, rules.sign

@@ -17,12 +17,14 @@ from foci.scans.frequentist.circles.cylinders import Cylinders, aligned_zeros, s
 from foci.scans.frequentist.circles.rules import HIGH, Rules
 from foci.scans.frequentist.circles.segments import (
     Cells,
-    Singles,
-    Suspects,
     accumulate,
     add_cases,
     add_cells,
     next_segment,
+)
+from foci.scans.frequentist.circles.suspects import (
+    Lanes,
+    Singles,
     rescore,
     suspects_by_curvature,
     suspects_by_table,
@@ -50,17 +52,12 @@ class _Drawn(NamedTuple):
     cases: Indices
 
 
-class _Work(NamedTuple):
-    """Scratch space. `inside` and `between` are the two parts of `counts`."""
+class _Sums(NamedTuple):
+    """`counts` is `Lanes.inside` followed by `between`, as one flat array."""
 
     counts: Replicates
-    inside: Replicates
     between: Replicates
     running: Replicates
-    usual: Floats
-    cell: Floats
-    limits: Replicates
-    suspects: Suspects
 
 
 def best_scores(cylinders: Cylinders, signs: Sequence[Rules], counts: Replicates) -> Floats:
@@ -105,19 +102,19 @@ def _arranged(cylinders: Cylinders, counts: Replicates) -> _Drawn:
     return _Drawn(*parts, cells, offsets, cases[place.argsort(kind="stable")].astype(np.uint32))
 
 
-def _workspace(cylinders: Cylinders, counts: Replicates, levels: int) -> _Work:
-    (_, edges, streams), lanes = cylinders.expected.shape, counts.shape[-1]
-    lines = edges * streams
-    sums = aligned_zeros((2 * lines - streams, lanes), counts.dtype)
-    return _Work(
-        sums.reshape(-1),
-        sums[:lines],
-        sums[lines:],
-        aligned_zeros((lanes,), counts.dtype),
-        np.zeros((_LONGEST + 1, lines + 1)),
-        np.zeros((6, streams)),
-        aligned_zeros((levels, lanes), counts.dtype),
-        Suspects.among(lanes),
+def _workspace(cylinders: Cylinders, counts: Replicates, levels: int) -> tuple[_Sums, Lanes]:
+    (_, edges, streams), lanes, kind = cylinders.expected.shape, counts.shape[-1], counts.dtype
+    lines, words = edges * streams, np.zeros(-(-lanes // 8), np.int64)
+    sums = aligned_zeros((2 * lines - streams, lanes), kind)
+    return _Sums(sums.reshape(-1), sums[lines:], aligned_zeros((lanes,), kind)), Lanes(
+        inside=sums[:lines],
+        usual=np.zeros((_LONGEST + 1, lines + 1)),
+        limits=aligned_zeros((levels, lanes), kind),
+        suspects=np.zeros(lanes + 1, np.int64),
+        safe=np.full(lanes, -np.inf),
+        marks=words.view(np.uint8),
+        words=words,
+        cell=np.zeros((6, streams)),
     )
 
 
@@ -141,7 +138,7 @@ def _raise_maxima(
     drawn: _Drawn,
     table: Critical | None,
     bars: Singles | None,
-    work: _Work,
+    work: tuple[_Sums, Lanes],
     maxima: Floats,
 ) -> None:
     """Raise `maxima` by one shape's rows. A row that expects e cases has O(sqrt e) segments.
@@ -149,61 +146,41 @@ def _raise_maxima(
     Each segment costs O(S M L). The sums of a row cost the less of O(K F L) and O(e L).
     One of `table` and `bars` is None, and the test that needs it is then never compiled.
     """
-    members, sizes, _, penalties, _, spans, _, totals, people, _ = cylinders
-    expected, growth, cells, offsets, cases = drawn
-    counts, inside, between, running, usual, cell, limits, suspects = work
-    rows, penalty, scattered = len(sizes) // len(penalties), penalties[shape], counts[inside.size :]
+    members, sizes, penalties = cylinders.members, cylinders.sizes, cylinders.penalties
+    (expected, growth, cells, offsets, cases), (sums, state) = drawn, work
+    counts, usual, limits = sums.counts, state.usual, state.limits
+    spans, sign = cylinders.spans, rules.sign
+    rows, penalty = len(sizes) // len(penalties), penalties[shape]
     for lane in range(len(maxima)):
         _set_bar(maxima[lane] / penalty, lane, table, bars, limits)
+    zero = int(np.int64(0))  # a literal would have each step compiled twice
     for row in range(shape * rows, (shape + 1) * rows):
         for at in range(len(counts)):
             counts[at] = 0
-        start = stop = added = np.int64(0)
+        stop = added = length = zero
         while stop < sizes[row]:
             for column in range(usual.shape[1]):
-                usual[0, column] = usual[stop - start, column] if stop else 0.0
-            start, stop = (
-                stop,
-                next_segment(members, row, stop, sizes[row], expected, growth, usual),
-            )
-            reached = stop if rules.sign == HIGH else start + 1
+                usual[0, column] = usual[length, column] if stop else 0.0
+            start = stop
+            stop = next_segment(members, row, start, sizes[row], expected, growth, usual)
+            length, reached = stop - start, stop if sign == HIGH else start + 1
             if len(offsets):
-                add_cases(members, row, added, reached, offsets, cases, scattered)
-                accumulate(between, inside, running)
+                add_cases(members, row, added, reached, offsets, cases, counts[state.inside.size :])
+                accumulate(sums.between, state.inside, sums.running)
             else:
                 add_cells(members, row, added, reached, cells, counts)
-            added, span = reached, np.int64(-1)
-            while span + 1 < len(spans):
+            added, span = reached, zero
+            while span < len(spans):
                 if bars is not None:
-                    span, count = suspects_by_curvature(
-                        rules,
-                        spans,
-                        span + 1,
-                        stop - start,
-                        usual,
-                        inside,
-                        totals,
-                        people,
-                        bars,
-                        suspects,
-                    )
+                    span, count = suspects_by_curvature(cylinders, rules, bars, state, span, length)
                 if table is not None:
-                    span, count = suspects_by_table(
-                        rules.sign,
-                        spans,
-                        span + 1,
-                        stop - start,
-                        usual,
-                        inside,
-                        table.anchors,
-                        limits,
-                        suspects,
-                    )
+                    span, count = suspects_by_table(spans, sign, table.anchors, state, span, length)
                 for at in range(count):
-                    lane = suspects.lanes[at]
-                    segment, safe = (row, start, stop, span, lane), suspects.safe[lane]
-                    score = rescore(cylinders, rules, segment, safe, cells, usual, inside, cell)
+                    lane = state.suspects[at]
+                    segment, bar = (row, start, stop, span, lane), maxima[lane] / penalty
+                    score = rescore(cylinders, rules, cells, state, segment, bar)
                     if score * penalty > maxima[lane]:
-                        if table is None or bar_of(score) > bar_of(maxima[lane] / penalty):
+                        if table is None or bar_of(score) > bar_of(bar):
                             _set_bar(score, lane, table, bars, limits)
                         maxima[lane] = score * penalty
+                span += 1

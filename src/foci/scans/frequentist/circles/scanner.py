@@ -117,9 +117,8 @@ class CircleScanner(FrequentistScanner["Circles"]):
         offered = {share: search.candidates(True, share) for share in shares}
         most = len(self.data.locations)
         lists = {s: thinned(offered[s], self.hoods, "no-overlap", most) for s in shares}
-        whole = np.sum(search.sample.filled, axis=(1, 2, 3))
         gini = {
-            share: gini_coefficient((search.sums(o).sum(axis=1) for o in filter(counts, of)), whole)
+            share: self.gini_of([search.sums(one).sum(axis=1) for one in of if counts(one)], sample)
             for share, of in lists.items()
         }
         best = next(share for share in shares if gini[share] >= max(gini.values()) - TIE)
@@ -130,11 +129,17 @@ class CircleScanner(FrequentistScanner["Circles"]):
             usual = thinned(offered[shares[-1]], self.hoods, method.secondary, method.max_clusters)
         known = set(map(self._key, usual))
         merged = ranked([*usual, *(one for key, one in marked.items() if key not in known)])
+        first = {self._key(one): one for one in reversed(merged)}
+        firsts = {first[key] for key in marked}
         clusters = [
-            self._describe(sample, search, one, gini=self._key(one) in marked and counts(one))
+            self._describe(sample, search, one, gini=one in firsts and counts(one))
             for one in merged[: method.max_clusters]
         ]
         return replace(tested(clusters, maxima), gini=gini)
+
+    def gini_of(self, pieces: list[Floats], sample: Sample) -> float:
+        """The coefficient of clusters that each have (cases, expected)."""
+        return gini_coefficient(pieces, np.sum(sample.filled, axis=(1, 2, 3)))
 
     def _key(self, one: Candidate) -> bytes:
         return np.sort(self.hoods.members[one.row, : one.size]).tobytes()

@@ -16,6 +16,8 @@ from foci.support.arrays import Floats, Integers
 if TYPE_CHECKING:
     from foci.scans.frequentist.circles.method import Circles
 
+_SIGNS = {"high": [HIGH], "low": [LOW], "both": [HIGH, LOW]}
+
 
 class CircleSearch:
     """`sample` has one period if the analysis is spatial, and one location if it is temporal."""
@@ -25,14 +27,7 @@ class CircleSearch:
         cases, expected = sample.filled
         several = len(sample.totals) > 1
         self._aggregate = method.combine == "aggregation" and several
-        self.rules = {
-            sign: self._rules(sign, *limits)
-            for sign, (rates, *limits) in {
-                HIGH: ("high", method.min_cases, method.min_risk),
-                LOW: ("low", method.min_cases_low, method.max_risk),
-            }.items()
-            if method.rates in (rates, "both")
-        }
+        self.rules = {sign: self._rules(sign) for sign in _SIGNS[method.rates]}
         spans = self._spans()
         edges = np.unique(np.append(spans, len(sample)))
         elongations = np.array([shape.elongation for shape in hoods.shapes])
@@ -51,10 +46,13 @@ class CircleSearch:
             not irregular,
         )
 
-    def _rules(self, sign: int, min_cases: int, risk: float | None) -> Rules:
-        plain_risk = self.method.score in ("expectation", "permutation")
+    def _rules(self, sign: int) -> Rules:
+        method = self.method
+        min_cases = method.min_cases if sign == HIGH else method.min_cases_low
+        risk = method.min_risk if sign == HIGH else method.max_risk
+        plain_risk = method.score in ("expectation", "permutation")
         risk = 1.0 if risk is None else risk
-        formula, both = self.sample.formula, self.method.rates == "both"
+        formula, both = self.sample.formula, method.rates == "both"
         return Rules(sign, formula, self._aggregate, min_cases, risk, plain_risk, both)
 
     def _spans(self) -> Integers:
