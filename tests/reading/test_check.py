@@ -163,3 +163,11 @@ def test_a_saved_reading_suits_any_method(cli, inputs, tmp_path):
     assert (
         foci.read_settings(tmp_path / "r.toml", method="circles").read["pinned"]["period"] == "day"
     )
+
+
+@pytest.mark.parametrize("total", [False, True])
+def test_a_setting_added_at_the_end_of_a_saved_file(cli, write, places, tmp_path, total):
+    counts, path = write(export(total=total)), tmp_path / "r.toml"
+    cli("check", counts, "--locations", places, "--save", path)
+    path.write_text(path.read_text() + "mask_below = 5\n")
+    assert "at the top of the file" in cli("check", counts, "--config", path).err

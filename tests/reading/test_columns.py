@@ -175,7 +175,7 @@ def test_rows_with_one_case_id_are_one_case(read, header):
     rows = [(100 + at, *cell) for at, cell in enumerate(CELLS)]
     data = read(csv(f"{header},date,zip", rows + rows[-2:] * 5))
     assert (data.values.max(), data.account.set_aside) == (1, {"repeat of a visit": 10})
-    assert said(data, "Counted once: 10 rows")
+    assert said(data, "Not counted again")
 
 
 def test_ids_that_start_again_in_each_place_are_not_cases(read):
@@ -183,7 +183,7 @@ def test_ids_that_start_again_in_each_place_are_not_cases(read):
     assert (data.account.cases_used, said(data, "every row was counted")) == (60, True)
     rows = [(f"p{at}", *cell) for at, cell in enumerate(CELLS)]
     data = read(csv("patient_id,date,zip", rows + rows[:2]))
-    assert (data.account.cases_used, said(data, "2 rows repeat")) == (62, True)
+    assert (data.account.cases_used, said(data, "date and place: 2 rows")) == (62, True)
 
 
 def test_columns_that_are_no_new_cases(read):

@@ -266,3 +266,22 @@ def test_further_columns_of_the_locations(write):
     assert reading.location_column("state") == ["MA", "NY"]
     with pytest.raises(foci.InputError, match="Did you mean 'State'"):
         reading.location_column("Sate")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_visits_and_their_counts_give_the_same_sources(places, seed):
+    rng = np.random.default_rng(seed)
+    choices = {
+        "date": DAYS,
+        "zip": [*IDS, "far"],
+        "stream": ["a", "b"],
+        "lab": ["North", "North", "NORTH.", "South", ""],
+    }
+    visits = pd.DataFrame({name: rng.choice(each, 400) for name, each in choices.items()})
+    visits = visits.drop(columns="stream") if seed % 2 else visits
+    one, other = (
+        foci.read(rows, places, period="week").sources for rows in (visits, visits.assign(n=1))
+    )
+    assert one.names == other.names == ("North", "South")
+    for name in ("period", "location", "stream", "source", "cases"):
+        np.testing.assert_array_equal(getattr(one, name), getattr(other, name))

@@ -9,11 +9,13 @@ from foci.cli.data_options import DataOptions
 from foci.cli.options import AsJson, Config, On, option
 from foci.cli.output import print_json
 from foci.support.errors import InputError
+from foci.support.files import write_text
 
 if TYPE_CHECKING:
     from foci.reading.reading import Reading
     from foci.settings import Settings
 
+_ADVICE = "# Add your own settings here, above the first line in square brackets.\n"
 Save = Annotated[
     Path | None,
     option("Write how the files were read, as settings for --config.", "Output", "FILE"),
@@ -77,7 +79,10 @@ def _save(
     if "columns" in reading.pins:
         read["columns"] = {**given.get("columns", {}), **reading.pins["columns"]}
     streams = tuple(reading.data.streams) if source.streams else settings.streams
-    write_changes(replace(settings, read=read, streams=streams, counts=str(source.counts)), path)
+    path = write_changes(
+        replace(settings, read=read, streams=streams, counts=str(source.counts)), path
+    )
+    write_text(path, _ADVICE + path.read_text(encoding="utf-8"))
 
 
 def _holds_only_a_reading(path: Path) -> bool:

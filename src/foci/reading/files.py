@@ -75,11 +75,13 @@ def start_of(path: Path, size: int = 16) -> bytes:
         return file.read(size)
 
 
-def members(path: Path, limit: int) -> list[str]:
-    """The files in a zip archive."""
+def members(path: Path, limit: int, growth: int = 0) -> list[str]:
+    """The files in a zip archive. Loading them will take `growth` bytes for each of theirs."""
     with explained(path), zipfile.ZipFile(path) as archive:
         entries = [e for e in archive.infolist() if not e.is_dir() and "__MACOSX" not in e.filename]
-    limits.check_size(str(path), sum(entry.file_size for entry in entries), limit)
+    size = sum(entry.file_size for entry in entries)
+    limits.check_size(str(path), size, limit)
+    limits.check_memory(f"Reading {path}", growth * size, "Save the table as CSV.")
     if any(entry.flag_bits & 1 for entry in entries):
         raise InputError(f"{path} has a password. Unpack it, and give the file inside.")
     return [entry.filename for entry in entries]

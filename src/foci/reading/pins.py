@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from foci.data.periods import Unit
 from foci.support import checks
-from foci.support.errors import InputError, unknown
+from foci.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,15 @@ def checked_pins(given: Any) -> Pinned | None:
         checks.table("pinned", given, '{ period = "day" }'),
         [f.name for f in fields(Pinned)],
     )
-    for key in table:
-        if key not in keys:
-            raise unknown("key in pinned:", key, keys)
+    totals = table.get("totals")
+    strays = [key for key in table if key not in keys]
+    if isinstance(totals, Mapping):
+        strays += [key for key, each in totals.items() if not isinstance(each, list | tuple)]
+    if strays:
+        raise InputError(
+            f"{strays[0]!r} does not belong under [read.pinned]. Put your own settings at the top "
+            "of the file, above the first line in square brackets."
+        )
 
     def chosen(key: str, choices: Any) -> Any:
         return checks.choice(f"pinned.{key}", table[key], choices) if key in table else None

@@ -7,11 +7,12 @@ from typing import Any, TypeVar
 
 from foci.data.counts import Counts
 from foci.data.periods import When
+from foci.reading import locating
 from foci.reading.additions import with_additions
 from foci.reading.cells import ids
 from foci.reading.counts.apply import apply
 from foci.reading.counts.case_file import read_case_file
-from foci.reading.counts.rows import Rows, load_rows
+from foci.reading.counts.rows import load_rows
 from foci.reading.detection.detect import detect
 from foci.reading.detection.saving import pins_of
 from foci.reading.files import is_path
@@ -19,18 +20,14 @@ from foci.reading.findings import Findings
 from foci.reading.options import Options, checked_options
 from foci.reading.places import aliases as aliasing
 from foci.reading.places.atlas import Atlas
-from foci.reading.places.outlines import with_shapes
-from foci.reading.places.places import Places, from_table
 from foci.reading.places.shapes import is_shapes
 from foci.reading.reading import Reading, Traced
 from foci.reading.satscan.cases import read_records
 from foci.reading.satscan.text import has_suffix
-from foci.reading.schema import Schema
 from foci.reading.tables.roles import COUNT_ROLES, VISIT_ROLES
 from foci.reading.tables.sources import open_table
 from foci.reading.tables.table import Table
 from foci.support.errors import InputError, unknown
-from foci.support.text import plural
 
 _Opened = TypeVar("_Opened")
 _ONLY_FOR_TABLES = (
@@ -190,7 +187,10 @@ class Reader:
 
     def _tabulated(self, table: Table, given: dict[str, Any], options: Options) -> Reading:
         counts = given["counts"]
-        atlas, pairs = self._atlas(given["locations"], options), _alias_pairs(given, options)
+        atlas, pairs = (
+            self._atlas(given["locations"], options),
+            locating.alias_pairs(given, options),
+        )
         if atlas is not None and pairs:
             atlas = atlas.knowing([old for old, _ in pairs])
         schema = detect(table, atlas, options)
@@ -199,8 +199,10 @@ class Reader:
             atlas = self._atlas(counts, options)
         named = {**options.named, **({"id": schema.place_ids} if schema.place_ids else {})}
         wanted = aliasing.renamed(rows.location.labels, dict(pairs))
-        places = atlas.places(wanted, named) if atlas else _own_places(rows, schema, options)
-        places, aliases = _completed(places, given, options, pairs)
+        places = (
+            atlas.places(wanted, named) if atlas else locating.own_places(rows, schema, options)
+        )
+        places, aliases = locating.completed(places, given, options, pairs)
         totals = ids.match(schema.totals.get("location", ()), places.ids)
         places = places.without(totals[totals >= 0].tolist())
         rows = rows.relocated(aliasing.with_new_ids(rows.location, aliases))
@@ -208,7 +210,11 @@ class Reader:
         locations = places.locations()
         applied = apply(rows, schema, locations, their_name, options)
         data = with_additions(
-            _told(applied.data, places, aliases), applied.categories, aliases, given, options
+            locating.with_notes(applied.data, places, aliases),
+            applied.categories,
+            aliases,
+            given,
+            options,
         )
         traced = Traced(rows, applied.ledger, applied.streams, locations.ids, options.cumulative)
         return Reading(data, schema.choices, pins_of(schema, table, places, options), traced)
@@ -222,55 +228,15 @@ class Reader:
                 )
         if controls is not None and not is_path(controls):
             raise InputError("controls must be the path of a SaTScan control file.")
-        records, found, pairs = read_records(path), Findings(), _alias_pairs(given, options)
+        records, found, pairs = read_records(path), Findings(), locating.alias_pairs(given, options)
         if (atlas := self._atlas(given["locations"], options)) is None:
-            raise _nowhere(str(path))
+            raise locating.nowhere(str(path))
         places = atlas.places(aliasing.renamed(records.location.labels, dict(pairs)), options.named)
-        places, aliases = _completed(places, given, options, pairs)
+        places, aliases = locating.completed(places, given, options, pairs)
         data, categories = read_case_file(
             records, places.locations(), controls, options.calendar, aliases, found
         )
-        data = with_additions(_told(data, places, aliases), categories, aliases, given, options)
+        data = with_additions(
+            locating.with_notes(data, places, aliases), categories, aliases, given, options
+        )
         return Reading(data, found.choices, found.settled)
-
-
-def _alias_pairs(given: dict[str, Any], options: Options) -> list[tuple[str, str]]:
-    return (
-        [] if given["aliases"] is None else aliasing.read_pairs(given["aliases"], options.encoding)
-    )
-
-
-def _completed(
-    places: Places, given: dict[str, Any], options: Options, pairs: list[tuple[str, str]]
-) -> tuple[Places, aliasing.Aliases]:
-    """The places with their shapes, and without those that the aliases retire."""
-    if given["shapes"] is not None:
-        places = with_shapes(places, given["shapes"], options.named, options.encoding)
-    aliases = aliasing.checked_aliases(pairs, places)
-    return aliasing.merged(places, aliases) if aliases else places, aliases
-
-
-def _told(data: Counts, places: Places, aliases: aliasing.Aliases) -> Counts:
-    source = {
-        "Locations": places.source,
-        **({"Aliases": plural(len(aliases), "old id")} if aliases else {}),
-    }
-    return data._with(
-        warnings=(*places.warnings(), *data.warnings), source={**data.source, **source}
-    )
-
-
-def _own_places(rows: Rows, schema: Schema, options: Options) -> Places:
-    """Coordinates in the table of counts. Those in a line list would be people's homes."""
-    if (keys := schema.layout.of("location")) and not rows.table.private:
-        places = from_table(rows.table, keys, options.named, options.decimal, own=True)
-        if len(unplaced := places.unplaced()) < len(places.ids):
-            return replace(places.without(unplaced), notes=[])
-    raise _nowhere(rows.table.name)
-
-
-def _nowhere(name: str) -> InputError:
-    return InputError(
-        f"Nothing says where the locations of {name} are. Give a table with lat and lon, or a "
-        "file of shapes, with --locations."
-    )

@@ -93,7 +93,7 @@ def apply(
     if deficits is not None:
         layers["reports"] = ledger.reports(deficits, bool(options.covariates))
     if (source := rows.other("source")) is not None:
-        layers["sources"] = ledger.sources(source)
+        layers["sources"] = ledger.sources(source, rows.count is None)
     aside = {reason: count for reason, count in done.aside.items() if count}
     read = int((rows.unfiltered or rows).filled.sum())
     data = Counts(

@@ -9,9 +9,11 @@ import numpy as np
 from foci.data.periods import Periods
 from foci.data.reports import Reports
 from foci.data.sources import Sources
+from foci.reading.cells import ids
 from foci.reading.counts.repeats import Revisions
 from foci.reading.counts.report_dates import UNREPORTED
-from foci.reading.counts.tally import Amounts, Key, Used, used_rows
+from foci.reading.counts.tally import Amounts, Key, Used, row_cells, used_rows
+from foci.reading.tables.headers import plain_name
 from foci.reading.tables.table import Column
 from foci.support.arrays import Floats, Integers
 
@@ -125,16 +127,49 @@ class Ledger:
             summed.day, streams
         )
 
-    def sources(self, column: Column) -> Sources:
-        column = column.distinct()
-        names = sorted(column.levels)
-        positions = {name: at for at, name in enumerate(names)}
-        source = np.array([positions.get(label, -1) for label in column.labels])[column.codes]
+    def sources(self, column: Column, line_list: bool) -> Sources:
+        names, key = _source_key(column.distinct())
+        if (
+            self.reported is None
+            and self.revisions is None
+            and line_list
+            and self.keys[-1].codes.ndim == 1
+        ):
+            return self._visits_by_source(names, key)
+        source = key.slots[key.codes]
         used, days = self._increments(self.used.only(source[self.used.row] >= 0))
         columns, kept = self._cells(used, days)
         return Sources(
-            names=tuple(names),
+            names=names,
             source=source[used.row][kept],
             cases=used.numbers["values"][kept],
             **columns,
         )
+
+    def _visits_by_source(self, names: tuple[str, ...], source: Key) -> Sources:
+        """The same for a plain line list, several times as fast: one sort of one number a row."""
+        _, period, place, stream = self.keys
+        slots = np.where(period.slots < 0, -1, self.positions(np.maximum(period.slots, 0)))
+        keys = [Key(period.codes, slots, len(self.final)), place, stream, source]
+        cells = row_cells(keys, len(source.codes))
+        cells, cases = np.unique(cells, return_counts=True)
+        kept = slice(int(cells[0] < 0), None)
+        columns = np.unravel_index(cells[kept], [key.size for key in keys])
+        named = dict(zip(("period", "location", "stream", "source"), columns, strict=True))
+        empty = Sources(
+            names=names, cases=np.empty(0), **dict.fromkeys(named, np.empty(0, np.int64))
+        )
+        return empty.rows(slice(None), cases=cases[kept].astype(float), **named)
+
+
+def _source_key(column: Column) -> tuple[tuple[str, ...], Key]:
+    """Names that differ only in capitals or punctuation are one source, as usually spelled."""
+    likes = [plain_name(ids.loose(label)) or label for label in column.labels]
+    spellings: dict[str, str] = {}
+    for at in np.argsort(-column.uses, kind="stable").tolist():
+        if column.labels[at] and column.uses[at]:
+            spellings.setdefault(likes[at], column.labels[at])
+    names = tuple(sorted(spellings.values()))
+    positions = {name: at for at, name in enumerate(names)}
+    slots = np.array([positions.get(spellings.get(like, ""), -1) for like in likes])
+    return names, Key(column.codes, slots, max(len(names), 1))

@@ -36,6 +36,8 @@ def split_by(cells: Integers, column: Column) -> Integers:
 
 def count_repeats(cells: Integers) -> int:
     """How many rows have the cell of an earlier one. Those at -1 have none."""
+    if (cells[1:] > cells[:-1]).all():  # as in a sorted file
+        return 0
     cells = cells[cells >= 0]
     if cells.max(initial=0) > 20 * len(cells):
         return len(cells) - len(np.unique(cells))

@@ -178,11 +178,16 @@ def used_rows(keys: Sequence[Key], amounts: Mapping[str, Amounts]) -> Used:
 
 def row_cells(keys: Sequence[Key], rows: int) -> Integers:
     """A number for each row's cell (or cells, in a wide table); -1 if the row is set aside."""
+    keys = [key for key in keys if key.codes.shape == (rows,)]
+    strides = [math.prod(key.size for key in keys[axis + 1 :]) for axis in range(len(keys))]
+    out = -(2**62) // max(len(keys), 1)
+    offsets = [np.where(k.slots < 0, out, k.slots * s) for k, s in zip(keys, strides, strict=True)]
     cells = np.zeros(rows, np.int64)
-    for key in keys:
-        if key.codes.shape == (rows,):
-            slots = key.slots[key.codes]
-            cells = np.where((cells < 0) | (slots < 0), -1, cells * key.size + slots)
+    for start in range(0, rows, _CHUNK):
+        part = cells[start : start + _CHUNK]
+        for key, offset in zip(keys, offsets, strict=True):
+            part += offset.take(key.codes[start : start + _CHUNK])
+        np.maximum(part, -1, out=part)
     return cells
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from foci.reading.cells.times import Times
 from foci.reading.counts.repeats import count_repeats, split_by, subtotal_rows
 from foci.reading.counts.rows import Rows, load_rows
+from foci.reading.counts.tally import Key, row_cells
 from foci.reading.detection.columns import layout_of
 from foci.reading.detection.count_columns import undecided
 from foci.reading.detection.date_columns import holds_dates
@@ -36,16 +37,19 @@ class Classes:
     totals: dict[str, tuple[str, ...]]
 
 
-def cells_of(times: Times, *columns: Column | None) -> Integers:
+def cells_of(rows: Rows, times: Times, *columns: Column | None) -> Integers:
     """A number for each row's date and values in the `columns`; -1 for a row with no date."""
-    points = np.unique(times.points, return_inverse=True)[1]
-    cells = np.zeros(1, np.int64)
-    if times.column.codes.ndim == 1:
-        cells = np.where(times.valid, points, -1)[times.column.codes]
-    for column in columns:
-        if column is not None and column.codes.ndim == 1:
-            cells = split_by(cells, column)
-    return cells
+    distinct, points = np.unique(times.points, return_inverse=True)
+    keys = [
+        Key(rows.filled.view(np.uint8), np.array([-1, 0]), 1),
+        Key(times.column.codes, np.where(times.valid, points, -1), len(distinct)),
+        *(
+            Key(each.codes, np.arange(len(each.values)), len(each.values))
+            for each in columns
+            if each
+        ),
+    ]
+    return row_cells(keys, len(rows.filled))
 
 
 def find_classes(case: Inquiry, rows: Rows, times: Times, numbers: Floats) -> Classes:
@@ -61,7 +65,7 @@ def find_classes(case: Inquiry, rows: Rows, times: Times, numbers: Floats) -> Cl
     apart = [
         column.distinct() for role in ("report", "source") for column in rows.others.get(role, ())
     ]
-    cells = np.where(rows.filled, cells_of(times, rows.location, rows.stream, *apart), -1)
+    cells = cells_of(rows, times, rows.location, rows.stream, *apart)
     if not (repeats := count_repeats(cells)) and not case.options.revised:
         return Classes((), {})
     loaded = table.load([*rows.unused[:_MOST_COLUMNS], *covariates])

@@ -1,7 +1,5 @@
 """What the denominator's name stands for: a column, a stream, or all the visits."""
 
-import numpy as np
-
 from foci.reading.cells.times import Times
 from foci.reading.counts.repeats import count_repeats
 from foci.reading.counts.rows import Rows
@@ -57,12 +55,10 @@ def _kind_of_column(case: Inquiry, rows: Rows, times: Times) -> str:
         )
     if "report" in case.plan or case.options.revised:
         return "column"
-    places = np.where(rows.filled, cells_of(times, rows.location), -1)
+    places = cells_of(rows, times, rows.location)
     repeats = count_repeats(places)
-    alike = count_repeats(np.where(rows.filled, cells_of(times, rows.location, column), -1))
-    by_stream = not count_repeats(
-        np.where(rows.filled, cells_of(times, rows.location, rows.stream), -1)
-    )
+    alike = count_repeats(cells_of(rows, times, rows.location, column))
+    by_stream = not count_repeats(cells_of(rows, times, rows.location, rows.stream))
     if rows.count is None or (
         repeats and alike == repeats and (by_stream or len(column.levels) >= 5)
     ):

@@ -132,13 +132,13 @@ def _identifies(case: Inquiry, at: int) -> bool:
     repeats = Tally(int((column.uses[repeated] - 1).sum()), "row")
     if sound and not case.options.revised:
         template = (
-            "Counted once: {repeats} that repeat an id in {column!r}. To count every row, add "
-            "--column visit=."
+            "Not counted again, because of an id that is already in {column!r}: {repeats}. To "
+            "count every row, add --column visit=."
         )
     elif not sound and not generic and len(column.values) >= 10:
         template = (
-            "{repeats} repeat an id in {column!r}, but at other places or dates, so every row was "
-            'counted. To count each id once, add --column "visit={column}".'
+            "Some ids in {column!r} come again at other places or dates ({repeats}), so every row "
+            'was counted. To count each id once, add --column "visit={column}".'
         )
     else:
         return sound
@@ -157,8 +157,8 @@ def _note_repeats(case: Inquiry, at: int) -> None:
     cell = [at for role in ("date", "location", "stream") for at in case.plan.get(role, ())]
     if repeats := len(rows) - _variety(column, rows, list(case.table.load(cell).values())).sum():
         template = (
-            "{repeats} repeat the {column!r}, date and place of another, and were counted again. "
-            "If they are one case, give a column of case ids with --column visit=NAME."
+            "Counted again, although another row has the same {column!r}, date and place: "
+            "{repeats}. If such rows are one case, name the ids of cases with --column visit=NAME."
         )
         values = {"repeats": Tally(repeats, "row"), "column": Public(column.header)}
         case.found.notes.append(Notice("repeated-patients", template, **values))

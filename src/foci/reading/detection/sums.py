@@ -4,7 +4,6 @@ Each series is reduced to one number by random weights, so that a sum of series 
 and a running sum finds every parent that stands next to its parts.
 """
 
-
 import numpy as np
 
 from foci.reading.cells.times import Times
@@ -39,9 +38,9 @@ def find_sums(
 
     def series(own: Integers, size: int, other: Integers) -> Floats:
         cells = (date * _BUCKETS + other % _BUCKETS) * size + own
-        return (
-            np.bincount(cells, cases, len(points) * _BUCKETS * size).reshape(-1, size).astype(float)
-        )
+        sums = np.bincount(cells, cases, len(points) * _BUCKETS * size).reshape(-1, size)
+        distinct = {row.tobytes(): row for row in sums}  # a date that copies another proves no more
+        return np.array(list(distinct.values()), dtype=float)
 
     found = {"location": _places(case, rows, series(place, len(rows.location.values), stream))}
     if rows.stream is not None and (rows.stream.headers or "count" not in case.named):
@@ -116,7 +115,8 @@ def _parents(series: Floats, labels: list[str], used: Flags, parts: Flags) -> Fl
 
     def bear_out(above: Integers, below: Integers) -> None:
         own = series[:, below[used[below]]]
-        if 2 * own.sum() >= series[:, above].sum() and _differ(own):
+        enough = own.shape[1] >= 2 * len(above) and 2 * own.sum() >= series[:, above].sum()
+        if enough and _differ(own):
             parents[above] = True
 
     by_name = np.array(sorted(range(len(labels)), key=labels.__getitem__))

@@ -72,7 +72,7 @@ def _fill_down(sheet: _Sheet, body: int, width: int) -> None:
 def _sheets(path: Path) -> dict[str, _Sheet]:
     import openpyxl
 
-    files.members(path, limits.DOCUMENT_BYTES)
+    files.members(path, limits.DOCUMENT_BYTES, growth=2)
     sheets = {}
     try:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
