@@ -15,25 +15,17 @@ from foci.reading.cells.times import forgiven_in, parse_times
 from foci.reading.counts import corrections, denominators, running_totals, summary
 from foci.reading.counts.keys import location_key, unknown_ids
 from foci.reading.counts.ledger import Ledger
-from foci.reading.counts.repeats import (
-    Revisions,
-    count_repeats,
-    note_repeats,
-    split_by,
-    subtotal_rows,
-)
+from foci.reading.counts.repeats import find_revisions, note_repeats, without_subtotals
 from foci.reading.counts.report_dates import ReportDates
 from foci.reading.counts.rows import Rows
 from foci.reading.counts.tally import Amounts, Aside, Key, Tally, row_cells, tally
 from foci.reading.counts.timeline import Timeline, grouping, make_timeline, usual_points
-from foci.reading.counts.visits import Cases, Placed, read_cases, visit_numbers
+from foci.reading.counts.visits import Cases, Placed, read_cases
 from foci.reading.options import Options
 from foci.reading.risk.populations import Category, categorise
 from foci.reading.schema import Schema
-from foci.reading.tables.headers import is_total
-from foci.reading.tables.table import Column
 from foci.support import limits
-from foci.support.arrays import frozen
+from foci.support.arrays import Integers, frozen
 from foci.support.errors import InputError
 from foci.support.text import plural
 
@@ -65,10 +57,10 @@ def apply(
     )
     cases = read_cases(rows, schema, options, Placed(timeline.key, place, reported))
     stratum, categories = _stratum_key(rows)
-    keys = _without_subtotals(rows, schema, [stratum, timeline.key, place, cases.key])
+    keys = without_subtotals(rows, schema, [stratum, timeline.key, place, cases.key])
     amounts, whole = _amounts(rows, schema, options, cases, keys)
     _check_cells(rows.table.name, keys, len(amounts))
-    revisions = _revisions(rows, schema, keys, reported) if options.revised else None
+    revisions = find_revisions(rows, schema, keys, reported) if options.revised else None
     final = (
         keys
         if revisions is None
@@ -82,7 +74,9 @@ def apply(
     done.aside["left out by where"] += _filtered_cases(rows, schema, options)
     strangers = unknown_ids(rows.location, place, locations.ids)
     notes = [*rows.table.notes, *rows.notes, *schema.notes, *notes, *matched, *cases.notes]
-    notes += summary.set_aside(done, strangers, their_name) + _repeats(rows, schema, final, done)
+    notes += summary.set_aside(done, strangers, their_name) + note_repeats(
+        rows, schema, final, done
+    )
     below = np.nonzero(done.layers["values"] < 0) if reported is not None else ()
     deficits = (below, -done.layers["values"][below]) if below else None
     periods = _correct(done, timeline, rows, cases, options, notes)
@@ -124,7 +118,9 @@ def _check_options(rows: Rows, options: Options) -> None:
         )
 
 
-def _place_in_time(rows: Rows, schema: Schema, options: Options) -> tuple[Timeline, Any, list[str]]:
+def _place_in_time(
+    rows: Rows, schema: Schema, options: Options
+) -> tuple[Timeline, Integers | None, list[str]]:
     """The timeline, the day of each row's report if there is one, and notes."""
     times = parse_times(rows.date, schema.dates, forgiven_in(rows.count is None))
     covered: list[int] = []
@@ -155,22 +151,6 @@ def _stratum_key(rows: Rows) -> tuple[Key, list[Category]]:
     return Key(codes, np.arange(len(categories)), len(categories)), categories
 
 
-def _without_subtotals(rows: Rows, schema: Schema, keys: list[Key]) -> list[Key]:
-    if rows.count is None:
-        return keys
-    columns = [rows.table.column(at) for at in (*schema.classes, *schema.layout.of("covariates"))]
-    classes = [
-        (each, [*filter(is_total, each.levels), *schema.totals.get(each.header, ())])
-        for each in columns
-    ]
-    if not any(totals for _, totals in classes):
-        return keys
-    cells = row_cells(keys[1:], len(rows.filled))
-    if (report := rows.other("report")) is not None:
-        cells = split_by(cells, report.distinct())
-    return [keys[0].without(subtotal_rows(classes, cells), Aside.TOTAL), *keys[1:]]
-
-
 def _amounts(
     rows: Rows, schema: Schema, options: Options, cases: Cases, keys: list[Key]
 ) -> tuple[dict[str, Amounts], Amounts | None]:
@@ -191,38 +171,6 @@ def _amounts(
         return amounts | {"denominator": own}, None
     groups = np.where(places < 0, -1, row_cells(keys[1:3], len(places)))
     return amounts, denominators.once_for_each(own, groups)
-
-
-def _revisions(rows: Rows, schema: Schema, keys: list[Key], reported: Any) -> Revisions:
-    """A row replaces those of its visit, or in a table of counts those of its cell and class."""
-    identity = visit_numbers(rows)
-    if identity is None:
-        identity = row_cells(keys, len(rows.filled))
-        for column in [*_apart(rows, "source", "old id"), *map(rows.table.column, schema.classes)]:
-            identity = split_by(identity, column.distinct())
-    return Revisions.of(identity, reported)
-
-
-def _apart(rows: Rows, *roles: str) -> list[Column]:
-    """The columns of these roles, which tell one cell's rows apart."""
-    return [each for role in roles for each in rows.others.get(role, ()) if each.headers]
-
-
-def _repeats(rows: Rows, schema: Schema, keys: list[Key], done: Tally) -> list[str]:
-    repeats = done.rows - int(np.count_nonzero(done.seen))
-    if (
-        not repeats
-        or rows.count is None
-        or schema.separator
-        or rows.others.keys() & {"complaint", "diagnosis"}
-    ):
-        return []
-    if apart := _apart(rows, "report", "source", "old id"):
-        cells = row_cells(keys, len(rows.filled))
-        for column in apart:
-            cells = split_by(cells, column.distinct())
-        repeats = count_repeats(cells)
-    return note_repeats(repeats, next((rows.table.headers[at] for at in schema.classes), None))
 
 
 def _filtered_cases(rows: Rows, schema: Schema, options: Options) -> int:

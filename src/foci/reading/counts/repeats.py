@@ -5,9 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from foci.reading.counts.rows import Rows
+from foci.reading.counts.tally import Aside, Key, Tally, row_cells
+from foci.reading.counts.visits import visit_numbers
+from foci.reading.schema import Schema
+from foci.reading.tables.headers import is_total
 from foci.reading.tables.table import Column
+from foci.support import notices
 from foci.support.arrays import Flags, Integers
-from foci.support.notices import Notice, Public, Tally
+from foci.support.notices import Notice, Public
 
 
 def subtotal_rows(classes: Sequence[tuple[Column, Sequence[str]]], cells: Integers) -> Flags:
@@ -66,7 +72,57 @@ class Revisions:
         return self.successor >= 0
 
 
-def note_repeats(repeats: int, header: str | None) -> list[str]:
+def without_subtotals(rows: Rows, schema: Schema, keys: list[Key]) -> list[Key]:
+    if rows.count is None:
+        return keys
+    columns = [rows.table.column(at) for at in (*schema.classes, *schema.layout.of("covariates"))]
+    classes = [
+        (each, [*filter(is_total, each.levels), *schema.totals.get(each.header, ())])
+        for each in columns
+    ]
+    if not any(totals for _, totals in classes):
+        return keys
+    cells = row_cells(keys[1:], len(rows.filled))
+    if (report := rows.other("report")) is not None:
+        cells = split_by(cells, report.distinct())
+    return [keys[0].without(subtotal_rows(classes, cells), Aside.TOTAL), *keys[1:]]
+
+
+def find_revisions(
+    rows: Rows, schema: Schema, keys: list[Key], reported: Integers | None
+) -> Revisions:
+    """A row replaces those of its visit, or in a table of counts those of its cell and class."""
+    identity = visit_numbers(rows)
+    if identity is None:
+        identity = row_cells(keys, len(rows.filled))
+        for column in [*_apart(rows, "source", "old id"), *map(rows.table.column, schema.classes)]:
+            identity = split_by(identity, column.distinct())
+    return Revisions.of(identity, reported)
+
+
+def _apart(rows: Rows, *roles: str) -> list[Column]:
+    """The columns of these roles, which tell one cell's rows apart."""
+    return [each for role in roles for each in rows.others.get(role, ()) if each.headers]
+
+
+def note_repeats(rows: Rows, schema: Schema, keys: list[Key], done: Tally) -> list[str]:
+    repeats = done.rows - int(np.count_nonzero(done.seen))
+    if (
+        not repeats
+        or rows.count is None
+        or schema.separator
+        or rows.others.keys() & {"complaint", "diagnosis"}
+    ):
+        return []
+    if apart := _apart(rows, "report", "source", "old id"):
+        cells = row_cells(keys, len(rows.filled))
+        for column in apart:
+            cells = split_by(cells, column.distinct())
+        repeats = count_repeats(cells)
+    return _repeats_notice(repeats, next((rows.table.headers[at] for at in schema.classes), None))
+
+
+def _repeats_notice(repeats: int, header: str | None) -> list[str]:
     """`header` is that of a column in which the repeats differ."""
     template = "{repeats} had the same date, location and stream as another, and "
     template += "was added to it. " if repeats == 1 else "were added to it. "
@@ -76,5 +132,7 @@ def note_repeats(repeats: int, header: str | None) -> list[str]:
         if header
         else "Check for copies and subtotals. If later rows replace earlier ones, add --revised."
     )
-    notice = Notice("repeats", template, repeats=Tally(repeats, "count"), column=Public(header))
+    notice = Notice(
+        "repeats", template, repeats=notices.Tally(repeats, "count"), column=Public(header)
+    )
     return [notice] if repeats else []

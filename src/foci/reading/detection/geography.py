@@ -64,7 +64,7 @@ def _twins(column: Column, rows: Rows, times: Times, cases: Floats, used: Flags)
     counted = by_place[used].sum(axis=0) > by_place.sum(axis=0) / 10
     twins: set[int] = set()
     for one, other in combinations(np.flatnonzero(counted).tolist(), 2):
-        a, b = by_date[:, one], by_date[:, other]
+        a, b = by_date[:, [one, other]].T.astype(float)
         a, b = a[(a > 0) & (b > 0)], b[(a > 0) & (b > 0)]
         alike = len(np.unique(a)) >= _ENOUGH_DATES and _are_closer_than_chance(a, b)
         sizes = sorted(np.count_nonzero(by_place[:, [one, other]], axis=0))
