@@ -160,3 +160,13 @@ def test_the_span_is_the_longest_distance_between_members(batch, prm, tmp_path, 
     inside = points[members["LOC_ID"][members["CLUSTER"] == 1].astype(int)]
     longest = np.linalg.norm(inside[:, None] - inside, axis=2).max()
     assert (len(inside) > 20, clusters["SPAN"][0]) == (True, pytest.approx(longest))
+
+
+def test_the_bernoulli_gini_coefficient_is_satscans(batch, prm, tmp_path):
+    (tmp_path / "x.ctl").write_text("\n".join(f"{p} 40 2024/1/1" for p in ("=a", "b", "c", "d")))
+    gini = {"ReportGiniClusters": "y", "ReportGiniIndexCoefficents": "y", "SpatialMaxima": 30}
+    model = {"AnalysisType": 1, "ModelType": 1, "ControlFile": "x.ctl", "MonteCarloReps": 0}
+    batch(prm(True, ResultsFile="out.txt", **model, **gini))
+    expected = 59 * 49 / 209
+    line = f"30 percent............: {19 / 49 - expected / 209:.4f}"
+    assert line in (tmp_path / "out.txt").read_text()

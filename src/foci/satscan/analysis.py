@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from foci.data.counts import Counts
 from foci.satscan.geography import Geography, read_geography, satscan_distance
 from foci.satscan.inputs import Inputs, read_inputs
 from foci.satscan.method import TEMPORAL, circles_of, model_of
+from foci.satscan.oddities import with_late_trend
 from foci.satscan.parameters import Parameters, read_parameters
 from foci.satscan.timing import days_between_analyses, study_periods
 from foci.scans.findings import Cluster
@@ -69,28 +69,11 @@ def make_plan(parameters: Parameters) -> Plan:
     inputs = read_inputs(parameters, periods, geography, score)
     method = circles_of(parameters, inputs.data, geography)
     if method.time_adjustment == "log-quadratic":
-        inputs = inputs._replace(data=_with_late_trend(inputs.data, method))
+        inputs = inputs._replace(data=with_late_trend(inputs.data, method))
         method = replace(method, time_adjustment="none")
     if p_values == SEQUENTIAL:
         parameters.note("no-early-stop", "foci runs every replicate, and never stops early.")
     return Plan(parameters, analysis, geography, inputs, method, p_values, days)
-
-
-def _with_late_trend(data: Counts, method: Circles) -> Counts:
-    """`data` with the quadratic trend in its exposure. SaTScan applies it one period late."""
-    small = replace(method, space_adjustment="none", max_size=1, ellipses=None)
-    fitted, flat = (
-        each.bind(data).study(len(data.periods) - 1).filled[1].sum(axis=1)
-        for each in (small, replace(small, time_adjustment="none"))
-    )
-    times, factors = np.arange(len(flat)), np.ones(flat.shape)
-    for stream, known in enumerate(fitted.T > 0):
-        if known.sum() > 2:
-            logs = np.log(fitted[known, stream] / flat[known, stream])
-            late = np.polynomial.Polynomial.fit(times[known], logs, 2)(times - 1)
-            factors[:, stream] = np.exp(late - late.max())
-    assert data.exposure is not None
-    return replace(data, exposure=data.exposure * factors[:, None])
 
 
 def run_parameters(source: PathLike, **how: Any) -> PlannedResult:

@@ -58,7 +58,9 @@ class Figures:
         self.study = scanner.study(len(self.data.periods) - 1)
         self._totals: Floats = self.study.filled[0].sum(axis=1)
         self.everywhere = np.arange(len(self.data.locations))
-        self._sites = self.plan.geography.sites() if exact else self.everywhere
+        sites = self.plan.geography.sites() if exact else self.everywhere
+        self._sites: list[int] = sites.tolist()
+        self.sites = self.merged(self.everywhere)
         plan, method = self.plan, self.plan.method
         self.stratified = method.time_adjustment == "stratified"
         self.elliptic = plan.parameters.text("SpatialWindowShapeType") == "1"
@@ -99,13 +101,13 @@ class Figures:
         return Significance(p_value, recurrence, gumbel and max(gumbel, LEAST_P_VALUE))
 
     def centre(self, cluster: Cluster) -> str:
-        return self.data.locations.ids[int(self._sites[cluster.locations[0]])]
+        return self.data.locations.ids[self._sites[cluster.locations[0]]]
 
     def merged(self, members: Integers) -> dict[int, list[int]]:
         """The members at each point, under the one that stands for them."""
         groups: dict[int, list[int]] = {}
         for member in members.tolist():
-            groups.setdefault(int(self._sites[member]), []).append(member)
+            groups.setdefault(self._sites[member], []).append(member)
         return {site: sorted(group) for site, group in groups.items()}
 
     def point(self, position: int) -> tuple[float, float]:

@@ -105,7 +105,7 @@ def _summary(figures: Figures) -> Pairs:
     given = map(figures.plan.parameters.text, ("StartDate", "EndDate"), ("2000/1/1", "2000/12/31"))
     yield "Study period", " to ".join(given)
     if not figures.plan.temporal:
-        yield "Number of locations", str(len(figures.merged(figures.everywhere)))
+        yield "Number of locations", str(len(figures.sites))
     if data.controls is not None:
         yield "Total population" + each, people
     elif totals[0].population is not None:
@@ -224,7 +224,7 @@ def _recurrence(days: float, dated: bool) -> str:
 
 def _merged(figures: Figures) -> Iterator[str]:
     ids = figures.data.locations.ids
-    for site, (_, *others) in figures.merged(figures.everywhere).items():
+    for site, (_, *others) in figures.sites.items():
         if others:
             yield f"{ids[site]} : {', '.join(ids[other] for other in others)}"
 

@@ -9,6 +9,7 @@ from foci.reading.satscan.periods import UNDATED
 from foci.reading.satscan.ragged import read_known_risks
 from foci.satscan.geography import Geography
 from foci.satscan.inputs import is_strict
+from foci.satscan.oddities import SatscanCircles
 from foci.satscan.parameters import Parameters
 from foci.satscan.paths import source_of
 from foci.satscan.timing import precision_of, window_limits
@@ -73,7 +74,7 @@ def circles_of(parameters: Parameters, data: Counts, geography: Geography) -> Ci
         criterion = _named(parameters, "CriteriaForReportingSecondaryClusters", _SECONDARY)
         settings["secondary"] = criterion
     try:
-        return Circles(**settings)
+        return SatscanCircles(**settings)
     except InputError as error:
         raise InputError(f"{parameters} has settings that do not go together. {error}") from None
 

@@ -100,7 +100,7 @@ def risk_table(figures: Figures) -> Table:
         span = periods_of(figures.clusters[0])
     rows: list[Row] = []
     for stream, number in enumerate(inputs.numbers):
-        for site, merged in figures.merged(figures.everywhere).items():
+        for site, merged in figures.sites.items():
             key = figures.data.locations.ids[site] + " et al" * (len(merged) > 1)
             rows.append({"LOC_ID": key, "DATASET": number})
             rows[-1].update(zip(_COUNTS, figures.cases(span, merged, [stream]), strict=True))
