@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -86,3 +88,13 @@ def test_suppressed_counts_are_no_silence(read):
     days = np.datetime64("2024-01-01") + np.arange(60)
     rows = "".join(f"{day},02139,{6 if at < 50 else '<5'}\n" for at, day in enumerate(days))
     assert feed_warnings(read("date,zip,n\n" + rows)) == []
+
+
+def test_a_declared_holiday_explains_its_gap_and_its_rebound():
+    values = busy()
+    values[-2], values[-1], values[60] = 0, 2 * values[-1], values[60] // 4
+    data = counts_of(values)
+    assert len(feed_warnings(data, whole_span=True)) == 2
+    assert (
+        feed_warnings(replace(data, holidays=data.periods.starts[[60, -2]]), whole_span=True) == []
+    )

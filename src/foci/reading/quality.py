@@ -46,21 +46,21 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
     region = by_stream.sum(axis=1, keepdims=True)
     most = 12 if whole_span else 4
 
-    nowhere = np.zeros(len(periods), dtype=bool)
-    gaps = list(_silences(region, max(recent, _HISTORY), daily, nowhere))
-    dark = nowhere.copy()
+    closed = (data.calendar.holiday[first:] > 0) & daily
+    gaps = list(_silences(region, max(recent, _HISTORY), daily, closed))
+    dark = closed.copy()
     for gap in gaps:
         dark[gap.start : gap.stop] = True
     warnings = _sentences("No cases anywhere", gaps, [""], periods, most)
     if not region[-1, 0] and np.isnan(values[-1]).all():
         template = "Every count of {date} is missing."
         warnings.append(Notice("all-missing", template, date=Public(periods.start(-1))))
-    warnings += _thin(region[:, 0], "", periods, whole_span)
+    warnings += _thin(region[:, 0], "", periods, closed, whole_span)
     if len(data.streams) > 1:
         silent = list(_silences(by_stream, recent, daily, dark))
         warnings += _sentences("A stream fell silent", silent, data.streams, periods, most)
         for stream, name in enumerate(data.streams if not warnings else ()):
-            warnings += _thin(by_stream[:, stream], name, periods, whole_span=False)
+            warnings += _thin(by_stream[:, stream], name, periods, closed, whole_span=False)
         warnings += _newcomers("stream", by_stream, data.streams, periods)
     if len(data.locations) > 1:
         silent = list(_silences(by_place, recent, daily, dark))
@@ -197,12 +197,17 @@ def _dates(periods: Periods, start: int, stop: int) -> str:
     return f"from {first} to {last}"
 
 
-def _thin(series: Floats, stream: str, periods: Periods, whole_span: bool) -> list[str]:
-    """Periods with some cases, but far fewer than usual: the last one, or any."""
+def _thin(
+    series: Floats, stream: str, periods: Periods, closed: Flags, whole_span: bool
+) -> list[str]:
+    """Periods with some cases, but far fewer than usual: the last one, or any not `closed`."""
     last, found = len(series) - 1, {}
     for period in range(_LEAST_HISTORY if whole_span else max(last, _LEAST_HISTORY), last + 1):
         cases = series[period]
-        if 0 < cases < _THIN * series[max(period - _HISTORY, 0) : period].max():
+        if (
+            not closed[period]
+            and 0 < cases < _THIN * series[max(period - _HISTORY, 0) : period].max()
+        ):
             (usual,), spread = _usual(series, period, period + 1, periods.unit == "day")
             deviations = 2 * (math.sqrt(usual) - math.sqrt(cases)) / math.sqrt(spread)
             enough = _DEVIATIONS_OF_MANY if stream or period < last else _DEVIATIONS

@@ -35,7 +35,9 @@ def note_missing(done: Tally, cumulative: bool, advise_zeros: bool) -> list[str]
         done.aside[HIDDEN] += int(done.cases) - total(values)
     template = "Blank, NA or suppressed, and so missing, not zero: {counts}."
     ranged = np.count_nonzero(np.isnan(values) & ~np.isnan(done.layers.get("most", values)))
-    if ranged:
+    if ranged == missing:
+        template = "Suppressed, and so known only as a range: {counts}."
+    elif ranged:
         template += " The range is known for {ranged}, and is used."
     if advise_zeros:
         template += " No count is 0: if blanks and dashes stand for zeros, add --blank zero."
