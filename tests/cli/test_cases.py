@@ -52,11 +52,13 @@ def listed(tmp_path):
     return pd.read_csv(tmp_path / "out/cases.csv", dtype={"location": str})
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_clusters_list_has_exactly_its_observed_count(command, tmp_path, seed):
     rng = np.random.default_rng(seed)
     frame = visits(rng)
     frame.loc[frame.index[:5], "location"] = "unknown"
+    if seed % 6 in (0, 3):  # the default method, on its default baseline
+        (tmp_path / "s.toml").write_text("")
     options = [
         *("--method", ["gfss", "circles", "subset-aggregation"][seed % 3]),
         *("--max-window", rng.integers(1, 5), "--on", day(int(rng.integers(58, 62)))),

@@ -129,3 +129,13 @@ def test_a_rise_of_the_region_stays_open_while_it_lasts_unless_it_comes_every_ye
         data = town(*((range(start, start + 30), range(12)) for start in years), periods=430)
         (signal,) = follow([cluster(400, range(12), wide=True)], 419, start=400, data=data)
         assert signal.ended == ended
+
+
+def test_a_cluster_of_the_whole_region_neither_swallows_a_local_signal_nor_hides_in_one():
+    whole = [cluster(period, range(12), wide=True) for period in (11, 12)]
+    signals = follow([cluster(10, [4]), *whole, cluster(12, [4]), cluster(13, [9])], 13)
+    assert [(len(s.locations), s.first_seen, s.is_open) for s in signals] == [
+        (1, day(10), True),
+        (12, day(11), True),
+        (1, day(13), True),
+    ]

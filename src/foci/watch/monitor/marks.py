@@ -7,7 +7,9 @@ each listed row: enough to tell a few rows apart, and too little to rebuild one.
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from hashlib import sha256
+from operator import or_
 
 import pandas as pd
 
@@ -33,7 +35,6 @@ def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFr
         if seen.period == period
     }
     by_rank = [owners.get(tuple(places)) for places in result.clusters["locations"]]
-    signals = [by_rank[rank - 1] for rank in chosen["cluster"]]
 
     columns, earlier = _digest(list(cases.listed)), Counter[tuple[str, int]]()
     lists = [
@@ -43,24 +44,24 @@ def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFr
     ]
     for marks in lists:
         earlier |= Counter((cell, mark) for cell, each in marks.items() for mark in each)
-    now: dict[str, list[int]] = {columns: []}
-    new = []
     starts = result.data.periods.starts[chosen["t"]].tolist()
+    cells = zip(starts, chosen["location"], chosen["stream"], strict=True)
     rows = table.drop(columns="cluster").astype(str).to_numpy().tolist()
-    for *cell, signal, row in zip(
-        starts, chosen["location"], chosen["stream"], signals, rows, strict=True
-    ):
-        keys = [_digest([columns, *map(str, cell), kind]) for kind in ("signal", "any")]
-        mark = int(_digest([keys[0], row])[:4], 16)
-        for key in keys[signal is None :]:
-            now.setdefault(key, []).append(mark)
-        sought = keys[signal is None], mark
-        new.append(earlier[sought] <= 0 if lists else not _was_reported(ledger, period, *cell))
-        earlier[sought] -= 1
-    marks = {key: sorted(each) for key, each in now.items()}
-    return table.assign(
-        signal=pd.Series(signals, dtype=object), new=pd.Series(new, dtype=bool)
-    ), marks
+    listed = [Counter[tuple[str, int]]() for _ in by_rank]  # apart, since clusters may overlap
+    new = []
+    for cell, rank, row in zip(cells, chosen["cluster"], rows, strict=True):
+        kinds = ("signal", "any") if by_rank[rank - 1] else ("any",)
+        place = [columns, *map(str, cell)]
+        mark, own = int(_digest([place, row])[:4], 16), listed[rank - 1]
+        keys = [(_digest([place, kind]), mark) for kind in kinds]
+        own.update(keys)
+        old = own[keys[0]] <= earlier[keys[0]] if lists else _was_reported(ledger, period, *cell)
+        new.append(not old)
+    marks: dict[str, list[int]] = {columns: []}
+    for key, mark in sorted(reduce(or_, listed, Counter[tuple[str, int]]()).elements()):
+        marks.setdefault(key, []).append(mark)
+    signals = pd.Series([by_rank[rank - 1] for rank in chosen["cluster"]], dtype=object)
+    return table.assign(signal=signals, new=pd.Series(new, dtype=bool)), marks
 
 
 def _was_reported(ledger: Ledger, period: Label, *cell: Label) -> bool:

@@ -9,6 +9,7 @@ from foci.data.counts import Counts
 from foci.watch.monitor.ending import QUIET, is_over
 from foci.watch.monitor.signal import VERDICTS, Label, Sighting, Signal, cells
 
+_MUCH = 1 / 3  # of the locations of a region-wide cluster
 _RECENT = 3  # a cluster is compared with the signal's last sightings, of this many periods
 
 
@@ -66,10 +67,18 @@ def _near(signal: Signal, sighting: Sighting, data: Counts) -> list[Sighting]:
 
 
 def _continues(sighting: Sighting, seen: Sighting, amid_rise: bool) -> bool:
-    """A region-wide rise is one event wherever it peaks; what stands out from it is another."""
+    """A region-wide rise is one event wherever it peaks; what stands out from it is another.
+
+    Its cluster may hold every location, so a local event must be much of it to be the same one.
+    """
     if seen.region_wide and sighting.region_wide:
         return _alike(sighting, seen)
-    return _overlap(sighting, seen) and not (seen.region_wide and amid_rise)
+    if seen.region_wide or sighting.region_wide:
+        wide = seen if seen.region_wide else sighting
+        shared = len(set(seen.locations) & set(sighting.locations))
+        if shared < _MUCH * len(wide.locations) or (seen.region_wide and amid_rise):
+            return False
+    return _overlap(sighting, seen)
 
 
 def _alike(one: Sighting, other: Sighting) -> bool:
