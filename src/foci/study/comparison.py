@@ -82,7 +82,7 @@ class Study:
         shown = self.summary[
             [*placed, "days", "days_low", "days_high", "detected", "overlap", "auc"]
         ]
-        return f"<Study of {plural(len(self.outbreaks), 'outbreak')}>\n{shown.round(2)}"
+        return f"<Study of {plural(len(self.outbreaks), 'outbreak')}>\n{shown.round(2).to_string()}"
 
     @cached_property
     def located(self) -> bool:
