@@ -38,7 +38,8 @@ def test_dates_may_be_given_directly(days):
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        ("XY", "country code 'XY'"),
+        ("XY", "holiday code 'XY'"),
+        ("Germany", "holiday code 'GERMANY'.*such as US"),
         ("US-PN", "subdivision of US: 'PN'.*Choose from"),
         ("closed.csv", "no such file"),
         (["2025-05-26", "Christmas"], "row 2.*not a date"),

@@ -19,7 +19,7 @@ from foci.reading.tables.table import Column, Table, cells_at
 from foci.support.errors import InputError, unknown
 from foci.support.notices import Notice, Public
 
-_CODE = re.compile(r"([A-Za-z]{2,3})(?:[-_ ]([\w -]+))?")
+_CODE = re.compile(r"([A-Za-z]+)(?:[-_ ]([\w -]+))?")
 _DATE_LIKE = re.compile(r"\d+\W+\w+\W+\d|[^\W\d]+\W+\d+\W+\d{4}|^\d{8}$|^\d{5}(\.0)?$")
 _ADVICE = "Give a code such as US or US-PA, or a file with one date on each line."
 
@@ -51,7 +51,7 @@ def _of_country(country: str, part: str | None, periods: Periods) -> NDArray[Any
 
     countries = holidays.list_supported_countries()
     if country not in countries:
-        raise InputError(f"No holidays are known for the country code {country!r}. {_ADVICE}")
+        raise InputError(f"Unknown holiday code {country!r}, and no file has that name. {_ADVICE}")
     if part is not None:
         parts = {name.upper(): name for name in countries[country]}
         if not parts:
