@@ -21,7 +21,8 @@ def announce_compilation() -> None:
 def note_compilation() -> None:
     if _announce.is_set():
         _announce.clear()
-        print("Compiling for this machine (first use only)...", file=sys.stderr, flush=True)
+        notice = "Compiling for this machine (first use only). This can take half a minute..."
+        print(notice, file=sys.stderr, flush=True)
 
 
 @contextmanager
