@@ -192,3 +192,8 @@ def test_columns_that_are_no_new_cases(read):
     )
     rows = [(DAYS[0] + dt.timedelta(at), "02139", 1, "late" * (at > 250)) for at in range(260)]
     assert read(csv("date,zip,flu,note", rows)).streams == ("flu",)
+
+
+def test_lists_of_streams_in_a_wide_table_are_named(read):
+    data = read("zip,stream,2024-03-01,2024-03-02\n02139,;a;b;,1,2\n")
+    assert (data.values.sum(), said(data, "each list was taken as one stream")) == (3, True)

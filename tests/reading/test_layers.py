@@ -285,3 +285,9 @@ def test_visits_and_their_counts_give_the_same_sources(places, seed):
     assert one.names == other.names == ("North", "South")
     for name in ("period", "location", "stream", "source", "cases"):
         np.testing.assert_array_equal(getattr(one, name), getattr(other, name))
+
+
+def test_the_rows_behind_counts_that_last_has_cut(places):
+    rows = triangle(np.random.default_rng(0), revised=True)
+    reading = Reader().read(rows, places, columns={"report": "told"}, revised=True, last=DAYS[6])
+    assert reading.case_rows([])[1]["cases"].sum() == reading.data.values.sum() > 0

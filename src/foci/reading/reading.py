@@ -88,8 +88,12 @@ class Reading:
         kept = (period >= 0) & (period < len(data.periods)) & (stream >= 0) & (place >= 0)
         kept[kept] = ~np.isnan(data.values[period[kept], place[kept], stream[kept]])
         kept &= used.numbers["values"] != 0
+        known = np.ones(len(traced.rows.filled), dtype=bool)
+        if ledger.reported is not None and data.reports is not None:  # `last` cuts reports too
+            known = ledger.reported <= data.reports.day.max(initial=UNREPORTED)
         if ledger.revisions is not None:
-            kept &= ~ledger.revisions.replaced[used.row]
+            known = known & ~(ledger.revisions.replaced & known[ledger.revisions.successor])
+        kept &= known[used.row]
         rows, row = np.unique(used.row[kept], return_inverse=True)
         loaded = table.load(positions)
         texts = (loaded[at].values.take(loaded[at].codes[rows]).to_pylist() for at in positions)

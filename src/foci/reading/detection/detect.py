@@ -70,7 +70,7 @@ def detect(table: Table, atlas: Atlas | None, options: Options) -> Schema:
         spacing,
         counts,
         _find_report_form(case, rows),
-        None if rows.stream is None or not rows.stream.headers else _separator(case, rows.stream),
+        _find_separator(case, rows),
         totals,
         classes.columns,
         find_denominator(case, rows, times),
@@ -95,7 +95,7 @@ def _find_spacing(case: Inquiry, rows: Rows, times: Times, form: DateForm) -> Sp
     """By the rows that are kept if they are many; a few rows of a daily file may look weekly."""
     calendar, points = case.options.calendar, usual_points(times)
     dated = times.grain != "number"
-    first, last = calendar.span.around(int(points[0]), int(points[-1]), dated)
+    first, last = calendar.span.around(-(2**62), 2**62, dated)
     inside = points[(points >= first) & (points <= last)]
     if rows.count is not None and len(inside) >= _ENOUGH_DATES:
         points = inside
@@ -155,7 +155,21 @@ def _find_report_form(case: Inquiry, rows: Rows) -> DateForm | None:
         return find_form(column, replace(calendar, date_order=order), own)
 
 
-def _separator(case: Inquiry, column: Column) -> str | None:
+def _find_separator(case: Inquiry, rows: Rows) -> str | None:
+    if rows.stream is None or not rows.stream.headers or not (mark := _separator(rows.stream)):
+        return None
+    if rows.count is None or rows.count.codes.ndim == 1:
+        case.found.choose("Several streams", f"between {mark!r}", "cells list them so")
+        return mark
+    template = (
+        "Some cells of {column!r} list several streams, and each list was taken as one stream. To "
+        "have them split, give a row for each date and location."
+    )
+    case.found.notes.append(Notice("unsplit", template, column=Public(rows.stream.header)))
+    return None
+
+
+def _separator(column: Column) -> str | None:
     """The mark between streams in one cell: it ends cells, or joins names that stand alone."""
     if not column.matching("[;|,]").any():
         return None
@@ -177,6 +191,5 @@ def _separator(case: Inquiry, column: Column) -> str | None:
             and not any(re.search(f"[{mark}] ", label) for label in column.levels)
         )
         if several and (fenced or tight or 2 * known > len(several[:300])):
-            case.found.choose("Several streams", f"between {mark!r}", "cells list them so")
             return mark
     return None
