@@ -121,7 +121,8 @@ def test_a_signal_drops_the_chance_places_of_a_weak_day():
     (signal,) = follow(days, 12)
     assert (signal.locations, signal.cases) == (["02", "04", "06"], 2 * 5)
     history = announce(follow(days, 10), [], day(10))
-    assert news_frame([signal], history, day(11)).loc[0, "cases_added"] == 2 * 2
+    row = news_frame([signal], history, day(11)).loc[0]
+    assert (row["cases_added"], row["locations_dropped"]) == (2 * 2, ["01", "03"])
 
 
 def test_a_rise_of_the_region_stays_open_while_it_lasts_unless_it_comes_every_year():

@@ -13,6 +13,7 @@ _COLUMNS = [
     "id", "status", "locations", "streams", "start", "first_seen", "last_seen", "ended", "cases",
     "cases_added", "locations_added", "observed", "expected", "recurrence", "region_wide",
     "merged_into", "withdrawn", "verdict", "note", "known", "known_cases",
+    "locations_dropped",
 ]  # fmt: skip
 _TYPES = {
     **dict.fromkeys(("cases", "cases_added", "observed", "known_cases"), "int64"),
@@ -113,6 +114,7 @@ def _row(signal: Signal, status: str, said: Announcement | None) -> list[Any]:
         signal.note,
         list(signal.known),
         min(signal.known_cases, signal.cases),
+        [key for key in familiar if key not in signal.locations],
     ]
 
 

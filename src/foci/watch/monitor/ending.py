@@ -59,6 +59,7 @@ def _is_still_raised(signal: Signal, period: Label, data: Counts) -> bool:
     usual = exposure * (here[before].sum() + 1) / exposure[before].sum()
     dispersion = max(((here - usual)[before] ** 2).sum() / usual[before].sum(), 1.0)
     dispersion *= 1 + usual[now].sum() / usual[before].sum()  # the earlier level is an estimate
+    usual[now] = np.maximum(usual[now], _first_baseline(signal, data))
     if not follows:
         usual[now] = np.maximum(usual[now], _a_year_before(signal, data, first + now))
     ratio = here[now].sum() / usual[now].sum()
@@ -66,6 +67,14 @@ def _is_still_raised(signal: Signal, period: Label, data: Counts) -> bool:
         return False
     evidence = (here * np.log(ratio) - usual * (ratio - 1))[now] / dispersion
     return bool(evidence.sum() > _CLEAR and evidence[-QUIET:].sum() > -_FALLEN)
+
+
+def _first_baseline(signal: Signal, data: Counts) -> float:
+    """A period's expected count at its first alarm: a floor, should the weeks before be low."""
+    seen = signal.sightings[0]
+    length = data.periods.index(seen.period) - data.periods.index(seen.start) + 1
+    kept = len(set(seen.locations) & set(signal.locations)) / len(seen.locations)
+    return seen.expected * kept / length
 
 
 def _a_year_before(signal: Signal, data: Counts, periods: Integers) -> float:
