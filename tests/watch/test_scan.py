@@ -172,3 +172,30 @@ def test_a_rise_everywhere_is_labelled_in_dense_and_sparse_counts(rate, rise):
     means[-3:] *= rise
     result = foci.scan(counts_of(np.random.default_rng(0).poisson(means)))
     assert (result.alarm, result.region_wide) == (True, True)
+
+
+@pytest.mark.parametrize("length", [3, 14, 45])
+def test_a_large_outbreak_does_not_hide_a_smaller_one_later(length):
+    data = quiet(periods=400, locations=30, streams=1, rate=3)
+    data = with_cases(data, 60, [0, 1], slice(330 - length, 330))
+    result = foci.scan(with_cases(data, 8, [20]))
+    assert result.alarm
+    assert result.threshold < 3
+
+
+def test_a_decisive_score_has_some_leeway_in_the_budget():
+    scores = np.random.default_rng(0).permutation(299) / 10
+    usual, eased, between = (
+        Reference(30, np.arange(299), scores, decisive=score).threshold for score in (99, 5, 28.5)
+    )
+    assert (usual, eased, between) == pytest.approx((28.9, 28.3, 28.5))
+
+
+def test_the_type_of_chicagos_surge_of_theft_agrees_with_its_streams(real_data):
+    folder = real_data / "chicago-crime"
+    data = foci.read(folder / "counts.csv.gz", folder / "locations.csv")
+    result = foci.scan(data, on="2019-08-03")
+    streams, event = result.clusters["streams"][0], result.events["event"][0]
+    assert (result.alarm, result.clusters["locations"][0]) == (True, ["32"])
+    assert "theft" in streams
+    assert event == (streams[0] if len(streams) == 1 else "several streams")

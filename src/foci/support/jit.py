@@ -32,6 +32,12 @@ def inner_kernel(function: _Function) -> _Function:
     return cast(_Function, numba.extending.register_jitable(**options)(function))
 
 
+def inner_summing_kernel(function: _Function) -> _Function:
+    """An `inner_kernel` with a loop whose sums may be reordered."""
+    options = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "_nrt": False}
+    return cast(_Function, numba.extending.register_jitable(**options)(function))
+
+
 def summing_kernel(function: _Function) -> _Function:
     """A `kernel` whose sums of positive terms may be reordered, so that they vectorise."""
     return _compiled(function, {"contract", "reassoc"})

@@ -19,14 +19,19 @@ _FAR_OFF = 2.5  # times the nominal share
 def forecast_fit(scanner: Scanner[Any], period: int) -> pd.DataFrame | None:
     """A row for each stream, over the last 28 periods; None if the method makes no forecasts.
 
-    A whole number can straddle the end of an interval. It then counts as outside in part, so that
-    the right shares are 2.5% for small counts too (Czado, Gneiting and Held 2009).
+    A count, or a suppressed count's range, can straddle the end of an interval. It then counts as
+    outside in part, so that the right shares are 2.5% for small counts too (Czado et al. 2009).
     """
     if not scanner.forecasts:
         return None
     data, forecast = scanner.data, scanner.forecast
     places = slice(None, None, -(-_PERIODS * len(data.locations) // _MOST_CELLS))
     counts = data.as_known(period, _PERIODS, "background")[:, places]
+    least = most = counts
+    if data.ranges is not None:
+        ranges = data.without_known().ranges
+        assert ranges is not None
+        least, most = np.fmax(counts, ranges[:, period + 1 - len(counts) : period + 1, places])
     if (steps := forecast.steps(period, _PERIODS)) is not None:
         means, excess = (np.moveaxis(x[..., places], 0, 2) for x in (steps.means, steps.excess))
     else:
@@ -35,19 +40,19 @@ def forecast_fit(scanner: Scanner[Any], period: int) -> pd.DataFrame | None:
         excess = np.broadcast_to(1 / null.alpha, means.shape)
     rows = []
     for m, stream in enumerate(data.streams):
-        used = ~np.isnan(counts[..., m] + means[..., m])
-        cells = (layer[..., m][used].astype(np.float64) for layer in (counts, means, excess))
+        used = ~np.isnan(least[..., m] + means[..., m])
+        cells = (x[..., m][used].astype(np.float64) for x in (least, most, means, excess))
         shares = _outside(*cells) if used.any() else (np.nan, np.nan)
         rows.append((stream, int(used.sum()), *shares, _NOMINAL))
     return pd.DataFrame(rows, columns=["stream", "counts", "below", "above", "nominal"])
 
 
-def _outside(counts: Floats, means: Floats, excess: Floats) -> tuple[float, float]:
+def _outside(least: Floats, most: Floats, means: Floats, excess: Floats) -> tuple[float, float]:
     from scipy.special import betainc
 
     size, odds = 1 / excess, means * excess / (1 + means * excess)
-    higher = betainc(counts + 1, size, odds)
-    as_high = np.where(counts > 0, betainc(np.maximum(counts, 1), size, odds), 1.0)
+    higher = betainc(np.minimum(most, 1e15) + 1, size, odds)
+    as_high = np.where(least > 0, betainc(np.maximum(least, 1), size, odds), 1.0)
     chance = np.maximum(as_high - higher, 1e-300)
     below, above = (np.clip(_NOMINAL - tail, 0, chance) / chance for tail in (1 - as_high, higher))
     return float(below.mean()), float(above.mean())

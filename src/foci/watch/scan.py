@@ -86,7 +86,7 @@ def scan_latest(
         if reference.passes(findings.score):
             findings = with_suspects(scanner, window, findings)
     findings = with_sources(data, with_shares(data, window, findings))
-    fit = forecast_fit(scanner, window.period)
+    fit, completeness = forecast_fit(scanner, window.period), _completeness(scanner)
     settings = {
         "method": scanner.method.name,
         **scanner.method.settings(),
@@ -97,7 +97,7 @@ def scan_latest(
     }
     warnings = [
         *data.warnings,
-        *feed_warnings(data),
+        *feed_warnings(_nearly_complete(data, completeness)),
         *_unscanned(data, window),
         *misfit_warnings(fit),
         *findings.warnings,
@@ -106,7 +106,6 @@ def scan_latest(
     ]
     region_wide = bool(findings.clusters) and is_region_wide(scanner, window, findings.clusters[0])
     found = scanner, window, findings, reference
-    completeness = _completeness(scanner)
     return Result(settings, region_wide, warnings, *found, fit=fit, completeness=completeness)
 
 
@@ -123,6 +122,12 @@ def _completeness(scanner: Scanner[Any]) -> pd.DataFrame | None:
     shares = delay.at(len(periods) - 1).arrived
     dates = [periods.start(period) for period in range(len(periods) - len(shares), len(periods))]
     return pd.DataFrame({"date": dates, "share": shares})
+
+
+def _nearly_complete(data: Counts, completeness: pd.DataFrame | None) -> Counts:
+    """The counts without the last periods, whose reports are known to be late."""
+    late = 0 if completeness is None else int((completeness["share"] < 0.9).cummax().sum())
+    return data.span(0, max(len(data.periods) - late, 1))
 
 
 def _unscanned(data: Counts, window: Window) -> list[str]:

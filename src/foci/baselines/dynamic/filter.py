@@ -30,7 +30,7 @@ from foci.baselines.dynamic.places import (
 )
 from foci.baselines.dynamic.region import STEPS, forecast_level, learn_level, look_ahead
 from foci.support.arrays import Floats, Integers
-from foci.support.jit import kernel
+from foci.support.jit import inner_kernel, kernel
 
 Singles = NDArray[np.float32]
 
@@ -39,7 +39,7 @@ Singles = NDArray[np.float32]
 EXPECTED, MEAN, EXCESS, GAIN = range(4)
 # The region's total is forecast in the same way. KEPT is the persistence of the places' drift.
 TOTAL, KEPT = 0, 4
-_BUSIEST = 2.5  # standard deviations: a higher level is left out of the expected counts
+_BUSIEST = 2.0  # standard deviations
 
 
 class State(NamedTuple):
@@ -93,6 +93,19 @@ class Inputs(NamedTuple):
     doubts: Floats
 
 
+@inner_kernel
+def _ordinary(level: float, x: Floats, ahead: Floats, doubt: float) -> float:
+    """The level for the expected counts: the period's own, unless that is a region-wide rise.
+
+    A level z standard deviations above the forecast from before the gap counts as min(z, 4 / z).
+    """
+    rise = math.log(level)
+    for a in range(len(x)):
+        rise -= ahead[a] * x[a]
+    most = _BUSIEST**2 * (ahead[-1] + doubt)
+    return level * math.exp(most / rise - rise) if rise > math.sqrt(most) else level
+
+
 @kernel
 def run(
     state: State, inputs: Inputs, memory: int, fewest: int, cells: Singles, region: Floats
@@ -128,10 +141,7 @@ def run(
 
         slot = int(state.periods[0]) % gap
         ahead, level_ahead = state.ahead[slot], state.level_ahead[slot]
-        busiest = _BUSIEST * math.sqrt(level_ahead[-1] + (doubt if inputs.doubts[t, 0] else 0.0))
-        for a in range(len(x)):
-            busiest += level_ahead[a] * x[a]
-        ordinary = min(level, math.exp(busiest))
+        ordinary = _ordinary(level, x, level_ahead, doubt if inputs.doubts[t, 0] else 0.0)
         for i in range(locations):
             scanned = not len(inputs.at_risk) or inputs.at_risk[t, i] > 0
             own = ahead[i] * now[CYCLE, i] * now[AT_RISK, i]

@@ -8,7 +8,7 @@ import math
 
 from foci.baselines.dynamic.cells import highest, tamed
 from foci.support.arrays import Floats
-from foci.support.jit import summing_kernel
+from foci.support.jit import inner_summing_kernel
 
 # The share is (CASES + a) / (DUE + a). DOUBT is the relative variance of DRIFT, and the two SLOPE
 # rows are their derivatives by the log of the drift's step. The noisiness comes from NOISE / HEARD.
@@ -25,7 +25,7 @@ _CYCLE_KEEP = 0.98
 _LASTING = 1.5  # a drift above this is kept out of the share
 
 
-@summing_kernel
+@inner_summing_kernel
 def forecast_places(places: Floats, cycle: Floats, cycles: float, late: float, now: Floats) -> None:
     """Fill what is known before the period. `late` is the relative variance of late reports."""
     for i in range(places.shape[1]):
@@ -38,19 +38,20 @@ def forecast_places(places: Floats, cycle: Floats, cycles: float, late: float, n
         now[NOISINESS, i] = max(1 + places[NOISE, i] / (places[HEARD, i] + _PRIOR_NOISINESS), 0.3)
 
 
-@summing_kernel
+@inner_summing_kernel
 def share(places: Floats, i: int) -> float:
     return float((places[CASES, i] + _PRIOR_CASES) / (places[DUE, i] + _PRIOR_CASES))
 
 
-@summing_kernel
+@inner_summing_kernel
 def shared_factors(
     places: Floats, now: Floats, scatter: float, clumping: float, usual: float, doubt: float
 ) -> tuple[float, float, float, float]:
     """The period's level and volatility, and the weighted cases and due cases behind the level.
 
     The level was forecast as `usual`, with the relative variance `doubt`. That forecast counts for
-    less, the more the places disagree with it. No one place moves either factor far.
+    less, the more the places disagree with it. No one place moves either factor far. The volatility
+    rests on the counts below their means, so that an outbreak in many places cannot hide itself.
     """
     cases = due = 0.0
     for i in range(now.shape[1]):
@@ -75,7 +76,8 @@ def shared_factors(
             noise = now[NOISINESS, i] * (clumping + scatter * mean) * mean
             variance = mean + volatility * noise + (places[DOUBT, i] + now[VAGUE, i]) * mean * mean
             weight = now[SEEN, i] * noise / variance
-            slope += weight * _surplus(now[COUNT, i], now[HIDDEN, i], mean, variance)
+            shortfall = min(tamed(now[COUNT, i], mean, variance) - mean, 0.0)
+            slope += weight * (2 * shortfall * shortfall / variance - 1)
             information += weight * weight
         volatility = max(volatility + slope / information, volatility / 2, 1.0)
     for i in range(now.shape[1]):
@@ -85,14 +87,14 @@ def shared_factors(
     return level, volatility, cases, due
 
 
-@summing_kernel
+@inner_summing_kernel
 def _surplus(count: float, hidden: float, mean: float, variance: float) -> float:
     """By what share of the variance the squared miss is too large. Its mean is about 0."""
     count = tamed(count, mean, variance)
     return ((count - mean) ** 2 + hidden - count + mean) / variance - 1
 
 
-@summing_kernel
+@inner_summing_kernel
 def slopes_of(
     places: Floats,
     cycle: Floats,
@@ -139,7 +141,7 @@ def slopes_of(
     news[5], news[6], news[7] = h01, h02, h12
 
 
-@summing_kernel
+@inner_summing_kernel
 def learn_places(
     places: Floats,
     cycle: Floats,

@@ -11,7 +11,7 @@ import numpy as np
 
 from foci.data.calendar import Calendar
 from foci.support.arrays import Floats
-from foci.support.jit import summing_kernel
+from foci.support.jit import inner_summing_kernel
 
 # A model of the bank has one variance of the log level's step, and one of a period's own shock.
 STEPS = np.repeat([1e-5, 1e-4, 1e-3, 5e-3, 2.5e-2, 0.1], 4)
@@ -36,7 +36,7 @@ def terms(calendar: Calendar, daily: bool, yearly: bool, holidays: bool) -> tupl
     return np.column_stack([x for x, _ in columns]), np.array([v for _, v in columns])
 
 
-@summing_kernel
+@inner_summing_kernel
 def forecast_level(
     x: Floats, doubt: float, means: Floats, covariances: Floats, records: Floats, views: Floats
 ) -> tuple[float, float, float]:
@@ -71,7 +71,7 @@ def forecast_level(
     return mean / total, variance / total, lasting / total
 
 
-@summing_kernel
+@inner_summing_kernel
 def learn_level(
     cases: float,
     due: float,
@@ -104,7 +104,7 @@ def learn_level(
                 covariances[k, a, b] -= along * shrink * views[k, _COVARIANCES + b]
 
 
-@summing_kernel
+@inner_summing_kernel
 def look_ahead(means: Floats, views: Floats, variance: float, gap: int, out: Floats) -> None:
     """Fill `out` (D + 1,): the bank's mean coefficients, and the variance `gap` periods on."""
     for a in range(len(out)):

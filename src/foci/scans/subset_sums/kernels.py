@@ -16,6 +16,7 @@ import math
 import numpy as np
 
 from foci.support.arrays import Flags, Floats, Indices
+from foci.support.elementary import exp
 from foci.support.jit import kernel, summing_kernel
 
 # Plain arithmetic serves a centre whose products stay below exp(_ROOM); others go to logarithms.
@@ -24,9 +25,26 @@ _ROOM = 500.0
 FLOOR = -170.0
 
 
+@kernel
+def _exponentials(logs: Floats, out: Floats) -> float:
+    """Fill `out`, and return the largest log, or 0.
+
+    A log beyond the reach of `exp` sends its centres to logarithms, or is too low to matter.
+    """
+    high = False
+    for j in range(len(out)):
+        out[j] = exp(logs[j])
+        high |= logs[j] > 0.0
+    largest = 0.0
+    for j in range(len(out) if high else 0):
+        largest = max(largest, logs[j])
+    return largest
+
+
 @summing_kernel
 def plain_sums(
-    ratios: Floats,
+    log_ratios: Floats,
+    rows: Indices,
     columns: Indices,
     sparsity: Floats,
     priors: Floats,
@@ -38,22 +56,21 @@ def plain_sums(
 ) -> Flags:
     """Add each centre's sums to `totals` (L,) and, unless it is empty, to `holding` (N,).
 
-    Lane h has LR_i = ratios[i, columns[h]] and p = sparsity[h], and counts in `holding` by
-    priors[h]. `neighbours` is (C, k), and the priors `centres` and `sizes` are (C,) and (k,).
+    Lane h has ln LR_i = log_ratios[rows[i], columns[h]] and p = sparsity[h], and counts in `holding`
+    by priors[h]. `neighbours` is (C, k), and the priors `centres` and `sizes` are (C,) and (k,).
     Returns the centres that it had to leave out.
     """
-    count, size, lanes = len(ratios), len(sizes), len(columns)
+    count, size, lanes = len(rows), len(sizes), len(columns)
     mapping = len(holding) > 0
     q, a, lift = np.empty(lanes), np.empty((count, lanes)), np.empty(count)
     for h in range(lanes):
         q[h] = 1.0 - sparsity[h]
+    first = columns[0]
+    ratios = np.empty(columns[-1] + 1 - first)
     for i in range(count):
+        lift[i] = _exponentials(log_ratios[rows[i], first:], ratios)
         for h in range(lanes):
-            a[i, h] = sparsity[h] * ratios[i, columns[h]]
-        largest = 1.0
-        for column in range(ratios.shape[1]):
-            largest = ratios[i, column] if ratios[i, column] > largest else largest
-        lift[i] = math.log(largest)
+            a[i, h] = sparsity[h] * ratios[np.uint32(columns[h] - first)]
     left_out = np.zeros(len(centres), np.bool_)
     beyond, nearest, reaches = np.empty(lanes), np.empty(lanes), np.empty((size // 2, lanes))
     for centre in range(len(centres)):

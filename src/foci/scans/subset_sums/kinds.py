@@ -1,7 +1,7 @@
 """Three kinds of outbreak in one Bayes factor.
 
 sudden: it began within the window, in a subset of a neighbourhood. These are the subset sums.
-sustained: it has grown steadily in one location, for four windows.
+sustained: it has grown steadily in one location, for three windows.
 region-wide: the region's total has risen within the window. The other two take the period's total
     as given, so they cannot see this.
 
@@ -22,10 +22,8 @@ from foci.scans.subset_sums.sums import SubsetSummer
 from foci.support.arrays import Floats, Integers
 from foci.support.executor import IN_LINE, Executor
 
-SLOW_WINDOWS = 4
+SLOW_WINDOWS = 3
 SLOW_SEVERITIES = np.array([1.0, 4.0])
-# Over weeks, real counts stray further than forecasts of single periods imply.
-SLOW_POWER = 0.6
 _THE_REGION = np.zeros(1, dtype=np.int64)
 
 
@@ -132,7 +130,8 @@ class Kinds:
         if sustained:
             self.length *= SLOW_WINDOWS
             growth = np.outer(np.arange(1, self.length + 1) / self.length, SLOW_SEVERITIES)
-            self._slow = Courses(1 + np.multiply.outer(model.average - 1, growth), self._chances)
+            impacts = 1 + np.multiply.outer(model.average - 1, growth)
+            self._slow = Courses(impacts, self._chances, wary=True)
 
     def evidence(self, steps: Steps, windows: int, summer: SubsetSummer) -> Evidence:
         if windows not in self._courses:
@@ -141,7 +140,7 @@ class Kinds:
         sudden = courses.log_ratios(steps, self._rows).reshape(-1, *priors.shape)
         evidence = Evidence(summer, sudden, np.log(self._sudden) if self._sudden else -np.inf)
         if self._slow is not None:
-            evidence.slow = SLOW_POWER * self._slow.log_ratios(steps, self._rows)
+            evidence.slow = self._slow.log_ratios(steps, self._rows)
             evidence.slow_priors = self._slow_priors
         if self._wide and steps.region is not None:
             ratios = courses.log_ratios(steps.region, _THE_REGION, REGION_TAILS)

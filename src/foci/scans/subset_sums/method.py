@@ -46,7 +46,7 @@ class SubsetSums(CountModelMethod):
     count_empty: bool = False
     likelihood: Likelihood = "auto"
     kinds: Mapping[str, float] = field(
-        default_factory=lambda: {"sudden": 0.9, "sustained": 0.05, "region-wide": 0.05}
+        default_factory=lambda: {"sudden": 0.9, "sustained": 0.08, "region-wide": 0.02}
     )
 
     def __post_init__(self) -> None:

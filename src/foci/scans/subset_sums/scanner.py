@@ -112,8 +112,8 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
         return replace(window, counts=steps.counts[-len(window) :], steps=steps)
 
     def decisive(self, false_alarm_every: int) -> float:
-        """If the null were exact, such a Bayes factor would take at most 2% of the budget."""
-        return float(np.log(50 * false_alarm_every)) if self.stepwise else np.inf
+        """If the null were exact, such a Bayes factor would take under 5% of the budget."""
+        return float(np.log(20 * false_alarm_every)) if self.stepwise else np.inf
 
     def fitted(self, period: int) -> dict[str, Any]:
         return {**super().fitted(period), "likelihood": "dynamic" if self.stepwise else "gamma"}

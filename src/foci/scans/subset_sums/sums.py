@@ -14,7 +14,6 @@ from foci.support.executor import IN_LINE, Executor
 _CENTRES = 1024  # in a tile, at most
 _LANES = 128  # in a block, for full tiles; smaller tiles have room for up to four times as many
 _THREADED_STEPS = 10_000_000  # (centre, rank, lane) steps from which threads repay their start
-_LARGEST_LOG = 700.0  # any ratio this large sends its centres to logarithms, so none is clipped
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +36,8 @@ class Posterior:
 
 @dataclass(frozen=True, eq=False)
 class _Block:
-    """Lanes that share their priors of centre and size; `columns` count from `span.start`."""
+    """Lanes that share their priors of centre and size. Their `columns` never fall."""
 
-    span: slice
     columns: Indices
     sparsity: Floats
     priors: Floats
@@ -78,7 +76,7 @@ class SubsetSummer:
         self._blocks = _blocks(
             priors, regions, _LANES * int(np.clip(_CENTRES // len(neighbours), 1, 4))
         )
-        self._columns = np.concatenate([block.columns + block.span.start for block in self._blocks])
+        self._columns = np.concatenate([block.columns for block in self._blocks])
         self._threaded = neighbours.size * len(self._columns) >= _THREADED_STEPS
         lane_priors = np.concatenate([block.priors for block in self._blocks])
         empty = np.concatenate([_empty(block, lengths) for block in self._blocks])
@@ -156,9 +154,8 @@ def _blocks(priors: Floats, regions: Sequence[RegionPrior], most: int) -> list[_
         region = regions[lanes[0][0]]
         for start in range(0, len(lanes), most):
             columns, sparsity, weights = np.array(lanes[start : start + most]).T.copy()
-            span = slice(int(columns[0]), int(columns[-1]) + 1)
-            within = (columns - span.start).astype(np.uint32)
-            blocks.append(_Block(span, within, sparsity, weights, region.centres, region.sizes))
+            within = columns.astype(np.uint32)
+            blocks.append(_Block(within, sparsity, weights, region.centres, region.sizes))
     return blocks
 
 
@@ -170,13 +167,12 @@ def _sum_piece(
     lanes = (block.columns, block.sparsity, block.priors, tile.neighbours)
     totals, holding = np.zeros(len(block.columns)), np.zeros(len(tile.locations) if mapping else 0)
     centres, sizes = block.centres[tile.centres], _folded(block.sizes, tile.neighbours.shape[1])
-    logs = log_ratios[tile.locations, block.span]
     if plain:
-        ratios = np.minimum(logs, _LARGEST_LOG)
-        np.exp(ratios, out=ratios)
-        centres = centres * plain_sums(ratios, *lanes, centres, sizes, totals, holding)
+        logs = log_ratios, tile.locations
+        centres = centres * plain_sums(*logs, *lanes, centres, sizes, totals, holding)
     with np.errstate(divide="ignore"):
         totals, holding = np.log(totals), np.log(holding)
         if centres.any():
-            logarithmic_sums(logs, *lanes, centres, np.log(sizes), totals, holding)
+            own = log_ratios[tile.locations]
+            logarithmic_sums(own, *lanes, centres, np.log(sizes), totals, holding)
     return totals, holding
