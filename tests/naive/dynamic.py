@@ -150,25 +150,14 @@ def filtered(counts, at_risk, ranges, terms, priors, phases, doubts, memory):
         cells.append((m, (variance - m) / m**2, gain))
         region.append((basis * usual, unsure))
 
-        nothing = np.zeros(size)
-        by_variance = (
-            used
-            / plain
-            * [
-                doubt_slope * m * m,
-                noisiness * scatter * m * m,
-                noisiness * clumping * m,
-                nothing,
-                nothing,
-            ]
-        )
-        by_mean = used * m * [
-            drift_slope / drift, nothing, nothing, 2 * (drift - 1) / (drift + 1),
-            (came - owed) / (owed * tau + 1),
-        ]  # fmt: skip
-        slopes = by_variance @ surplus(c, hidden, m, plain) / 2
-        slopes += by_mean @ ((tamed(c, m, plain) - m) / variance)
-        news = by_variance @ by_variance.T / 2 + np.diag(by_mean**2 @ (1 / variance))
+        nothing, calm = np.zeros(size), used / np.maximum(noisiness, 1) ** 2
+        parts = [doubt_slope * m * m, noisiness * scatter * m * m, noisiness * clumping * m]
+        by_variance = 1 / plain * [*parts, nothing, nothing]
+        parts = [2 * (drift - 1) / (drift + 1), (came - owed) / (owed * tau + 1)]
+        by_mean = m * [drift_slope / drift, nothing, nothing, *parts]
+        slopes = calm * by_variance @ surplus(c, hidden, m, plain) / 2
+        slopes += calm * by_mean @ ((tamed(c, m, plain) - m) / variance)
+        news = calm * by_variance @ by_variance.T / 2 + np.diag(by_mean**2 @ (calm / variance))
 
         part = used * volatility * own / variance
         noise = noise * (2 * keep - 1) + part * surplus(c, hidden, m, variance) * noisiness

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from foci.support.arrays import Flags, Floats, Integers
 
@@ -46,22 +45,20 @@ class Reference:
 
     @cached_property
     def _merged(self) -> Flags:
-        """The far-out scores that lie in a long run of scores at least as high.
+        """Of each run of far-out scores, all but the highest few.
 
         Such a run is most likely one real outbreak. In full it would use up months of the budget,
-        and hide the next one. So it keeps its highest periods, up to a third of the alarms allowed.
+        and hide the next one. So it counts for at most a third of the alarms that are allowed.
         """
-        scores = self.earlier
-        longest = max(round((len(scores) + 1) / self.false_alarm_every / 3), 1)
-        if len(scores) < max(4, longest + 1):
-            return np.zeros(len(scores), dtype=bool)
+        scores, merged = self.earlier, np.zeros(len(self.earlier), dtype=bool)
+        if len(scores) < 4:
+            return merged
+        kept = max(round((len(scores) + 1) / self.false_alarm_every / 3), 1)
         lower, upper = np.sort(scores)[[len(scores) // 4, 3 * len(scores) // 4]]
-        far = scores > upper + _FAR_OUT * max(upper - lower, 1.0)
-        if not far.any():
-            return far
-        floors = np.pad(sliding_window_view(scores, longest + 1).min(axis=1), longest, "edge")
-        floors[:longest] = floors[-longest:] = -np.inf
-        return np.asarray(far & (sliding_window_view(floors, longest + 1).max(axis=1) >= scores))
+        far = np.flatnonzero(scores > upper + _FAR_OUT * max(upper - lower, 1.0))
+        for run in np.split(far, np.flatnonzero(np.diff(self.periods[far]) > 1) + 1):
+            merged[run[np.argsort(-scores[run])[kept:]]] = True
+        return merged
 
     @cached_property
     def _descending(self) -> Floats:

@@ -102,6 +102,7 @@ def scan_latest(
         *misfit_warnings(fit),
         *findings.warnings,
         *scanner.cautions(window.period),
+        *_beyond_budget(findings, reference),
         *_short_history(data, reference),
     ]
     region_wide = bool(findings.clusters) and is_region_wide(scanner, window, findings.clusters[0])
@@ -142,6 +143,21 @@ def _unscanned(data: Counts, window: Window) -> list[str]:
             "{places}.",
             cases=Tally(cases.sum()),
             places=Public(listing(data.locations.ids[place] for place in places)),
+        )
+    ]
+
+
+def _beyond_budget(findings: Findings, reference: Reference | None) -> list[str]:
+    if reference is None or not findings.clusters or not reference.passes(findings.score):
+        return []
+    if reference.recurrence(findings.score) >= reference.false_alarm_every:
+        return []
+    return [
+        Notice(
+            "decisive-score",
+            "Scores as high as this one have been a little more frequent than your budget of false "
+            "alarms allows. foci alarms all the same, because the evidence is very strong: those "
+            "earlier scores were probably real outbreaks. If so, list them with --known.",
         )
     ]
 

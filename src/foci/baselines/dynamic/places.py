@@ -106,18 +106,19 @@ def slopes_of(
 ) -> None:
     """The period's slopes (5,) and information (8,) for `fitting.improve`.
 
-    The variances are fitted to an ordinary period, so the volatility is left out of them.
+    The variances are fitted to an ordinary period, so the volatility is left out of them. A
+    noisy place counts for less: it may have an outbreak, which would blunt the scan of all others.
     """
     scatter, clumping, cycles = variances
     g0 = g1 = g2 = g3 = g4 = h0 = h1 = h2 = h3 = h4 = h01 = h02 = h12 = 0.0
     for i in range(now.shape[1]):
         mean, drift = level * now[UNIT, i], places[DRIFT, i]
-        used = now[SEEN, i] if places[PERIODS, i] >= 2 else 0.0
+        used = now[SEEN, i] / max(now[NOISINESS, i], 1.0) ** 2 if places[PERIODS, i] >= 2 else 0.0
         scattered, clumped = now[NOISINESS, i] * scatter * mean, now[NOISINESS, i] * clumping
         ratio = 1 + scattered + clumped + (places[DOUBT, i] + now[VAGUE, i]) * mean
-        surplus = _surplus(now[COUNT, i], now[HIDDEN, i], mean, mean * ratio) / 2
+        surplus = _surplus(now[COUNT, i], now[HIDDEN, i], mean, mean * ratio) * used / 2
         # Derivatives of the log variance (v) and of the log mean (m) by each parameter.
-        part = used / ratio
+        part, half = 1 / ratio, used / 2
         v0, v1, v2 = part * places[DOUBT_SLOPE, i] * mean, part * scattered, part * clumped
         m0, m3 = places[DRIFT_SLOPE, i] / drift, 2 * (drift - 1) / (drift + 1)
         m4 = (cycle[0, i] - cycle[1, i]) / (cycle[1, i] * cycles + 1)
@@ -128,14 +129,14 @@ def slopes_of(
         g2 += v2 * surplus
         g3 += m3 * miss
         g4 += m4 * miss
-        h0 += v0 * v0 / 2 + m0 * m0 * weight * mean
-        h1 += v1 * v1 / 2
-        h2 += v2 * v2 / 2
+        h0 += half * v0 * v0 + m0 * m0 * weight * mean
+        h1 += half * v1 * v1
+        h2 += half * v2 * v2
         h3 += m3 * m3 * weight * mean
         h4 += m4 * m4 * weight * mean
-        h01 += v0 * v1 / 2
-        h02 += v0 * v2 / 2
-        h12 += v1 * v2 / 2
+        h01 += half * v0 * v1
+        h02 += half * v0 * v2
+        h12 += half * v1 * v2
     slopes[0], slopes[1], slopes[2], slopes[3], slopes[4] = g0, g1, g2, g3, g4
     news[0], news[1], news[2], news[3], news[4] = h0, h1, h2, h3, h4
     news[5], news[6], news[7] = h01, h02, h12
