@@ -54,9 +54,8 @@ def main():
     print("|---|---:|---:|---:|---|---|---:|---:|")
     rows = np.array([compare(one) for one in HEALTH if one.stream not in apart])
     default, gamma = np.exp(np.log(rows[:, :2]).mean(axis=0))
-    print(
-        f"| Geometric mean; median | | {default:.2f} | {gamma:.2f} | | | {np.median(rows[:, 2]):.2f} | |"
-    )
+    rate = np.median(rows[:, 2])
+    print(f"| Geometric mean; median | | {default:.2f} | {gamma:.2f} | | | {rate:.2f} | |")
     for background in STEADY:
         compare(background)
     print("\n| Stream | Alarms | Named | By the first cluster | Missed |\n|---|---:|---:|---:|---|")

@@ -24,8 +24,8 @@ from foci.support.jit import inner_kernel, kernel
 PLACE_TAILS, REGION_TAILS = 30.0, 5.0  # v; a region's total has holidays, storms and lost batches
 _ROUGHNESS = 0.06  # the relative variance of an outbreak's own cases, beyond that of chance
 _BLOCK = 128  # locations whose numbers stay in the processor's first cache
-# The rows of a period's cells. EMPTY is 1 for a count of 0. RISEN is count / mean, LEARNED is as much
-# of it as the null learns from, and UPDATE is the factor that this gives the null's drift.
+# The rows of a period's cells. EMPTY is 1 for a count of 0. RISEN is count / mean, LEARNED is as
+# much of it as the null learns from, and UPDATE is the factor that this gives the null's drift.
 # MOST is the highest log-likelihood that an outbreak may give the count.
 _COUNT, _MEAN, _EXCESS, _GAIN, _EMPTY, _RISEN, _LEARNED, _UPDATE, _MOST = range(9)
 
@@ -155,7 +155,7 @@ def _load(
     cells: Floats,
     struck: Indices,
 ) -> None:
-    """Fill a period's `cells` (9, n). `struck` lists those with a case, and ends in their number."""
+    """Fill a period's `cells` (9, n). `struck` lists those with a case; their number is last."""
     found = 0
     for i in range(size):
         at = np.uint32(first + i)

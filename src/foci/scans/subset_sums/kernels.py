@@ -56,9 +56,9 @@ def plain_sums(
 ) -> Flags:
     """Add each centre's sums to `totals` (L,) and, unless it is empty, to `holding` (N,).
 
-    Lane h has ln LR_i = log_ratios[rows[i], columns[h]] and p = sparsity[h], and counts in `holding`
-    by priors[h]. `neighbours` is (C, k), and the priors `centres` and `sizes` are (C,) and (k,).
-    Returns the centres that it had to leave out.
+    Lane h has ln LR_i = log_ratios[rows[i], columns[h]] and p = sparsity[h], and counts in
+    `holding` by priors[h]. `neighbours` is (C, k), and the priors `centres` and `sizes` are (C,)
+    and (k,). Returns the centres that it had to leave out.
     """
     count, size, lanes = len(rows), len(sizes), len(columns)
     mapping = len(holding) > 0
