@@ -63,10 +63,15 @@ def test_lists_may_differ_in_length_and_share_a_centre():
     assert found.covers(0, 2, np.arange(4)).tolist() == [True, False, False, True]
 
 
-@pytest.mark.parametrize("lattice", [False, True])
-def test_the_tree_and_the_sort_agree(lattice):
+@pytest.mark.parametrize("layout", ["random", "lattice", "far off", "crowded"])
+def test_the_tree_and_the_sort_agree(layout):
     rng = np.random.default_rng(0)
-    points = rng.integers(0, 9, (200, 2)) / 10 if lattice else rng.random((200, 2))
+    points = {
+        "random": rng.random((200, 2)),
+        "lattice": rng.integers(0, 9, (200, 2)) / 10,
+        "far off": rng.integers(0, 30, (200, 2)) / 10 + 5e6,
+        "crowded": rng.random((200, 2)) * 10.0 ** rng.integers(-9, 3, (200, 1)),
+    }[layout]
     ranks, found = rng.permutation(200), np.zeros((2, 200, 30), np.uint16)
     neighbours._by_tree(points, ranks, found[0])
     neighbours._by_sorting(points, ranks, found[1])

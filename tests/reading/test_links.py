@@ -20,7 +20,7 @@ def read(tmp_path, text):
         "from,to\n01,04\n04,03\n03,02\n",
         "To;From;Length\n4;1;7,0\n3;4;4\n2;3;2\n2;2;0\n",
         "01,04,7\n04,03,4\n03,02,2\n",
-        "Our river\n\nsource,target,river\n01,04,x\n04,03,x\n03,02,x\n02,03,x\n02,,\n",
+        "Our river\n\nsource,target\n01,04\n04,03\n03,02\n02,03\n02,\n",
     ],
 )
 def test_links_in_any_layout(tmp_path, text):
@@ -34,10 +34,15 @@ def test_strangers_and_islands_are_reported(tmp_path):
     assert notes == ["junctions", "unknown-links", "some-lengths", "no-neighbours"]
 
 
+def test_lengths_under_another_name_are_not_passed_over_silently(tmp_path):
+    assert read(tmp_path, "from,to,miles\n01,04,1\n02,03,1\n")[1] == ["no-lengths"]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("from,to\n", "no links|no rows"),
+        ("from,to\n,01\n", "no links"),
         ("from,to\nx,y\n", "None of the ids"),
         ("a,b\n01,02\n", "needs the columns"),
         ("from,to,length\n01,02,-1\n", "row 2, column 'length'"),

@@ -54,36 +54,32 @@ def _by_tree(points: Floats, tie_ranks: Integers, found: Members) -> None:
 
 
 def _by_sorting(points: Floats, tie_ranks: Integers, found: Members) -> None:
-    """Each distance carries its point's position in its last bits, so that a plain sort serves.
+    """Each squared distance carries its point's position in its last bits, so a plain sort serves.
 
-    That is several times quicker than `argsort`. Rows where those bits could matter are redone.
+    That is several times quicker than `argsort`. Rows where those bits, or the rounding of the
+    matrix product, could matter are done again exactly.
     """
     count, size = found.shape
-    axes, tolerance = points.T.copy(), rounding(points)
-    mask, positions = (1 << count.bit_length()) - 1, np.arange(count)
-    blurred = tolerance + 2.0**-50 * mask * float(np.linalg.norm(np.ptp(points, axis=0)))
+    tolerance, mask, positions = rounding(points), (1 << count.bit_length()) - 1, np.arange(count)
+    centred, ones = points - points.mean(axis=0), np.ones(count)
+    norms = np.square(centred).sum(axis=1)
+    left, right = np.c_[centred, norms, ones], np.vstack([-2 * centred.T, ones, norms])
+    extent = 2 * float(np.sqrt(norms.max()))
+    blurred = 4 * extent * tolerance + 2.0**-50 * (mask + 8) * extent**2
     for centres in np.array_split(positions, min(count, 1 + count * count // _SORTED)):
-        distances = _distances(axes, centres)
-        keys = distances.view(np.int64)
+        squares = left[centres] @ right
+        keys = squares.view(np.int64)
         keys &= ~mask
         keys |= positions
         keys.sort(axis=1)
         found[centres] = keys[:, :size] & mask
-        close = centres[np.diff(distances[:, : size + 1]).min(axis=1, initial=np.inf) <= blurred]
+        close = centres[np.diff(squares[:, : size + 1]).min(axis=1, initial=np.inf) <= blurred]
         if len(close):
-            distances = _distances(axes, close)
+            distances = np.sqrt(sum((axis[close, None] - axis) ** 2 for axis in points.T))
             others = distances.argsort(axis=1)
             distances.sort(axis=1)
             _settle_ties(close, others, distances, tie_ranks, tolerance)
             found[close] = others[:, :size]
-
-
-def _distances(axes: Floats, centres: Integers) -> Floats:
-    squares = np.zeros((len(centres), axes.shape[1]))
-    for axis in axes:
-        apart = axis[centres, None] - axis
-        squares += np.square(apart, out=apart)
-    return np.sqrt(squares, out=squares)
 
 
 def _settle_ties(

@@ -25,19 +25,20 @@ _HEADERS = {
 _GAP = 1e-5  # between two borders that still touch, relative to the size of a usual shape
 _CORNER = "F***0****"  # the DE-9IM pattern of shapes that meet at points only
 
-Reading = tuple[Nearness, str, list[Notice]]
+Reading = tuple[Nearness, str, list[str]]
 
 
 def with_neighbours(
     locations: Locations, source: Any, decimal: str | None = None, encoding: str | None = None
-) -> tuple[Locations, str, list[Notice]]:
+) -> tuple[Locations, str, list[str]]:
     """The locations with the neighbourhoods of `source`; how that was understood; and warnings."""
     found: Reading
     if isinstance(source, Mapping):
         found = _lists(source, locations)
     elif not isinstance(source, str) or source not in WORDS:
         table = open_table(source, "neighbours", ("start", "end"), _HEADERS, encoding=encoding)
-        found = _links(table, locations, decimal)
+        nearness, form, notes = _links(table, locations, decimal)
+        found = nearness, form, [*table.notes, *notes]
     elif source == "touching":
         found = _touching(locations)
     else:
@@ -88,7 +89,7 @@ def _links(table: Table, locations: Locations, decimal: str | None) -> Reading:
         lengths = read_amounts(columns[at[2]], "real", decimal)[columns[at[2]].codes]
     labels = [label for label in dict.fromkeys(cells[0] + cells[1]) if label]
     places = dict(zip(labels, ids.match(labels, locations.ids).tolist(), strict=True))
-    if not labels:
+    if not any(map(all, zip(*cells, strict=True))):
         raise InputError(f"{table.name} has no links. Add a row for each, with two location ids.")
     if all(place == ids.UNMATCHED for place in places.values()):
         raise InputError(
@@ -121,6 +122,12 @@ def _links(table: Table, locations: Locations, decimal: str | None) -> Reading:
                 "some-lengths", template, file=Public(table.name), links=links, unit=Public(unit)
             )
         )
+    if len(at) == 2 < len(table.headers):
+        template = (
+            "{file} has no column 'length', so straight distances were used. If another column "
+            "holds the lengths of the links, call it 'length'."
+        )
+        notes.append(Notice("no-lengths", template, file=Public(table.name)))
     how = f"lengths from {table.headers[at[2]]!r}" if len(at) > 2 else "straight lengths"
     form = f"{table.name}: {plural(len(rows), 'link')}, {how}"
     return network, form, notes + _alone(locations, linked, "no link")
@@ -146,7 +153,7 @@ def _columns(table: Table, locations: Locations) -> tuple[Table, list[int]]:
     )
 
 
-def _strangers(table: Table, unknown: list[str], linked: set[str]) -> list[Notice]:
+def _strangers(table: Table, unknown: list[str], linked: set[str]) -> list[str]:
     """Warnings about the ids that are not locations."""
     templates = {
         "junctions": "{file} has ids that are not locations: {ids}. They were taken as junctions, "
@@ -162,7 +169,7 @@ def _strangers(table: Table, unknown: list[str], linked: set[str]) -> list[Notic
     ]
 
 
-def _alone(locations: Locations, linked: set[str], reason: str) -> list[Notice]:
+def _alone(locations: Locations, linked: set[str], reason: str) -> list[str]:
     alone = [locations.label(at) for at, key in enumerate(locations.ids) if key not in linked]
     template = "Each of these locations has {reason}, so it can only be a cluster alone: {places}."
     places = Public(listing(alone))
