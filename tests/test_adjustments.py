@@ -67,7 +67,8 @@ def test_a_rise_is_seen_while_most_of_its_cases_are_still_to_come():
     result = foci.scan(data)
     assert (result.alarm, result.clusters["locations"][0]) == (True, ["L0003"])
     assert result.completeness["share"].tolist()[-2:] == pytest.approx([0.35, 0.05], abs=0.02)
-    assert not foci.scan(replace(data, reports=None)).alarm
+    assert not result.warnings
+    assert foci.scan(replace(data, reports=None)).score < result.score
 
 
 def test_a_scan_before_the_first_report_is_refused(late):

@@ -140,8 +140,8 @@ class Counts:
         if later := total(self.values[stop:]):
             counts = counts._with(account=self.account.setting_aside(_AFTER, later))
         then = counts.reported_by(int(counts.periods.ends[-1].astype(np.int64)))
-        if self.reports and not then.reports and not total(then.values):
-            first = self.reports.day.min().astype(self.periods.ends.dtype)
+        if counts.reports and not then.reports and not total(then.values):
+            first = counts.reports.day.min().astype(self.periods.ends.dtype)
             raise InputError(
                 f"Nothing had been reported by {counts.periods.end(-1)}: the first report is of "
                 f"{first}. Choose a later date."
