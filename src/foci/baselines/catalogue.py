@@ -26,5 +26,8 @@ def make_forecast(
         from foci.baselines.dynamic.forecast import Dynamic
 
         return Dynamic(data, length, gap, stepwise)
-    models = {model.baseline: model for model in (ByPopulation, PlainMean, Regional)}
-    return Supplied(data, gap) if baseline == "expected" else models[baseline](data, length, gap)
+    if baseline == "expected":
+        return Supplied(data, gap)
+    if baseline == "mean":
+        return PlainMean(data, length, gap)
+    return (Regional if baseline == "regional" else ByPopulation)(data, length, gap)

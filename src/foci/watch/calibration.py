@@ -10,7 +10,7 @@ from foci.scans.method import Run, Scanner, Window
 from foci.scans.reference import Reference
 from foci.support import checks
 from foci.support.arrays import Floats, Integers
-from foci.support.executor import Executor
+from foci.support.executor import IN_LINE, Executor
 
 _FALSE_ALARM_EVERY = {"day": 30, "week": 13, "month": 12, "year": 20, "period": 20}
 _BUDGETS_REMEMBERED = 12  # the reference spans this many budgeted false alarms: a year of days
@@ -45,9 +45,10 @@ def score_periods(
     return np.concatenate([np.empty(0), *executor.map(_scores, scanner, tasks, label)])
 
 
-def background_scanner(scanner: Scanner[Any]) -> Scanner[Any]:
+def background_scanner(scanner: Scanner[Any], executor: Executor = IN_LINE) -> Scanner[Any]:
     """The scanner with known outbreaks missing, so that they do not raise the threshold."""
     data = scanner.data
+    scanner.prepare(executor)  # the two share their baselines
     return scanner if data.known is None else scanner.with_counts(data.without_known())
 
 
@@ -58,7 +59,7 @@ def remember_scores(
     wanted = [period for period in periods.tolist() if period not in scores]
     if wanted:
         label = f"Scoring earlier {scanner.data.periods.unit}s"
-        fresh = score_periods(background_scanner(scanner), wanted, executor, label)
+        fresh = score_periods(background_scanner(scanner, executor), wanted, executor, label)
         scores.update(zip(wanted, fresh.tolist(), strict=True))
 
 

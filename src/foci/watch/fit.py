@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from foci.scans.method import Scanner
 from foci.support.arrays import Floats
@@ -32,6 +33,8 @@ def forecast_fit(scanner: Scanner[Any], period: int) -> pd.DataFrame | None:
         ranges = data.without_known().ranges
         assert ranges is not None
         least, most = np.fmax(counts, ranges[:, period + 1 - len(counts) : period + 1, places])
+    means: NDArray[Any]
+    excess: NDArray[Any]
     if (steps := forecast.steps(period, _PERIODS)) is not None:
         means, excess = (np.moveaxis(x[..., places], 0, 2) for x in (steps.means, steps.excess))
     else:

@@ -46,7 +46,7 @@ def replay(
     needed = np.unique(np.concatenate([wanted, *spans.values()]))
     with open_executor(workers, scheduler, progress) as executor:
         label = f"Scoring {periods.unit}s"
-        background = calibration.background_scanner(scanner)
+        background = calibration.background_scanner(scanner, executor)
         quiet = np.full(len(periods), np.nan)
         quiet[needed] = calibration.score_periods(background, needed, executor, label)
         scores = quiet.copy()

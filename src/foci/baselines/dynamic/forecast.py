@@ -17,7 +17,7 @@ from foci.support.executor import IN_LINE, Executor
 
 _PHASES = {"day": 7, "week": 13, "month": 12}  # of a place's own cycle: weekdays, or seasons
 _HOLIDAY_DOUBT = 0.02  # the relative variance by which one holiday differs from another
-_CELLS_A_CHECKPOINT = 500_000  # with at least 8 periods between two
+_STATES = 500_000  # locations x streams x checkpoints, with at least 8 periods between two
 
 # What the filter gives for some periods: (M, 4 or 1, T, N) by cell, and (M, T, 5) for the region.
 Output = tuple[Singles, Floats]
@@ -29,6 +29,7 @@ class Dynamic(Forecast):
     """
 
     baseline = "dynamic"
+    _original: "Dynamic"
 
     def __init__(self, data: Counts, length: int | None, gap: int, stepwise: bool) -> None:
         unit, calendar = data.periods.unit, data.calendar
@@ -44,8 +45,8 @@ class Dynamic(Forecast):
         if daily:
             self._phases = np.where(calendar.holiday, 7, calendar.weekday)
         self._doubts = _HOLIDAY_DOUBT * daily * (calendar.holiday + calendar.rebound)
-        self._spacing = max(len(data.periods) * _CELLS_A_CHECKPOINT // data.values.size, 1)
-        self._spacing = max(len(data.periods) // self._spacing, 8)
+        checkpoints = max(_STATES // data.values[0].size, 1)
+        self._spacing = max(len(data.periods) // checkpoints, 8)
         self._trusted = len(data.periods)  # up to which the original's checkpoints hold
         self._output: Output | None = None
 
@@ -120,12 +121,10 @@ class Dynamic(Forecast):
         _, locations, streams = self.data.values.shape
         cells = np.empty((streams, self._layers, stop - start, locations), np.float32)
         region, inputs = np.empty((streams, stop - start, 5)), self._inputs(start, stop, as_known)
-        original = self._original
-        assert isinstance(original, Dynamic)
 
         def one(_: None, stream: int) -> None:
             at = start // self._spacing
-            state = original._checkpoints[stream][at].copy() if at else self._start()
+            state = self._original._checkpoints[stream][at].copy() if at else self._start()
             piece = _of(inputs, stream)
             stream_filter.run(state, piece, *self._lengths, cells[stream], region[stream])
 

@@ -6,6 +6,7 @@ weighted by how well each has forecast before.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _LOG_MEAN, _VARIANCE, _WEIGHT, _COVARIANCES = range(4)
 
 def terms(calendar: Calendar, daily: bool, yearly: bool, holidays: bool) -> tuple[Floats, Floats]:
     """The calendar terms (T, D), and the prior variance of each coefficient (D,)."""
-    columns = [(np.ones(len(calendar.season)), 25.0)]
+    columns: list[tuple[Any, float]] = [(np.ones(len(calendar.season)), 25.0)]
     if yearly:
         for waves, variance in ((1, 0.1), (2, 0.03)):
             angle = 2 * np.pi * waves * calendar.season

@@ -48,8 +48,8 @@ class Steps:
         means, excess = (np.moveaxis(x, 0, 2).astype(np.float64) for x in (self.means, self.excess))
         missing = np.isnan(self.counts + means)
         excess = np.fmax(excess, 1e-9)
-        counts = rng.poisson(np.where(missing, 0.0, means * rng.gamma(1 / excess, excess)))
-        counts = frozen(np.ascontiguousarray(np.where(missing, np.nan, counts)))
+        cases = rng.poisson(np.where(missing, 0.0, means * rng.gamma(1 / excess, excess)))
+        counts = frozen(np.ascontiguousarray(np.where(missing, np.nan, cases)))
         return replace(self, counts=counts, region=self.region and self.region.drawn(rng))
 
 

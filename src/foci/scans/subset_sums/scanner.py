@@ -50,7 +50,8 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
 
     def _alone(self, region: RegionPrior) -> Floats:
         """(N,) the prior of each location as a centre."""
-        return np.bincount(self._centres, region.centres, len(self._order))[self._order]
+        priors = np.bincount(self._centres, region.centres, len(self._order))
+        return priors[self._order].astype(np.float64)
 
     def _region_prior(self, event: Event, prior: RegionPrior) -> RegionPrior:
         if event.sparsity is not None:

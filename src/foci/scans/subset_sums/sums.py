@@ -168,8 +168,8 @@ def _sum_piece(
     totals, holding = np.zeros(len(block.columns)), np.zeros(len(tile.locations) if mapping else 0)
     centres, sizes = block.centres[tile.centres], _folded(block.sizes, tile.neighbours.shape[1])
     if plain:
-        logs = log_ratios, tile.locations
-        centres = centres * plain_sums(*logs, *lanes, centres, sizes, totals, holding)
+        left_out = plain_sums(log_ratios, tile.locations, *lanes, centres, sizes, totals, holding)
+        centres = centres * left_out
     with np.errstate(divide="ignore"):
         totals, holding = np.log(totals), np.log(holding)
         if centres.any():
