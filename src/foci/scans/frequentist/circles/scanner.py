@@ -29,8 +29,7 @@ from foci.support.text import listing
 if TYPE_CHECKING:
     from foci.scans.frequentist.circles.method import Circles
 
-_FEWEST_BLOCKS, _MOST_BLOCKS = 8, 32  # side by side; each task repeats the walk along the rows
-_STEPS_A_TASK = 20_000_000_000  # circles x periods x streams x replicates, for timely progress
+_FEWEST_BLOCKS, _MOST_BLOCKS = 8, 16  # side by side; each task repeats the walk along the rows
 _CELLS_A_TASK = 30_000_000  # counts in memory
 _GINI_REPLICATES = 99  # with fewer, every cluster counts in the coefficient
 
@@ -97,8 +96,7 @@ class CircleScanner(FrequentistScanner["Circles"]):
         return CircleSearch(self.method, self.hoods, sample).maxima(counts)
 
     def blocks_a_task(self, sample: Sample, workers: int) -> int:
-        steps = self.hoods.members.size * sample.counts[:, 0].size * BLOCK
-        wanted = min(-(-self.method.replicates // (BLOCK * workers)), _STEPS_A_TASK // steps)
+        wanted = -(-self.method.replicates // (BLOCK * workers))
         fitting = _CELLS_A_TASK // (sample.counts.size * BLOCK)
         return max(min(max(wanted, _FEWEST_BLOCKS), _MOST_BLOCKS, fitting), 1)
 
