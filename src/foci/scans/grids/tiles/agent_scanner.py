@@ -155,6 +155,8 @@ def _shares(complaints: agents.Complaints, data: Counts) -> Floats:
 
 
 def _checked_population(data: Counts) -> Floats:
+    if data.denominator is not None:
+        raise InputError('The agent-based model cannot use a denominator. Use model = "counts".')
     places, population = data.locations, data.locations.population
     if population is None or np.isnan(population).any():
         lacking = range(len(places)) if population is None else np.flatnonzero(np.isnan(population))
