@@ -12,7 +12,6 @@ from foci.support import limits
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-CHECK_OUTPUT = False
 FENCE = re.compile(r"^```(\S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -51,7 +50,7 @@ def test_the_examples_run(page, demo, cli, tmp_path, monkeypatch):
             for line, shown in re.findall(r"^\$ foci (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
                 done = cli(*shlex.split(line))
                 assert done.status == 0, f"{line}\n{done.err}"
-                for part in shown.split("...\n") if CHECK_OUTPUT else ():
+                for part in shown.split("...\n"):
                     assert words(part) in words(done.out), f"foci {line} prints:\n{done.out}"
         elif added := re.match(r"# Add at the top of (.*)", text):
             settings = Path(added[1])
