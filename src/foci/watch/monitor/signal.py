@@ -105,7 +105,9 @@ class Signal:
         kept = {key for key in times if 2 * times[key] > alarms}
         for seen in evidence:
             kept.update(seen.locations if seen.period == peak or seen.clear is None else seen.clear)
-        return [key for key in times if key in kept]
+        leading = [seen for seen in evidence if seen.period == peak and seen.clear is not None]
+        ordered = dict.fromkeys(key for seen in (*leading, *evidence) for key in seen.locations)
+        return [key for key in ordered if key in kept]
 
     @property
     def streams(self) -> list[str]:
