@@ -74,12 +74,9 @@ class Results(Mapping[str, Result]):
             return ""
         dated = all(result.data.periods.dated for result in self.values())
         who = "this analysis" if len(self) == 1 else f"these {len(self):,} analyses together"
-        amount = (
-            plural(self.false_alarms, "false alarm")
-            if self.false_alarms >= 1
-            else "under one false alarm"
-        )
-        return f"Expect about {amount} {'a year' if dated else f'in {_STEPS} periods'} from {who}."
+        total, span = self.false_alarms, "a year" if dated else f"in {_STEPS} periods"
+        amount = f"about {plural(total, 'false alarm')}" if total >= 1 else "under one false alarm"
+        return f"Expect {amount} {span} from {who}."
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON values, masked if the settings say so."""

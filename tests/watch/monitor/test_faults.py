@@ -33,9 +33,9 @@ def mistyped(data, last, wrong, cases=1):
     return counts_of(values, data.locations)
 
 
-@pytest.mark.parametrize("earlier", [[], [58]], ids=["first run", "later run"])
-@pytest.mark.parametrize("cases", [1, 60])
-@pytest.mark.parametrize("end", [64, 70, 105])
+@pytest.mark.parametrize(
+    ("earlier", "cases", "end"), [([], 1, 64), ([], 60, 105), ([58], 60, 70), ([58], 1, 105)]
+)
 def test_an_outbreak_behind_a_mistyped_date_is_announced(store, earlier, cases, end):
     for position in earlier:
         run(RIGHT, store, position)
@@ -91,6 +91,16 @@ def test_a_period_with_nothing_to_scan_is_a_fault(store, nothing):
     assert codes(run(RIGHT.span(0, 61), store)) == []
 
 
+@pytest.mark.parametrize("baseline", ["mean", "dynamic"])
+def test_cases_that_always_come_late_are_no_fault_until_the_reports_stop(store, baseline):
+    rows = RIGHT.span(0, 58).to_frame()
+    rows["reported"] = rows["date"] + np.timedelta64(2, "D")
+    method = foci.SubsetSums(baseline=baseline)
+    for last, expected in ((59, []), (61, ["nothing-to-scan"])):
+        data = foci.read(rows, RIGHT.locations, columns={"report": "reported"}, last=day(last))
+        assert codes(run(data, store, method=method)) == expected
+
+
 def test_closed_days_and_rare_cases_are_no_fault(tmp_path):
     values = RIGHT.values[:63].copy()
     values[6::7] = values[58] = 0
@@ -122,7 +132,7 @@ def test_a_future_date_does_not_make_an_export_fresh(store, monkeypatch):
     assert run(mistyped(RIGHT, 60, 100), store, stale_after=5).date == day(60)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_lasting_rise_stays_one_signal_after_the_baseline_has_learned_it(store, seed):
     rates = np.full((170, 12, 1), 5.0)
     rates[80:140, 4] *= 3

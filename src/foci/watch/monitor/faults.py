@@ -7,6 +7,7 @@ import numpy as np
 
 from foci.data.counts import Counts
 from foci.scans.result import Result
+from foci.support.arrays import Floats
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public
 from foci.support.text import plural
@@ -72,7 +73,8 @@ def store_ahead(reached: Label, end: Label) -> Notice:
 def nothing_to_scan(result: Result) -> list[str]:
     """A fault if the scanned period has no usable count, or no case where many are usual."""
     data, window = result.data, result._window
-    if np.isnan(window.counts[-1] + window.expected[-1]).all():
+    latest = slice(-1 if data.reports is None else 0, None)  # the last may be unreported as yet
+    if np.isnan(window.counts[latest] + window.expected[latest]).all():
         template = "There is nothing to scan in {day}: no location has both a count and a baseline."
         day = result.date
     elif (start := _silent_since(data)) is not None:
@@ -86,9 +88,17 @@ def nothing_to_scan(result: Result) -> list[str]:
     return [Notice("nothing-to-scan", template + advice, day=Public(day))]
 
 
+def _arrivals(data: Counts) -> Floats:
+    """The cases of each period; with dates of report, those that were reported in it."""
+    if data.reports is None:
+        return period_totals(data)
+    periods = np.searchsorted(data.periods.ends[:-1].astype(np.int64), data.reports.day)
+    return np.bincount(periods, data.reports.cases, len(data.periods)).astype(np.float64)
+
+
 def _silent_since(data: Counts) -> int | None:
     """A closed Sunday, a holiday and the end of a season are no silence."""
-    totals, cycle = period_totals(data), 7 if data.periods.unit == "day" else 1
+    totals, cycle = _arrivals(data), 7 if data.periods.unit == "day" else 1
     start = int(np.flatnonzero(totals).max(initial=-1)) + 1
     cycles = min(start // cycle, _CYCLES)
     if cycles < 2:

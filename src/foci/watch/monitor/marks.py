@@ -57,11 +57,11 @@ def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFr
         own.update(keys)
         old = own[keys[0]] <= earlier[keys[0]] if lists else _was_reported(ledger, period, *cell)
         new.append(not old)
-    marks: dict[str, list[int]] = {columns: []}
+    now: dict[str, list[int]] = {columns: []}
     for key, mark in sorted(reduce(or_, listed, Counter[tuple[str, int]]()).elements()):
-        marks.setdefault(key, []).append(mark)
+        now.setdefault(key, []).append(mark)
     signals = pd.Series([by_rank[rank - 1] for rank in chosen["cluster"]], dtype=object)
-    return table.assign(signal=signals, new=pd.Series(new, dtype=bool)), marks
+    return table.assign(signal=signals, new=pd.Series(new, dtype=bool)), now
 
 
 def _was_reported(ledger: Ledger, period: Label, *cell: Label) -> bool:
