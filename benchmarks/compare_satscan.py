@@ -28,6 +28,7 @@ _RANDOM = ("P_VALUE", "GBL_PVALUE", "RECURR_INT")
 _LABELLED = re.compile(r"^(\d+\.)? *([A-Z][\w ,/()-]*?)\.*(?<! ): (.*)$", re.M)
 _SECONDARY = "secondary clusters"
 _STANDARD_ERRORS = 4.5
+_SECONDS = 60
 _UNLIKELY = 1e-5
 
 
@@ -160,14 +161,16 @@ def _replicates(own: Rows, wanted: Rows) -> Iterator[str]:
 
 
 def compare(executable: Path, seed: int, folder: Path, strict: bool) -> list[str] | None:
-    """The differences in one study; None if SaTScan refuses it."""
+    """The differences in one study; None if SaTScan refuses it or does not end."""
     folder.mkdir(parents=True, exist_ok=True)
     settings = Study(seed, folder).settings
     file, text = folder / "s.prm", parameter_text(settings | {"ResultsFile": "theirs.txt"})
     done = folder / "done"
     if not (done.exists() and file.read_text() == text):
         file.write_text(text)
-        if subprocess.run([executable, file], capture_output=True, check=False).returncode:
+        try:
+            subprocess.run([executable, file], capture_output=True, check=True, timeout=_SECONDS)
+        except subprocess.SubprocessError:
             return None
         done.touch()
     with (
@@ -200,7 +203,7 @@ def main() -> None:
         while compared < options.count and seed < options.first + 2 * options.count:
             found = compare(options.executable.resolve(), seed, folder / str(seed), options.strict)
             compared, differing = compared + (found is not None), differing + bool(found)
-            for text in ["SaTScan refuses it"] if found is None else found:
+            for text in ["SaTScan gives no result"] if found is None else found:
                 print(f"Study {seed}: {text}", flush=True)
             seed += 1
     print(f"{compared - differing} of {compared} analyses agree.")
