@@ -3,6 +3,7 @@ import datetime as dt
 import pytest
 
 from foci import InputError
+from foci.satscan.analysis import make_plan
 from foci.satscan.parameters import read_parameters
 from foci.satscan.paths import results_path, source_of
 
@@ -97,3 +98,9 @@ def test_the_results_path(read, tmp_path, monkeypatch):
     assert path("<year>-<0m>.txt") == tmp_path / f"{dt.date.today():%Y-%m}.txt"
     assert path("out/a.txt") == tmp_path / "here/out/a.txt"
     assert path("new\\a.txt") == tmp_path / "new/a.txt"
+
+
+def test_the_criteria_for_secondary_clusters_keep_satscans_order(prm):
+    paths = (prm(CriteriaForReportingSecondaryClusters=code) for code in (2, 3, 5))
+    names = [make_plan(read_parameters(path)).method.secondary for path in paths]
+    assert names == ["no-centre-in-stronger", "no-centre-in-weaker", "all"]

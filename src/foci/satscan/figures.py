@@ -101,7 +101,7 @@ class Figures:
         return Significance(p_value, recurrence, gumbel and max(gumbel, LEAST_P_VALUE))
 
     def centre(self, cluster: Cluster) -> str:
-        return self.data.locations.ids[self._sites[cluster.locations[0]]]
+        return self.data.locations.ids[self._sites[int(cluster.locations[0])]]
 
     def merged(self, members: Integers) -> dict[int, list[int]]:
         """The members at each point, under the one that stands for them."""

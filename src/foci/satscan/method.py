@@ -1,7 +1,7 @@
 """A parameter file's settings as those of `Circles`."""
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from foci.data.counts import Counts
 from foci.reading.cells import ids
@@ -14,6 +14,7 @@ from foci.satscan.parameters import Parameters
 from foci.satscan.paths import source_of
 from foci.satscan.timing import precision_of, window_limits
 from foci.scans.frequentist.circles.method import Analysis, Circles
+from foci.scans.frequentist.circles.selection import Secondary
 from foci.scans.frequentist.scores import Score
 from foci.support.errors import InputError
 from foci.support.text import listing
@@ -31,14 +32,7 @@ _ANALYSES: dict[int, Analysis] = {
 }
 _SCORES: tuple[Score, ...] = ("population", "bernoulli", "permutation")
 _MODELS = {0: "discrete Poisson", 1: "Bernoulli", 2: "space-time permutation"}
-_SECONDARY = (
-    "no-overlap",
-    "no-centre-in-other",
-    "no-centre-in-stronger",
-    "no-centre-in-weaker",
-    "no-mutual-centres",
-    "all",
-)
+_SECONDARY = get_args(Secondary)[:6]  # in the order of SaTScan's codes
 _TIME_ADJUSTMENTS = ("none", "periods", "given trend", "log-linear", "stratified", "log-quadratic")
 _GINI_PERCENTS = "1,2,3,4,5,6,8,10,12,15,20,25,30,40,50"
 _MOST_CLUSTERS = 500
