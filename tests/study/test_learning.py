@@ -104,7 +104,7 @@ def test_partial_labels_are_completed_from_the_counts():
 
 
 def test_only_what_is_asked_for_is_learned():
-    start = foci.SubsetSums(events={"flu": {"s1": 2.0}}, max_window=2)
+    start = foci.SubsetSums(events={"flu": {"s1": 2.0}}, max_window=2, max_size=40)
     method = foci.learn(*planted(5, [0.6], seed=6), start, learn=["sparsity"])
     event = method.events["flu"]
     assert (event.impacts, event.centres, event.sizes) == ({"s1": 2.0}, None, None)
@@ -112,7 +112,8 @@ def test_only_what_is_asked_for_is_learned():
 
 
 def test_every_stream_stays_watched_without_learned_impacts():
-    events = foci.learn(*planted(5, [0.6], seed=6), learn=["sparsity"]).events
+    start = foci.SubsetSums(max_size=40)
+    events = foci.learn(*planted(5, [0.6], seed=6), start, learn=["sparsity"]).events
     assert [list(event.impacts) for event in events.values()] == [["s0", "s1"], ["s0"], ["s1"]]
     assert events["flu: s1"].sparsity == events["flu"].sparsity
 

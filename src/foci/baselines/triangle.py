@@ -29,7 +29,7 @@ class Triangle:
 
     @cached_property
     def ages(self) -> Integers:
-        return np.minimum(np.arange(len(self.periods))[::-1], self.cases.shape[1] - 1)
+        return np.asarray(np.minimum(self.periods[-1] - self.periods, self.cases.shape[1] - 1))
 
     @cached_property
     def weights(self) -> Floats:

@@ -32,8 +32,10 @@ def tidy_frame(data: Counts) -> pd.DataFrame:
 
 def _informative(data: Counts) -> Flags:
     """The cells that need a row, since an absent row is a count of 0."""
-    listed = np.asarray(data.values != 0) | (data.expected is not None)
-    return listed if data.denominator is None else listed | (data.denominator != 0)
+    listed: Flags = (data.values != 0) | (data.expected is not None)
+    if data.denominator is not None:
+        listed |= data.denominator != 0
+    return listed
 
 
 def _keys(data: Counts, period: Integers, location: Integers, stream: Integers) -> dict[str, Any]:

@@ -1,6 +1,9 @@
 """Reporting injected cases as late as the real ones."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from foci.baselines.delay import Delay
 from foci.data.counts import Counts
@@ -24,12 +27,14 @@ def with_late_cases(data: Counts, added: Floats, rng: np.random.Generator) -> Re
     real = data.reports
     assert real is not None
     report_days = np.unique(real.day)
-    parts = [(real.period, real.location, real.stream, real.day, real.cases)]
+    parts: list[tuple[NDArray[Any], ...]] = [
+        (real.period, real.location, real.stream, real.day, real.cases)
+    ]
     for period, stream in np.argwhere(added.any(axis=1)).tolist():
         days, weights = _real_days(data, real, period, stream)
         if not len(days):
             continue
-        places = np.flatnonzero(added[period, :, stream]).astype(np.int64)
+        places = np.flatnonzero(added[period, :, stream])
         drawn = rng.multinomial(added[period, places, stream].astype(np.int64), weights)
         place, at = np.nonzero(drawn)
         # A delay borrowed from another period may end on a day without a report.
