@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 import foci
 from foci import Circles, InputError, Locations
-from foci.scans.frequentist.circles.selection import gini_coefficient
+from foci.scans.frequentist.circles.gini import gini_coefficient
 from foci.scans.frequentist.replicates import draw
 from tests.builders import counts_of, quiet, scattered
 

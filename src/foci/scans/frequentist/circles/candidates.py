@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foci.scans.frequentist.circles.cylinders import Cylinders, is_whole, sums_from
-from foci.scans.frequentist.circles.rules import HIGH, TIE, Rules, score_above
+from foci.scans.frequentist.circles.rules import HIGH, TIE, Rules, ceiling_of, cylinder_score
 from foci.support.arrays import Floats, Integers
 from foci.support.jit import kernel
 
@@ -81,13 +81,19 @@ def _search(
     cases = sums_from(cylinders.edges, counts)
     repeats = every and bool((cylinders.spans[:, 1] < len(cylinders.edges) - 1).any())
     _, edges, streams = cases.shape
-    scratch = np.zeros((2, edges, streams)), np.zeros((5, streams)), np.zeros(edges)
+    layers = (
+        cases.reshape(len(cases), -1),
+        cylinders.expected.reshape(len(cases), -1),
+        cases.sum(axis=2),
+    )
+    inside, usual = np.zeros((2, edges * streams))
+    scratch = inside, usual, np.zeros(edges), np.zeros((5, streams))
     step = max(_ENTRIES // max(spans, 1), 1)
     for first in range(0, count if spans else 0, step):
         shape = min(step, count - first), spans
         best = _Best(np.zeros(shape), np.zeros((*shape, 3), np.int64))
         for rules in signs:
-            _raise_best(cylinders, rules, cases, first, every, repeats, best, scratch)
+            _raise_best(cylinders, rules, layers, first, every, repeats, best, scratch)
         yield best
 
 
@@ -95,55 +101,62 @@ def _search(
 def _raise_best(
     cylinders: Cylinders,
     rules: Rules,
-    cases: Floats,
+    layers: tuple[Floats, Floats, Floats],
     first: int,
     every: bool,
     repeats: bool,
     best: _Best,
-    scratch: tuple[Floats, Floats, Floats],
+    scratch: tuple[Floats, Floats, Floats, Floats],
 ) -> None:
-    """Raise `best` for the centres from `first`; `cases` is like `expected`. O(R K S M).
+    """Raise `best` for the centres from `first`. O(R K S M).
 
+    `layers` has the cases and the expected counts (N, E M), and the cases of all streams (N, E).
     Entries are sure only where they could be chosen: the best of all; with `every`, the best of
-    each centre; with `repeats`, also all those above `_LEAST_REPEAT`. For high rates, a cylinder
-    is tried only if it has gained a case.
+    each centre; with `repeats`, also all those above `_LEAST_REPEAT`. A cylinder is scored only if
+    its ceiling reaches that far and, for high rates, if it has gained a case.
     """
-    members, sizes, sites, penalties, _, spans, expected, totals, people, monotone = cylinders
-    scores, circles = best
-    _, edges, streams = cases.shape
-    sums, cell, gained = scratch  # gained: the cases since the row was last scored
-    skipping, floor = monotone and rules.sign == HIGH, 0.0
+    members, sizes, sites, penalties, _, spans, _, totals, people, monotone = cylinders
+    (scores, circles), (inside, usual, gains, cell) = best, scratch
+    cases, expected, added = layers
+    streams, skipping, floor = len(people), monotone and rules.sign == HIGH, 0.0
     for centre in range(len(scores)):
         floor = 0.0 if every else floor
         for shape in range(len(penalties)):
-            row = shape * (len(sizes) // len(penalties)) + first + centre
-            for edge in range(edges):
-                gained[edge] = 0.0
-                for m in range(streams):
-                    sums[0, edge, m] = sums[1, edge, m] = 0.0
+            row, penalty = shape * (len(sizes) // len(penalties)) + first + centre, penalties[shape]
+            for line in range(len(inside)):
+                inside[line] = usual[line] = 0.0
+            tried = True
             for rank in range(sizes[row]):
                 place = members[row, rank]
-                for edge in range(edges - 1):
-                    for m in range(streams):
-                        sums[0, edge, m] += cases[place, edge, m]
-                        sums[1, edge, m] += expected[place, edge, m]
-                        gained[edge] += cases[place, edge, m]
-                if (skipping and not gained[0]) or not is_whole(members, sites, row, rank):
+                for line in range(len(inside) - streams):
+                    inside[line] += cases[place, line]
+                    usual[line] += expected[place, line]
+                for edge in range(len(gains) - 1):  # the cases since a circle was last tried
+                    gains[edge] = (0.0 if tried else gains[edge]) + added[place, edge]
+                tried = is_whole(members, sites, row, rank)
+                if not tried or (skipping and not gains[0]):
                     continue
                 for span in range(len(spans)):
-                    start, stop = np.uint64(spans[span, 0]), np.uint64(spans[span, 1])
-                    if skipping and gained[start] == gained[stop]:
+                    since, until = np.uint64(spans[span, 0]), np.uint64(spans[span, 1])
+                    if skipping and gains[since] == gains[until]:
+                        continue
+                    start, stop = spans[span, 0] * streams, spans[span, 1] * streams
+                    pooled = ceiling = 0.0
+                    for m in range(streams if rules.aggregate else 0):
+                        pooled += usual[start + m] - usual[stop + m]
+                    for m in range(streams):
+                        a, b = np.uint64(start + m), np.uint64(stop + m)
+                        c, e = inside[a] - inside[b], usual[a] - usual[b]
+                        ceiling += ceiling_of(rules, c, e, pooled, totals[span, m], people[m])
+                    if ceiling * penalty <= max(floor, scores[centre, span]):
                         continue
                     for m in range(streams):
-                        cell[0, m] = sums[0, start, m] - sums[0, stop, m]
-                        cell[1, m] = sums[1, start, m] - sums[1, stop, m]
+                        cell[0, m] = inside[start + m] - inside[stop + m]
+                        cell[1, m] = usual[start + m] - usual[stop + m]
                         cell[2, m], cell[3, m] = totals[span, m], people[m]
-                    bar = max(floor, scores[centre, span]) / penalties[shape]
-                    score = score_above(rules, cell, bar) * penalties[shape]
+                    score = cylinder_score(rules, cell) * penalty
                     if score > scores[centre, span] * (1 + TIE):
                         scores[centre, span], circles[centre, span, 0] = score, row
                         circles[centre, span, 1], circles[centre, span, 2] = rank + 1, rules.sign
                         floor = max(floor, score * (1 - 2 * TIE))
                         floor = min(floor, _LEAST_REPEAT) if repeats else floor
-                for edge in range(edges):
-                    gained[edge] = 0.0

@@ -73,7 +73,7 @@ def best_scores(cylinders: Cylinders, signs: Sequence[Rules], counts: Replicates
         table = None
         if len(cylinders.people) == 1 and totals.min() == totals.max():
             table = critical_counts(rules, most, totals[0, 0], cylinders.people[0], counts.dtype)
-        bars = None if table else np.zeros((2, len(maxima)), np.float32)
+        bars = None if table else np.zeros(len(maxima), np.float32)
         work = _workspace(cylinders, counts, len(table.anchors) if table else 0)
         for shape in range(len(cylinders.penalties)):
             _raise_maxima(cylinders, rules, shape, drawn, table, bars, work, maxima)
@@ -114,6 +114,7 @@ def _workspace(cylinders: Cylinders, counts: Replicates, levels: int) -> tuple[_
         safe=np.full(lanes, -np.inf),
         marks=words.view(np.uint8),
         words=words,
+        margins=np.zeros(lanes, np.float32),
         cell=np.zeros((6, streams)),
     )
 
@@ -123,7 +124,7 @@ def _set_bar(
     score: float, lane: int, table: Critical | None, bars: Singles | None, limits: Replicates
 ) -> None:
     if bars is not None:
-        bars[0, lane] = score * (1 - _BAR_SLACK)
+        bars[lane] = score * (1 - _BAR_SLACK)
     if table is not None:
         bar = bar_of(score)
         for level in range(len(limits)):
@@ -178,7 +179,7 @@ def _raise_maxima(
                 for at in range(count):
                     lane = state.suspects[at]
                     segment, bar = (row, start, stop, span, lane), maxima[lane] / penalty
-                    score = rescore(cylinders, rules, cells, state, segment, bar)
+                    score = rescore(cylinders, rules, cells, state, segment)
                     if score * penalty > maxima[lane]:
                         if table is None or bar_of(score) > bar_of(bar):
                             _set_bar(score, lane, table, bars, limits)

@@ -109,14 +109,10 @@ def outer_curvature(
 
 
 @inner_kernel
-def score_above(rules: Rules, cell: Floats, bar: float) -> float:
-    """`cylinder_score`, or 0 if a bound without logarithms shows that it is at most `bar`."""
-    pooled = ceiling = 0.0
-    for m in range(cell.shape[1] if rules.aggregate else 0):
-        pooled += cell[1, m]
-    for m in range(cell.shape[1]):
-        e, excess = cell[1, m], rules.sign * (cell[0, m] - cell[1, m])
-        if excess > 0 and e > 0:
-            outer = outer_curvature(rules, excess, e, max(e, pooled), cell[2, m], cell[3, m])
-            ceiling += excess * excess * (outer + cell_curvature(rules.sign, excess, e))
-    return cylinder_score(rules, cell) if ceiling > bar else 0.0
+def ceiling_of(
+    rules: Rules, cases: float, expected: float, pooled: float, total: float, people: float
+) -> float:
+    """The most that one stream adds to a score, without logarithms. `pooled` is E, or 0."""
+    excess = max(rules.sign * (cases - expected), 0.0)
+    outer = outer_curvature(rules, excess, expected, max(expected, pooled), total, people)
+    return excess * excess * (outer + cell_curvature(rules.sign, excess, expected))

@@ -12,11 +12,11 @@ from foci.data.nearness import Nearest
 from foci.data.neighbourhoods import Neighbourhoods
 from foci.scans.findings import Cluster, Findings
 from foci.scans.frequentist.adjustments import adjusted, risk_factors
-from foci.scans.frequentist.circles.candidates import Candidate, ranked
+from foci.scans.frequentist.circles.candidates import Candidate
+from foci.scans.frequentist.circles.gini import choose_by_gini, gini_coefficient
 from foci.scans.frequentist.circles.rules import HIGH, TIE
 from foci.scans.frequentist.circles.search import CircleSearch
-from foci.scans.frequentist.circles.selection import gini_coefficient, thinned
-from foci.scans.frequentist.p_values import monte_carlo_p
+from foci.scans.frequentist.circles.selection import thinned
 from foci.scans.frequentist.replicates import BLOCK, Replicates
 from foci.scans.frequentist.sample import Sample
 from foci.scans.frequentist.scanner import FrequentistScanner, TestedFindings, tested
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 
 _FEWEST_BLOCKS, _MOST_BLOCKS = 8, 16  # side by side; each task repeats the walk along the rows
 _CELLS_A_TASK = 30_000_000  # counts in memory
-_GINI_REPLICATES = 99  # with fewer, every cluster counts in the coefficient
 
 
 class CircleScanner(FrequentistScanner["Circles"]):
@@ -74,12 +73,10 @@ class CircleScanner(FrequentistScanner["Circles"]):
 
     def clusters(self, sample: Sample, most: int) -> list[Cluster]:
         search = self._search(sample)
-        return [self._describe(sample, search, one) for one in self._hierarchy(search, most)]
-
-    def _hierarchy(self, search: CircleSearch, most: int) -> list[Candidate]:
         secondary = self.method.secondary
         offered = search.candidates(every=most > 1 and secondary != "none")
-        return thinned(offered, self.hoods, secondary, most)
+        kept = thinned(offered, self.hoods, secondary, most)
+        return [self._describe(sample, search, one) for one in kept]
 
     def find(self, window: Window, run: Run) -> Findings:
         assert isinstance(window, Sample)
@@ -101,46 +98,15 @@ class CircleScanner(FrequentistScanner["Circles"]):
         return max(min(max(wanted, _FEWEST_BLOCKS), _MOST_BLOCKS, fitting), 1)
 
     def _with_gini(self, sample: Sample, run: Run) -> TestedFindings:
-        """The usual clusters, with those under the limit that gives the largest coefficient."""
-        method, search = self.method, self._search(sample)
-        maxima = self.null_maxima(sample, run) if method.replicates else None
-
-        def counts(one: Candidate) -> bool:
-            if maxima is None or len(maxima) < _GINI_REPLICATES:
-                return True
-            return monte_carlo_p(one.score, maxima) < method.gini_p_value
-
-        limit = method.reported_share or method.max_share
-        shares = [share for share in method.gini_shares if share <= limit * (1 + TIE)] or [limit]
-        offered = {share: search.candidates(True, share) for share in shares}
-        most = len(self.data.locations)
-        lists = {s: thinned(offered[s], self.hoods, "no-overlap", most) for s in shares}
-        gini = {
-            share: self.gini_of([search.sums(one).sum(axis=1) for one in of if counts(one)], sample)
-            for share, of in lists.items()
-        }
-        best = next(share for share in shares if gini[share] >= max(gini.values()) - TIE)
-        chosen = shares if method.gini == "all" else [best if gini[best] else shares[-1]]
-        marked = {self._key(one): one for share in chosen for one in lists[share]}
-        usual = []
-        if method.secondary != "none":
-            usual = thinned(offered[shares[-1]], self.hoods, method.secondary, method.max_clusters)
-        known = set(map(self._key, usual))
-        merged = ranked([*usual, *(one for key, one in marked.items() if key not in known)])
-        first = {self._key(one): one for one in reversed(merged)}
-        firsts = {first[key] for key in marked}
-        clusters = [
-            self._describe(sample, search, one, gini=one in firsts and counts(one))
-            for one in merged[: method.max_clusters]
-        ]
+        search = self._search(sample)
+        maxima = self.null_maxima(sample, run) if self.method.replicates else None
+        chosen, marked, gini = choose_by_gini(search, maxima, lambda of: self.gini_of(of, sample))
+        clusters = [self._describe(sample, search, one, gini=one in marked) for one in chosen]
         return replace(tested(clusters, maxima), gini=gini)
 
     def gini_of(self, pieces: list[Floats], sample: Sample) -> float:
         """The coefficient of clusters that each have (cases, expected)."""
         return gini_coefficient(pieces, np.sum(sample.filled, axis=(1, 2, 3)))
-
-    def _key(self, one: Candidate) -> bytes:
-        return np.sort(self.hoods.members[one.row, : one.size]).tobytes()
 
     def _describe(
         self, sample: Sample, search: CircleSearch, one: Candidate, **more: Any

@@ -61,11 +61,8 @@ class CircleSearch:
             return whole
         prospective = method.analysis.startswith("prospective")
         spans = spans_of(len(self.sample), method.min_window, method.max_window, prospective)
-        return np.vstack([spans, whole]) if self._includes_spatial else spans
-
-    @property
-    def _includes_spatial(self) -> bool:
-        return self.method.include_spatial and self.method.compares_places
+        both = method.include_spatial and method.compares_places
+        return np.vstack([spans, whole]) if both else spans
 
     def _totals(self, spans: Integers) -> Floats:
         """(S, M) the cases that each span is compared with."""
@@ -78,15 +75,11 @@ class CircleSearch:
             totals[:] = totals.sum(axis=1, keepdims=True)
         return totals
 
-    def cap(self, share: float) -> float:
-        """The most at risk in a circle."""
-        whole = float(self.sample.at_risk.sum())
-        return whole * (1 + TIE) * (share if self.method.compares_places else 1)
-
     def cylinders(self, share: float, radius: float | None = None) -> Cylinders:
         hoods = self.hoods if radius is None else self.hoods.within(radius)
-        sizes = hoods.sizes.copy()
-        cut_sizes(hoods.members, sizes, self.sample.at_risk, self.cap(share))
+        sizes, at_risk = hoods.sizes.copy(), self.sample.at_risk
+        if self.method.compares_places:
+            cut_sizes(hoods.members, sizes, at_risk, share * float(at_risk.sum()) * (1 + TIE))
         return self._cylinders._replace(sizes=sizes)
 
     def _reported(self, share: float | None = None) -> Cylinders:

@@ -1,13 +1,13 @@
 """Which of the centres' candidates are reported as clusters."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
 
 from foci.data.neighbourhoods import Neighbourhoods
 from foci.scans.frequentist.circles.candidates import Candidate
-from foci.support.arrays import Flags, Floats
+from foci.support.arrays import Flags
 
 Secondary = Literal[
     "no-overlap",
@@ -60,13 +60,3 @@ def thinned(
         starts[count], stops[count], centres[count] = one.start, one.stop, members[0]
         kept.append(one)
     return kept
-
-
-def gini_coefficient(pieces: Iterable[Floats], whole: Floats) -> float:
-    """Of the Lorenz curve of disjoint clusters and the rest of the `whole`: (cases, expected)."""
-    inside = np.array(list(pieces)).reshape(-1, 2)
-    if not len(inside):
-        return 0.0
-    shares = np.vstack([inside, whole - inside.sum(axis=0)]) / whole
-    cases, expected = shares[np.argsort(np.arctan2(*shares.T), kind="stable")].T
-    return float(1 - expected @ (2 * cases.cumsum() - cases))

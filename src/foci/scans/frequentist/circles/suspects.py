@@ -11,8 +11,8 @@ from foci.scans.frequentist.circles.rules import (
     HIGH,
     Rules,
     cell_curvature,
+    cylinder_score,
     outer_curvature,
-    score_above,
 )
 from foci.scans.frequentist.circles.segments import Cells, Index, count_at
 from foci.scans.frequentist.replicates import Replicates
@@ -34,7 +34,7 @@ class Lanes(NamedTuple):
     suspects: the lanes that the last test could not dismiss.
     safe: (L,) a suspect is in the clear once its count times the sign is down to this.
     marks, words: a byte for each lane, and the same memory as eight lanes at a time.
-    cell: (6, M) scratch space.
+    margins, cell: (L,) and (6, M) scratch space.
     """
 
     inside: Replicates
@@ -44,6 +44,7 @@ class Lanes(NamedTuple):
     safe: Floats
     marks: NDArray[np.uint8]
     words: Integers
+    margins: Singles
     cell: Floats
 
 
@@ -106,15 +107,17 @@ def suspects_by_curvature(
 ) -> tuple[int, int]:
     """The same for any streams and totals, by a bound in single precision. O(M L) a span.
 
-    Row 0 of `bars` (2, L) is a little under each lane's best score; row 1 is scratch space.
+    `bars` (L,) is a little under each lane's best score.
     """
     spans, totals, people = cylinders.spans, cylinders.totals, cylinders.people
-    inside, usual = state.inside, state.usual
+    inside, usual, margins = state.inside, state.usual, state.margins
     narrow, single, streams = inside.dtype.type, np.float32, len(people)
     mirror = narrow(0 if rules.sign == HIGH else -1)
     for span in range(begin, len(spans)):
         first, last = spans[span, 0] * streams, spans[span, 1] * streams
         pooled, below = 0.0, np.int32(0)
+        for lane in range(len(bars)):
+            margins[lane] = bars[lane]
         for m in range(streams if rules.aggregate else 0):
             pooled += usual[length, first + m] - usual[length, last + m]
         for m in range(streams):
@@ -133,15 +136,13 @@ def suspects_by_curvature(
             curve, slope, rest = single(own), single(chord), single(min(outer, _HUGE))
             below = np.int32(0)
             for lane in range(inside.shape[1]):
-                d = max(
-                    sign * single(narrow(inside[a, lane] - inside[b, lane])) - offset, single(0)
-                )
-                margin = bars[1, lane] if m else bars[0, lane]
-                bars[1, lane] = margin = margin - d * (min(d * curve, slope) + d * rest)
+                c = single(narrow(inside[a, lane] - inside[b, lane]))
+                d = max(sign * c - offset, single(0))
+                margins[lane] = margin = margins[lane] - d * (min(d * curve, slope) + d * rest)
                 below = np.int32(below + (margin < 0))
         if below:
             for lane in range(inside.shape[1]):
-                state.marks[lane] = bars[1, lane] < 0
+                state.marks[lane] = margins[lane] < 0
             return span, _list_marked(state.marks, state.words, state.suspects)
     return len(spans), 0
 
@@ -153,9 +154,8 @@ def rescore(
     cells: Cells,
     state: Lanes,
     segment: tuple[int, int, int, int, int],
-    bar: float,
 ) -> float:
-    """One lane's best score in one span of a segment, if that is above `bar`.
+    """One lane's best score in one span of a segment.
 
     It starts from the circle that has been reached. Of the circles with the same cases, only the
     one whose expectation is farthest from them is scored.
@@ -181,7 +181,7 @@ def rescore(
         if changing or final or not monotone:
             for m in range(streams):
                 cell[1, m] = usual[waiting, first + m] - usual[waiting, last + m]
-            best, waiting = max(best, score_above(rules, cell, bar) if waiting else 0.0), 0
+            best, waiting = max(best, cylinder_score(rules, cell) if waiting else 0.0), 0
             for m in range(streams):
                 cell[0, m] -= rules.sign * cell[5, m]
             if rules.sign * cell[0, 0] <= state.safe[lane]:
