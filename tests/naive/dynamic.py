@@ -174,6 +174,7 @@ def filtered(counts, at_risk, ranges, terms, priors, phases, doubts, memory):
         factor, left = np.maximum(1 + gain * miss, 0.2), kept * (1 - gain)
         drift_slope = left * (drift_slope + gain * doubt_slope / doubt * drift * miss)
         drift = 1 + kept * (drift * factor - 1)
+        step = step * np.maximum(noisiness, 1)
         doubt = kept * left * doubt / factor + step / np.maximum(drift, 1)
         doubt_slope, periods = left**2 * doubt_slope + step / np.maximum(drift, 1), periods + seen
         if seen.any():

@@ -155,8 +155,8 @@ def learn_places(
     """Learn from the period's counts, and move the drift on to the next period.
 
     The drift is multiplied by 1 - K + K count / mean, for the gain K = P mean² / variance. It then
-    returns part of the way to 1. Its step is smaller where it is already high, so that a place
-    which keeps rising stays a surprise.
+    returns part of the way to 1. Its step is larger in a noisy place. It is smaller where the drift
+    is already high, so that a place which keeps rising stays a surprise.
     """
     for i in range(now.shape[1]):
         seen, count, variance = now[SEEN, i], now[COUNT, i], now[VARIANCE, i]
@@ -183,7 +183,7 @@ def learn_places(
         places[DRIFT_SLOPE, i] += gain * places[DOUBT_SLOPE, i] / doubt * drift * miss
         places[DRIFT_SLOPE, i] *= left
         places[DRIFT, i] = drift = 1 + persistence * (drift * factor - 1)
-        own_step = step / max(drift, 1.0)
+        own_step = step * max(noisiness, 1.0) / max(drift, 1.0)
         places[DOUBT, i] = persistence * left * doubt / factor + own_step
         places[DOUBT_SLOPE, i] = left * left * places[DOUBT_SLOPE, i] + own_step
         places[PERIODS, i] += seen
