@@ -106,7 +106,7 @@ def filtered(counts, at_risk, ranges, terms, priors, phases, doubts, memory):
     bank = [Level(step, shock, priors) for step in steps for shock in shocks]
     size, keep = counts.shape[1], 1 - 1 / memory
     prior, precision = np.array([-7, -5, -3, 0.9, 1e-4]), np.array([0.25, 0.25, 0.25, 100, 1])
-    fit, information, rounds = np.array([-4.5, -4, -1, 0.9, 1e-4]), np.zeros((5, 5)), 0
+    fit, information, rounds = prior, np.zeros((5, 5)), 0
     cases, due, noise, heard, periods, drift_slope = np.zeros((6, size))
     drift, (doubt, doubt_slope) = np.ones(size), np.full((2, size), math.exp(fit[0]))
     cycles, cells, region = np.zeros((phases.max() + 1, 2, size)), [], []

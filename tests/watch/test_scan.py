@@ -188,7 +188,14 @@ def test_a_decisive_score_has_some_leeway_in_the_budget():
     usual, eased, between = (
         Reference(30, np.arange(299), scores, decisive=score).threshold for score in (99, 5, 28.5)
     )
-    assert (usual, eased, between) == pytest.approx((28.9, 28.3, 28.5))
+    assert (usual, eased, between) == pytest.approx((28.9, 28.1, 28.5))
+
+
+def test_overlapping_windows_add_half_a_rank():
+    reference = Reference(30, np.arange(89), np.arange(89) / 100, overlap=0.5)
+    assert reference.threshold == pytest.approx(0.865)
+    assert reference.recurrence(reference.threshold) == pytest.approx(30)
+    assert reference.recurrence(1.0) == 90
 
 
 def test_the_type_of_chicagos_surge_of_theft_agrees_with_its_streams(real_data):

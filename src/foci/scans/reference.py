@@ -9,7 +9,7 @@ from foci.support.arrays import Flags, Floats, Integers
 
 _TIE = 1e-9  # scores this close are equal, whatever rounding made of them
 _FAR_OUT = 3.0  # interquartile ranges above the upper quartile
-_LEEWAY = 1.6  # times the budget, for decisive scores
+_LEEWAY = 1.8  # times the budget, for decisive scores
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,10 @@ class Reference:
     must be at least `false_alarm_every` - 1.
 
     Where real outbreaks are frequent, they set that threshold, and even overwhelming evidence may
-    stay below it. So a score above `decisive` passes if it would at 1.6 times the budget.
+    stay below it. So a score above `decisive` passes if it would at 1.8 times the budget.
+
+    Where windows overlap, high scores come in short runs, and a plain rank among few of them alarms
+    too often. `overlap` is then added to the rank of every score that history has equalled.
     """
 
     false_alarm_every: int
@@ -42,6 +45,7 @@ class Reference:
     earlier: Floats
     simulated: Floats = field(default_factory=lambda: np.empty(0))
     decisive: float = np.inf
+    overlap: float = 0.0
 
     @cached_property
     def _merged(self) -> Flags:
@@ -70,7 +74,8 @@ class Reference:
         """The score that must be exceeded."""
         scores = self._descending
         allowed = (len(scores) + 1) / self.false_alarm_every
-        usual, lowest = np.interp([allowed, _LEEWAY * allowed], np.arange(len(scores)) + 1, scores)
+        ranks = np.arange(len(scores)) + 1 + self.overlap
+        usual, lowest = np.interp([allowed, _LEEWAY * allowed], ranks, scores)
         return float(np.clip(self.decisive, lowest, usual))
 
     def standing(self, score: float) -> Standing:
@@ -82,7 +87,7 @@ class Reference:
         """At most n + 1: history cannot tell how rare a score above all others is."""
         scores = self._descending
         as_high = int((scores >= score - _TIE).sum())
-        rank = float(max(as_high, 1))
+        rank = min(as_high + self.overlap, len(scores) + 1.0) if as_high else 1.0
         if 0 < as_high < len(scores):
             above, below = scores[as_high - 1 : as_high + 1]
             rank += max(above - score, 0.0) / (above - below)

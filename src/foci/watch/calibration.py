@@ -1,6 +1,7 @@
 """Gathering the scores that a period's score is ranked among."""
 
 from collections.abc import Iterable, MutableMapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -78,13 +79,21 @@ def calibrate(
     scores = {} if remembered is None else remembered
     remember_scores(scanner, periods, run.executor, scores)
     earlier = np.array([scores[int(period)] for period in periods], dtype=np.float64)
-    decisive = scanner.decisive(false_alarm_every)
+    reference = reference_of(scanner, false_alarm_every, periods, earlier)
     if len(earlier) >= false_alarm_every - 1:
-        return Reference(false_alarm_every, periods, earlier, decisive=decisive)
+        return reference
     draws = _batches(range(_BUDGETS_SIMULATED * false_alarm_every - 1 - len(earlier)), scanner.data)
     shared = (scanner, window, run.seed)
     simulated = run.executor.map(_simulated_scores, shared, draws, "Simulating quiet data")
-    return Reference(false_alarm_every, periods, earlier, np.concatenate(simulated), decisive)
+    return replace(reference, simulated=np.concatenate(simulated))
+
+
+def reference_of(
+    scanner: Scanner[Any], false_alarm_every: int, periods: Integers, earlier: Floats
+) -> Reference:
+    overlap = 0.5 if scanner.method.max_window > 1 else 0.0
+    decisive = scanner.decisive(false_alarm_every)
+    return Reference(false_alarm_every, periods, earlier, decisive=decisive, overlap=overlap)
 
 
 def _batches(items: Sequence[int], data: Counts) -> list[Sequence[int]]:

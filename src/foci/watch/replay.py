@@ -8,7 +8,6 @@ import pandas as pd
 from foci.data.counts import Counts
 from foci.data.periods import When
 from foci.scans.method import Method, Run, Scanner
-from foci.scans.reference import Reference
 from foci.support import checks
 from foci.support.errors import InputError
 from foci.support.executor import open_executor
@@ -53,7 +52,7 @@ def replay(
         if background is not scanner:
             scores[wanted] = calibration.score_periods(scanner, wanted, executor, label)
         references = {
-            period: Reference(every, span, quiet[span], decisive=scanner.decisive(every))
+            period: calibration.reference_of(scanner, every, span, quiet[span])
             for period, span in spans.items()
             if len(span) >= every - 1
         }

@@ -12,8 +12,7 @@ from foci.support.jit import inner_kernel
 # The logs of the variance of the drift's step, of the scatter and of the clumping; the share of the
 # drift that stays from one period to the next; and the variance of the places' own cycles.
 LOG_STEP, LOG_SCATTER, LOG_CLUMPING, PERSISTENCE, CYCLES = range(5)
-START = np.array([-4.5, -4.0, -1.0, 0.9, 1e-4])  # noisy, so that the first scores are cautious
-_PRIOR = np.array([-7.0, -5.0, -3.0, 0.9, 1e-4])  # weak; it settles what few cases leave open
+START = np.array([-7.0, -5.0, -3.0, 0.9, 1e-4])  # also the mean of a weak prior
 _PRECISION = np.array([0.25, 0.25, 0.25, 100.0, 1.0])
 # Faster or more lasting drift than these bounds allow is what an outbreak looks like.
 _LEAST = np.array([-14.0, -12.0, -8.0, 0.5, 1e-4])
@@ -35,7 +34,7 @@ def improve(
     for j in range(len(news)):
         information[j] += news[j] - forget * information[j]
     for j in range(5):
-        slopes[j] -= forget * _PRECISION[j] * (parameters[j] - _PRIOR[j])
+        slopes[j] -= forget * _PRECISION[j] * (parameters[j] - START[j])
         news[j] = _DAMPING * information[j] + _PRECISION[j]
     a, d, f, b, c, e = news[0], news[1], news[2], information[5], information[6], information[7]
     x, y, z = slopes[0], slopes[1], slopes[2]
