@@ -1,26 +1,38 @@
 """The one policy for compiling kernels.
 
 Kernels are serial and release the GIL; `Executor` spreads them over cores. Numba's cache misses a
-kernel that is passed as an argument or held in a closure, so pass codes and arrays. It also
-overlooks an edit to a callee in another file, so keep kernels that call each other together.
+kernel that is passed as an argument or held in a closure, so pass codes and arrays.
 """
 
+import functools
+import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+from numba.extending import register_jitable
 
 from foci.support.progress import note_compilation
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# Blanket fastmath would assume away NaN (a missing cell) and infinity (the log of zero).
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_SUMMING = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
+
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, and cache it on disk where a folder is writable."""
-    return _compiled(function, {"contract"})
+    return _compiled(function, _OPTIONS)
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """A `kernel` whose sums of positive terms may be reordered, so that they vectorise."""
+    return _compiled(function, _SUMMING)
 
 
 def inner_kernel(function: _Function) -> _Function:
@@ -28,25 +40,16 @@ def inner_kernel(function: _Function) -> _Function:
 
     It compiles sooner than a `kernel`, and its calls cost nothing: they count no references.
     """
-    options = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "forceinline": True}
-    return cast(_Function, numba.extending.register_jitable(**options)(function))
+    return cast(_Function, register_jitable(**_OPTIONS, _nrt=False, forceinline=True)(function))
 
 
 def inner_summing_kernel(function: _Function) -> _Function:
     """An `inner_kernel` with a loop whose sums may be reordered."""
-    options = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}, "_nrt": False}
-    return cast(_Function, numba.extending.register_jitable(**options)(function))
+    return cast(_Function, register_jitable(**_SUMMING, _nrt=False)(function))
 
 
-def summing_kernel(function: _Function) -> _Function:
-    """A `kernel` whose sums of positive terms may be reordered, so that they vectorise."""
-    return _compiled(function, {"contract", "reassoc"})
-
-
-def _compiled(function: _Function, liberties: set[str]) -> _Function:
-    # Blanket fastmath would assume away NaN (a missing cell) and infinity (the log of zero).
-    options = {"nogil": True, "error_model": "numpy", "fastmath": liberties}
-    compiled = numba.njit(**options)(function)
+def _compiled(function: _Function, options: dict[str, Any]) -> _Function:
+    compiled = numba.njit(nogil=True, **options)(function)
     # No folder can be written to, or a later Numba has another kind of cache: go without one.
     with suppress(RuntimeError, AttributeError):
         compiled._cache = _Cache(function)
@@ -54,6 +57,13 @@ def _compiled(function: _Function, liberties: set[str]) -> _Function:
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        """Numba stamps a kernel with its own file, though it compiles in the callees and constants
+        of other files. With a stamp of all foci's sources, no old code outlives an upgrade.
+        """
+        super().__init__(function)
+        self._cache_file._source_stamp = self._cache_file._source_stamp, _digest_of_sources()
+
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         """Numba would first import all that it can compile, which takes half a second.
 
@@ -62,6 +72,14 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, target_context)
+
+
+@functools.cache
+def _digest_of_sources() -> bytes:
+    digest = hashlib.sha256()
+    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(file.read_bytes())
+    return digest.digest()
 
 
 class _Compiling(numba.core.event.Listener):  # type: ignore[misc]

@@ -85,7 +85,7 @@ def parse_nested(name: object, parse: Callable[[str], Any], text: str) -> Any:
 
 
 def _is_shallow(document: Any) -> bool:
-    level = [[document]]
+    level: list[Any] = [[document]]
     for _ in range(DEPTH + 1):
         level = [
             inner
