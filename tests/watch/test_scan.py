@@ -6,7 +6,7 @@ import pytest
 
 import foci
 from foci.scans.reference import Reference
-from tests.builders import counts_of, quiet, with_cases
+from tests.builders import counts_of, quiet, with_cases, write_inputs
 
 WEEK = np.array([1.4, 1.2, 1.0, 1.0, 1.0, 0.6, 0.8])
 
@@ -206,3 +206,9 @@ def test_the_type_of_chicagos_surge_of_theft_agrees_with_its_streams(real_data):
     assert (result.alarm, result.clusters["locations"][0]) == (True, ["32"])
     assert "theft" in streams
     assert event == (streams[0] if len(streams) == 1 else "several streams")
+
+
+def test_a_grid_method_says_that_it_does_not_use_neighbours(tmp_path):
+    counts, _, places = write_inputs(quiet(), tmp_path)
+    data = foci.read(counts, places, neighbours="ellipses")
+    assert "does not use --neighbours" in foci.scan(data, "tiling", calibrate=False).warnings[0]

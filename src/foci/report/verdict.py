@@ -1,5 +1,7 @@
 """A result in plain words, for the terminal, the page, the map and the mail alike."""
 
+import math
+
 import pandas as pd
 
 from foci.data.account import Account
@@ -116,7 +118,7 @@ def strength(claim: Claim) -> str:
 
 def is_weak(claim: Claim) -> bool:
     if claim.probability is not None:
-        return claim.probability < 0.2
+        return claim.score < math.log(10)  # the score is then the log of a Bayes factor
     return claim.p_value is not None and claim.p_value > 0.01
 
 

@@ -12,6 +12,7 @@ from foci.data.periods import When
 from foci.reading.quality import feed_warnings
 from foci.scans.catalogue import as_method
 from foci.scans.findings import Findings
+from foci.scans.grids.method import GridMethod
 from foci.scans.method import Method, Run, Scanner, Window
 from foci.scans.reference import Reference
 from foci.scans.result import Result
@@ -99,6 +100,7 @@ def scan_latest(
         *data.warnings,
         *feed_warnings(_nearly_complete(data, completeness)),
         *_unscanned(data, window),
+        *_unused_links(scanner),
         *misfit_warnings(fit),
         *findings.warnings,
         *scanner.cautions(window.period),
@@ -145,6 +147,13 @@ def _unscanned(data: Counts, window: Window) -> list[str]:
             places=Public(listing(data.locations.ids[place] for place in places)),
         )
     ]
+
+
+def _unused_links(scanner: Scanner[Any]) -> list[str]:
+    if not (isinstance(scanner.method, GridMethod) and scanner.data.locations.nearness.contents()):
+        return []
+    template = "{method} scans rectangles on a grid, so it does not use --neighbours."
+    return [Notice("neighbours-unused", template, method=Public(scanner.method.name))]
 
 
 def _beyond_budget(findings: Findings, reference: Reference | None) -> list[str]:
