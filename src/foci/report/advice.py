@@ -36,7 +36,7 @@ def _doubts(view: View, story: Story) -> list[str]:
     if row["region_wide"]:
         steps.append(
             "The rise covers most of the region. Look for a common cause, such as the season, a "
-            "holiday, or a change in testing or coding."
+            "holiday, a change in testing or coding, or a product that reached many places."
         )
     return steps
 

@@ -39,7 +39,9 @@ def headline(view: View) -> str:
         return f"No alarm {date}"
     first = view.clusters[0]
     place = f"in {extent(view, first, 2)}"
-    if view.document["region_wide"]:
+    if view.document["region_wide"] and len(first.locations) <= len(view.places) / 2:
+        place += ", with a rise across most of the region"
+    elif view.document["region_wide"]:
         place = "across most of the region"
         if first.members:  # else its locations are in no order of strength
             place += f", most in {view.places.label(first.locations[0])}"

@@ -1,11 +1,11 @@
 """What the pages and the mail say of each signal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from foci.report import advice, context, signal_words, verdict
 from foci.report.page.cells import Table
 from foci.report.page.cluster_text import recurrence
-from foci.scans.view import Row, Story, View
+from foci.scans.view import ClusterView, Row, Story, View
 from foci.support.text import listing, plural
 
 _MOST_ALARMS = 60
@@ -66,11 +66,19 @@ def _facts(view: View, story: Story, names: signal_words.Labels) -> verdict.Fact
             "Course": verdict.course(cluster),
             "Share": verdict.shares(cluster),
             "How unusual": interval and f"A score this high comes once in {interval}",
-            "Strength": verdict.strength(cluster),
+            "Strength": _strength(cluster, story),
             "New source": verdict.new_sources(cluster),
             **dict(context.who(cluster)),
         }
     return [(label, text) for label, text in facts.items() if text]
+
+
+def _strength(cluster: ClusterView, story: Story) -> str:
+    """Scores fade as the baseline learns an outbreak, which does not make it a false alarm."""
+    peak = max((alarm["score"] for alarm in story.alarms), default=cluster.score)
+    if verdict.is_weak(cluster) and not verdict.is_weak(replace(cluster, score=peak)):
+        return "Lower than earlier in this signal. Scores also fade when an outbreak lasts"
+    return verdict.strength(cluster)
 
 
 def _course(story: Story) -> str:
