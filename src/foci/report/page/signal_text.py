@@ -75,7 +75,7 @@ def _facts(view: View, story: Story, names: signal_words.Labels) -> verdict.Fact
 
 def _strength(cluster: ClusterView, story: Story) -> str:
     """Scores fade as the baseline learns an outbreak, which does not make it a false alarm."""
-    peak = max((alarm["score"] for alarm in story.alarms), default=cluster.score)
+    peak = max([cluster.score, *(one["score"] for one in story.alarms if "score" in one)])
     if verdict.is_weak(cluster) and not verdict.is_weak(replace(cluster, score=peak)):
         return "Lower than earlier in this signal. Scores also fade when an outbreak lasts"
     return verdict.strength(cluster)
