@@ -1,6 +1,7 @@
 """The options that say where the counts are and how to read them."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from foci.data.counts import Counts
     from foci.reading.reading import Reading
     from foci.settings import Settings
+    from foci.watch.analysis import Analysis
 
 
 def _file(text: str) -> Any:
@@ -133,10 +135,14 @@ class DataOptions:
         return Reader().read(self.counts, streams=streams, **options)
 
     def read(self, settings: "Settings") -> "Counts":
-        reading = self.reading(settings)
-        if reading.traced:
-            reading.traced.rows.table.forget()
-        return reading.data
+        with closing(self.reading(settings)) as reading:
+            return reading.data
+
+    def analysis(self, settings: "Settings") -> "Analysis":
+        from foci.watch.plan import analysis_of
+
+        with closing(self.reading(settings)) as reading:
+            return analysis_of(reading, settings)
 
 
 def _pairs(

@@ -56,7 +56,6 @@ def monitor(
     from foci.pipeline.failures import mailing_failure
     from foci.watch.monitor.monitoring import acknowledge, monitor_one
     from foci.watch.monitor.status import exit_status
-    from foci.watch.plan import analysis_of
 
     overrides = watch.overrides() | output.overrides() | cases.overrides()
     with mailing_failure(how.config, overrides):
@@ -67,7 +66,7 @@ def monitor(
             raise InputError(f"{how.config} holds several analyses. Use: foci run {how.config}")
         store, output = as_path(settings.store), output.following(settings)
         output.protect([*source.inputs(settings), store], True, bool(settings.case_list))
-        analysis = analysis_of(source.reading(settings), settings)
+        analysis = source.analysis(settings)
         result = monitor_one(analysis, store, on, began, **work.keywords())
     unsaved = False
     try:

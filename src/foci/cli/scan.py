@@ -21,14 +21,13 @@ def scan(
     ] = False,
 ) -> None:
     """Scan one period for an outbreak."""
-    from foci.watch.plan import analysis_of
 
     settings = how.settings(**output.overrides(), **cases.overrides())
     # The file's `out` is the morning run's folder, which a trial must not write over.
     settings = cases.applied(replace(settings, out=str(output.out) if output.out else None))
     output = output.following(settings)
     output.protect(source.inputs(settings), cases=bool(settings.case_list))
-    analysis = analysis_of(source.reading(settings), settings)
+    analysis = source.analysis(settings)
     output.show(analysis.scan(on, not no_calibration, **work.keywords()))
 
 

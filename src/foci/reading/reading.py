@@ -42,6 +42,11 @@ class Reading:
     pins: Mapping[str, Any]
     traced: Traced | None = None
 
+    def close(self) -> None:
+        """Free the parsed file, which is large beside the counts."""
+        if self.traced:
+            self.traced.rows.table.forget()
+
     def location_column(self, header: str) -> list[str]:
         """A further column of the locations, in their order."""
         columns = self.data.locations.columns
