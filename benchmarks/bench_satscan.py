@@ -34,6 +34,7 @@ def run(command: Sequence[str], folder: Path, parameters: dict) -> tuple[float, 
     """The user and system time of a process and its threads (on Unix), and its best score."""
     write_parameters(folder, parameters)
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed foci has its bytecode
     table = folder / "results.col.txt"
     table.unlink(missing_ok=True)
     before = os.times()

@@ -1,5 +1,6 @@
 """`foci-satscan`, which takes the arguments of SaTScan's batch program and writes its files."""
 
+import gc
 import secrets
 import sys
 from collections.abc import Sequence
@@ -124,6 +125,8 @@ def _warn(warnings: Sequence[str]) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run `foci-satscan` with these arguments, or by default as this process's program."""
+    if arguments is None:
+        gc.disable()  # one analysis leaves no garbage to speak of, and looking for it takes time
     run(lambda: _command(sys.argv[1:] if arguments is None else arguments), arguments is None)
 
 

@@ -28,20 +28,27 @@ _SEED_TAG = 1  # keeps these generators apart from those of the alarm's simulati
 
 def draw_blocks(sample: Sample, seed: int, blocks: Sequence[int], size: int = BLOCK) -> Replicates:
     """(W, N, M, R): `size` replicates for each of `blocks`, which depend on it and `seed` only."""
-    seeds = ([seed, sample.period, block, _SEED_TAG] for block in blocks)
-    return np.concatenate([draw(sample, np.random.default_rng(s), size) for s in seeds], axis=-1)
+    out = np.empty((*sample.counts.shape, len(blocks), size), _count_type(sample))
+    for at, block in enumerate(blocks):  # one at a time, so that each takes the last one's memory
+        rng = np.random.default_rng([seed, sample.period, block, _SEED_TAG])
+        out[..., at, :] = draw(sample, rng, size)
+    return out.reshape(*sample.counts.shape, -1)
 
 
 def draw(sample: Sample, rng: np.random.Generator, replicates: int) -> Replicates:
-    """(W, N, M, R) counts; 0 in missing cells. The type holds any sum of one stream's cells."""
-    expected = sample.filled[1]
-    most = float(expected.sum(axis=(0, 1)).max())
-    if max(most, *sample.people, *sample.totals) >= _MOST_SHUFFLED:
-        raise InputError("Replicates need under a billion cases and controls. Set replicates = 0.")
-    out = np.zeros((*expected.shape, replicates), np.uint16 if most < _NARROW else np.uint32)
-    for stream in range(expected.shape[2]):
+    """(W, N, M, R) counts; 0 in missing cells."""
+    out = np.zeros((*sample.counts.shape, replicates), _count_type(sample))
+    for stream in range(out.shape[2]):
         _draw_stream(sample, stream, rng, out[:, :, stream])
     return out
+
+
+def _count_type(sample: Sample) -> np.dtype[Any]:
+    """One that holds any sum of one stream's cells."""
+    most = float(sample.filled[1].sum(axis=(0, 1)).max())
+    if max(most, *sample.people, *sample.totals) >= _MOST_SHUFFLED:
+        raise InputError("Replicates need under a billion cases and controls. Set replicates = 0.")
+    return np.dtype(np.uint16 if most < _NARROW else np.uint32)
 
 
 def _draw_stream(sample: Sample, stream: int, rng: np.random.Generator, out: Replicates) -> None:

@@ -46,7 +46,6 @@ class _Drawn(NamedTuple):
     """
 
     expected: Floats
-    growth: Floats
     cells: Cells
     offsets: Integers
     cases: Indices
@@ -86,12 +85,13 @@ def _arranged(cylinders: Cylinders, counts: Replicates) -> _Drawn:
     growth = by_place * np.diff(edges[cylinders.spans]).max() / length / STRIDE**2
     wide = aligned_zeros((count + 1, (len(edges) - 1) * streams * lanes), counts.dtype)
     sums_from(edges[:-1], counts, wide[:count].reshape(count, -1, streams, lanes))
-    parts, nothing = (cylinders.expected.reshape(count, -1), growth), np.zeros(0, np.int64)
+    expected = np.column_stack([cylinders.expected[:, :-1].reshape(count, -1), growth])
+    nothing = np.zeros(0, np.int64)
     if by_place.sum() * _CELLS_A_CASE * lanes > wide.size:
         narrow = aligned_zeros(wide.shape, np.dtype(np.uint8))
         narrow[:] = wide
         cells = Cells(wide, narrow, wide.max(axis=1).astype(np.int64))
-        return _Drawn(*parts, cells, nothing, np.zeros(0, np.uint32))
+        return _Drawn(expected, cells, nothing, np.zeros(0, np.uint32))
     cells = Cells(wide, np.zeros((0, 0), np.uint8), nothing)
     window = counts[edges[0] :].reshape(-1)
     found = np.flatnonzero(window != 0)
@@ -99,7 +99,7 @@ def _arranged(cylinders: Cylinders, counts: Replicates) -> _Drawn:
     period, place, rest = np.unravel_index(found.repeat(window[found]), shape)
     cases = (np.searchsorted(edges, edges[0] + period, "right") - 1) * streams * lanes + rest
     offsets = np.append(0, np.bincount(place, minlength=count).cumsum())
-    return _Drawn(*parts, cells, offsets, cases[place.argsort(kind="stable")].astype(np.uint32))
+    return _Drawn(expected, cells, offsets, cases[place.argsort(kind="stable")].astype(np.uint32))
 
 
 def _workspace(cylinders: Cylinders, counts: Replicates, levels: int) -> tuple[_Sums, Lanes]:
@@ -148,7 +148,7 @@ def _raise_maxima(
     One of `table` and `bars` is None, and the test that needs it is then never compiled.
     """
     members, sizes, penalties = cylinders.members, cylinders.sizes, cylinders.penalties
-    (expected, growth, cells, offsets, cases), (sums, state) = drawn, work
+    (expected, cells, offsets, cases), (sums, state) = drawn, work
     counts, usual, limits = sums.counts, state.usual, state.limits
     spans, sign = cylinders.spans, rules.sign
     rows, penalty = len(sizes) // len(penalties), penalties[shape]
@@ -163,7 +163,7 @@ def _raise_maxima(
             for column in range(usual.shape[1]):
                 usual[0, column] = usual[length, column] if stop else 0.0
             start = stop
-            stop = next_segment(members, row, start, sizes[row], expected, growth, usual)
+            stop = next_segment(members, row, start, sizes[row], expected, usual)
             length, reached = stop - start, stop if sign == HIGH else start + 1
             if len(offsets):
                 add_cases(members, row, added, reached, offsets, cases, counts[state.inside.size :])

@@ -29,29 +29,25 @@ class Cells(NamedTuple):
 
 @inner_kernel
 def next_segment(
-    members: Members,
-    row: int,
-    start: int,
-    size: int,
-    expected: Floats,
-    growth: Floats,
-    usual: Floats,
+    members: Members, row: int, start: int, size: int, expected: Floats, usual: Floats
 ) -> int:
-    """Where the segment from rank `start` stops: before its `growth` gains its own square root.
+    """Where the segment from rank `start` stops: before its growth gains its own square root.
 
-    Row 0 of `usual` has the sums of `expected` (N, F + M) before the segment, and the growth so
-    far in its last column. The rows after it get those of each circle. O(F) a circle.
+    `expected` (N, F + 1) has each location's growth in its last column, and so in the same cache
+    line. Row 0 of `usual` (., F + M + 1) has the sums of those columns before the segment. The rows
+    after it get those of each circle. O(F) a circle.
     """
-    lines, ranks, room = expected.shape[1], members[row, start:size], np.inf
-    grown, most = usual[0, lines], min(len(ranks), len(usual) - 1)
+    lines, last = expected.shape[1] - 1, usual.shape[1] - 1
+    ranks, room = members[row, start:size], np.inf
+    grown, most = usual[0, last], min(len(ranks), len(usual) - 1)
     for length in range(most):
         place = ranks[length]
-        grown += growth[place]
+        grown += expected[place, lines]
         if grown > room:
             return start + length
         if length == 0:
             room = grown + math.sqrt(grown)
-        usual[length + 1, lines] = grown
+        usual[length + 1, last] = grown
         for line in range(lines):
             usual[length + 1, line] = usual[length, line] + expected[place, line]
     return start + most
