@@ -5,9 +5,6 @@ expectation-based score. F is convex and scales with its arguments, and two fact
 subset of any items is a prefix in order of count / baseline, which is linear-time subset scanning.
 And F(x + y) is at most F(x) + F(y), so the scores of parts, each with its part of T, bound the
 score of the whole.
-
-The kernels of the other modules here compile these into themselves, and Numba's cache
-overlooks an edit to a callee: delete the `__pycache__` folder after one.
 """
 
 import numpy as np

@@ -6,8 +6,9 @@ The k rectangles are those of the `bands` (n, 2) and the `spans` (s, 2) of colum
 
 import numpy as np
 
-from foci.scans.grids.elementary import add_log_rising, exponentiate, log, log1p
+from foci.scans.grids.elementary import add_log_rising, exponentiate, log1p
 from foci.support.arrays import Flags, Floats, Integers
+from foci.support.elementary import log
 from foci.support.jit import kernel
 
 _CONSTANT = 1e-10  # a variance below this share of the squared mean is rounding
