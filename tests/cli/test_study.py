@@ -77,3 +77,10 @@ def test_learn_takes_what_simulate_writes(cli, inputs, tmp_path, monkeypatch):
     assert cli("learn", "foci-simulated/counts.csv", *inputs[1:], *labels).status == 0
     impacts = foci.read_settings("learned.toml").method.events["gut"].impacts
     assert max(impacts, key=impacts.get) == "s1"
+
+
+def test_evaluate_never_replaces_its_input(cli, inputs, tmp_path):
+    counts = inputs[0].rename(tmp_path / "background.csv")
+    before = counts.read_bytes()
+    done = cli("evaluate", counts, *inputs[1:], *SMALL, "--method", "fss", "--out", tmp_path)
+    assert (done.status, "would replace" in done.err, counts.read_bytes()) == (2, True, before)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from foci.cli.data_options import DataOptions
 from foci.cli.options import AsJson, Config, Out, WorkOptions, option
 from foci.cli.outbreak_options import OutbreakOptions, listed
-from foci.cli.output import print_json, report_written
+from foci.cli.output import print_json, reader_may_leave, report_written
 from foci.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -123,11 +123,13 @@ def evaluate(
 ) -> None:
     """Compare how soon, and how well, methods find simulated outbreaks in your counts."""
     from foci.report.console import print_warnings
-    from foci.report.study_files import save_study, study_document
+    from foci.report.overwriting import refuse_inputs
+    from foci.report.study_files import save_study, study_document, study_paths
     from foci.report.study_text import print_study
     from foci.study.evaluation import evaluate
 
     settings, methods = rivals.settings(seed), rivals.methods()
+    refuse_inputs(study_paths(out) if out else [], source.inputs(settings))
     keywords: dict[str, Any] = {"locate": locate, **work.keywords()}
     study = evaluate(
         source.read(settings),
@@ -137,12 +139,16 @@ def evaluate(
         seed=settings.seed,
         **keywords,
     )
-    if as_json:
-        print_json(**study_document(study))
-    else:
-        print_study(study)
+    try:  # a closed pipe must not cost the files, nor a full disk the printed result
+        written = save_study(study, out) if out else []
+    finally:
+        with reader_may_leave():
+            if as_json:
+                print_json(**study_document(study))
+            else:
+                print_study(study)
     print_warnings(study.warnings)
-    report_written(save_study(study, out) if out else [])
+    report_written(written)
 
 
 COMMANDS: list[Callable[..., None]] = [simulate, evaluate]

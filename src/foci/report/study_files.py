@@ -33,18 +33,23 @@ def study_document(study: Study) -> dict[str, Any]:
     }
 
 
+def study_paths(folder: PathLike) -> list[Path]:
+    """What `save_study` writes: the picture, the document, and then the tables."""
+    tables = (f"{name}.csv" for name in (*_BRIEF, *_LONG, "simulated"))
+    return [as_path(folder) / name for name in ("study.png", "study.json", *tables)]
+
+
 def save_study(study: Study, folder: PathLike) -> list[Path]:
     """Write the study's picture and tables to `folder`, and return their paths."""
-    out = as_path(folder)
-    with replacing(out / "study.png") as scratch:
+    picture, document, *tables, outbreaks = paths = study_paths(folder)
+    with replacing(picture) as scratch:
         plot_study(study).savefig(scratch, dpi=120)
-    document = json_value({"format": FORMAT, **study_document(study)})
-    return [
-        out / "study.png",
-        write_text(out / "study.json", json.dumps(document, indent=2, allow_nan=False) + "\n"),
-        *(write_csv(_flat(study, name), out / f"{name}.csv") for name in (*_BRIEF, *_LONG)),
-        write_csv(outbreak_table(study.outbreaks), out / "simulated.csv"),
-    ]
+    values = json_value({"format": FORMAT, **study_document(study)})
+    write_text(document, json.dumps(values, indent=2, allow_nan=False) + "\n")
+    for path in tables:
+        write_csv(_flat(study, path.stem), path)
+    write_csv(outbreak_table(study.outbreaks), outbreaks)
+    return paths
 
 
 def _flat(study: Study, name: str) -> pd.DataFrame:
