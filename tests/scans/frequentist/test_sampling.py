@@ -36,3 +36,9 @@ def test_cases_that_are_yet_to_be_reported_are_no_low_rate():
     data = reported_late(np.random.default_rng(0).poisson(rates), expected=rates)
     method = foci.Circles(score="population", rates="low", replicates=99)
     assert foci.scan(data, method, calibrate=False).p_value > 0.05
+
+
+def test_the_bernoulli_score_refuses_a_denominator_that_does_not_count_people():
+    data = counts_of(np.ones((3, 8, 1)), denominator=np.full((3, 8, 1), 2.6))
+    with pytest.raises(foci.InputError, match="whole numbers"):
+        foci.scan(data, foci.Circles(score="bernoulli"), calibrate=False)

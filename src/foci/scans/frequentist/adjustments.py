@@ -74,7 +74,7 @@ def adjusted(
     space: SpaceAdjustment,
 ) -> Sample:
     """The sample of a whole study period with those adjustments. Each stream keeps its total."""
-    counts, expected, trend, whole = study.counts, study.expected, None, [slice(None)]
+    counts, expected, whole = study.counts, study.expected, [slice(None)]
     if risks is not None:
         expected = shared_out(counts, expected * risks, whole)
     if space == "locations":
@@ -82,14 +82,12 @@ def adjusted(
     if time in ("periods", "stratified"):
         expected = _matched(counts, expected, axis=1)
     elif time != "none":
-        years = np.arange(len(counts)) * _years_a_period(periods)
         if isinstance(time, str):
             cases = np.nansum(np.where(np.isnan(expected), 0.0, counts), axis=1)
             pairs = zip(cases.T, np.nansum(expected, axis=1).T, strict=True)
             logs = np.stack([_log_trend(*pair, _DEGREES[time]) for pair in pairs], axis=1)
-            with np.errstate(over="ignore"):
-                trend = 100 * np.expm1((logs[-1] - logs[0]) / (years[-1] or 1))
         else:
+            years = np.arange(len(counts)) * _years_a_period(periods)
             logs = np.log1p(time / 100) * years[:, None]
         factors = np.exp(np.maximum(logs - logs.max(axis=0), -200))
         expected = shared_out(counts, expected * factors[:, None], whole)
@@ -103,7 +101,6 @@ def adjusted(
         at_risk=by_place.sum(axis=1),
         keeps_periods=time == "stratified",
         place_totals=np.rint(by_place) if space == "stratified" else None,
-        trend=trend,
     )
 
 

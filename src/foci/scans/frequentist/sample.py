@@ -36,7 +36,6 @@ class Sample(Window):
     at_risk: (N,) each location's weight in "a share of the population".
     margins, keeps_periods, place_totals: what replicates keep besides `totals`: both margins,
         each period's cases, or each location's cases (N, M) in the study period.
-    trend: (M,) a fitted trend, in percent a year.
     """
 
     formula: int
@@ -46,7 +45,6 @@ class Sample(Window):
     margins: Margins | None = None
     keeps_periods: bool = False
     place_totals: Floats | None = None
-    trend: Floats | None = None
 
     def collapsed(self) -> Self:
         """The window's periods added up into one."""

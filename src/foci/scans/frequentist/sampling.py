@@ -168,6 +168,15 @@ def _check_data(method: Frequentist, data: Counts) -> None:
                 "The Bernoulli score needs controls, and the data have none. Add a column "
                 "'controls', a denominator or a .ctl file, or choose another score."
             )
+        if (
+            data.controls is None
+            and data.denominator is not None
+            and (data.denominator % 1 > 0).any()
+        ):
+            raise InputError(
+                "The Bernoulli score counts people, so the denominator must hold whole numbers. "
+                'Round it, or use score = "population".'
+            )
         if method.combine == "aggregation" and len(data.streams) > 1:
             raise InputError(
                 'The Bernoulli score cannot add up streams. Use combine = "kulldorff".'

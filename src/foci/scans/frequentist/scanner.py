@@ -88,9 +88,10 @@ class FrequentistScanner(SamplingScanner[Settings]):
         """The cluster of these cells, with each stream's relative risk; `span` is in the window."""
         start, stop, _ = span.indices(len(sample))
         cases, expected = (layer[span, places].sum(axis=(0, 1)) for layer in sample.filled)
+        totals = sample.filled[0][span].sum(axis=(0, 1)) if sample.keeps_periods else sample.totals
         risks = {
             self.data.streams[m]: float(
-                relative_risk(sample.formula, cases[m], expected[m], sample.totals[m])
+                relative_risk(sample.formula, cases[m], expected[m], totals[m])
             )
             for m in streams
         }

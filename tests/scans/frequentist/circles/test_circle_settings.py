@@ -104,8 +104,8 @@ def test_a_fitted_trend_has_the_largest_likelihood(trend, degree):
     sample = study(data, time_adjustment=trend)
     np.testing.assert_allclose(sample.expected.sum(axis=(1, 2)), means(best), rtol=1e-4)
     if degree == 1:
-        known = study(data, time_adjustment=sample.trend[0])
-        np.testing.assert_allclose(known.expected, sample.expected)
+        known = study(data, time_adjustment=100 * np.expm1(best[0]))
+        np.testing.assert_allclose(known.expected, sample.expected, rtol=1e-4)
 
 
 def test_a_trend_of_cases_in_one_period_stays_finite():
@@ -162,3 +162,8 @@ def test_every_setting_survives_a_settings_file(tmp_path):
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         Circles(**settings).bind(quiet(30))
+
+
+def test_with_stratified_periods_the_risk_is_against_the_rest_of_the_span():
+    found = scan(lattice({"44": 3}, periods=6), time_adjustment="stratified").clusters
+    assert (found.locations[0], found.risks[0]) == (["44"], {"s0": pytest.approx(3)})
