@@ -3,6 +3,10 @@ import math
 
 import pytest
 
+from foci.satscan.analysis import make_plan, run_plan
+from foci.satscan.parameters import read_parameters
+from foci.satscan.tables import write_tables
+
 REFERENCES = [
     "humberside-bernoulli",
     "nm-prospective",
@@ -44,10 +48,8 @@ def test_reference_analyses(cli, real_data, name):
 
 @pytest.mark.parametrize("kind", ["col", "gis"])
 def test_tables_match_satscans(real_data, tmp_path, kind):
-    from foci.satscan.analysis import run_parameters
-    from foci.satscan.tables import write_tables
-
-    write_tables(run_parameters(real_data / "satscan/nyc-permutation.prm"), tmp_path, "x")
+    plan = make_plan(read_parameters(real_data / "satscan/nyc-permutation.prm"))
+    write_tables(run_plan(plan), tmp_path, "x")
     wanted = table(real_data / f"satscan/nyc-permutation.{kind}.txt")
     for ours, theirs in zip(table(tmp_path / f"x.{kind}.txt"), wanted, strict=True):
         assert list(ours) == list(theirs)
@@ -165,12 +167,18 @@ def test_known_risks_multiply_the_expected_counts(cli, prm, tmp_path):
 
 
 def test_the_quadratic_trend_is_applied_one_period_late(prm, tmp_path):
-    from foci.satscan.analysis import run_parameters
-
     cases = (f"b {2 ** (day * (day - 1) // 2)} 2024/1/{day + 1}" for day in range(5))
     path = prm(AnalysisType=6, ModelType=0, EndDate="2024/1/5", PopulationFile="x.pop")
     (tmp_path / "data/x.cas").write_text("\n".join(cases))
     (tmp_path / "x.pop").write_text("b unspecified 100")
     path.write_text(path.read_text() + "\nTimeTrendAdjustmentType=5")
-    weights = run_parameters(path).data.exposure.ravel()
+    weights = make_plan(read_parameters(path)).inputs.data.exposure.ravel()
     assert weights / weights[1] == pytest.approx([2, 1, 1, 2, 8])
+
+
+@pytest.mark.parametrize("given", ["PopulationFile", "PopulationFile2"])
+def test_temporal_data_sets_have_populations_all_or_none(cli, prm, tmp_path, given):
+    (tmp_path / "x.pop").write_text("b unspecified 100")
+    path = prm(AnalysisType=6, ModelType=0, CaseFile2="data/x.cas", **{given: "x.pop"})
+    done = cli("satscan", path)
+    assert (done.status, "has no PopulationFile" in done.err) == (2, True)

@@ -10,12 +10,11 @@ from foci.satscan.geography import Geography, read_geography, satscan_distance
 from foci.satscan.inputs import Inputs, read_inputs
 from foci.satscan.method import TEMPORAL, circles_of, model_of
 from foci.satscan.oddities import with_late_trend
-from foci.satscan.parameters import Parameters, read_parameters
+from foci.satscan.parameters import Parameters
 from foci.satscan.timing import days_between_analyses, study_periods
 from foci.scans.findings import Cluster
 from foci.scans.frequentist.circles.method import Analysis, Circles
 from foci.scans.result import Result
-from foci.support.files import PathLike
 from foci.watch.scan import scan
 
 LEAST_SCORE = 0.001  # of a cluster in the tables
@@ -74,10 +73,6 @@ def make_plan(parameters: Parameters) -> Plan:
     if p_values == SEQUENTIAL:
         parameters.note("no-early-stop", "foci runs every replicate, and never stops early.")
     return Plan(parameters, analysis, geography, inputs, method, p_values, days)
-
-
-def run_parameters(source: PathLike, **how: Any) -> PlannedResult:
-    return run_plan(make_plan(read_parameters(source)), **how)
 
 
 def run_plan(plan: Plan, **how: Any) -> PlannedResult:

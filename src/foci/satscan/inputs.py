@@ -52,8 +52,11 @@ def read_inputs(
     if len(numbers) > 1:
         parameters.choice("MultipleDataSetsPurposeType", {0: "multivariate"}, 0)
     filled = [n for n in numbers if not is_empty(source_of(parameters, "CaseFile" + suffixes[n]))]
+    peopled = not geography.pooled or any(
+        parameters.text("PopulationFile" + suffixes[number]) for number in filled or numbers
+    )
     sets = {
-        number: _data_set(parameters, suffixes[number], periods, geography, score)
+        number: _data_set(parameters, suffixes[number], periods, geography, score, peopled)
         for number in filled or numbers
     }
     if len(sets) < len(numbers):
@@ -65,8 +68,14 @@ def read_inputs(
 
 
 def _data_set(
-    parameters: Parameters, suffix: str, periods: Periods, geography: Geography, score: str
+    parameters: Parameters,
+    suffix: str,
+    periods: Periods,
+    geography: Geography,
+    score: str,
+    peopled: bool,
 ) -> Counts:
+    """peopled: the Poisson model has populations. A purely temporal analysis can do without."""
     strict = {
         "strict_times": is_strict(parameters, "StudyPeriodCheckType"),
         "strict_places": is_strict(parameters, "GeographicalCoordinatesCheckType"),
@@ -89,8 +98,7 @@ def _data_set(
         return with_controls(data, controls)
     if score == "permutation":
         return data
-    temporal = parameters.text("AnalysisType") in ("2", "6")
-    if temporal and not parameters.text("PopulationFile" + suffix):
+    if not peopled:
         if categories[0]:
             raise InputError(
                 f"{parameters.text('CaseFile' + suffix)} has further columns, and covariates need "
