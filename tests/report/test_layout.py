@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
 import shapely
+from PIL import ImageDraw
 
 from foci import Locations
 from foci.report.maps.layout import Layout
+from foci.report.maps.marks import mark
 from foci.report.maps.rings import Rings
-from foci.report.maps.shading import by_excess
+from foci.report.maps.shading import by_excess, by_membership
+from foci.report.maps.sheet import Sheet
 from tests.report.results import squares
 
 
@@ -70,6 +73,30 @@ def test_detailed_shapes_are_simplified():
     layout = Layout(Locations(range(40), centres, shapes=discs))
     assert len(layout.rings.vertices) < 10_000
     assert np.allclose(shapely.area(layout.shapes), np.pi / 4, rtol=0.01)
+
+
+@pytest.mark.parametrize("shapeless", [(), range(25)], ids=["areas", "dots"])
+def test_no_badge_touches_another_or_a_name(monkeypatch, shapeless):
+    layout, badges, names = Layout(squares(without=shapeless)), [], []
+
+    def name(_, corner, stencil, colour):
+        names.append(shapely.box(*np.add(stencil.getbbox(), corner * 2)))
+
+    monkeypatch.setattr(ImageDraw.ImageDraw, "bitmap", name)
+    monkeypatch.setattr(
+        ImageDraw.ImageDraw,
+        "rounded_rectangle",
+        lambda _, box, *__: badges.append(shapely.box(*box)),
+    )
+    members = np.array([12, 13, 17])
+    marks = [(tag, mark(layout, members, bold=True)) for tag in ("1", "S1", "S22")]
+    labels = dict.fromkeys(range(10, 20), "A long name: 12")
+    shading = by_membership(25, members, "", warm=True)
+    Sheet(layout, layout.frame, (700, 500)).draw(shading, marks, labels)
+    assert len(badges) == 3
+    assert names
+    for at, badge in enumerate(badges):
+        assert not any(badge.intersects(other) for other in [*badges[:at], *names])
 
 
 def test_an_excess_is_shaded_only_beyond_chance():

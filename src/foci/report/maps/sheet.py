@@ -11,17 +11,20 @@ from foci.report.maps.layout import Layout
 from foci.report.maps.lettering import font, length, stencils
 from foci.report.maps.marks import Mark
 from foci.report.maps.rings import Rings
+from foci.report.maps.room import Box, Point, Room, box_around
 from foci.report.maps.shading import INK, LAND, MUTED, RULE, Shading
 from foci.support.arrays import Floats
 from foci.support.text import printable
 
 _FINE = 2  # shapes are drawn this much larger and then reduced, which smooths their edges
 _PLAIN = 0.6  # the size of a dot that has no colour
+_RINGED = 1.45  # the size of the ring around a marked dot
 _PADDING, _NAME = 34, 15  # pixels
+_BADGE, _APART = 12, 14  # half a badge's height; and the gap beside it, lest it read as a name's
 _ROOM_PER_NAME = 30_000  # square pixels
 _MOST_NAMED, _MOST_TRIED = 20, 300  # given names, and landmarks
-
-Box = tuple[float, float, float, float]
+_MOST_KEPT_CLEAR = 40  # marked dots in view; among more, no word would find room
+_AROUND = ((0, -1), (-1, 0), (1, 0), (0, 1), (-1, -1), (1, -1), (-1, 1), (1, 1))
 
 
 class Sheet:
@@ -35,8 +38,7 @@ class Sheet:
         self._visible = np.asarray(((self._centres >= 0) & (self._centres <= size)).all(axis=1))
         room = math.sqrt(self._size.prod() / max(self._visible.sum(), 1))
         self._radius = float(np.clip(room / 7, 1.4, 10))
-        self._taken: list[Box] = []
-        self._ringed: set[int] = set()
+        self._room = Room(*size)
 
     def draw(
         self,
@@ -56,14 +58,25 @@ class Sheet:
         draw = ImageDraw.Draw(image)
         for inset in self._layout.insets:
             left, _, _, bottom = self._frame(draw, inset.frame, RULE)
-            draw.text((left + 5, bottom - 4), printable(inset.title[:24]), MUTED, font(13), "ld")
+            title = printable(inset.title[:24])
+            draw.text((left + 5, bottom - 4), title, MUTED, font(13), "ld")
+            self._room.take((left, bottom - 20, left + 5 + length(title, 13), bottom))
         if close_up is not None:
             self._frame(draw, close_up, INK)
         self._scale(draw)
-        for text, mark in reversed(marks):
+        wanted = [place for place in names if self._visible[place]][:_MOST_NAMED]
+        self._keep_clear(wanted, [mark for _, mark in marks])
+        for text, mark in marks:
             self._badge(draw, text, mark)
-        self._name(draw, names)
+        self._name(draw, names, wanted)
         return image
+
+    def _keep_clear(self, named: Sequence[int], marks: Sequence[Mark]) -> None:
+        ringed = [place for mark in marks for place in mark.dots[self._visible[mark.dots]].tolist()]
+        reach = _RINGED * self._radius
+        for place in {*named, *ringed[:_MOST_KEPT_CLEAR]}:
+            if self._layout.dots[place]:
+                self._room.take(box_around(self._centres[place].tolist(), reach, reach))
 
     def _shade(self, draw: ImageDraw.ImageDraw, shading: Shading) -> None:
         layout, line = self._layout, _FINE if self._visible.sum() < 500 else 1
@@ -90,8 +103,7 @@ class Sheet:
             line = 2 * _FINE + 1 if mark.bold else _FINE + 1
             for path in filter(None, self._paths(mark.outline)):
                 draw.line(path, mark.colour, line, "curve")
-            self._ringed.update(mark.dots.tolist())
-            radius = 1.45 * _FINE * self._radius
+            radius = _RINGED * _FINE * self._radius
             for centre in (_FINE * self._centres[mark.dots]).tolist():
                 draw.circle(centre, radius, None, mark.colour, min(line, round(radius / 4)))
 
@@ -114,22 +126,33 @@ class Sheet:
         text = f"{distance:,g} {'km' if geographic else 'units'}"
         halo: dict[str, Any] = {"stroke_width": 2, "stroke_fill": "white"}
         draw.text(((left + right) / 2, y - 5), text, INK, font(15), "md", **halo)
-        self._taken.append((left, y - 26, width, height))
+        self._room.take((left, y - 26, width, height))
         if geographic:
             draw.polygon([(right - 6, 8), (right - 12, 26), (right - 6, 22), (right, 26)], INK)
             draw.text((right - 6, 28), "N", INK, font(14), "ma", **halo)
-            self._taken.append((right - 16, 0, width, 46))
+            self._room.take((right - 16, 0, width, 46))
 
     def _badge(self, draw: ImageDraw.ImageDraw, text: str, mark: Mark) -> None:
-        x, y = self._pixels(mark.top).tolist()
-        self._taken.append(badge(draw, x, y - 17 - mark.on_dot * 1.45 * self._radius, text, mark))
+        """Above its mark, or else at the nearest free spot, with a line to the mark."""
+        (x, y), half = self._pixels(mark.top).tolist(), _badge_half_width(text)
+        if not (0 <= x <= self._size[0] and 0 <= y <= self._size[1]):
+            return
+        reach = mark.on_dot * _RINGED * self._radius
+        spots: list[Point] = [
+            (x + across * (reach + half + away), y + down * (reach + _BADGE + away))
+            for away in range(5, 100, 18)
+            for across, down in _AROUND
+        ]
+        spot = self._room.first_free(spots, half, _BADGE) or spots[0]
+        if spot != spots[0]:
+            part = reach / math.dist((x, y), spot)
+            draw.line([(x + part * (spot[0] - x), y + part * (spot[1] - y)), spot], mark.colour)
+        badge(draw, spot[0], spot[1], text, mark)
+        self._room.take(box_around(spot, half + _APART, _BADGE + 2))
 
-    def _name(self, draw: ImageDraw.ImageDraw, names: Mapping[int, str]) -> None:
-        """The given names wherever they fit, and then landmarks, spread thinly."""
-        layout, reach = self._layout, 1.45 * self._radius
-        wanted = [place for place in names if self._visible[place]][:_MOST_NAMED]
-        for x, y in self._centres[[place for place in wanted if layout.dots[place]]].tolist():
-            self._taken.append((x - reach, y - reach, x + reach, y + reach))
+    def _name(self, draw: ImageDraw.ImageDraw, names: Mapping[int, str], wanted: list[int]) -> None:
+        """The `wanted` names wherever they fit, and then landmarks, spread thinly."""
+        layout = self._layout
         for place in wanted:
             self._write(draw, place, names[place], bold=True)
         seen = self._centres[self._visible]
@@ -140,29 +163,24 @@ class Sheet:
 
     def _write(self, draw: ImageDraw.ImageDraw, place: int, text: str, bold: bool) -> bool:
         """Write it on an area, or beside a dot, in the first spot that is free."""
-        (x, y), (width, height) = self._centres[place].tolist(), self._size.tolist()
-        half, gap = length(text, _NAME, bold) / 2 + 2, 1.45 * self._radius + 1
-        beside = [(0, gap + 9), (half + gap, 0), (-half - gap, 0), (0, -gap - 9)]
-        spots = beside if self._layout.dots[place] else [(0, 0), *(beside if bold else [])]
-        for across, down in spots:
-            box = (x + across - half, y + down - 9, x + across + half, y + down + 9)
-            inside = min(box) >= 0 and box[2] <= width and box[3] <= height
-            if inside and self._is_free(box, 0 if bold else 12):
-                halo, letters = stencils(text, _NAME, bold)
-                corner = round(x + across - halo.width / 2), round(y + down - halo.height / 2)
-                draw.bitmap(corner, halo, "white" if bold else "#f6f7f4")
-                draw.bitmap(corner, letters, INK if bold else MUTED)
-                if self._layout.dots[place] and place not in self._ringed:
-                    draw.circle((x, y), max(_PLAIN * self._radius, 3), None, INK)
-                self._taken.append(box)
-                return True
-        return False
-
-    def _is_free(self, box: Box, gap: float) -> bool:
-        left, top, right, bottom = box[0] - gap, box[1] - gap, box[2] + gap, box[3] + gap
-        return not any(
-            a < right and left < c and b < bottom and top < d for a, b, c, d in self._taken
-        )
+        (x, y), is_dot = self._centres[place].tolist(), self._layout.dots[place]
+        half, gap = length(text, _NAME, bold) / 2 + 2, _RINGED * self._radius + 1
+        beside = [(x, y + gap + 9), (x + half + gap, y), (x - half - gap, y), (x, y - gap - 9)]
+        spots = beside if is_dot else [(x, y), *(beside if bold else [])]
+        spot = self._room.first_free(spots, half, 9, 0 if bold else 12)
+        radius = max(_PLAIN * self._radius, 3)
+        dot = box_around((x, y), radius, radius)
+        if spot is None or (is_dot and not bold and not self._room.is_free(dot)):
+            return False
+        halo, letters = stencils(text, _NAME, bold)
+        corner = round(spot[0] - halo.width / 2), round(spot[1] - halo.height / 2)
+        draw.bitmap(corner, halo, "white" if bold else "#f6f7f4")
+        draw.bitmap(corner, letters, INK if bold else MUTED)
+        self._room.take(box_around(spot, half, 9))
+        if is_dot and not bold:
+            draw.circle((x, y), radius, None, INK)
+            self._room.take(dot)
+        return True
 
     def _pixels(self, points: Floats) -> Floats:
         scale = self._zoom * np.array([1, -self._layout.aspect])
@@ -181,11 +199,13 @@ class Sheet:
         ]
 
 
-def badge(draw: ImageDraw.ImageDraw, x: float, y: float, text: str, mark: Mark) -> Box:
+def badge(draw: ImageDraw.ImageDraw, x: float, y: float, text: str, mark: Mark) -> None:
     """A cluster's number or a signal's id in a rounded box, around a point."""
-    face, (paper, ink) = font(15, True), mark.badge
-    half = max(face.getlength(text) / 2 + 5, 12)
-    box = (round(x - half), round(y - 12), round(x + half), round(y + 12))
-    draw.rounded_rectangle(box, 5, paper, INK)
-    draw.text((round(x) + 0.5, round(y)), text, ink, face, "mm")
-    return box
+    paper, ink = mark.badge
+    box = box_around((x, y), _badge_half_width(text), _BADGE)
+    draw.rounded_rectangle([round(edge) for edge in box], 5, paper, INK)
+    draw.text((round(x) + 0.5, round(y)), text, ink, font(15, True), "mm")
+
+
+def _badge_half_width(text: str) -> float:
+    return max(length(text, 15, True) / 2 + 5, _BADGE)

@@ -39,7 +39,7 @@ function writeWords(atlas) {
   for (const { members, dots, top, bold, badge, choose } of [...atlas.marks].reverse().filter((mark) => mark.badge)) {
     const [x, y] = atlas.toPixel(top), spot = [x, y - 14 - (dots[0] === members[0] ? 1.4 * radius : 0)];
     put(Object.assign(element("span", badge, bold ? "pin badge bold" : "pin badge"), { onclick: choose }), spot);
-    taken.push(boxAround(spot, 11));
+    taken.push(boxAround(spot, 21, 12)); // wider than it is, lest it read as part of a name
   }
   const members = new Set(atlas.marks.filter(({ bold, selected }) => bold || selected).flatMap((mark) => mark.members.slice(0, mark.members.length > MOST_NAMED ? MOST_NAMED / 3 : MOST_NAMED)));
   const named = atlas.visible.length < 1000 ? atlas.visible.filter((place) => members.has(place)).slice(0, 60) : [];
