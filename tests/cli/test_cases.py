@@ -119,6 +119,22 @@ def test_only_rows_that_no_run_has_listed_are_new(command, tmp_path, listed_befo
         assert set(late["record"]) <= set(now["record"])
 
 
+def test_an_open_signal_without_an_alarm_has_its_latest_cases_listed(command, tmp_path):
+    frame = visits(np.random.default_rng(1)).drop(columns="reported")
+    usual = frame[frame["date"] == day(50)].assign(date=day(62), record=lambda f: "N" + f["record"])
+    options = "--case-list", "record", "--max-window", 1
+    command("monitor", frame, *options)
+    document = command("monitor", pd.concat([frame, usual]), *options)
+    (signal,) = document["signals"]
+    own = usual[usual["location"].isin(signal["locations"]) & (usual["stream"] == "cough")]
+    table = listed(tmp_path).query("signal == 'S1'")
+    assert not document["alarm"]
+    assert sorted(table["record"]) == sorted(own["record"])
+    assert len(table) == signal["cases_after"] > 0
+    assert table["new"].all()
+    assert table["cluster"].isna().all()
+
+
 def test_the_rows_go_to_their_own_file_only_and_never_under_masking(command, tmp_path):
     frame = visits(np.random.default_rng(1)).drop(columns="reported")
 

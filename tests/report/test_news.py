@@ -4,6 +4,8 @@ import email
 import email.policy
 import io
 import os
+import re
+import shlex
 from dataclasses import replace
 
 import pandas as pd
@@ -14,7 +16,10 @@ from playwright.sync_api import expect
 import foci
 from foci.report.front import save_run
 from foci.report.mail import save_failure
+from foci.report.masking import shown
 from foci.report.notebook import result_html
+from foci.report.signal_words import coverage
+from foci.report.signals_text import print_news
 from foci.support.notices import Notice
 from tests.report.results import HOSTILE, METHOD, county, embedded, squares, words
 
@@ -90,16 +95,43 @@ def test_the_mail_has_the_news_and_a_map_and_goes_when_there_is_none(runs, tmp_p
     assert not (tmp_path / "summary.eml").exists()
 
 
-def test_a_fault_or_a_failure_is_mailed(runs, tmp_path):
+def test_the_same_news_gives_the_same_mail_with_a_command_that_works(tmp_path, cli):
+    store, mails = tmp_path / "my signals.db", []
+    for _ in range(2):
+        foci.save(foci.monitor(county(), store, METHOD), tmp_path, files="summary.eml")
+        mails.append((tmp_path / "summary.eml").read_bytes())
+    assert mails[0] == mails[1]
+    text = mail(tmp_path)[0].get_body("plain").get_content()
+    command = re.search(r"foci (signals S1 .*)", text)[1]
+    assert cli(*shlex.split(command)).status == 0
+    assert foci.signals(store).loc[0, "verdict"] == "confirmed"
+
+
+@pytest.mark.parametrize(
+    ("cluster", "text"),
+    [
+        ("cba", "the same locations"),
+        ("ab", "2 of the signal's 3 locations"),
+        ("abx", "2 of the signal's 3 locations and 1 other"),
+        ("abcxy", "the signal's 3 locations and 2 others"),
+    ],
+)
+def test_a_clusters_locations_are_told_against_its_signals(cluster, text):
+    assert coverage({"locations": list("abc")}, cluster) == text
+
+
+def test_a_fault_or_a_failure_is_mailed(runs, tmp_path, capsys):
     stale = Notice("stale", "The export is too old.")
     foci.save(briefed(runs["quiet"], faults=[stale]), tmp_path, mask_below=5)
     message, text = mail(tmp_path)
     assert "could not do its job" in message["Subject"]
     assert stale in text
     assert stale in page(tmp_path)
-    for mask_below, shown in ((None, True), (5, False)):
+    print_news(shown(briefed(runs["quiet"], faults=[stale]), None))
+    assert capsys.readouterr().out.startswith("The monitor could not do its job")
+    for mask_below, told in ((None, True), (5, False)):
         save_failure(tmp_path, "Row 3 has Ann Lee.\nBcc: x", mask_below)
-        assert ("Ann Lee" in mail(tmp_path)[1]) == shown
+        assert ("Ann Lee" in mail(tmp_path)[1]) == told
 
 
 def test_a_file_that_is_open_keeps_the_old_set_but_not_the_mail(runs, tmp_path, monkeypatch):
@@ -141,6 +173,7 @@ def test_a_masked_mail_and_page_have_no_count_of_a_signal(runs, tmp_path):
         assert "counts withheld" in text
         assert "cases added" not in text
         assert str(tmp_path) not in text
+        assert "store.db" not in text
     data = embedded((tmp_path / "report.html").read_text("utf-8"))
     own = (
         chart["series"][0]["observed"]
@@ -203,3 +236,7 @@ def test_the_front_page_of_scans_without_a_store(alarm, tmp_path):
     results = {"a": foci.scan(county(squares(), cases=0), METHOD), "b": alarm}
     save_run(tmp_path, results, {}, {"a": "a", "b": "b"}, "", files="result.json")
     assert "An alarm in 1 of 2 analyses" in page(tmp_path, "index.html")
+    unranked = {"a": foci.scan(county(), METHOD, calibrate=False)}
+    save_run(tmp_path, unranked, {}, {"a": "a"}, "", files="result.json")
+    assert "No verdict" in page(tmp_path, "index.html")
+    assert "No alarm" not in page(tmp_path, "index.html")

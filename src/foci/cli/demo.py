@@ -1,8 +1,5 @@
 """`foci demo`."""
 
-import os
-import shlex
-import subprocess
 import sys
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,6 +23,7 @@ def demo(
     import numpy as np
 
     from foci.reading.reader import read
+    from foci.report.commands import command_line
     from foci.report.tables import write_csv
     from foci.study.demo import simulated_county
     from foci.support.files import write_text
@@ -48,8 +46,7 @@ def demo(
     )
     data = replace(read(counts, areas), warnings=("These data are simulated.",))
     OutputOptions(out=out, as_json=as_json).show(scan(data, progress=True))
-    words = ["foci", "scan", str(counts), "--locations", str(areas), "--out", str(out)]
-    command = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    command = command_line("foci", "scan", counts, "--locations", areas, "--out", out)
     say(f"Open {out / 'report.html'} for the report. To repeat the scan:")
     say(f"  {command}")
 

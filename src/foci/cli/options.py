@@ -40,7 +40,7 @@ class MethodOptions:
     replicates: Annotated[int | None, option("Replicates for p-values.", "Scan", "R")] = None
     false_alarm_every: Annotated[
         int | None,
-        option("Allow one false alarm in this many periods. Default: 30 days.", "Scan", "N"),
+        option("Periods between false alarms. Default: 30 days, or 13 weeks.", "Scan", "N"),
     ] = None
     seed: Annotated[int | None, option("The seed of all random draws.", "Scan", "N")] = None
     config: Config = None

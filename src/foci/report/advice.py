@@ -1,7 +1,8 @@
 """What to check next about a signal: the usual first steps, chosen by what is known of it."""
 
 from foci.report import context, signal_words
-from foci.scans.view import Story, View
+from foci.report.commands import command_line
+from foci.scans.view import Row, Story, View
 from foci.support.text import listing
 
 
@@ -12,9 +13,16 @@ def next_steps(view: View, story: Story) -> list[str]:
         return []
     steps = _doubts(view, story) + _leads(view, story) if _is_live(story) else []
     if row["verdict"] == "undecided" and not row["withdrawn"]:
-        command = f"foci signals {row['id']} --store FILE --verdict confirmed"
-        steps.append(f"Record what you found: {command} (or dismissed).")
+        steps.append(_recording(row))
     return steps
+
+
+def _recording(row: Row) -> str:
+    """Masking withholds the store's path, as it does the names of the input files."""
+    if not row["store"]:
+        return f"Record what you found, with foci signals {row['id']} and the option --verdict."
+    words = "foci", "signals", row["id"], "--store", row["store"], "--verdict", "confirmed"
+    return f"Record what you found, as confirmed or dismissed: {command_line(*words)}"
 
 
 def _is_live(story: Story) -> bool:
@@ -53,8 +61,6 @@ def _leads(view: View, story: Story) -> list[str]:
         steps.append("Ask what the cases share, such as a school, a care home, a meal or water.")
     elif story.to_send:
         steps.append("Check whether the added cases are linked to the earlier ones.")
-    else:
-        steps.append("It has gained no case since the last run.")
     for cluster in (view.clusters[at] for at in story.clusters[:1]):
         raised = [r for r in cluster.comparison if context.is_raised(r, cluster.observed)]
         if raised:

@@ -9,8 +9,6 @@ from foci.report.page.signal_text import SignalText, signal_text
 from foci.scans.view import Story, View
 from foci.support.text import once_each, plural
 
-_ORDER = ("new", "ongoing", "ended")
-
 
 @dataclass(frozen=True, eq=False)
 class Item:
@@ -80,7 +78,7 @@ def digest(
 def _urgency(item: Item) -> tuple[int, bool, float]:
     """Weak signals come last of their kind. Scores of analyses do not compare, but rarities do."""
     weak = all(verdict.is_weak(item.view.clusters[at]) for at in item.story.clusters)
-    return _ORDER.index(item.text.kind), weak, -item.story.row["recurrence"]
+    return signal_words.order(item.story.row), weak, -item.story.row["recurrence"]
 
 
 def _headline(signals: Sequence[Item], problems: bool) -> str:
@@ -91,5 +89,5 @@ def _headline(signals: Sequence[Item], problems: bool) -> str:
     if not problems:
         return ", ".join(parts) or "No signal is new or has gained cases"
     if not parts:
-        return "The monitor could not do its job"
+        return signal_words.BLIND
     return f"{', '.join(parts)}, and the monitor has a problem"

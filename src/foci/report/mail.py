@@ -81,6 +81,9 @@ def _message(news: Digest, where: str) -> EmailMessage:
         body.add_related(
             picture, "image", "png", cid=f"<{name}@foci>", filename=name, disposition="inline"
         )
+    # The same news must give the same bytes, so that a script can tell that it has sent them.
+    for number, part in enumerate(part for part in message.walk() if part.is_multipart()):
+        part.set_boundary(f"=_foci_{number}")  # neither of the encodings can give "=_"
     return message
 
 
@@ -107,7 +110,8 @@ def _paragraphs(news: Digest, footer: str) -> Iterator[str]:
         lines += [filled(f"{label}: {fact}", "  ") for label, fact in item.facts()]
         yield "\n".join(lines)
         if text.steps:
-            yield "\n".join(["  What to check next", *(filled(s, "  - ") for s in text.steps)])
+            # A step may end in a command, which cannot be copied if it is broken into lines.
+            yield "\n".join(["  What to check next", *(f"  - {printable(s)}" for s in text.steps)])
     if news.warnings:
         yield "\n".join(["Warnings", *(filled(warning, "- ") for warning in news.warnings)])
     if footer:

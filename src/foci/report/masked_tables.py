@@ -16,7 +16,7 @@ _POOL = "All others"
 _LISTS = ("locations", "locations_added", "streams", "known")
 _SIGNAL = (
     "id", "status", "start", "first_seen", "last_seen", "ended", "recurrence", "region_wide",
-    "merged_into", "withdrawn", "verdict", "analysis",
+    "merged_into", "withdrawn", "verdict", "analysis", "still_high",
 )  # fmt: skip
 _ALARM = ("signal", "date", "start", "score", "recurrence")
 _REPLAY = ("date", "score", "threshold", "recurrence", "alarm")

@@ -2,19 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
-from rich.padding import Padding
-
 from foci.report import signal_words as words
+from foci.report import verdict
 from foci.report.console import console, plain, table
+from foci.report.signals_text import print_stories
 from foci.scans.view import View
 from foci.support.text import listing, once_each, plural
-
-_STYLES = {"new": "bold red", "ongoing": "bold yellow", "ended": "bold"}
 
 
 def print_run(views: Mapping[str, View], failed: Sequence[str], budget: str) -> None:
     terminal = console()
-    news = [(name, row) for name, view in views.items() for row in view.news]
+    news = [row for view in views.values() for row in view.news]
     blind = [*failed, *(name for name, view in views.items() if view.watch and view.watch.faults)]
     if blind:
         terminal.print(plain(f"Could not be watched: {listing(blind, 8)}", "bold red"))
@@ -22,17 +20,10 @@ def print_run(views: Mapping[str, View], failed: Sequence[str], budget: str) -> 
         return
     monitored = any(view.signals is not None for view in views.values())
     alarms = plural(sum(bool(view.alarm) for view in views.values()), "alarm")
-    title = words.tally(row for _, row in news) if monitored else alarms
+    title = words.tally(news) if monitored else alarms
     analyses = "1 analysis" if len(views) == 1 else f"{len(views):,} analyses"
     terminal.print(plain(f"{title} in {analyses}", "bold"), end="\n\n")
-    for name, row in sorted(news, key=lambda pair: list(_STYLES).index(words.kind(pair[1]))):
-        labels, periods = words.labels(views[name]), views[name].periods
-        title = (
-            f"{row['id']} {words.standing(row).upper()} ({name}): {words.subject(row, labels, 3)}"
-        )
-        terminal.print(plain(title, _STYLES[words.kind(row)]))
-        terminal.print(Padding.indent(plain(" ".join(words.news(row, periods, labels))), 2))
-        terminal.print()
+    print_stories(views)
     headings = ["Analysis", ">Date", ">Score", ">Threshold", "Alarm"]
     terminal.print(table(headings, (_line(name, view) for name, view in views.items())))
     terminal.print()
@@ -43,6 +34,8 @@ def _line(name: str, view: View) -> list[object]:
     threshold, alarm = view.document["threshold"], ""
     if view.alarm:
         alarm = listing((view.places.label(at) for at in view.clusters[0].locations), 2)
+    elif verdict.is_undecided(view):
+        alarm = verdict.headline(view)
     limit = "" if threshold is None else f"{threshold:,.1f}"
     return [name, view.document["date"], f"{view.score:,.1f}", limit, alarm]
 

@@ -18,16 +18,27 @@ _STYLES = {"new": "bold red", "ongoing": "bold yellow", "ended": "bold"}
 
 def print_news(view: View) -> None:
     """What a monitor's run has to tell, ahead of its scan."""
-    terminal, names, rows = console(), words.labels(view), view.news
-    title = f"{words.tally(rows)} as of {verdict.when(view.periods, -1)}"
-    fresh = any(row["status"] == "new" for row in rows)
-    terminal.print(plain(title, "bold red" if fresh else "bold"), end="\n\n")
-    for row in rows:
-        title = f"{row['id']} {words.standing(row).upper()}: {words.subject(row, names, 3)}"
-        terminal.print(plain(title, _STYLES[words.kind(row)]))
-        terminal.print(Padding.indent(plain(" ".join(words.news(row, view.periods, names))), 2))
-        terminal.print()
+    terminal, title = console(), words.headline(view)
+    urgent = title == words.BLIND or any(row["status"] == "new" for row in view.news)
+    terminal.print(plain(title, "bold red" if urgent else "bold"), end="\n\n")
+    print_stories({"": view})
     terminal.rule(style="dim", characters="-")
+
+
+def print_stories(views: Mapping[str, View]) -> None:
+    """The news of each signal, the new ones first. views: by the name to show, if any."""
+    terminal, told = console(), []
+    for name, view in views.items():
+        stories = {story.row["id"]: story for story in view.stories}
+        labels = words.labels(view) if view.news else {}
+        told += [(name, stories[row["id"]], labels) for row in view.news]
+    for name, story, labels in sorted(told, key=lambda one: words.order(one[1].row)):
+        row, analysis = story.row, f" ({name})" * bool(name)
+        title = f"{row['id']} {words.standing(row).upper()}{analysis}"
+        title += f": {words.subject(row, labels, 3)}"
+        terminal.print(plain(title, _STYLES[words.kind(row)]))
+        terminal.print(Padding.indent(plain(" ".join(words.news(views[name], story, labels))), 2))
+        terminal.print()
 
 
 def print_signals(signals: pd.DataFrame, ledgers: Mapping[str, Ledger]) -> None:

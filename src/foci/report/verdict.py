@@ -48,6 +48,11 @@ def headline(view: View) -> str:
     return f"ALARM {date}: {subject(view, first)} {place}"
 
 
+def is_undecided(view: View) -> bool:
+    """Whether its lack of an alarm says nothing: it was not ranked, or had nothing to scan."""
+    return view.alarm is None or not (view.alarm or view.scanned)
+
+
 def subject(view: View, cluster: ClusterView) -> str:
     """'nausea and fever', 'a rise', 'a fall in nausea'."""
     if not has_names(view):

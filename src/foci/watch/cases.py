@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from foci.scans.result import Result
+from foci.support.arrays import Integers
 from foci.support.errors import InputError
 
 _OWN_COLUMNS = ("cluster", "signal", "new")
@@ -14,6 +15,8 @@ _USUAL_PERIODS = {"day": 365, "week": 52, "month": 12}  # else as many as _USUAL
 _USUAL_OTHERWISE = 10
 _MOST_VALUES = 100  # a column with more is no grouping, and may name people
 _COMPARISON = ["cluster", "column", "value", "observed", "usual", "share", "usual_share"]
+
+Extent = tuple[Integers, Integers, int, int]  # locations, streams, first and last period
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,16 +59,20 @@ def with_cases(result: Result, cases: Cases | None) -> Result:
     )
 
 
-def members(cases: Cases, result: Result) -> pd.DataFrame:
-    """The `cells` that make up each cluster's observed count, with its rank as `cluster`."""
+def members(cases: Cases, result: Result, further: Sequence[Extent] = ()) -> pd.DataFrame:
+    """The `cells` that make up each cluster's observed count, with its rank as `cluster`.
+
+    further: other parts of the window, which are ranked after the clusters.
+    """
     window = result._window
     cells = _placed(cases.cells, result)
     cells = cells[cells["t"] >= window.start]
     scanned = ~np.isnan(window.counts + window.expected)
     cells = cells[scanned[cells["t"] - window.start, cells["n"], cells["m"]]]
+    extents = [(c.locations, c.streams, c.start, c.end) for c in result._findings.clusters]
     parts = [
-        _inside(cells, one.locations, one.streams, one.start, one.end).assign(cluster=rank)
-        for rank, one in enumerate(result._findings.clusters, start=1)
+        _inside(cells, *extent).assign(cluster=rank)
+        for rank, extent in enumerate([*extents, *further], start=1)
     ]
     whole = pd.concat(parts) if parts else cells[:0].assign(cluster=0)
     return whole.sort_values(["cluster", "t", "row"], ignore_index=True)
@@ -97,7 +104,7 @@ def _placed(cells: pd.DataFrame, result: Result) -> pd.DataFrame:
 
 
 def _inside(
-    cells: pd.DataFrame, locations: object, streams: object, start: int, end: int
+    cells: pd.DataFrame, locations: Integers, streams: Integers, start: int, end: int
 ) -> pd.DataFrame:
     where = cells["n"].isin(locations) & cells["m"].isin(streams)
     return cells[where & cells["t"].between(start, end)]

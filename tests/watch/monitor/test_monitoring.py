@@ -31,6 +31,28 @@ def test_a_signal_is_new_then_ongoing_then_ended_and_then_silent(store):
     assert (row["cases"], row["cases_added"], row["ended"]) == (44, 22, None)
 
 
+@pytest.mark.parametrize(
+    ("added", "verdict", "sent"),
+    [(0, "undecided", []), (1, "undecided", ["S1"]), (1, "dismissed", [])],
+)
+def test_an_open_signal_gains_cases_without_an_alarm(store, added, verdict, sent):
+    data = town(OUTBREAK, ([63], [4], 0, added))
+    daily(data, store, [61, 62])
+    record_verdict(store, "S1", verdict)
+    result = run(data, store, 63)
+    row = result.signals.loc[0, ["cases", "cases_added", "cases_after", "usual_after"]]
+    assert (result.alarm, row.tolist()) == (False, [44, 0, 2 + added, 2.0])
+    assert result.briefing.to_send == sent
+
+
+def test_missing_counts_are_no_sign_that_a_signal_is_still_high(store):
+    data = town(OUTBREAK, ([63, 64], [4], 0, np.nan))
+    daily(data, store, [61, 62])
+    result = run(data, store, 64)
+    assert result.signals.loc[0, ["status", "still_high"]].tolist() == ["ongoing", False]
+    assert result.briefing.to_send == []
+
+
 def test_a_rerun_changes_neither_the_store_nor_the_output(store):
     data = town(OUTBREAK, ([63, 66], [9]))
     for position in (60, 61, 62, 67, 68):
@@ -232,6 +254,14 @@ def test_another_release_scores_afresh(store, monkeypatch):
     monkeypatch.setattr(digests, "version", lambda package: "99.0")
     run(town(), store, 60)
     assert not set(before) & set(contents(store)["scores"])
+
+
+def test_overdoses_in_cincinnati_are_told_after_their_alarms_stop(store, real_data):
+    folder = real_data / "health/cincinnati-overdose"
+    data = foci.read(folder / "counts.csv.gz", folder / "locations.csv")
+    results = [foci.monitor(data, store, on=dt.date(2016, 8, date)) for date in range(23, 32)]
+    assert all(result.briefing.to_send for result in results)
+    assert any(result.signals.loc[0, "cases_after"] and not result.alarm for result in results)
 
 
 def test_the_norovirus_outbreak_in_montgomery_keeps_one_id(store, real_data):

@@ -5,6 +5,7 @@ Pillow draws them, in a fraction of the time that Matplotlib takes just to be im
 
 import io
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
@@ -42,13 +43,16 @@ def map_png(view: View) -> bytes:
         entries.append(_signal_entry(view, story))
     focus = leading[0].locations if leading else None
     analysis = f"{view.watch.analysis}: " if view.watch and view.watch.analysis else ""
+    title = analysis + verdict.headline(view)
+    if not view.alarm and (ids := [s.row["id"] for s in view.stories if s.row["ended"] is None]):
+        title += f". Still open: {listing(ids)}"
     notes = [map_notes(view, layout, len(listed))]
     if view.mask_below:
         notes.append(f"Counts below {view.mask_below} are masked.")
     elif listed:
         notes.insert(0, "After each name are its cases in the cluster.")
     return _png(
-        _text(analysis + verdict.headline(view), 25, ALARM if view.alarm else INK, bold=True),
+        _text(title, 25, ALARM if view.alarm else INK, bold=True),
         _maps(layout, shading, marks, names, focus, 700),
         _key(shading),
         *(_entry(*marked, *texts) for marked, texts in zip(marks, entries, strict=True)),
@@ -142,7 +146,7 @@ def _cluster_entry(view: View, at: int) -> tuple[str, str]:
 
 def _signal_entry(view: View, story: Story) -> tuple[str, str]:
     row, labels = story.row, signal_words.labels(view)
-    news = signal_words.news({**row, "note": None}, view.periods, labels)
+    news = signal_words.news(view, replace(story, row={**row, "note": None}), labels)
     return f"{signal_words.standing(row)}: {signal_words.subject(row, labels, 4)}", " ".join(news)
 
 

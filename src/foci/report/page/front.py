@@ -44,6 +44,9 @@ def front_html(
     if views and not any(view.watch for view in views.values()):
         alarms = sum(bool(view.alarm) for view in views.values())
         headline = f"An alarm in {alarms} of {size}" if alarms else "No alarm"
+        if undecided := sum(map(verdict.is_undecided, views.values())):
+            partly = undecided < len(views)
+            headline = f"{headline}, and no verdict in {undecided}" if partly else "No verdict"
         headline, alarming = headline + f", and {len(failures)} failed" * bool(failures), alarms > 0
     return render_page(
         "front.html",
@@ -62,6 +65,9 @@ def front_html(
 def _line(name: str, view: View, link: str, date: str) -> Line:
     if view.signals is None:
         found = [f"{verdict.headline(view)}. {verdict.counts(one)}" for one in view.clusters[:1]]
+        if verdict.is_undecided(view):
+            details = found or [verdict.headline(view)]
+            return Line(name, link, "ended", "No verdict", details, len(view.warnings))
         kind, standing = ("new", "Alarm") if view.alarm else ("quiet", "No alarm")
         return Line(name, link, kind, standing, found * bool(view.alarm), len(view.warnings))
     rows = view.news

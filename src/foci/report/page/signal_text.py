@@ -45,7 +45,7 @@ def signal_text(view: View, story: Story, names: signal_words.Labels) -> SignalT
         kind=kind,
         standing=signal_words.standing(row),
         subject=signal_words.subject(row, names, 3),
-        news=" ".join(signal_words.news(row, view.periods, names, cluster=not story.clusters)),
+        news=" ".join(signal_words.news(view, story, names, cluster=len(story.clusters) != 1)),
         facts=_facts(view, story, names),
         steps=advice.next_steps(view, story),
         history=_history(story, names),
@@ -61,8 +61,11 @@ def _facts(view: View, story: Story, names: signal_words.Labels) -> verdict.Fact
     facts = {"Where": signal_words.where(places, names, 12) if len(places) > 4 else ""}
     for cluster in (view.clusters[at] for at in story.clusters[:1]):
         interval = recurrence(view, cluster)
+        covered = signal_words.coverage(story.row, (view.places.ids[i] for i in cluster.locations))
+        extent = f"{verdict.span(view.periods, cluster)}, in {covered}"
+        label = "Latest cluster" if len(story.clusters) == 1 else "Strongest cluster"
         facts |= {
-            "Latest cluster": f"{verdict.span(view.periods, cluster)}. {verdict.counts(cluster)}",
+            label: f"{extent}. {verdict.counts(cluster)}",
             "Course": verdict.course(cluster),
             "Share": verdict.shares(cluster),
             "How unusual": interval and f"A score this high comes once in {interval}",

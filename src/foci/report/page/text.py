@@ -13,12 +13,7 @@ _SHORT_SETTING = 20  # characters
 
 def title(view: View) -> str:
     """A monitor's page leads with its signals, and a scan's with its verdict."""
-    if view.watch is None:
-        return verdict.headline(view)
-    tally = signal_words.tally(view.news)
-    if view.watch.faults and not any(row["status"] == "new" for row in view.news):
-        return "The monitor could not do its job"
-    return f"{tally} as of {verdict.when(view.periods, -1)}"
+    return signal_words.headline(view) if view.watch else verdict.headline(view)
 
 
 def growth(view: View) -> str:

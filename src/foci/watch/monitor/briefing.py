@@ -1,7 +1,8 @@
 """A scan's result, with all that the store adds to it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ import pandas as pd
 from foci.scans.briefing import Briefing
 from foci.scans.result import Result
 from foci.watch.monitor import schedule
-from foci.watch.monitor.bulletin import news_frame
+from foci.watch.monitor.aftermath import Aftermath, aftermath, has_grown
+from foci.watch.monitor.bulletin import last_told, news_frame
 from foci.watch.monitor.ledger import Ledger
 from foci.watch.monitor.signal import Signal, cells
 
@@ -20,8 +22,9 @@ _SHORTEST_CURVE, _BEFORE_START, _LONGEST_CURVE = 42, 21, 180  # periods
 
 
 def briefed(
-    result: Result, name: str, ledger: Ledger, faults: Sequence[str], overtaken: bool
+    result: Result, name: str, ledger: Ledger, store: Path, faults: Sequence[str], overtaken: bool
 ) -> Result:
+    """The briefing's signals also name their `store`, in which a verdict is to be recorded."""
     periods, period = result.data.periods, result.date
     since = periods.start(max(len(periods) - 1 - schedule.reach(periods), 0))
     news, recent = (
@@ -30,16 +33,29 @@ def briefed(
     )
     by_id = {signal.id: signal for signal in ledger.signals}
     signals = [by_id[key].until(period) for key in recent["id"]]
+    after = {signal.id: aftermath(signal, result.data) for signal in signals}
+    news, recent = (_with_aftermath(frame, after) for frame in (news, recent))
+    told = last_told(ledger.history, period, again=not overtaken)
+    grown = [s.id for s in signals if s.id in told and has_grown(s, result.data, told[s.id].period)]
+    wanted = (news["status"] == "new") | (news["cases_added"] > 0) | news["id"].isin(grown)
     briefing = Briefing(
         analysis=name,
-        signals=recent,
+        signals=recent.assign(store=str(store.absolute())),
         alarms=alarms_frame(signals),
         curves=_curves(result, signals),
-        to_send=list(news["id"][(news["status"] == "new") | (news["cases_added"] > 0)]),
+        to_send=list(news["id"][wanted]),
         faults=list(faults),
         overtaken=overtaken,
     )
     return replace(result, signals=news, briefing=briefing)
+
+
+def _with_aftermath(frame: pd.DataFrame, after: Mapping[str, Aftermath]) -> pd.DataFrame:
+    columns = {
+        name: np.array([getattr(after[key], name) for key in frame["id"]], kind)
+        for name, kind in Aftermath.__annotations__.items()
+    }
+    return frame.assign(**columns)
 
 
 def alarms_frame(signals: Sequence[Signal]) -> pd.DataFrame:

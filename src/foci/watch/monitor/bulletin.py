@@ -30,7 +30,7 @@ def announce(
     So a rerun repeats it, and a signal is new when first told, however long ago it was first seen.
     Without `again`, it is measured from all that was said.
     """
-    told = _last_told(history, period, again)
+    told = last_told(history, period, again)
     told_today = {said.signal for said in history if said.period == period}
     news = []
     for signal in signals:
@@ -47,7 +47,7 @@ def announce(
     return news
 
 
-def _last_told(
+def last_told(
     history: Sequence[Announcement], period: Label, again: bool = True
 ) -> dict[str, Announcement]:
     return {said.signal: said for said in history if said.period < period or not again}
@@ -66,7 +66,7 @@ def news_frame(
     since: add the signals that ended in this period or later, although they were told before.
     """
     current = {then.id: then for signal in signals if (then := signal.until(period)).evidence}
-    told = _last_told(history, period, again)
+    told = last_told(history, period, again)
     news = {said.signal: said.status for said in announce(current.values(), history, period, again)}
     for key, signal in reversed(current.items()):
         if since is not None and signal.ended is not None and signal.ended >= since:
@@ -79,7 +79,7 @@ def full_frame(
     signals: Iterable[Signal], history: Sequence[Announcement], period: Label
 ) -> pd.DataFrame:
     """One row for every signal, oldest first, with its status at the run for `period`."""
-    told = _last_told(history, period)
+    told = last_told(history, period)
     rows = []
     for signal in signals:
         status = "ended" if not signal.is_open else "ongoing" if signal.id in told else "new"

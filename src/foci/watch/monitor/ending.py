@@ -9,11 +9,11 @@ from foci.watch.monitor.signal import Label, Signal, cells
 QUIET = 2  # periods with data and without an alarm that can end a signal
 
 # In days, and in other periods: what shows the earlier level, and the most that show the present.
-_BEFORE, _NOW = (56, 13), (7, 3)
+BEFORE, _NOW = (56, 13), (7, 3)
 _LEAST_BEFORE = 4
 _LONGEST = 365  # days or whole periods from its start, after which a raised level is the usual one
 _YEAR = {"day": 364, "week": 52, "month": 12}
-_RAISED = 1.5  # times the earlier level
+RAISED = 1.5  # times the earlier level
 _CLEAR = 2.7  # the log-likelihood ratio of a one-sided p of 0.01
 _FALLEN = 4.0  # the same, by which the last periods must favour the earlier level to end it early
 _ENOUGH_ELSEWHERE = 20  # cases, for the rest of the region to show the season and the weekday
@@ -42,7 +42,7 @@ def _is_still_raised(signal: Signal, period: Label, data: Counts) -> bool:
         return False
     start, stop = periods.index(signal.start), periods.index(period) + 1
     age = (periods.starts[stop - 1] - periods.starts[start]).astype(int)
-    first = max(start - _BEFORE[other], 0)
+    first = max(start - BEFORE[other], 0)
     index = cells(data, periods.start(first), period, signal.locations, signal.streams)
     inside = data.values[index]
     here = np.nansum(inside, axis=(1, 2))
@@ -63,7 +63,7 @@ def _is_still_raised(signal: Signal, period: Label, data: Counts) -> bool:
     if not follows:
         usual[now] = np.maximum(usual[now], _a_year_before(signal, data, first + now))
     ratio = here[now].sum() / usual[now].sum()
-    if ratio < _RAISED:
+    if ratio < RAISED:
         return False
     evidence = (here * np.log(ratio) - usual * (ratio - 1))[now] / dispersion
     return bool(evidence.sum() > _CLEAR and evidence[-QUIET:].sum() > -_FALLEN)

@@ -14,9 +14,9 @@ from operator import or_
 import pandas as pd
 
 from foci.scans.result import Result
-from foci.watch.cases import Cases, case_list, members
+from foci.watch.cases import Cases, Extent, case_list, members
 from foci.watch.monitor.ledger import Ledger
-from foci.watch.monitor.signal import Label
+from foci.watch.monitor.signal import Label, cells
 
 Marks = Mapping[str, Sequence[int]]  # by a digest of the columns and the cell
 
@@ -24,9 +24,11 @@ Marks = Mapping[str, Sequence[int]]  # by a digest of the columns and the cell
 def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFrame, Marks]:
     """The case list with `signal` and `new`, and its marks. `ledger` has this period's signals.
 
-    A row is new to a signal even if it was listed before in a cluster that raised no alarm.
+    A row is new to a signal even if it was listed before in a cluster that raised no alarm. An open
+    signal without an alarm has its cases since the last one listed, under no cluster.
     """
-    chosen, period = members(cases, result), result.date
+    period, quiet = result.date, _since_last_alarms(result, ledger)
+    chosen = members(cases, result, list(quiet.values()))
     table = case_list(cases, chosen)
     owners = {
         seen.locations: signal.id
@@ -34,7 +36,7 @@ def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFr
         for seen in signal.sightings
         if seen.period == period
     }
-    by_rank = [owners.get(tuple(places)) for places in result.clusters["locations"]]
+    by_rank = [owners.get(tuple(places)) for places in result.clusters["locations"]] + list(quiet)
 
     columns, earlier = _digest(list(cases.listed)), Counter[tuple[str, int]]()
     lists = [
@@ -45,11 +47,11 @@ def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFr
     for marks in lists:
         earlier |= Counter((cell, mark) for cell, each in marks.items() for mark in each)
     starts = result.data.periods.starts[chosen["t"]].tolist()
-    cells = zip(starts, chosen["location"], chosen["stream"], strict=True)
+    listed_cells = zip(starts, chosen["location"], chosen["stream"], strict=True)
     rows = table.drop(columns="cluster").astype(str).to_numpy().tolist()
     listed = [Counter[tuple[str, int]]() for _ in by_rank]  # apart, since clusters may overlap
     new = []
-    for cell, rank, row in zip(cells, chosen["cluster"], rows, strict=True):
+    for cell, rank, row in zip(listed_cells, chosen["cluster"], rows, strict=True):
         kinds = ("signal", "any") if by_rank[rank - 1] else ("any",)
         place = [columns, *map(str, cell)]
         mark, own = int(_digest([place, row])[:4], 16), listed[rank - 1]
@@ -61,7 +63,20 @@ def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFr
     for key, mark in sorted(reduce(or_, listed, Counter[tuple[str, int]]()).elements()):
         now.setdefault(key, []).append(mark)
     signals = pd.Series([by_rank[rank - 1] for rank in chosen["cluster"]], dtype=object)
-    return table.assign(signal=signals, new=pd.Series(new, dtype=bool)), now
+    ranks = table["cluster"].astype("Int64").mask(table["cluster"] > len(result.clusters))
+    return table.assign(cluster=ranks, signal=signals, new=pd.Series(new, dtype=bool)), now
+
+
+def _since_last_alarms(result: Result, ledger: Ledger) -> dict[str, Extent]:
+    found = {}
+    for signal in (each.until(result.date) for each in ledger.signals):
+        if signal.is_open and signal.last_seen < result.date and signal.verdict != "dismissed":
+            index = cells(
+                result.data, signal.last_seen, result.date, signal.locations, signal.streams
+            )
+            periods, places, streams = (axis.ravel() for axis in index)
+            found[signal.id] = places, streams, int(periods[0]) + 1, int(periods[-1])
+    return found
 
 
 def _was_reported(ledger: Ledger, period: Label, *cell: Label) -> bool:

@@ -95,7 +95,7 @@ class Update:
         warnings = [*self._warnings, *after.warnings, *[_OVERTAKEN] * overtaken, *problems]
         result = replace(result, warnings=[*result.warnings, *warnings])
         name = "" if self._analysis.name == MAIN else self._analysis.name
-        return briefed(result, name, after, problems, overtaken), after
+        return briefed(result, name, after, self._store, problems, overtaken), after
 
     def _is_older(self, ledger: Ledger) -> bool:
         """Whether the export, and not `on` or a longer lag, puts this run behind the store."""
