@@ -14,7 +14,7 @@ from benchmarks.harness import Ratio, seconds
 
 _ROUNDS, _WIDTH = 20_000, 512
 # Counted from the source, for one lane. A logarithm is 15 operations.
-_SUM_STEP = 4.5  # a rank of a centre
+_SUM_STEP = 3  # a rank of a centre
 _EMPTY_CELL, _STRUCK_CELL, _FOLLOW = 23, 80, 12  # a period of a course
 
 

@@ -51,6 +51,18 @@ def test_the_ratios_equal_their_twin(seed):
     np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-7)
 
 
+def test_an_event_with_a_chance_in_very_many_streams_equals_its_twin():
+    rng, shape = np.random.default_rng(0), (40, 2, 3)
+    layers = (rng.uniform(low, 1, shape).astype(np.float32) for low in (0.5, 0.01, 0))
+    counts = rng.poisson(8, (2, 3, 40)).astype(float)
+    counts.flags.writeable = False
+    steps = Steps(counts, *layers, np.full(shape[:2], 0.9))
+    impacts, chances = rng.uniform(1, 30, (2, 40, 2, 3)), np.array([1e-9, 0.5])
+    ours = Courses(impacts, chances).log_ratios(steps, np.arange(3), 30.0)
+    twin = naive.log_ratios(steps, impacts, chances, 30.0, False)
+    np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-7)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_the_score_and_the_map_equal_a_sum_over_all_kinds_and_subsets(seed):
     data = quiet(periods=45, locations=6, seed=seed)

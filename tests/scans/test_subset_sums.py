@@ -81,7 +81,7 @@ def test_equals_the_sum_over_all_subsets(regime):
 def test_blocks_tiles_and_threads_change_nothing(monkeypatch, cases):
     data, method = with_cases(quiet(locations=40), cases, [3, 4]), foci.SubsetSums(max_size=6)
     whole = foci.scan(data, method, calibrate=False, workers=1)
-    monkeypatch.setattr(sums, "_LANES", 7)
+    monkeypatch.setattr(sums, "_COLUMNS", 7)
     monkeypatch.setattr(sums, "_CENTRES", 9)
     monkeypatch.setattr(sums, "_THREADED_STEPS", 0)
     split = foci.scan(data, method, calibrate=False, workers=3)

@@ -1,4 +1,4 @@
-"""The logarithm and the exponential in plain arithmetic, so that loops over them vectorise.
+"""What loops need in order to vectorise: aligned arrays, and log and exp in plain arithmetic.
 
 The compiler calls the C library for `math.log`, one number at a time, which is four times slower.
 """
@@ -9,7 +9,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from foci.support.jit import inner_kernel
+from foci.support.arrays import Floats
+from foci.support.jit import inner_kernel, kernel
 
 _LN2 = 0.6931471805599453
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of the square root of 1/2
@@ -23,21 +24,29 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _bits(_: Any, x: Any) -> Any:
+def bits(_: Any, x: Any) -> Any:
     return _reinterpret(types.float64, types.int64)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _number(_: Any, x: Any) -> Any:
+def number(_: Any, x: Any) -> Any:
     return _reinterpret(types.int64, types.float64)
+
+
+@kernel
+def aligned(size: int) -> Floats:
+    """Room for `size` numbers, from the start of a cache line, so that no vector spans two."""
+    room = np.empty(size + 8)
+    start = (64 - np.int64(room.ctypes.data) % 64) // 8
+    return room[start : start + size]
 
 
 @inner_kernel
 def log(x: float) -> float:
     """ln x to 1e-14, for a finite x from 1e-307. It is n ln 2 + 2 atanh(s), for x = 2^n z."""
-    shifted = _bits(x) + (0x3FF0000000000000 - _ROOT_HALF)
+    shifted = bits(x) + (0x3FF0000000000000 - _ROOT_HALF)
     n = np.int32(np.int32(shifted >> 52) - np.int32(1023))
-    z = _number((shifted & 0x000FFFFFFFFFFFFF) + _ROOT_HALF)
+    z = number((shifted & 0x000FFFFFFFFFFFFF) + _ROOT_HALF)
     s = (z - 1) / (z + 1)
     w = s * s
     ww = w * w
@@ -56,4 +65,4 @@ def exp(x: float) -> float:
     high = (1 / 40320 + r * (1 / 362880)) + rr * (1 / 3628800 + r * (1 / 39916800))
     middle = (1 / 24 + r * (1 / 120)) + rr * (1 / 720 + r * (1 / 5040))
     series = (1 + r) + rr * (1 / 2 + r * (1 / 6)) + rr * rr * (middle + rr * rr * high)
-    return float(series * _number((_bits(rounded) + 1023) << 52))
+    return float(series * number((bits(rounded) + 1023) << 52))

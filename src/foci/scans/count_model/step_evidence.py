@@ -10,33 +10,36 @@ mean its deviance D counts as v ln(1 + D / v), as in Student's t, because real c
 A count below the mean never fits an outbreak better than it fits the null.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from foci.baselines.dynamic.cells import tamed
 from foci.baselines.dynamic.filter import Singles
 from foci.baselines.dynamic.steps import Steps
-from foci.support.arrays import Floats, Indices, Integers, frozen
-from foci.support.elementary import exp, log
+from foci.support.arrays import Flags, Floats, Indices, Integers, frozen
+from foci.support.elementary import aligned, exp, log
 from foci.support.jit import inner_kernel, kernel
 
 PLACE_TAILS, REGION_TAILS = 30.0, 5.0  # v; a region's total has holidays, storms and lost batches
 _ROUGHNESS = 0.06  # the relative variance of an outbreak's own cases, beyond that of chance
 _BLOCK = 128  # locations whose numbers stay in the processor's first cache
+_FACTORS = 16  # multiplied before their logarithm is taken; so few do not underflow
 # The rows of a period's cells. EMPTY is 1 for a count of 0. RISEN is count / mean, LEARNED is as
 # much of it as the null learns from, and UPDATE is the factor that this gives the null's drift.
 # MOST is the highest log-likelihood that an outbreak may give the count.
 _COUNT, _MEAN, _EXCESS, _GAIN, _EMPTY, _RISEN, _LEARNED, _UPDATE, _MOST = range(9)
 
 
-@dataclass(frozen=True, eq=False)
-class _Group:
-    """The events that have the same `courses` (L, H) in a stream, with their `chances`."""
+class _Groups(NamedTuple):
+    """G groups, each of the events that run the same `courses` (G, L, H) in one of the `streams`.
 
-    stream: int
+    members: (G, E) whether the event is in the group. chances: (E,) as in `Courses`.
+    """
+
+    streams: Integers
     courses: Floats
-    events: Integers
+    members: Flags
     chances: Floats
 
 
@@ -51,104 +54,114 @@ class Courses:
 
     def __init__(self, impacts: Floats, chances: Floats, wary: bool = False) -> None:
         self._wary = wary
-        self._shape = len(impacts), impacts.shape[3]
-        self._length = impacts.shape[2]
         alike: dict[tuple[int, bytes], list[int]] = {}
         for event, stream in np.argwhere(impacts.max(axis=(2, 3)) > 1).tolist():
             alike.setdefault((stream, impacts[event, stream].tobytes()), []).append(event)
-        self._groups = [
-            _Group(stream, impacts[events[0], stream].copy(), np.array(events), chances[events])
-            for (stream, _), events in alike.items()
-        ]
+        streams, firsts = np.array([(key[0], events[0]) for key, events in alike.items()]).T.copy()
+        members = np.array([np.isin(range(len(impacts)), events) for events in alike.values()])
+        self._groups = _Groups(streams, impacts[firsts, streams], members, chances)
 
     def log_ratios(self, steps: Steps, rows: Integers, tails: float = PLACE_TAILS) -> Floats:
         """(N, E, H), with location i in the row `rows[i]`. Periods that `steps` lacks add 0."""
-        out, span = np.zeros((len(rows), *self._shape)), slice(-self._length, None)
-        for group in self._groups:
-            m = group.stream
-            _add_ratios(
-                steps.counts[span],
-                m,
-                (steps.means[m, span], steps.excess[m, span], steps.gains[m, span]),
-                steps.persistence[m, span],
-                group.courses[-len(steps) :],
-                tails,
-                self._wary,
-                group.events,
-                group.chances,
-                frozen(rows),
-                out,
-            )
-        return out
+        courses = np.ascontiguousarray(self._groups.courses[:, -len(steps) :])
+        groups, span = self._groups._replace(courses=courses), slice(-courses.shape[1], None)
+        layers = steps.means, steps.excess, steps.gains
+        forecasts = np.stack([layer[:, span] for layer in layers])
+        kept = np.ascontiguousarray(steps.persistence[:, span])
+        out = np.empty((len(rows), len(groups.chances) * courses.shape[2]))
+        _ratios(steps.counts[span], forecasts, kept, groups, tails, self._wary, frozen(rows), out)
+        return out.reshape(len(rows), len(groups.chances), -1)
 
 
 @kernel
-def _add_ratios(
+def _ratios(
     counts: Floats,
-    stream: int,
-    forecasts: tuple[Singles, Singles, Singles],
+    forecasts: Singles,
     persistence: Floats,
-    courses: Floats,
+    groups: _Groups,
     tails: float,
     wary: bool,
-    events: Integers,
-    chances: Floats,
     rows: Integers,
     out: Floats,
 ) -> None:
-    """Add one stream's log ratio for each of the `courses` (L, H) to `out` (N, E, H).
+    """Fill `out` (N, E H) with the sums of the streams' log ratios. O(N G L H).
 
-    An event with the chance p gets ln(1 - p + p x ratio). O(N L H).
+    `forecasts` (3, M, L, N) holds the means, the excess and the gains.
     """
-    (length, locations), width = forecasts[0].shape, courses.shape[1]
-    cells, struck = np.empty((length, 9, _BLOCK)), np.empty((length, _BLOCK + 1), np.uint32)
-    ratios, work = np.empty((2, width, _BLOCK)), np.empty((4, _BLOCK))
-    quiet, unlearned, trust = np.zeros((length + 1, _BLOCK)), np.empty(_BLOCK), np.empty(_BLOCK)
-    for first in range(0, locations, _BLOCK):
-        size = min(_BLOCK, locations - first)
-        for i in range(size):
-            trust[i] = unlearned[i] = 1.0
-        for t in range(length - 1, -1, -1):
-            _load(counts, stream, forecasts, t, first, size, cells[t], struck[t])
+    (count, length, width), events = groups.courses.shape, len(groups.chances)
+    cells = aligned(length * 9 * _BLOCK).reshape(length, 9, _BLOCK)
+    struck = np.empty((length, _BLOCK + 1), np.uint32)
+    room = aligned((8 + length) * _BLOCK).reshape(-1, _BLOCK)
+    total, unlearned, trust, work, quiet = room[0], room[1], room[2], room[3:7], room[7:]
+    # Rows that lie a power of two apart would push each other out of the cache.
+    sums = aligned(events * width * (_BLOCK + 8)).reshape(-1, _BLOCK + 8)
+    factors = aligned(events * width * _BLOCK).reshape(-1, _BLOCK)
+    for first in range(0, len(rows), _BLOCK):
+        size = min(_BLOCK, len(rows) - first)
+        for column in range(len(sums)):
             for i in range(size):
-                quiet[t, i] = 0.0
-                trust[i] = min(trust[i], (1 - cells[t, _GAIN, i]) ** 6) if wary else 1.0
-            _add_fits(cells[t], struck[t], size, 1.0, unlearned, tails, work, quiet[t])
+                sums[column, i] = quiet[length, i] = 0.0
+        for g in range(count):
+            stream, courses = groups.streams[g], groups.courses[g]
             for i in range(size):
-                cells[t, _MOST, i] = quiet[t, i] if cells[t, _RISEN, i] <= 1 else np.inf
-                quiet[t, i] += quiet[t + 1, i]
-        for h in range(width):
-            onset, total = 0, ratios[0, h]
-            while onset < length and courses[onset, h] == 1:
-                onset += 1
-            for i in range(size):
-                total[i], unlearned[i] = -quiet[onset, i], 1.0
-            for t in range(onset, length):
-                _add_fits(cells[t], struck[t], size, courses[t, h], unlearned, tails, work, total)
-                if t + 1 < length:
-                    _follow(cells[t], size, courses[t, h], persistence[t], unlearned)
-            for i in range(size if wary else 0):
-                total[i] *= trust[i]
-        for e in range(len(events)):
-            chance, event = chances[e], np.uint32(events[e])
-            for h in range(width if chance < 1 else 0):
+                trust[i] = unlearned[i] = 1.0
+            for t in range(length - 1, -1, -1):
+                _load(counts, stream, forecasts, t, first, size, cells[t], struck[t])
                 for i in range(size):
-                    ratio = ratios[0, h, i]
-                    low = exp(-abs(ratio))
-                    mixed = chance + (1 - chance) * low if ratio > 0 else 1 - chance + chance * low
-                    ratios[1, h, i] = max(ratio, 0.0) + log(mixed)
-            added = ratios[1 if chance < 1 else 0]
-            for i in range(size):
-                row = np.uint32(rows[first + i])
-                for h in range(width):
-                    out[row, event, h] += added[h, i]
+                    quiet[t, i] = 0.0
+                    trust[i] = min(trust[i], (1 - cells[t, _GAIN, i]) ** 6) if wary else 1.0
+                _add_fits(cells[t], struck[t], size, 1.0, unlearned, tails, work, quiet[t])
+                for i in range(size):
+                    cells[t, _MOST, i] = quiet[t, i] if cells[t, _RISEN, i] <= 1 else np.inf
+                    quiet[t, i] += quiet[t + 1, i]
+            for h in range(width):
+                onset = 0
+                while onset < length and courses[onset, h] == 1:
+                    onset += 1
+                for i in range(size):
+                    total[i], unlearned[i] = -quiet[onset, i], 1.0
+                for t in range(onset, length):
+                    impact = courses[t, h]
+                    _add_fits(cells[t], struck[t], size, impact, unlearned, tails, work, total)
+                    if t + 1 < length:
+                        _follow(cells[t], size, impact, persistence[stream, t], unlearned)
+                for e in range(events):
+                    chance, column = groups.chances[e], e * width + h
+                    for i in range(size if chance < 1 and g % _FACTORS == 0 else 0):
+                        factors[column, i] = 1.0
+                    if groups.members[g, e]:
+                        _join(total, trust, size, chance, sums[column], factors[column])
+                    if chance < 1 and (g + 1 == count or (g + 1) % _FACTORS == 0):
+                        for i in range(size):
+                            sums[column, i] += log(factors[column, i])
+        for i in range(size):
+            row = np.uint32(rows[first + i])
+            for column in range(len(sums)):
+                out[row, column] = sums[column, i]
+
+
+@inner_kernel
+def _join(
+    ratios: Floats, trust: Floats, size: int, chance: float, sums: Floats, factors: Floats
+) -> None:
+    """Add a stream's log ratios to an event's, which are `sums` + ln `factors`.
+
+    An event with the chance p gets ln(1 - p + p x ratio), and one logarithm serves many streams.
+    """
+    for i in range(size if chance == 1 else 0):
+        sums[i] += ratios[i] * trust[i]
+    for i in range(size if chance < 1 else 0):
+        ratio = ratios[i] * trust[i]
+        low = exp(-abs(ratio))
+        sums[i] += max(ratio, 0.0)
+        factors[i] *= chance + (1 - chance) * low if ratio > 0 else 1 - chance + chance * low
 
 
 @inner_kernel
 def _load(
     counts: Floats,
     stream: int,
-    forecasts: tuple[Singles, Singles, Singles],
+    forecasts: Singles,
     t: int,
     first: int,
     size: int,
@@ -156,17 +169,20 @@ def _load(
     struck: Indices,
 ) -> None:
     """Fill a period's `cells` (9, n). `struck` lists those with a case; their number is last."""
+    means, excess, gains = forecasts[0, stream, t], forecasts[1, stream, t], forecasts[2, stream, t]
     found = 0
     for i in range(size):
-        at = np.uint32(first + i)
-        count, mean = counts[t, at, stream], float(forecasts[0][t, at])
-        seen = count >= 0 and mean > 0
-        cells[_COUNT, i], cells[_MEAN, i] = (count, mean) if seen else (0.0, 1.0)
-        cells[_EXCESS, i] = forecasts[1][t, at] if seen else 1.0
-        cells[_GAIN, i] = forecasts[2][t, at] if seen else 0.0
-        cells[_EMPTY, i], struck[found] = seen and count == 0, i
-        found += seen and count > 0
+        at = np.uint64(first + i)
+        cells[_COUNT, i], struck[np.uint32(found)] = counts[t, at, stream], i
+        found += (counts[t, at, stream] > 0) & (means[at] > 0)
     struck[_BLOCK] = found
+    for i in range(size):
+        at = np.uint64(first + i)
+        count, mean, extra, gain = cells[_COUNT, i], means[at], excess[at], gains[at]
+        seen = (count >= 0) & (mean > 0)
+        cells[_COUNT, i], cells[_MEAN, i] = count if seen else 0.0, mean if seen else 1.0
+        cells[_EXCESS, i], cells[_GAIN, i] = extra if seen else 1.0, gain if seen else 0.0
+        cells[_EMPTY, i] = 1.0 if seen & (count == 0) else 0.0
     for i in range(size):
         count, mean = cells[_COUNT, i], cells[_MEAN, i]
         learned = tamed(count, mean, mean * (1 + cells[_EXCESS, i] * mean)) / mean
@@ -198,9 +214,10 @@ def _add_fits(
         at = struck[j]
         counts[j], means[j] = cells[_COUNT, at], cells[_MEAN, at] * impact * unlearned[at]
         excesses[j] = cells[_EXCESS, at] * thinned + rough
-    for j in range(found, min((found + 3) // 4 * 4, _BLOCK)):
-        counts[j] = means[j] = excesses[j] = 1.0  # whole vectors are quicker than a remainder
-    for j in range(min((found + 3) // 4 * 4, _BLOCK)):
+    padded = (found + 7) // 8 * 8  # whole vectors are quicker than a remainder
+    for j in range(found, padded):
+        counts[j] = means[j] = excesses[j] = 1.0
+    for j in range(padded):
         count, mean, excess = counts[j], means[j], excesses[j]
         wide = 1 + count * excess
         half = max(count * log(count / mean) - wide / excess * log(wide / (1 + mean * excess)), 0.0)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import cycle, product
+from itertools import cycle, groupby, product
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from foci.support.arrays import Floats, Indices, Integers, frozen
 from foci.support.executor import IN_LINE, Executor
 
 _CENTRES = 1024  # in a tile, at most
-_LANES = 128  # in a block, for full tiles; smaller tiles have room for up to four times as many
+_COLUMNS = 288  # in a block, at most
 _THREADED_STEPS = 10_000_000  # (centre, rank, lane) steps from which threads repay their start
 
 
@@ -36,13 +36,19 @@ class Posterior:
 
 @dataclass(frozen=True, eq=False)
 class _Block:
-    """Lanes that share their priors of centre and size. Their `columns` never fall."""
+    """Lanes that share their `RegionPrior`: H columns from `first` on, at P sparsities."""
 
-    columns: Indices
+    first: int
     sparsity: Floats
     priors: Floats
     centres: Floats
     sizes: Floats
+
+    @property
+    def columns(self) -> Integers:
+        """(P H,) the column of each lane."""
+        sparsities, width = self.priors.shape
+        return np.tile(np.arange(self.first, self.first + width), sparsities)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +79,10 @@ class SubsetSummer:
         if lengths is None:
             lengths = np.full(len(neighbours), neighbours.shape[1])
         self._tiles = _tiles(neighbours, lengths)
-        self._blocks = _blocks(
-            priors, regions, _LANES * int(np.clip(_CENTRES // len(neighbours), 1, 4))
-        )
+        self._blocks = _blocks(priors, regions)
         self._columns = np.concatenate([block.columns for block in self._blocks])
         self._threaded = neighbours.size * len(self._columns) >= _THREADED_STEPS
-        lane_priors = np.concatenate([block.priors for block in self._blocks])
+        lane_priors = np.concatenate([block.priors.ravel() for block in self._blocks])
         empty = np.concatenate([_empty(block, lengths) for block in self._blocks])
         with np.errstate(divide="ignore"):
             self._log_priors = np.log(lane_priors)
@@ -129,7 +133,7 @@ def _empty(block: _Block, lengths: Integers) -> Floats:
     for length in np.flatnonzero(shares).tolist():
         sizes[:length] += shares[length] * _folded(block.sizes, length)
     empty: Floats = (1 - block.sparsity[:, None]) ** np.arange(1, len(sizes) + 1) @ sizes
-    return empty
+    return empty.repeat(block.priors.shape[1])
 
 
 def _tiles(neighbours: Indices, lengths: Integers) -> list[_Tile]:
@@ -144,18 +148,15 @@ def _tiles(neighbours: Indices, lengths: Integers) -> list[_Tile]:
     return tiles
 
 
-def _blocks(priors: Floats, regions: Sequence[RegionPrior], most: int) -> list[_Block]:
-    groups: dict[tuple[int, int], list[tuple[int, float, float]]] = {}
-    for column, (prior, region) in enumerate(zip(priors, regions, strict=True)):
-        lanes = groups.setdefault((id(region.centres), id(region.sizes)), [])
-        lanes.extend((column, p, prior * weight) for p, weight in region.sparsity.items())
+def _blocks(priors: Floats, regions: Sequence[RegionPrior]) -> list[_Block]:
     blocks = []
-    for lanes in groups.values():
-        region = regions[lanes[0][0]]
-        for start in range(0, len(lanes), most):
-            columns, sparsity, weights = np.array(lanes[start : start + most]).T.copy()
-            within = columns.astype(np.uint32)
-            blocks.append(_Block(within, sparsity, weights, region.centres, region.sizes))
+    for _, alike in groupby(range(len(priors)), lambda column: id(regions[column])):
+        run = np.fromiter(alike, np.uint32)
+        region = regions[run[0]]
+        sparsity, weights = np.array(list(region.sparsity.items())).T.copy()
+        for columns in np.split(run, range(_COLUMNS, len(run), _COLUMNS)):
+            shares = np.outer(weights, priors[columns])
+            blocks.append(_Block(int(columns[0]), sparsity, shares, region.centres, region.sizes))
     return blocks
 
 
@@ -164,8 +165,8 @@ def _sum_piece(
 ) -> tuple[Floats, Floats]:
     """Log sums by lane, and by location of the tile; unless `plain`, wholly in logarithms."""
     (log_ratios, plain, mapping), (block, tile) = shared, piece
-    lanes = (block.columns, block.sparsity, block.priors, tile.neighbours)
-    totals, holding = np.zeros(len(block.columns)), np.zeros(len(tile.locations) if mapping else 0)
+    lanes = (block.first, block.sparsity, block.priors, tile.neighbours)
+    totals, holding = np.zeros(block.priors.shape), np.zeros(len(tile.locations) if mapping else 0)
     centres, sizes = block.centres[tile.centres], _folded(block.sizes, tile.neighbours.shape[1])
     if plain:
         left_out = plain_sums(log_ratios, tile.locations, *lanes, centres, sizes, totals, holding)
@@ -175,4 +176,4 @@ def _sum_piece(
         if centres.any():
             own = log_ratios[tile.locations]
             logarithmic_sums(own, *lanes, centres, np.log(sizes), totals, holding)
-    return totals, holding
+    return totals.ravel(), holding
