@@ -228,4 +228,4 @@ def test_of_very_many_clusters_the_first_are_described(tmp_path):
     (path,) = foci.save(foci.scan(data, method, calibrate=False), tmp_path, files="report.html")
     text = path.read_text("utf-8")
     assert len(embedded(text)["clusters"]) == text.count('aria-controls="cluster-') == 25
-    assert "Only 25 of 40 are numbered" in words(text)
+    assert "The map numbers 25 of 40" in words(text)

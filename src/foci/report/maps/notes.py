@@ -13,7 +13,7 @@ def map_notes(view: View, layout: Layout, numbered: int = MOST_CLUSTERS) -> str:
     elif count:
         notes.append("Numbers rank the clusters.")
     if count > numbered:
-        notes.append(f"Only {numbered} of {count:,} are numbered; clusters.csv has them all.")
+        notes.append(f"The map numbers {numbered} of {count:,}; clusters.csv has them all.")
     if view.holds_one:
         notes.append(
             "The model holds one outbreak, so each later cluster is shaded by its probability "

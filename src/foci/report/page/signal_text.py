@@ -1,6 +1,8 @@
 """What the pages and the mail say of each signal."""
 
 from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import itemgetter
 
 from foci.report import advice, context, signal_words, verdict
 from foci.report.page.cells import Table
@@ -85,18 +87,17 @@ def _strength(cluster: ClusterView, story: Story) -> str:
 
 
 def _course(story: Story) -> str:
-    alarms = [
-        f"{alarm['date']} ({plural(alarm['observed'], 'case')})"
-        if "observed" in alarm
-        else str(alarm["date"])
-        for alarm in reversed(story.alarms)
-    ]
+    """The clusters of one date are one alarm."""
+    alarms = []
+    for date, group in groupby(reversed(story.alarms), itemgetter("date")):
+        counts = [cluster["observed"] for cluster in group if "observed" in cluster]
+        alarms.append(f"{date} ({plural(sum(counts), 'case')})" if counts else str(date))
     return listing(alarms, 4) if len(alarms) > 1 else ""
 
 
 def _history(story: Story, names: signal_words.Labels) -> Table:
     """Its alarms, the latest first. Masking leaves their dates."""
-    alarms = list(reversed(story.alarms))[:_MOST_ALARMS]
+    alarms = sorted(story.alarms, key=itemgetter("date"), reverse=True)[:_MOST_ALARMS]
 
     def places(alarm: Row) -> str:
         return listing((names.get(key, key) for key in alarm["locations"]), 2)
