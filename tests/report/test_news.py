@@ -15,9 +15,10 @@ from playwright.sync_api import expect
 
 import foci
 from foci.report.front import save_run
-from foci.report.mail import save_failure
+from foci.report.mail import save_failure, save_summary
 from foci.report.masking import shown
 from foci.report.notebook import result_html
+from foci.report.page.signal_text import signal_text
 from foci.report.signal_words import coverage
 from foci.report.signals_text import print_news
 from foci.support.notices import Notice
@@ -90,6 +91,7 @@ def test_the_mail_has_the_news_and_a_map_and_goes_when_there_is_none(runs, tmp_p
     assert all(f'"cid:{part["Content-ID"][1:-1]}"' in html for part in pictures)
 
     foci.save(briefed(runs["quiet"], overtaken=True), tmp_path, files="summary.eml")
+    save_summary(tmp_path, [shown(briefed(runs["quiet"], overtaken=True), None)], {"b": "Failed."})
     assert mail(tmp_path)[1] == text
     assert foci.save(runs["quiet"], tmp_path, files="summary.eml") == []
     assert not (tmp_path / "summary.eml").exists()
@@ -118,6 +120,15 @@ def test_the_same_news_gives_the_same_mail_with_a_command_that_works(tmp_path, c
 )
 def test_a_clusters_locations_are_told_against_its_signals(cluster, text):
     assert coverage({"locations": list("abc")}, cluster) == text
+
+
+def test_the_clusters_of_one_date_are_told_as_one_alarm(runs):
+    view = shown(runs["grown"], None)
+    story, (first, second) = view.stories[0], view.stories[0].alarms
+    alarms = [{**first, "observed": 9}, {**second, "observed": 30}, {**second, "observed": 4}]
+    text = signal_text(view, replace(story, alarms=alarms), {})
+    assert text.course == "2024-03-10 (34 cases) and 2024-03-09 (9 cases)"
+    assert [row[2] for row in text.history.rows] == ["30", "4", "9"]
 
 
 def test_a_fault_or_a_failure_is_mailed(runs, tmp_path, capsys):
@@ -234,7 +245,9 @@ def test_one_analysis_that_cannot_be_saved_stops_no_other(runs, tmp_path):
 
 def test_the_front_page_of_scans_without_a_store(alarm, tmp_path):
     results = {"a": foci.scan(county(squares(), cases=0), METHOD), "b": alarm}
-    save_run(tmp_path, results, {}, {"a": "a", "b": "b"}, "", files="result.json")
+    save_failure(tmp_path, "Yesterday's failure.")
+    save_run(tmp_path, results, {}, {"a": "a", "b": "b"}, "", files="summary.eml")
+    assert not (tmp_path / "summary.eml").exists()
     assert "An alarm in 1 of 2 analyses" in page(tmp_path, "index.html")
     unranked = {"a": foci.scan(county(), METHOD, calibrate=False)}
     save_run(tmp_path, unranked, {}, {"a": "a"}, "", files="result.json")

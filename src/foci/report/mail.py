@@ -37,9 +37,11 @@ def save_summary(
     path = as_path(folder) / "summary.eml"
     own = [view for view in views if view.watch and not view.watch.overtaken]
     news = digest(own, failures, unsaved)
+    overtaken = any(view.watch and view.watch.overtaken for view in views)
+    if overtaken and not news.signals and (path.exists() or not news.problems):
+        return []
     if not (news.signals or news.problems):
-        if len(own) == len(views):
-            remove(path)
+        remove(path)
         return []
     refuse_foreign([path])
     where = f"The full report is {as_path(folder).absolute() / page}." if own else ""
