@@ -167,12 +167,9 @@ def _spans(
     if (times.grain != "number") != periods.dated:
         wanted = "a date" if periods.dated else "a whole number"
         times.column.refuse(times.valid, f"is not {wanted}, as time in the counts is. Correct it.")
-    first, last = times.points[times.column.codes]
-    if times.grain == "week":  # its middle is in the same week, whichever day starts it
-        first, last = (first + 3, last + 3) if unit else (first, last + 6)
-    elif times.grain == "month":
-        month = last.astype("datetime64[D]").astype("datetime64[M]")
-        last = (month + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64) - 1
+    first, last = times.points[times.column.codes[0]], times.ends[times.column.codes[1]]
+    if times.grain == "week" and unit:  # its middle is in the same week, whichever day starts it
+        first, last = first + 3, last - 3
     edges = edges_of(periods)
     last = np.where(times.valid[times.column.codes[1]], last, np.maximum(first, edges[-1]))
     if (last < first).any():

@@ -80,6 +80,14 @@ class Times:
     totals: Flags
     impossible: Flags
 
+    @property
+    def ends(self) -> Integers:
+        """For each value, the last day of its week or month; otherwise its point."""
+        if self.grain != "month":
+            return self.points + 6 * (self.grain == "week")
+        months = self.points.astype("datetime64[D]").astype("datetime64[M]")
+        return (months + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64) - 1
+
 
 @remembered
 def texts_of(column: Column, zone: str | None) -> Texts:

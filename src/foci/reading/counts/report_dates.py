@@ -34,12 +34,7 @@ class ReportDates:
             column.refuse(
                 times.valid, "does not give time as the column of dates does. Correct it."
             )
-        days = times.points + 6 * (times.grain == "week")
-        if times.grain == "month":
-            following = days.astype("datetime64[D]").astype("datetime64[M]") + np.timedelta64(
-                1, "M"
-            )
-            days = following.astype("datetime64[D]").astype(np.int64) - 1
+        days = times.ends
         points = np.unique(days[times.valid])
         if (
             len(points) > 2

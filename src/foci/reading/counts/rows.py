@@ -85,37 +85,12 @@ def date_column(parts: list[Column]) -> Column:
     """One column of times, from one or from a year, a week or month, and perhaps a day."""
     if len(parts) == 1:
         return parts[0]
-    weekly = len(parts) == 2 and time_part(parts[1].header, loosely=True) == "week"
+    weekly = len(parts) == 2 and headers.time_part(parts[1].header, loosely=True) == "week"
     if weekly:  # 'W01' and 'Semana 1' are numbers too
         numbers = pc.replace_substring_regex(parts[1].values, r"^[^\d]+(\d\d?)$", r"\1")
         parts = [parts[0], parts[1].distinct(numbers)]
     both = joined(parts, "-W" if weekly or "week" in parts[-1].header.lower() else "-")
     return both.distinct(pc.replace_substring_regex(both.values, r"\.0+(-|$)", r"\1"))
-
-
-_PARTS = {
-    "year": "year jahr meldejahr ano anno annee jaar ar aar 年 年份",
-    "month": "month monat mes mese mois maand 月 月份",
-    "week": "week wk woche meldewoche kw kalenderwoche semana semaine settimana "
-    "vecka vecko uge uke 週 周 週別",
-    "day": "day tag dia giorno jour 日",
-}
-
-
-def time_part(header: str, loosely: bool = False) -> str | None:
-    """Which part of a date the header names: 'MMWR Week' and 'Semana' are both "week".
-
-    loosely: any of its words may name it, as in 'Year of notification'.
-    """
-    if loosely:
-        parts = (time_part(text) for text in (header, *reversed(headers.words(header).split())))
-        return next(filter(None, parts), None)
-    name = headers.words(header).replace(" ", "")
-    for prefix in ("mmwr", "epi", "iso", "cdc", "calendar"):
-        name = name.removeprefix(prefix)
-    for suffix in ("number", "nummer", "num", "epidemiologica"):
-        name = name.removesuffix(suffix)
-    return next((part for part, names in _PARTS.items() if name in names.split()), None)
 
 
 def witness(table: Table, unused: list[int]) -> list[int]:

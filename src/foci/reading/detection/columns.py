@@ -2,8 +2,8 @@
 
 from itertools import chain
 
-from foci.reading.counts.rows import time_part, witness
-from foci.reading.detection import side_columns
+from foci.reading.counts.rows import witness
+from foci.reading.detection import side_columns, visit_columns
 from foci.reading.detection.count_columns import find_counts
 from foci.reading.detection.date_columns import date_headers, find_date
 from foci.reading.detection.geography import LEVEL
@@ -67,13 +67,13 @@ def _load_likely(case: Inquiry) -> None:
     likely |= {at for role in ("stream", "source") for at in case.likely(role)}
     likely |= {headers.position_of(table, name) for name in case.options.where}
     likely |= {*headers.usual(table.headers, "population"), *chain(*case.plan.values())}
-    likely |= {at for at, text in enumerate(table.headers) if time_part(text)}
+    likely |= {at for at, text in enumerate(table.headers) if headers.time_part(text)}
     if case.candidates("count"):
         likely |= {at for at in case.free() if LEVEL.search(case.words(at))}
     else:
         others = [at for at in case.spare() if at not in likely]
         likely |= {*case.candidates("visit"), *case.likely("visit")}
-        likely |= set() if case.candidates("visit") else {*side_columns.other_ids(case)}
+        likely |= set() if case.candidates("visit") else {*visit_columns.other_ids(case)}
         likely |= {*witness(table, [at for at in others if at not in likely])}
         likely |= {at for at in others if case.is_numeric(at) and not case.is_about_people(at)}
     table.load(likely)
@@ -146,7 +146,7 @@ def _find_the_rest(case: Inquiry) -> None:
         return
     case.table.private = True
     with case.found.asking():
-        side_columns.find_visit(case)
+        visit_columns.find_visit(case)
 
 
 def layout_of(case: Inquiry) -> Layout:

@@ -12,7 +12,6 @@ from foci.reading.cells.spellings import (
     looks_like_time,
     month_alone,
 )
-from foci.reading.counts.rows import time_part
 from foci.reading.detection.inquiry import Inquiry
 from foci.reading.tables import headers
 from foci.support.errors import InputError
@@ -71,12 +70,14 @@ def _parts(case: Inquiry) -> dict[str, int]:
     """The columns of years, months, weeks and days. Under a longer name, the values must fit."""
     named = {at: case.table.headers[at] for at in case.free()}
     exact = {
-        part: at for at, text in named.items() if (part := time_part(text)) and _is_part(case, at)
+        part: at
+        for at, text in named.items()
+        if (part := headers.time_part(text)) and _is_part(case, at)
     }
     loose = {
         part: at
         for at, text in reversed(named.items())
-        if (part := time_part(text, loosely=True)) in _VALUES
+        if (part := headers.time_part(text, loosely=True)) in _VALUES
         and not _BIRTH.search(case.words(at))
         and all(re.fullmatch(_VALUES[part], cell.lower()) for cell in case.table.sample[at])
     }

@@ -9,7 +9,6 @@ from foci.reading.cells.times import Times
 from foci.reading.counts.rows import Rows
 from foci.reading.detection.inquiry import Inquiry
 from foci.reading.tables import headers
-from foci.reading.tables.roles import WIDER_AREA
 from foci.reading.tables.table import Column, joined
 from foci.support.arrays import Flags, Floats
 from foci.support.errors import InputError
@@ -88,9 +87,7 @@ def check_namesakes(case: Inquiry, rows: Rows) -> None:
     place = rows.location
     if len(case.plan.get("location", ())) != 1 or not _SMALL_PLACE.search(place.header.lower()):
         return
-    areas = [
-        at for at in rows.unused if WIDER_AREA.fullmatch(headers.plain_name(case.table.headers[at]))
-    ]
+    areas = [at for at in rows.unused if headers.is_wider_area(case.table.headers[at])]
     if not areas or place.matching(r"^\d*$").all():
         return
     area = case.table.column(areas[0]).distinct()

@@ -8,7 +8,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foci.reading.cells.numbers import MISSING, WITHHELD
-from foci.reading.counts.rows import time_part
 from foci.reading.findings import Findings
 from foci.reading.options import Options
 from foci.reading.places.atlas import Atlas
@@ -87,7 +86,7 @@ class Inquiry:
             for at in self.free()
             if not headers.is_row_number(text := self.table.headers[at])
             and not _TIME.fullmatch(headers.plain_name(text))
-            and not (has_years and time_part(text))
+            and not (has_years and headers.time_part(text))
         ]
 
     def words(self, position: int) -> str:
@@ -116,7 +115,7 @@ class Inquiry:
 @remembered
 def _has_years(table: Table) -> bool:
     return any(
-        time_part(text) == "year" and all(len(cell) == 4 for cell in cells[:3])
+        headers.time_part(text) == "year" and all(len(cell) == 4 for cell in cells[:3])
         for text, cells in zip(table.headers, table.sample, strict=True)
     )
 

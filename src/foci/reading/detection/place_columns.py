@@ -7,7 +7,6 @@ from foci.reading.cells.spellings import looks_like_time
 from foci.reading.detection.date_columns import holds_dates
 from foci.reading.detection.inquiry import Inquiry
 from foci.reading.tables import headers
-from foci.reading.tables.roles import WIDER_AREA
 from foci.reading.tables.table import Column, joined
 from foci.support.errors import InputError
 
@@ -109,9 +108,7 @@ def find_wider_area(case: Inquiry) -> None:
     if case.atlas is None or len(case.plan["location"]) > 1 or "id" in case.named:
         return
     column = case.table.column(case.plan["location"][0])
-    wider = [
-        at for at in case.free() if WIDER_AREA.fullmatch(headers.plain_name(case.table.headers[at]))
-    ]
+    wider = [at for at in case.free() if headers.is_wider_area(case.table.headers[at])]
     for at in wider:
         for id_header, area_header, areas in case.atlas.namesakes(column.labels):
             own = case.table.column(at).levels

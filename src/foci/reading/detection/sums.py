@@ -8,7 +8,7 @@ import numpy as np
 
 from foci.reading.cells.times import Times
 from foci.reading.counts.rows import Rows
-from foci.reading.detection.classes import note_total
+from foci.reading.detection.class_totals import note_total
 from foci.reading.detection.inquiry import Inquiry
 from foci.reading.tables import headers
 from foci.reading.tables.table import Column

@@ -15,7 +15,7 @@ from foci.reading.places.shapes import is_shapes, open_shapes
 from foci.reading.satscan import text as satscan_text
 from foci.reading.tables import headers
 from foci.reading.tables.headers import Named
-from foci.reading.tables.roles import PLACE_ROLES, WIDER_AREA
+from foci.reading.tables.roles import PLACE_ROLES
 from foci.reading.tables.sources import open_table
 from foci.reading.tables.table import Table, joined
 from foci.support.arrays import Flags
@@ -107,7 +107,7 @@ class Atlas:
         ):
             return
         for at, text in enumerate(table.headers):
-            if at != key and WIDER_AREA.fullmatch(headers.plain_name(text)):
+            if at != key and headers.is_wider_area(text):
                 area = table.column(at)
                 if len(joined([names, area], "\n").values) > len(names.values):
                     yield names.header, text, area.distinct().levels

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from foci.reading.cells import ids
 from foci.reading.places.places import Places, described, id_cells, id_columns
 from foci.reading.places.shapes import Shapes, centres, open_shapes
-from foci.reading.tables.headers import Named, plain_name
-from foci.reading.tables.roles import WIDER_AREA
+from foci.reading.tables.headers import Named, is_wider_area
 from foci.reading.tables.table import Column, joined
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
@@ -56,7 +55,7 @@ def _namesakes(column: Column, geometries: NDArray[np.object_]) -> list[str]:
     import shapely
 
     table, names = column.table, []
-    areas = [at for at, text in enumerate(table.headers) if WIDER_AREA.fullmatch(plain_name(text))]
+    areas = [at for at, text in enumerate(table.headers) if is_wider_area(text)]
     if not areas or column.uses.max() < 2:
         return []
     states = joined(list(table.load(areas).values()), "\n").codes

@@ -12,7 +12,7 @@ from foci.reading.cells import ids
 from foci.reading.cells.numbers import read_amounts, read_numbers
 from foci.reading.tables import headers
 from foci.reading.tables.headers import Named
-from foci.reading.tables.roles import PLACE_ROLES, WIDER_AREA
+from foci.reading.tables.roles import PLACE_ROLES
 from foci.reading.tables.table import Column, Table, joined
 from foci.support import limits
 from foci.support.arrays import Floats
@@ -201,9 +201,7 @@ def described(
     further = [
         at
         for at, text in enumerate(table.headers[:_MOST_COLUMNS])
-        if text
-        and at not in (people, *axes.values())
-        and (not own or WIDER_AREA.fullmatch(headers.plain_name(text)))
+        if text and at not in (people, *axes.values()) and (not own or headers.is_wider_area(text))
     ]
     more = table.load([*further, *(at for at in (name, people) if at is not None)])
     texts = {at: more[at].values.take(more[at].codes[first]).to_pylist() for at in more}

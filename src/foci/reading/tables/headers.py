@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
 from foci.reading.cells.spellings import looks_like_date
-from foci.reading.tables.roles import NAMEABLE, ROLES, ROW_NUMBER, TOTAL
+from foci.reading.tables.roles import DATE_PARTS, NAMEABLE, ROLES, ROW_NUMBER, TOTAL, WIDER_AREA
 from foci.reading.tables.table import Table
 from foci.support.errors import InputError, unknown
 from foci.support.text import listing
@@ -39,6 +39,26 @@ def is_row_number(header: str) -> bool:
 
 def is_total(label: str) -> bool:
     return bool(TOTAL.fullmatch(plain_name(label)))
+
+
+def time_part(header: str, loosely: bool = False) -> str | None:
+    """Which part of a date the header names: 'MMWR Week' and 'Semana' are both "week".
+
+    loosely: any of its words may name it, as in 'Year of notification'.
+    """
+    if loosely:
+        parts = (time_part(text) for text in (header, *reversed(words(header).split())))
+        return next(filter(None, parts), None)
+    name = words(header).replace(" ", "")
+    for prefix in ("mmwr", "epi", "iso", "cdc", "calendar"):
+        name = name.removeprefix(prefix)
+    for suffix in ("number", "nummer", "num", "epidemiologica"):
+        name = name.removesuffix(suffix)
+    return next((part for part, names in DATE_PARTS.items() if name in names.split()), None)
+
+
+def is_wider_area(header: str) -> bool:
+    return bool(WIDER_AREA.fullmatch(plain_name(header)))
 
 
 def usual(headers: Sequence[str], role: str) -> list[int]:

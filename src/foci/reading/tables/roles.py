@@ -115,6 +115,13 @@ WIDER_AREA = re.compile(
     r"(patient|residence)?(state|st|stusps|statefp|province|country|region|uf|bundesland|provincia"
     r"|estado|prefecture)(name|code|abbr|abbrev|id|10|20)?|provincestate"
 )
+DATE_PARTS = {
+    "year": "year jahr meldejahr ano anno annee jaar ar aar 年 年份",
+    "month": "month monat mes mese mois maand 月 月份",
+    "week": "week wk woche meldewoche kw kalenderwoche semana semaine settimana "
+    "vecka vecko uge uke 週 周 週別",
+    "day": "day tag dia giorno jour 日",
+}
 ROW_NUMBER = re.compile(r"|unnamed\d+|row(num|number|id|names)?|index|no|nr|obs|indexlevel\d+")
 TOTAL = re.compile(
     r"(grand|sub|row|column)?totals?|sum|all|overall|bothsexes|(all|total)(areas|locations|counties"

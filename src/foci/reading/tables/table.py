@@ -271,3 +271,11 @@ def joined(columns: Sequence[Column], separator: str) -> Column:
     values = pc.if_else(pc.equal(values, separator * (len(columns) - 1)), "", values)
     header = " and ".join(column.header for column in columns)
     return Column(columns[0].table, (header,), values, codes.astype(np.int32)).distinct()
+
+
+def variety(column: Column, rows: Integers, others: list[Column]) -> Integers:
+    """For each value of `column`, how many different values its `rows` have in the `others`."""
+    other = others[0].distinct() if len(others) == 1 else joined(others, "\n")
+    size = len(other.values)
+    pairs = np.unique(column.codes[rows].astype(np.int64) * size + other.codes[rows])
+    return np.bincount(pairs // size, minlength=len(column.values))
