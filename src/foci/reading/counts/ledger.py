@@ -1,5 +1,6 @@
 """The rows one by one in their cells: for reports, for sources, and for lists of cases."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -151,15 +152,19 @@ class Ledger:
         _, period, place, stream = self.keys
         slots = np.where(period.slots < 0, -1, self.positions(np.maximum(period.slots, 0)))
         keys = [Key(period.codes, slots, len(self.final)), place, stream, source]
-        cells = row_cells(keys, len(source.codes))
-        cells, cases = np.unique(cells, return_counts=True)
-        kept = slice(int(cells[0] < 0), None)
-        columns = np.unravel_index(cells[kept], [key.size for key in keys])
-        named = dict(zip(("period", "location", "stream", "source"), columns, strict=True))
-        empty = Sources(
-            names=names, cases=np.empty(0), **dict.fromkeys(named, np.empty(0, np.int64))
-        )
-        return empty.rows(slice(None), cases=cases[kept].astype(float), **named)
+        sizes = [key.size for key in keys]
+        narrow = np.int32 if math.prod(sizes) < 2**31 else np.int64  # half the bytes sort sooner
+        cells = row_cells(keys, len(source.codes)).astype(narrow, copy=False)
+        cells.sort()
+        cells = cells[np.searchsorted(cells, narrow(0)) :]
+        opens = np.ones(len(cells) + 1, dtype=bool)
+        np.not_equal(cells[1:], cells[:-1], out=opens[1:-1])
+        cells, columns = cells[opens[:-1]], {"cases": np.diff(np.flatnonzero(opens)).astype(float)}
+        for name, size in zip(("source", "stream", "location"), sizes[::-1], strict=False):
+            rest = cells // size
+            cells, columns[name] = rest, cells - rest * size
+        empty = Sources(names=names, **dict.fromkeys(["period", *columns], np.empty(0, np.int64)))
+        return empty.rows(slice(None), period=cells, **columns)
 
 
 def _source_key(column: Column) -> tuple[tuple[str, ...], Key]:

@@ -59,7 +59,8 @@ def load_rows(table: Table, layout: Layout) -> Rows:
         for at, text in enumerate(table.headers)
         if at not in used and not headers.is_row_number(text)
     ]
-    loaded = table.load([*used, *([] if layout.of("count") else witness(table, unused))])
+    others = [] if layout.of("count") else witness(table, [*layout.of("source"), *unused])
+    loaded = table.load([*used, *others])
     loaded, filled, notes = without_stray_rows(table, loaded)
     columns = {role: [loaded[at] for at in positions] for role, positions in layout.roles}
     counted = columns.pop("count", [])
@@ -93,9 +94,13 @@ def date_column(parts: list[Column]) -> Column:
     return both.distinct(pc.replace_substring_regex(both.values, r"\.0+(-|$)", r"\1"))
 
 
-def witness(table: Table, unused: list[int]) -> list[int]:
+def witness(table: Table, others: list[int]) -> list[int]:
     """The fullest other column, which tells a visit with no date or place from a blank row."""
-    return sorted(unused, key=lambda at: table.sample[at].count(""))[:1]
+
+    def rank(at: int) -> tuple[int, bool]:  # the sources are parsed in any case
+        return table.sample[at].count(""), not headers.is_likely(table.headers[at], "source")
+
+    return sorted(others, key=rank)[:1]
 
 
 def _flagged(count: Column, flag: Column) -> Column:

@@ -74,7 +74,9 @@ def _load_likely(case: Inquiry) -> None:
         others = [at for at in case.spare() if at not in likely]
         likely |= {*case.candidates("visit"), *case.likely("visit")}
         likely |= set() if case.candidates("visit") else {*visit_columns.other_ids(case)}
-        likely |= {*witness(table, [at for at in others if at not in likely])}
+        likely |= {
+            *witness(table, [*case.likely("source"), *(at for at in others if at not in likely)])
+        }
         likely |= {at for at in others if case.is_numeric(at) and not case.is_about_people(at)}
     table.load(likely)
 
