@@ -277,3 +277,104 @@ def test_a_year_beside_a_week_is_never_passed_over(read, header, cells, first):
 def test_one_date_in_each_month_with_a_short_year(read):
     dates = [f"15/{month:02}/{year}" for year in range(20, 25) for month in range(1, 13)]
     assert span(read(table(dates))) == ("month", "2020-01-01", "2024-12-31")
+
+
+def calendar_weeks(first, count):
+    """Each day with the calendar's year and the number of its ISO week."""
+    return [(day.year, day.isocalendar().week) for day in pd.date_range(first, periods=count)]
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+@pytest.mark.parametrize("first", ["2015-10-05", "2019-10-07", "2021-10-04", "2024-10-07"])
+def test_the_calendars_year_beside_iso_weeks(read, first, order):
+    pairs = list(order(calendar_weeks(first, 7 * 130)))
+    data = read("year,week,zip\n" + "".join(f"{year},{week},02139\n" for year, week in pairs))
+    assert (span(data)[1], data.values[:, 0, 0].tolist()) == (first, [7] * 130)
+    assert any("calendar's year beside the week" in each for each in data.warnings)
+
+
+@pytest.mark.parametrize("revised", [False, True])
+def test_week_53_in_two_years_of_a_sorted_table_is_one_week(read, revised):
+    sizes = pd.Series(calendar_weeks("2020-11-02", 7 * 60)).value_counts().sort_index()
+    text = "year,week,zip,n\n" + "".join(f"{y},{w},02139,{n}\n" for (y, w), n in sizes.items())
+    data = read(text, revised=revised)
+    assert (span(data)[1], data.values[:, 0, 0].tolist()) == ("2020-11-02", [7] * 60)
+    assert not any("same date" in each for each in data.warnings)
+
+
+@pytest.mark.parametrize("by", [["zip", "year", "week"], ["year", "week"], ["week", "year"]])
+@pytest.mark.parametrize("share", [0.05, 0.3, 1])
+def test_weeks_under_their_own_year_are_never_moved(places, by, share):
+    mondays = pd.date_range("2019-12-30", periods=313, freq="7D")
+    rows = [(*day.isocalendar()[:2], place) for day in mondays for place in ("02139", "02140")]
+    frame = pd.DataFrame(rows, columns=["year", "week", "zip"]).assign(n=1)
+    for seed in range(5):
+        kept = frame.sample(frac=share, random_state=seed).sort_values(by)
+        data = foci.read(kept, places, week_start="monday")
+        listed = data.to_frame().query("count > 0")["date"]
+        assert sorted(listed) == sorted(mondays[kept.index // 2])
+
+
+@pytest.mark.parametrize(
+    ("title", "header"),
+    [("", "W/E"), ("", "fecha_fin_semana"), ("", "Woche bis"), ("Cases by week ending\n", "date")],
+)
+def test_other_ways_to_say_that_a_date_ends_its_week(read, title, header):
+    data = read(title + table(days("2024-09-08", 3, 7), header))
+    assert span(data) == ("week", "2024-09-02", "2024-09-22")
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "start"),
+    [("Date_reported", "2024-09-08", "monday"), ("date", "2024-09-07", "sunday")],
+)
+def test_a_date_that_may_end_its_week_gets_a_warning(read, header, first, start):
+    text = table(days(first, 3, 7), header)
+    assert f"If it is the last day, add --week-start {start}." in read(text).warnings[0]
+    told = read(text, week_start=start)
+    assert str(told.periods.end(0)) == first
+    for data in (told, read(table(days(first, 3, 7), "week_start"))):
+        assert not any("last day" in each for each in data.warnings)
+
+
+def test_a_sunday_beside_the_number_of_its_week_gets_a_warning(read):
+    rows = "".join(f"{36 + n},{day},02139,1\n" for n, day in enumerate(days("2024-09-08", 3, 7)))
+    assert any("--week-start monday" in each for each in read(f"week,date,zip,n\n{rows}").warnings)
+
+
+@pytest.mark.parametrize("header", ["week_start,week_end", "Start Date,End Date"])
+def test_the_first_and_last_days_of_periods_are_no_question(read, refused, header):
+    def text(step):
+        pairs = zip(days("2024-09-02", 4, step), days("2024-09-08", 4, step), strict=True)
+        return f"{header},zip,n\n" + "".join(f"{first},{last},02139,1\n" for first, last in pairs)
+
+    assert span(read(text(7))) == ("week", "2024-09-02", "2024-09-29")
+    assert "the date column could be" in refused(text(1))
+
+
+def test_parts_of_a_date_are_named_in_any_order(read):
+    data = read(
+        weeks("viikko,vuosi", [(9, 2024), (10, 2024)]), columns={"date": ["viikko", "vuosi"]}
+    )
+    assert span(data) == ("week", "2024-02-26", "2024-03-10")
+
+
+def test_a_time_zone_moves_every_time_with_an_offset_or_refuses_it(read, refused):
+    text = table(["2024/02/29 23:00:00+00", "2024/03/01 23:00:00+00"])
+    assert span(read(text, time_zone="Europe/Berlin")) == ("day", "2024-03-01", "2024-03-02")
+    american = table(["02/29/2024 11:00:00 PM +0000"])
+    assert "cannot be moved" in refused(american, time_zone="Europe/Berlin")
+
+
+def test_dates_in_other_codes_and_eras_are_named(read, refused):
+    assert "R, SAS and Stata" in read(table([19783, 19784])).warnings[0]
+    assert "Buddhist" in read(table(["2567-03-01", "2567-03-02"])).warnings[0]
+    for dates in ([1709251200, 1709337600], [1130331, 1130401]):
+        assert "may be a date in a code" in refused(table(dates))
+    assert span(read(table([1130331, 1130332], "time"))) == ("period", "1130331", "1130332")
+
+
+@pytest.mark.parametrize("names", ["W1,W2,W3,W4", "Jan,Feb,Mar,Apr"])
+def test_weeks_or_months_beside_a_column_of_years_are_not_streams(refused, names):
+    text = f"zip,year,{names}\n02139,2023,1,2,3,4\n02139,2024,1,2,3,4\n"
+    assert "weeks or months in the headers" in refused(text)

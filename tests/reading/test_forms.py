@@ -159,9 +159,9 @@ def test_cases_and_deaths_are_streams(read):
 
 
 def test_numbers_under_an_unknown_name_are_not_passed_over(read, refused):
-    text = "date,zip,stream,Anzahl\n2024-03-01,02139,a,4\n"
-    assert '--column "count=Anzahl". If each row is one case, add --line-list' in refused(text)
-    assert read(text, columns={"count": "Anzahl"}).values.sum() == 4
+    text = "date,zip,stream,Summenwert\n2024-03-01,02139,a,4\n"
+    assert '--column "count=Summenwert". If each row is one case, add --line-list' in refused(text)
+    assert read(text, columns={"count": "Summenwert"}).values.sum() == 4
     assert read(text, line_list=True).values.sum() == 1
 
 

@@ -45,7 +45,9 @@ def with_additions(
         data = _with(data, notes, {"Holidays": text}, holidays=days)
     if given["known"] is not None:
         notes = []
-        outbreaks = read_outbreaks(given["known"], data, calendar.date_order, notes, aliases)
+        outbreaks = read_outbreaks(
+            given["known"], data, calendar.date_order, notes, aliases, encoding
+        )
         cells = known_cells(outbreaks, data)
         text = f"{plural(len(outbreaks), 'outbreak')}, in {plural(cells.sum(), 'cell')}"
         named = tuple(outbreak.by_name(data) for outbreak in outbreaks)

@@ -26,7 +26,21 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+STRAY_BYTES = "foci-western"  # how to decode the bytes in UTF-8 text that are of Windows-1252
 ZIP = b"PK\x03\x04"
+
+
+def _as_western(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _as_western)
+
+
+def is_mostly_utf8(raw: bytes) -> bool:
+    """Whether at least half of the bytes outside ASCII are accented Latin letters in UTF-8."""
+    foreign = len(raw) - len(raw.decode("ascii", errors="ignore"))
+    return 4 * len(re.findall(rb"[\xc3-\xc5][\x80-\xbf]", raw)) >= foreign > 0
 
 
 def is_path(source: object) -> bool:
@@ -127,6 +141,8 @@ def read_text(path: Path) -> str:
     try:
         return raw.decode(marked_encoding(raw[:200]) or "utf-8-sig")
     except UnicodeDecodeError:
+        if is_mostly_utf8(raw):
+            return raw.decode("utf-8-sig", errors=STRAY_BYTES)
         return raw.decode("cp1252", errors="replace")
 
 

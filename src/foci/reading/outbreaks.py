@@ -59,6 +59,7 @@ def read_outbreaks(
     date_order: str | None = None,
     notes: list[str] | None = None,
     aliases: Aliases | None = None,
+    encoding: str | None = None,
 ) -> list[LabelledOutbreak]:
     """Outbreaks from a file or frame with location, start, end, and perhaps id, type and stream.
 
@@ -67,7 +68,7 @@ def read_outbreaks(
     semicolons. A blank end means that it has not ended. Spans are cut to that of `data`. An
     outbreak wholly outside it is an error or, if there are `notes`, is left out and noted there.
     """
-    table = open_table(source, "outbreaks", _ROLES)
+    table = open_table(source, "outbreaks", _ROLES, encoding=encoding)
     at = {role: headers.find(table, role, {}) for role in _ROLES}
     for role in _ROLES[:3]:
         if at[role] is None:

@@ -83,6 +83,7 @@ def find_count_form(
         )
         values = {"file": Public(column.table.name), "markers": Public(text)}
         found.notes.append(Notice("marker", template, **values))
+    _note_codes(column, numbers, markers, found)
     hidden = np.isin(numbers, markers) | column.matching(_SMALL)
     below = column.matching(r"^(<|\x{2264}|less than)")
     if not _any_used(column, hidden | below):
@@ -120,3 +121,18 @@ def _markers(column: Column, numbers: Floats) -> tuple[int, ...]:
         if gap or (negatives[0] in (-9, -99, -999) and (times >= 3 or -negatives[0] > 5 * largest)):
             markers += negatives
     return tuple(sorted(markers))
+
+
+def _note_codes(column: Column, numbers: Floats, markers: tuple[int, ...], found: Findings) -> None:
+    """99 may be a code too. It may as well be a count, so it stays one."""
+    for code in (77, 88, 99, 777, 888):
+        if (own := numbers == code).any():
+            others = ~own & ~np.isin(numbers, markers) & (column.uses > 0)
+            largest = np.fmax.reduce(numbers[others], initial=0)
+            if column.uses[own].sum() >= _EVIDENCE and 0 < 3 * largest < code:
+                template = (
+                    "In {file}, the count {code} comes often, and is far above all others. If it "
+                    "is a code for a count that is not known, make those cells blank."
+                )
+                values = {"file": Public(column.table.name), "code": Public(code)}
+                found.notes.append(Notice("code-suspected", template, **values))

@@ -28,7 +28,13 @@ from foci.reading.cells.times import (
     read_time,
     texts_of,
 )
-from foci.reading.cells.weeks import WEEKDAYS, is_mmwr, refuse_new_year, week_calendar
+from foci.reading.cells.weeks import (
+    WEEKDAYS,
+    has_calendar_years,
+    is_mmwr,
+    refuse_new_year,
+    week_calendar,
+)
 from foci.reading.findings import Findings
 from foci.reading.tables.headers import plain_name, words
 from foci.reading.tables.table import Column
@@ -38,6 +44,8 @@ from foci.support.notices import Notice, Public
 
 ORDERS = ("dmy", "mdy", "ymd")
 _SPELLED = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
+_COUNTING = ("time", "period", "t")  # headers under which any whole number is a time
+_SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _RECENT_YEARS = 20  # 25-04-02 may start with its year only if that is this recent
 
 
@@ -70,12 +78,15 @@ def find_form(column: Column, calendar: Calendar, found: Findings) -> DateForm:
         form = replace(form, whole="year" if calendar.period == "year" else "number")
         if form.whole == "number":
             refuse_new_year(cells, header)
+            _refuse_coded_dates(cells, header)
         return form
     order = _order(cells, calendar, found)
     form = replace(form, order=order, pairs_are_weeks=_pairs_are_weeks(cells, header, calendar))
     form = replace(form, weekday=week_calendar(cells, form, header, calendar.week_start, found))
+    form = replace(form, calendar_years=has_calendar_years(cells, form, found))
     form = replace(form, swapped=_is_half_swapped(cells, form, calendar, found))
     _refuse_yearless(cells, form)
+    _note_era(cells, form, found)
     if not calendar.time_zone:
         _note_midnights(column, found)
     return form
@@ -111,9 +122,38 @@ def _refuse_yearless(cells: Texts, form: DateForm) -> None:
         cells.column.refuse(short, "may be a day with no year. Write it as 2019-01 or 2024-01-19.")
 
 
+def _refuse_coded_dates(cells: Texts, header: str) -> None:
+    if plain_name(header) not in _COUNTING:
+        cells.column.refuse(
+            cells.column.matching(r"^\d{7,}$"),
+            "may be a date in a code, such as seconds since 1970. Write it as year-month-day. If "
+            "it numbers the periods, call the column 'time'.",
+        )
+
+
+def _note_era(cells: Texts, form: DateForm, found: Findings) -> None:
+    """Days that R, SAS or Stata count look like Excel's, but are 60 or 70 years too early."""
+    texts = [text for text in cells.texts if text]
+    texts = texts[:: 1 + len(texts) // 50]
+    years = _days(texts, form).astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970
+    if len(years) and years[-1] < 1985 and all(map(_SERIAL.fullmatch, texts)):
+        cause = "its numbers were taken as Excel's days. R, SAS and Stata count from other years"
+    elif len(years) and years[0] > 2400:
+        cause = "they may be years of the Buddhist calendar, which is 543 years ahead"
+    else:
+        return
+    template = (
+        "The dates in {file} start in {year}: {cause}. If that year is wrong, so are the weekdays. "
+        "Write the dates as in 2024-03-01."
+    )
+    values = {"file": cells.column.table.name, "year": str(years[0]), "cause": cause}
+    public = {key: Public(value) for key, value in values.items()}
+    found.notes.append(Notice("other-era", template, **public))
+
+
 def _are_numbers(cells: Texts, header: str) -> bool:
     """Whether most cells are plain numbers, not 20240301, 202409 or Excel's serial days."""
-    counting = header in ("time", "period", "t")
+    counting = header in _COUNTING
 
     def plain(text: str) -> bool:
         if not (whole := WHOLE.fullmatch(text)):

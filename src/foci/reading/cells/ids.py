@@ -29,13 +29,13 @@ def _code_in(label: str) -> str:
     """The ZIP code of 021394307, and the code of '310010 Abadia dos Dourados'."""
     if re.fullmatch(r"\d{9}|[1-9]\d{7}", label):  # a spreadsheet drops the zero in front
         return label.zfill(9)[:5]
-    coded = _CODE_AND_NAME.fullmatch(label)
+    coded = _CODE_AND_NAME.fullmatch(label) or re.fullmatch(r"X(\d{5,})", label)  # R's headers
     return coded[1] if coded else ""
 
 
 def _bare(label: str) -> str:
-    """Without accents, and without the dots with which a table indents a name."""
-    letters = unicodedata.normalize("NFD", loose(label.lstrip(". ")))
+    """Without accents, the dots with which a table indents a name, or the mark of a footnote."""
+    letters = unicodedata.normalize("NFD", loose(label.lstrip(". ").rstrip("*†‡ ")))
     return "".join(each for each in letters if not unicodedata.combining(each))
 
 

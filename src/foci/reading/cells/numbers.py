@@ -1,6 +1,7 @@
 """Numbers as people write them: 1,204 and 3,5 and <5."""
 
 import re
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from foci.reading.tables.table import Column, remembered
 from foci.support.arrays import Floats, frozen
+from foci.support.notices import Notice, Public
 
 Kind = Literal["count", "population", "degrees", "real"]
 
@@ -20,9 +22,9 @@ MISSING = (
 # What agencies write for a count that they withhold. In other columns these are ordinary values.
 WITHHELD = (
     r"^((?-i:[XNUS]|N[CDNPR])|\[[a-z]\]|\(x\)|:|[†‡§^]|masked|censored|redacted|withheld|supp\.?"
-    r"|unknown|n/d|0 ?(-|to) ?[2-9])$"
+    r"|unknown|[ns]/d|n\.d\.|k\. ?a\.|0 ?(-|to) ?[2-9])$"
 )
-_BAND = re.compile(r"(\d{1,9}) ?(?:-|\u2013|to) ?(\d{1,9})", re.IGNORECASE)
+_BAND = re.compile(r"(\d{1,9}) ?(?:-|\u2013|to|bis|[aà]) ?(\d{1,9})", re.IGNORECASE)
 _PLAIN = r"^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$"
 _SPACED = r"^-?\d{1,3}([ '\x{a0}\x{202f}\x{2009}\x{2019}]\d{3})+([.,]\d+)?$"
 _GROUPED = {
@@ -30,6 +32,7 @@ _GROUPED = {
     ".": r"^-?[1-9]\d{0,2}(\.\d{3})+(,\d+)?$",
 }
 _EITHER = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
+NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # from full-width letters
 _LARGEST_COUNT = 1e12
 
 
@@ -66,6 +69,9 @@ def band(text: str) -> tuple[int, int] | None:
 @remembered
 def numbers_in(column: Column, kind: Kind, decimal: str | None) -> Floats:
     """As `read_numbers`, with NaN for any text that is not a number. The array is read-only."""
+    if not pc.all(pc.string_is_ascii(column.values), min_count=0).as_py():
+        narrow = pa.array([label.translate(NARROW) for label in column.labels], pa.string())
+        column = replace(column, values=narrow)
     text = pc.replace_substring_regex(column.values, r"^\+|^'|\x{b0}$", "")
     text = pc.replace_substring(text, "\u2212", "-")
     spaced = pc.match_substring_regex(text, _SPACED)
@@ -112,3 +118,17 @@ def read_amounts(column: Column, kind: Kind, decimal: str | None = None) -> Floa
     numbers = read_numbers(column, kind, decimal)
     column.refuse(numbers < 0, "is below 0. Correct it, or leave the cell blank.")
     return numbers
+
+
+def note_thousands(column: Column, decimal: str | None) -> list[str]:
+    """A warning if populations such as 36.349 were read as fractions, and nothing settled it."""
+    pointed, either = column.matching(r"\d\.\d"), column.matching(_EITHER)
+    numbers = numbers_in(column, "population", decimal)
+    if decimal or (pointed & ~either).any() or not (numbers[pointed] % 1 > 0).any():
+        return []
+    template = (
+        "In {file}, the points in {column!r} were taken as decimal points. If they mark thousands, "
+        "add --decimal ,"
+    )
+    values = {"file": Public(column.table.name), "column": Public(column.header)}
+    return [Notice("thousands", template, **values)]

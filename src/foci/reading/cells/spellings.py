@@ -14,9 +14,10 @@ _EXCEL_EPOCHS = {1900: dt.date(1899, 12, 30), 1904: dt.date(1904, 1, 1)}
 SERIALS = range(10_000, 150_000)  # 1927 to 2310
 MOST_FOOTNOTES = 30
 CLOCK = r"(?i)(,? +|T|:| at )\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?([a-z]{1,4})? ?([-+]\d\d(:?\d\d)?)?$"  # noqa: E501
-WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+# What may stand before a date: its weekday, or the X with which R starts a header.
+LEADING = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +|^x(?=\d{1,4}\.\d\d?\.\d)")
 WHOLE = re.compile(r"(-?\d{1,15})(?:[.,]0+)?")
-THREE = re.compile(r"(\d{1,4})[-/. 年] ?(\d{1,2})[-/. 月] ?(\d{1,4})[.日]?")
+THREE = re.compile(r"(\d{1,4})[-/. 年년] ?(\d{1,2})[-/. 月월] ?(\d{1,4})[.日일]?")
 PAIR = re.compile(r"(\d{4})(?:[-/ ](\d{1,2})|[.m]?(\d\d))|(\d{1,2})[-/.](\d{4})")
 SHORT_MONTH = re.compile(r"[a-z]{3}-\d\d")  # Excel's Jan-19
 UNDATED = r"unknown|unk|not known|unbekannt|inconnue?|desconocid[oa]|ign\w*|.*em branco"
@@ -66,7 +67,7 @@ def looks_like_date(text: str) -> bool:
 def _parses(text: str) -> bool:
     if len(text) > 60 or not re.search(r"\d", text):
         return False
-    text = WEEKDAY.sub("", re.sub(CLOCK, "", text).lower())
+    text = LEADING.sub("", re.sub(CLOCK, "", text).lower())
     readings = (("mdy", False, 0), ("dmy", True, 0), ("ymd", True, 6))
     return any(parse_time(text, *reading) for reading in readings)
 

@@ -10,13 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foci.data.days import EPOCH
+from foci.reading.cells.new_year import Week, WrittenWeeks
 from foci.reading.cells.numbers import MISSING
 from foci.reading.cells.spellings import (
     CLOCK,
+    LEADING,
+    PAIR,
     THREE,
     UNDATED,
     WEEK_ALONE,
-    WEEKDAY,
     WHOLE,
     Grain,
     month_alone,
@@ -27,7 +29,8 @@ from foci.reading.tables.headers import is_total
 from foci.reading.tables.table import Column, remembered
 from foci.support.arrays import Flags, Integers
 
-ZONED = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)$"
+_OFFSET = r" ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$"
+_ZONED = r"^\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?" + _OFFSET
 _FEW = 0.01  # of a line list's rows may have a date that cannot be
 
 
@@ -41,6 +44,7 @@ class DateForm:
     weekday: on which numbered weeks start; Monday is 0.
     year: of weeks and months that are written without one.
     swapped: a spreadsheet has swapped the day and month of the cells that it took for dates.
+    calendar_years: the year beside a week is that of each day, and not that of the week.
     zone: the time zone to which times with an offset are converted.
     """
 
@@ -50,6 +54,7 @@ class DateForm:
     weekday: int = 0
     year: int | None = None
     swapped: bool = False
+    calendar_years: bool = False
     zone: str | None = None
 
 
@@ -86,7 +91,10 @@ class Times:
         if self.grain != "month":
             return self.points + 6 * (self.grain == "week")
         months = self.points.astype("datetime64[D]").astype("datetime64[M]")
-        return (months + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64) - 1
+        following: Integers = (
+            (months + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64)
+        )
+        return following - 1
 
 
 @remembered
@@ -96,7 +104,7 @@ def texts_of(column: Column, zone: str | None) -> Texts:
     totals = np.array([is_total(label) for label in column.labels], dtype=bool)
     filled = ~totals & ~column.matching(f"{MISSING}|^(nat|{UNDATED})$") & (column.uses > 0)
     texts = [
-        WEEKDAY.sub("", label.lower().lstrip("'")) if ok else ""
+        LEADING.sub("", label.lower().lstrip("'")) if ok else ""
         for label, ok in zip(column.labels, filled, strict=True)
     ]
     return Texts(column, texts, totals)
@@ -105,8 +113,15 @@ def texts_of(column: Column, zone: str | None) -> Texts:
 def _in_zone(column: Column, zone: str) -> Any:
     import pandas as pd
 
-    zoned = pa.array(column.matching(ZONED))
-    written = pc.replace_substring_regex(column.values.filter(zoned), r" ?(UTC|Z)$", "Z")
+    known = column.matching(_ZONED)
+    column.refuse(
+        ~known & column.matching(r":\d\d( ?[ap]m)?" + _OFFSET),
+        "cannot be moved to another time zone. Write it as in 2024-03-01T23:00:00Z, or leave out "
+        "--time-zone.",
+    )
+    zoned = pa.array(known)
+    written = pc.replace_substring_regex(column.values.filter(zoned), r" ?(UTC|GMT|Z)$", "Z")
+    written = pc.replace_substring(written, "/", "-")
     moments = pd.to_datetime(written.to_pandas(), utc=True, format="ISO8601", errors="coerce")
     local = pa.array(moments.dt.tz_convert(zone).dt.tz_localize(None), from_pandas=True)
     days = pc.coalesce(local.cast(pa.date32()).cast(pa.string()), written)
@@ -117,6 +132,8 @@ def _in_zone(column: Column, zone: str) -> Any:
 def parse_times(column: Column, form: DateForm, forgiven: float = 0.0) -> Times:
     """A cell that is no date is refused, unless at most the share `forgiven` are like it."""
     found = texts_of(column, form.zone)
+    if form.calendar_years:
+        found = _with_years_of_weeks(found, form)
     column, valid = found.column, found.filled
     parsed = [read_time(text, form, column.table.epoch) if text else None for text in found.texts]
     grains = np.array([each[1] if each else "" for each in parsed])
@@ -128,6 +145,30 @@ def parse_times(column: Column, form: DateForm, forgiven: float = 0.0) -> Times:
         column.refuse(wrong, f"is not a {grain}, as the others are. Correct it.")
     points = np.array([each[0] if each else 0 for each in parsed], dtype=np.int64)
     return Times(column, grain, points, valid & ~wrong, found.totals, wrong)
+
+
+def written_weeks(cells: Texts, form: DateForm) -> WrittenWeeks:
+    def week_of(text: str) -> Week | None:
+        if week := numbered_week(text):
+            return week[:2] if week[2] is None else None
+        pair = PAIR.fullmatch(text) if form.pairs_are_weeks else None
+        return (int(pair[1] or pair[5]), int(pair[2] or pair[3] or pair[4])) if pair else None
+
+    return WrittenWeeks(list(map(week_of, cells.texts)), cells.column.codes, form.weekday)
+
+
+def _with_years_of_weeks(cells: Texts, form: DateForm) -> Texts:
+    """The cells, with a new value for each that belongs to the year before or after."""
+    column, weeks = cells.column, written_weeks(cells, form)
+    others = [f"{week[0]}-w{week[1]:02}" if week else "" for week in weeks.others]
+    moved = weeks.misplaced().reshape(column.codes.shape)
+    column = replace(
+        column,
+        values=pa.concat_arrays([column.values, pa.array(others, pa.string())]),
+        codes=column.codes.astype(np.int32) + len(others) * moved,
+    )
+    texts = [text * bool(n) for text, n in zip(cells.texts + others, column.uses, strict=True)]
+    return Texts(column, texts, np.append(cells.totals, np.zeros_like(cells.totals)))
 
 
 def forgiven_in(line_list: bool) -> float:

@@ -6,19 +6,28 @@ from dataclasses import replace
 import numpy as np
 
 from foci.reading.cells.spellings import PAIR, WEEK_ALONE, numbered_week
-from foci.reading.cells.times import DateForm, Texts, read_time
+from foci.reading.cells.times import DateForm, Texts, read_time, written_weeks
 from foci.reading.findings import Findings
-from foci.reading.tables.headers import plain_name, words
+from foci.reading.tables.headers import plain_name, time_part, words
+from foci.reading.tables.table import Column
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public
 from foci.support.text import listing
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MONDAY, _SUNDAY = 0, 6
-_MMWR = re.compile(r"mmwr|\bcdc|epi ?(week|wk|year)|\bepi(demiolog\w*)?\b|time ?resolution")
+_MMWR = re.compile(
+    r"mmwr|\bcdc|epi ?(week|wk|year)|\bepi(demiolog\w*)?\b|time ?resolution| and se$"
+)
 _ISO = re.compile(r"\biso|\bkw\b|calendar ?week|woche")
 _AMERICAN = re.compile(r"mmwr|\bilitotal\b|ilinet|sentinel providers|clinical laboratories")
-_ENDING = re.compile(r"\bend(s|ed|ing)?\b|(week|wk|period|date)end|\bend(ing)?(date|of|day|week)")
+_ENDING = re.compile(
+    r"\bend(s|ed|ing)?\b|(week|wk|period|date)end|\bend(ing)?(date|of|day|week)|^w ?e$|^w e "
+    r"|\b(week|wk) to\b|\b(fin|fim|fine|ende|eind|hasta|bis|termino)\b|wochenende|einddatum"
+)
+_TITLE_ENDING = re.compile(r"\bby (the )?week end(ed|ing)?\b|\bweeks end(ed|ing)\b")
+_STARTING = re.compile(r"start|begin|commenc|\bweek of\b|\b(w c|from|inicio|debut|von|desde)\b")
+_REPORTED = re.compile(r"report|publi|updat|releas|\bas ?of\b|notif|meld|stand$")
 
 
 def is_mmwr(header: str) -> bool:
@@ -28,6 +37,56 @@ def is_mmwr(header: str) -> bool:
 def says_ending(header: str) -> bool:
     """'Week Ending' and 'end_date' do, and 'Calendar week' does not."""
     return bool(_ENDING.search(words(header)))
+
+
+def says_starting(header: str) -> bool:
+    return bool(_STARTING.search(words(header)))
+
+
+def ends_weeks(column: Column) -> bool:
+    """Whether the header of these weekly dates, or else the title, says that they end weeks."""
+    header = "".join(column.headers) or column.table.spanning
+    by_title = _TITLE_ENDING.search(words(column.table.title)) and not says_starting(header)
+    return says_ending(header) or bool(by_title)
+
+
+def note_possible_ends(column: Column, weekday: int, found: Findings) -> None:
+    """Weeks seldom start on a Friday or a Saturday, or on the day on which they are reported.
+
+    A Sunday beside the week's number may be the end of an ISO week.
+    """
+    header = "".join(column.headers)
+    others = column.table.headers[:100]
+    reported = _REPORTED.search(words(header)) and not re.search("week|woche", words(header))
+    numbered = weekday == _SUNDAY and not any(map(is_mmwr, others))
+    numbered = numbered and any(time_part(text) == "week" for text in others if text != header)
+    if says_starting(header) or not (weekday in (4, 5) or reported or numbered):
+        return
+    template = (
+        "The dates in {file} are {day}s, and each was taken as the first day of its week. If it is "
+        "the last day, add --week-start {next}. To confirm the first, add --week-start {same}."
+    )
+    values = {
+        "file": column.table.name,
+        "day": WEEKDAYS[weekday].title(),
+        "next": WEEKDAYS[(weekday + 1) % 7],
+        "same": WEEKDAYS[weekday],
+    }
+    public = {key: Public(value) for key, value in values.items()}
+    found.notes.append(Notice("week-ends", template, **public))
+
+
+def has_calendar_years(cells: Texts, form: DateForm, found: Findings) -> bool:
+    if not written_weeks(cells, form).have_calendar_years():
+        return False
+    found.choose("Years", "of the calendar", "a week at the new year is written under both years")
+    template = (
+        "{file} gives the calendar's year beside the week, so a week that runs over the new year "
+        "is in two parts. These were joined where the week's number or the order of the rows "
+        "shows them. To be sure of all, export full dates."
+    )
+    found.notes.append(Notice("calendar-years", template, file=Public(cells.column.table.name)))
+    return True
 
 
 def week_calendar(
@@ -47,6 +106,7 @@ def week_calendar(
 
     if is_mmwr(header) or _ISO.search(words(header)):
         return chosen(_SUNDAY if is_mmwr(header) else _MONDAY, "the header says so")
+    texts = _without_second_parts(texts)
     iso, mmwr = (_faults(texts, replace(form, weekday=day)) for day in (_MONDAY, _SUNDAY))
     if iso[0] and mmwr[0]:
         weeks = [text for text in texts if (week := numbered_week(text)) and week[1] == 53]
@@ -85,6 +145,17 @@ def _is_numbered(text: str, form: DateForm) -> bool:
         return week[2] is None
     alone = form.year and (WEEK_ALONE.fullmatch(text) or text.isdigit())
     return bool(alone or (form.pairs_are_weeks and PAIR.fullmatch(text)))
+
+
+def _without_second_parts(texts: list[str]) -> list[str]:
+    """Without a week 53 that follows another by a year: it holds that one's days of January."""
+    weeks = [numbered_week(text) or (0, 0, None) for text in texts]
+    long = {year for year, number, _ in weeks if number == 53}
+    return [
+        text
+        for text, (year, number, _) in zip(texts, weeks, strict=True)
+        if number != 53 or year - 1 not in long or year - 2 in long
+    ]
 
 
 def _faults(texts: list[str], form: DateForm) -> tuple[int, int]:

@@ -50,6 +50,8 @@ def apply(
 ) -> Applied:
     """`their_name` is what messages call the locations."""
     _check_options(rows, options)
+    if schema.dates.calendar_years:
+        rows = rows.told_apart_by(rows.date)
     timeline, reported, notes = _place_in_time(rows, schema, options)
     totals = schema.totals.get("location", ())
     place, matched = location_key(

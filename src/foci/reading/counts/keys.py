@@ -7,6 +7,7 @@ from difflib import SequenceMatcher
 import numpy as np
 
 from foci.reading.cells import ids
+from foci.reading.cells.numbers import NARROW
 from foci.reading.counts.tally import Aside, Key
 from foci.reading.tables.headers import is_total, plain_name, words
 from foci.reading.tables.table import Column
@@ -115,10 +116,10 @@ def stream_slots(
     spellings: dict[str, str] = {}
     positions = np.flatnonzero(used).tolist()
     for at in sorted(positions, key=lambda at: (-uses[at], labels[at])):
-        spellings.setdefault(labels[at].casefold(), labels[at])
+        spellings.setdefault(_folded(labels[at]), labels[at])
     names = tuple(sorted(spellings.values()))
     slots = np.where(present, Aside.TOTAL, Aside.NO_STREAM).astype(np.int64)
-    slots[used] = [names.index(spellings[labels[at].casefold()]) for at in positions]
+    slots[used] = [names.index(spellings[_folded(labels[at])]) for at in positions]
     notes: list[str] = []
     if merged := [repr(labels[at]) for at in positions if labels[at] not in names]:
         template = "Streams that differ only in capitals were joined: {streams}."
@@ -129,6 +130,10 @@ def stream_slots(
         )
         notes.append(Notice("stream-slip", template, pairs=Public(slips)))
     return slots, names, notes
+
+
+def _folded(label: str) -> str:
+    return label.translate(NARROW).casefold()
 
 
 def _slips(names: Sequence[str], rows: Integers) -> Iterable[str]:

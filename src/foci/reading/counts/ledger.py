@@ -154,7 +154,7 @@ class Ledger:
         keys = [Key(period.codes, slots, len(self.final)), place, stream, source]
         sizes = [key.size for key in keys]
         narrow = np.int32 if math.prod(sizes) < 2**31 else np.int64  # half the bytes sort sooner
-        cells = row_cells(keys, len(source.codes)).astype(narrow, copy=False)
+        cells: Any = row_cells(keys, len(source.codes)).astype(narrow, copy=False)
         cells.sort()
         cells = cells[np.searchsorted(cells, narrow(0)) :]
         opens = np.ones(len(cells) + 1, dtype=bool)
@@ -163,7 +163,8 @@ class Ledger:
         for name, size in zip(("source", "stream", "location"), sizes[::-1], strict=False):
             rest = cells // size
             cells, columns[name] = rest, cells - rest * size
-        empty = Sources(names=names, **dict.fromkeys(["period", *columns], np.empty(0, np.int64)))
+        nothing: dict[str, Any] = dict.fromkeys(["period", *columns], ())
+        empty = Sources(names=names, **nothing)
         return empty.rows(slice(None), period=cells, **columns)
 
 

@@ -95,7 +95,7 @@ def find_revisions(
     identity = visit_numbers(rows)
     if identity is None:
         identity = row_cells(keys, len(rows.filled))
-        for column in [*_apart(rows, "source", "old id"), *map(rows.table.column, schema.classes)]:
+        for column in [*_apart(rows, "source", "written"), *map(rows.table.column, schema.classes)]:
             identity = split_by(identity, column.distinct())
     return Revisions.of(identity, reported)
 
@@ -114,7 +114,7 @@ def note_repeats(rows: Rows, schema: Schema, keys: list[Key], done: Tally) -> li
         or rows.others.keys() & {"complaint", "diagnosis"}
     ):
         return []
-    if apart := _apart(rows, "report", "source", "old id"):
+    if apart := _apart(rows, "report", "source", "written"):
         cells = row_cells(keys, len(rows.filled))
         for column in apart:
             cells = split_by(cells, column.distinct())

@@ -11,6 +11,7 @@ from foci.reading.cells.counts import DASH
 from foci.reading.counts.stray_rows import without_stray_rows
 from foci.reading.schema import Layout
 from foci.reading.tables import headers
+from foci.reading.tables.roles import DATE_PARTS
 from foci.reading.tables.table import Column, Table, joined, remembered, stacked
 from foci.support.arrays import Flags
 from foci.support.errors import InputError
@@ -43,10 +44,15 @@ class Rows:
         return self.others[role][0] if role in self.others else None
 
     def relocated(self, location: Column) -> "Rows":
-        """The rows under other ids. Rows whose old ids differ are not repeats of each other."""
+        """The rows under other ids."""
         if location is self.location:
             return self
-        return replace(self, location=location, others={**self.others, "old id": [self.location]})
+        return replace(self.told_apart_by(self.location), location=location)
+
+    def told_apart_by(self, written: Column) -> "Rows":
+        """Rows that come to share a cell are not repeats, if they differ in what was `written`."""
+        columns = [*self.others.get("written", ()), written]
+        return replace(self, others={**self.others, "written": columns})
 
 
 @remembered
@@ -86,6 +92,14 @@ def date_column(parts: list[Column]) -> Column:
     """One column of times, from one or from a year, a week or month, and perhaps a day."""
     if len(parts) == 1:
         return parts[0]
+    kinds = [headers.time_part(part.header, loosely=True) for part in parts]
+    if all(kinds):  # the user may name them in any order
+        parts = [
+            part
+            for kind in DATE_PARTS
+            for part, own in zip(parts, kinds, strict=True)
+            if own == kind
+        ]
     weekly = len(parts) == 2 and headers.time_part(parts[1].header, loosely=True) == "week"
     if weekly:  # 'W01' and 'Semana 1' are numbers too
         numbers = pc.replace_substring_regex(parts[1].values, r"^[^\d]+(\d\d?)$", r"\1")

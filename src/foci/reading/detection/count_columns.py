@@ -8,6 +8,7 @@ import numpy as np
 
 from foci.reading.cells.numbers import MISSING, WITHHELD, numbers_in
 from foci.reading.detection.inquiry import PERSONAL, Inquiry
+from foci.reading.detection.visit_columns import OF_CASES
 from foci.reading.tables import headers
 from foci.reading.tables.roles import PLACE_ROLES, VISIT_ROLES
 from foci.reading.tables.table import Table, joined
@@ -23,12 +24,15 @@ _RATE = re.compile(
 )
 _CODE = re.compile(
     r"\b(code ?\d*|fips|ags|gss|nuts\d?|postcode|population|pop|einwohner|poblacion|populacao)$"
-    r"|^(codice|codigo|cod) "
+    r"|^(codice|codigo|cod) |^(object ?id|(ogc )?fid|quarter|qtr|trimestre|quartal|season|saison)$"
 )
 _RUNNING = re.compile(r"\b(cum|cumul\w*|kum\w*|acum\w*|ytd|to date)\b")
 _STOCK = re.compile(
     r"\b(active|recovered|currently|prevalen\w+|occupied|beds|previous\w*|change)\b"
 )
+_RECORD = re.compile(r"\b(dob|birth\w*|ssn|mrn|phone|account|(patient|person|record) ?id)\b")
+_TESTED = re.compile(r"(.+) (tests|tested|specimens|samples)")
+_ILLNESS = re.compile(r"\b(ili|cli|s?ari|flu|influenza\w*|covid\w*|rsv|gi|gastro\w*|respiratory)\b")
 _MOST_COMPARED = 40  # columns of counts that are compared with each other
 
 
@@ -39,6 +43,8 @@ def find_counts(case: Inquiry) -> None:
     if "count" not in case.named:
         if "stream" not in case.plan and len(outcomes) > 1:
             found = outcomes if set(found) <= set(outcomes) else sorted({*found, *outcomes})
+        if {"numerator", "denominator"} <= set(map(case.words, spare)):
+            found = [at for at in found if case.words(at) != "value"]  # that is their ratio
         if not case.options.syndromes and _find_share(case, found):
             return
         found = [at for at in found if at in spare or len(found) == 1]
@@ -69,8 +75,13 @@ def _measures(case: Inquiry, blank: bool = False) -> list[int]:
 
 
 def _has_visits(case: Inquiry) -> bool:
-    return bool(headers.recognised(case.table.headers, VISIT_ROLES, case.named)) or any(
-        len(set(cells := case.table.sample[at])) > len(cells) / 2 and "case" in case.words(at)
+    return bool(headers.recognised(case.table.headers, VISIT_ROLES, case.named)) or _has_ids(case)
+
+
+def _has_ids(case: Inquiry) -> bool:
+    return bool(headers.recognised(case.table.headers, ["visit"], case.named)) or any(
+        len(set(cells := case.table.sample[at])) > len(cells) / 2
+        and OF_CASES.search(case.words(at))
         for at in case.likely("visit")
     )
 
@@ -82,19 +93,21 @@ def _has_people(case: Inquiry) -> bool:
 def _find_unnamed(case: Inquiry) -> None:
     """Columns of numbers under other names are streams. None is passed over in silence."""
     table, numeric = case.table, _measures(case)
-    if not numeric or _has_visits(case):
+    if not numeric or _has_ids(case):
         return
-    if _has_people(case):
-        template = (
-            "Each row of {file} was taken as one case, though it has numbers in {columns}. Confirm "
-            "that with --line-list, or name the counts with --column count=NAME."
-        )
-        columns = Public(plural(len(numeric), "other column"))
-        case.found.notes.append(
-            Notice("line-list", template, file=Public(table.name), columns=columns)
-        )
+    about_people = any(map(case.is_about_people, case.spare()))
+    likely = [at for at in numeric if _is_named_as_count(case, at)]
+    if likely == numeric[:1] == numeric and (
+        "stream" in case.plan or about_people or _has_visits(case)
+    ):
+        case.take("count", likely, "it is named as a count, and no other holds numbers")
         return
-    if "stream" in case.plan or any(map(case.is_about_people, case.spare())):
+    if _has_visits(case) and not likely and (about_people or case.candidates("complaint")):
+        return
+    if _has_people(case) or _has_visits(case):
+        _note_line_list(case, numeric)
+        return
+    if "stream" in case.plan or about_people:
         raise undecided(table, [table.headers[at] for at in numeric])
     every = _measures(case, blank=True)
     counts = _countable(case, every)
@@ -119,6 +132,26 @@ def _find_unnamed(case: Inquiry) -> None:
     _note_unused(case, [at for at in numeric if at not in counts])
     _note_stocks(case, counts)
     _doubt_streams(case, counts)
+
+
+def _is_named_as_count(case: Inquiry, at: int) -> bool:
+    """Not in people's records; and there, or beside a diagnosis, 'Total' may be a bill."""
+    if any(_RECORD.search(case.words(each)) for each in case.spare()):
+        return False
+    if case.words(at) == "total":
+        return not (_has_people(case) or _has_visits(case))
+    return headers.is_likely(case.table.headers[at], "count")
+
+
+def _note_line_list(case: Inquiry, numeric: list[int]) -> None:
+    template = (
+        "Each row of {file} was taken as one case, though it has numbers in {columns}. Confirm "
+        "that with --line-list, or name the counts with --column count=NAME."
+    )
+    columns = Public(plural(len(numeric), "other column"))
+    case.found.notes.append(
+        Notice("line-list", template, file=Public(case.table.name), columns=columns)
+    )
 
 
 def _numbers(case: Inquiry, at: int) -> Floats:
@@ -175,6 +208,7 @@ def _find_share(case: Inquiry, found: list[int]) -> bool:
         at
         for at in numeric
         if headers.is_likely(table.headers[at], "denominator")
+        or any(_counts_tests_for(case, at, other) for other in parts if other != at)
         or (found == [at] and any(_narrows(case, other, at) for other in parts if other != at))
     ]
     named = [at for at in found if at not in totals]
@@ -216,10 +250,21 @@ def _find_share(case: Inquiry, found: list[int]) -> bool:
     return True
 
 
+def _counts_tests_for(case: Inquiry, at: int, other: int) -> bool:
+    """'Flu tests' does for 'Flu cases' and for 'positive'."""
+    tested, words = _TESTED.fullmatch(case.words(at)), case.words(other)
+    if not tested or _NUMERATOR.search(tested[1]) or _TESTED.fullmatch(words):
+        return False
+    return f" {tested[1]} " in f" {words} " or bool(_NUMERATOR.fullmatch(words))
+
+
 def _narrows(case: Inquiry, at: int, total: int) -> bool:
     """'ILI visits' narrows 'visits', and 'positive' narrows 'n'."""
     whole, words = case.words(total), case.words(at)
-    if whole in ("visits", "patients", "encounters", "calls") and whole in words.split():
+    everyone = re.fullmatch(r"(number of|num|total) (patients|encounters)|total count", whole)
+    if (whole in ("visits", "patients", "encounters", "calls") and whole in words.split()) or (
+        everyone and _ILLNESS.search(words)
+    ):
         return not re.search(r"\b(total|all|cum\w*|expected)\b", words) and not _RATE.search(words)
     return whole in ("n", "visits", "patients") and bool(_NUMERATOR.search(words))
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from foci.reading.cells.dates import read_times
 from foci.reading.cells.spellings import (
     UNDATED,
     WEEK_ALONE,
@@ -12,8 +13,10 @@ from foci.reading.cells.spellings import (
     looks_like_time,
     month_alone,
 )
+from foci.reading.cells.weeks import says_ending, says_starting
 from foci.reading.detection.inquiry import Inquiry
 from foci.reading.tables import headers
+from foci.reading.tables.table import stacked
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public
 
@@ -38,12 +41,15 @@ def find_date(case: Inquiry) -> None:
             return _note_finer(case, others if len(form) < 3 else [])
         found = []
     real = [at for at in found if _holds_times(case, at)]
+    if _take_starts(case, real if len(real) > 1 else [*real, *others]):
+        return None
     if len(real) > 1 or (len(found) > 1 and not real):
         raise _rivals(case, real or found)
     coarse = bool(real) and not holds_dates(case, real[0]) and _is_part(case, real[0])
     if coarse:
         others = [at for at in others if _distinct(case, at) > _distinct(case, real[0])]
     if (real and not coarse) or (found and not others):
+        _refuse_years_beside_headers(case, real)
         return case.take("date", real or found)
     if not found and len(date_headers(case)) > 1:
         return None
@@ -56,6 +62,44 @@ def find_date(case: Inquiry) -> None:
     if len(others) > 1:
         raise _rivals(case, others)
     return case.take("date", others, "it is the only column of full dates")
+
+
+def _take_starts(case: Inquiry, positions: list[int]) -> bool:
+    """Of two columns that bound periods with no gap or overlap, take the first days."""
+    starts = [at for at in positions if says_starting(case.table.headers[at])]
+    ends = [at for at in positions if says_ending(case.table.headers[at])]
+    if len(positions) != 2 or len(starts) != 1 or starts == ends or len(ends) != 1:
+        return False
+    if len(positions) > len(case.candidates("date")) > 0:
+        return False  # one of them has a usual name
+    try:
+        both = stacked([case.table.column(at) for at in (*starts, *ends)])
+        times = read_times(both, case.options.calendar)
+    except InputError:
+        return False
+    codes = times.column.codes
+    first, last = np.unique(times.points[codes[:, times.valid[codes].all(axis=0)]], axis=1)
+    if len(first) < 2 or (last <= first).any() or (first[1:] != last[:-1] + 1).any():
+        return False
+    case.take("date", starts, f"it starts the periods that {case.names(ends)} ends")
+    return True
+
+
+def _refuse_years_beside_headers(case: Inquiry, dates: list[int]) -> None:
+    """The weeks or months in the headers would be taken for streams."""
+    names = [case.table.headers[at].lower() for at in case.spare()]
+    parts = [name for name in names if WEEK_ALONE.fullmatch(name) or month_alone(name)]
+    if (
+        [headers.time_part(case.table.headers[at]) for at in dates] == ["year"]
+        and len(parts) > max(3, len(names) / 2)
+        and "count" not in case.named
+        and not (case.atlas and case.atlas.holds(parts).any())
+    ):
+        raise InputError(
+            f"{case.table.name} has the years in the column {case.names(dates)}, and their weeks "
+            "or months in the headers. Give a row for each year and week or month, or put the "
+            "year in each header, as in 2024-W01 or Jan 2024."
+        )
 
 
 def _rivals(case: Inquiry, positions: list[int]) -> InputError:

@@ -1,6 +1,5 @@
 """`detect`: from a table and the user's options to a schema, or to one message of questions."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from foci.reading.cells.counts import DASH, CountForm, find_count_form, read_cou
 from foci.reading.cells.dates import find_form
 from foci.reading.cells.spellings import WEEK_ALONE
 from foci.reading.cells.times import DateForm, Times, forgiven_in, parse_times
-from foci.reading.cells.weeks import says_ending
+from foci.reading.cells.weeks import ends_weeks, note_possible_ends
 from foci.reading.counts.rows import Rows, date_column, load_rows
 from foci.reading.counts.stray_rows import no_rows
 from foci.reading.counts.timeline import usual_points
@@ -20,6 +19,7 @@ from foci.reading.detection.denominators import claim_column, find_denominator
 from foci.reading.detection.geography import check_levels, check_namesakes
 from foci.reading.detection.inquiry import Inquiry
 from foci.reading.detection.spacing import find_spacing
+from foci.reading.detection.stream_lists import find_separator
 from foci.reading.detection.sums import find_sums
 from foci.reading.findings import Findings
 from foci.reading.options import Options
@@ -70,7 +70,7 @@ def detect(table: Table, atlas: Atlas | None, options: Options) -> Schema:
         spacing,
         counts,
         _find_report_form(case, rows),
-        _find_separator(case, rows),
+        find_separator(case, rows),
         totals,
         classes.columns,
         find_denominator(case, rows, times),
@@ -105,7 +105,9 @@ def _find_spacing(case: Inquiry, rows: Rows, times: Times, form: DateForm) -> Sp
     spacing = find_spacing(points, times, calendar)
     reason = "the gaps between the dates show it" if times.grain == "day" else "they are written so"
     if spacing.unit == "week" and times.grain == "day" and not calendar.week_start:
-        side = "ends" if says_ending("".join(times.column.headers)) else "starts"
+        side = "ends" if ends_weeks(times.column) else "starts"
+        if side == "starts":
+            note_possible_ends(times.column, spacing.weekday, case.found)
         reason += f"; each date {side} its week, unless --week-start names another first day"
     case.found.choose("Periods", str(spacing), reason)
     return spacing
@@ -153,43 +155,3 @@ def _find_report_form(case: Inquiry, rows: Rows) -> DateForm | None:
         if not (order := case.found.settled.get("date_order")):
             raise
         return find_form(column, replace(calendar, date_order=order), own)
-
-
-def _find_separator(case: Inquiry, rows: Rows) -> str | None:
-    if rows.stream is None or not rows.stream.headers or not (mark := _separator(rows.stream)):
-        return None
-    if rows.count is None or rows.count.codes.ndim == 1:
-        case.found.choose("Several streams", f"between {mark!r}", "cells list them so")
-        return mark
-    template = (
-        "Some cells of {column!r} list several streams, and each list was taken as one stream. To "
-        "have them split, give a row for each date and location."
-    )
-    case.found.notes.append(Notice("unsplit", template, column=Public(rows.stream.header)))
-    return None
-
-
-def _separator(column: Column) -> str | None:
-    """The mark between streams in one cell: it ends cells, or joins names that stand alone."""
-    if not column.matching("[;|,]").any():
-        return None
-    for mark in ";|,":
-        lists = [[part.strip() for part in label.split(mark)] for label in column.levels]
-        alone = {parts[0] for parts in lists if len(parts) == 1}
-        several = [parts for parts in lists if len(parts) > 1]
-        fenced = mark != "," and 2 * sum("" in (each[0], each[-1]) for each in several) > len(
-            several
-        )
-        seen = [part for parts in several for part in parts]
-        known = sum(
-            all(part in alone or (mark != "," and seen.count(part) > 1) for part in parts)
-            for parts in several[:300]
-        )
-        tight = (
-            mark != ","
-            and alone & set(seen)
-            and not any(re.search(f"[{mark}] ", label) for label in column.levels)
-        )
-        if several and (fenced or tight or 2 * known > len(several[:300])):
-            return mark
-    return None

@@ -1,14 +1,19 @@
 """Columns that count only if their values bear their headers out: streams, sources and flags."""
 
+import re
+
 import numpy as np
 
 from foci.reading.cells.numbers import numbers_in
 from foci.reading.detection.inquiry import Inquiry
 from foci.reading.tables import headers
+from foci.reading.tables.roles import DISEASE
 from foci.reading.tables.table import joined, variety
 from foci.support import limits
 from foci.support.notices import Notice, Public
 
+_DISEASE = re.compile(rf"\b({DISEASE}|diagnos\w+|serotype|serovar|species)\b")
+_ABOUT_DISEASE = re.compile(r"date|status|severity|underlying|chronic|existing|class|outcome|stage")
 _MOST_SOURCES = 2_000
 
 
@@ -35,13 +40,29 @@ def find_stream(case: Inquiry) -> None:
             raise case.rivals("stream", fitting)
         fitting.sort(key=lambda at: "code" in case.words(at))
     case.take("stream", fitting[:1], "it names a disease, and has several")
-    if several and not fitting:
+    pooled = [*several] or ([] if case.candidates("count") else _of_diseases(case))
+    if pooled and not fitting:
         template = (
             "All the values of {column!r} were counted together. To scan them apart, add "
             '--column "stream={column}".'
         )
-        column = Public(next(iter(several.values())).header)
+        column = Public(case.table.headers[pooled[0]])
         case.found.notes.append(Notice("pooled", template, column=column))
+
+
+def _of_diseases(case: Inquiry) -> list[int]:
+    """The columns of a few names whose headers have a word such as 'diagnosis' among others."""
+    if "stream" in case.named:
+        return []
+    samples = {at: [cell for cell in case.table.sample[at] if cell] for at in case.free()}
+    return [
+        at
+        for at, cells in samples.items()
+        if _DISEASE.search(case.words(at))
+        and not _ABOUT_DISEASE.search(case.words(at))
+        and 1 < len(set(cells)) <= len(cells) / 4
+        and 2 * sum(bool(re.search(r"[^\W\d]{3}", cell)) for cell in cells) > len(cells)
+    ]
 
 
 def find_source(case: Inquiry) -> None:

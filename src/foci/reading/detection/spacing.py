@@ -7,7 +7,7 @@ import numpy as np
 from foci.data.periods import Unit
 from foci.reading.cells.dates import Calendar
 from foci.reading.cells.times import Times
-from foci.reading.cells.weeks import WEEKDAYS, says_ending
+from foci.reading.cells.weeks import WEEKDAYS, ends_weeks
 from foci.reading.schema import Spacing
 from foci.support.arrays import Integers
 from foci.support.errors import InputError
@@ -32,7 +32,7 @@ def find_spacing(points: Integers, times: Times, calendar: Calendar) -> Spacing:
             "add --period week or --period day.",
         )
     if unit == "week" and times.grain == "day":
-        own = (weekday + says_ending(header)) % 7
+        own = (weekday + ends_weeks(times.column)) % 7
         weekday = calendar.first_weekday(header) if calendar.week_start else own
     base = {"month": "M", "year": "Y"}.get(unit, "D")
     ticks = points.astype("datetime64[D]").astype(f"datetime64[{base}]").astype(np.int64)

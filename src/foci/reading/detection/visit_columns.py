@@ -10,7 +10,8 @@ from foci.reading.tables.table import Column, variety
 from foci.support.arrays import Integers
 from foci.support.notices import Notice, Public, Tally
 
-_ID = re.compile(r"(\b|patient|person)(id|number|no|nr|key|ref|reference|mrn)$")
+_ID = re.compile(r"(\b|patient|person)(id|number|no|nr|key|ref|reference|mrn)$|nummer$|accession")
+OF_CASES = re.compile(r"case|investigation|essence|notific|episode|fall|caso|\bcas\b|aktenzeichen")
 
 
 def find_visit(case: Inquiry) -> None:
@@ -49,9 +50,7 @@ def _identifies(case: Inquiry, at: int) -> bool:
         variety(column, rows, list(case.table.load(case.plan[role]).values()))[repeated]
         for role in ("location", "date")
     )
-    generic = not re.search(
-        "case|investigation|essence|notification|episode|fall|caso", case.words(at)
-    )
+    generic = not OF_CASES.search(case.words(at))
     same = (places == 1) & ((dates == 1) | (not generic))
     enough = len(column.values) > len(case.table.column(case.plan["location"][0]).distinct().values)
     sound = bool(

@@ -18,25 +18,34 @@ from foci.support.errors import InputError
 from foci.support.text import listing
 
 Aliases = Mapping[str, str]  # from an old id to an id of the locations
-_OLD, _NEW = re.compile(r"^(old|from|former|retired|alias)"), re.compile(r"^(new|to|current)")
+_OLD = re.compile(
+    r"^(old|from|former|retired|alias)|\b(old|former|previous|alte?|ancien|antig[ou]+)\b"
+)
+_NEW = re.compile(r"^(new|to|current)|\b(new|current|neue?|nouveau|nuevo|novo)\b")
+_HEADERS = {"old": ["old"], "new": ["new"]}
 
 
 def read_pairs(source: Any, encoding: str | None) -> list[tuple[str, str]]:
     """From a mapping, or a table of two columns, with or without the header old,new."""
     if isinstance(source, Mapping):
         return [(cell_text(old), cell_text(new)) for old, new in source.items()]
-    table = open_table(source, "aliases", (), encoding=encoding)
+    table = open_table(source, "aliases", tuple(_HEADERS), _HEADERS, encoding=encoding)
     names = [words(text) for text in table.headers]
-    old, new = ([at for at, name in enumerate(names) if role.match(name)] for role in (_OLD, _NEW))
+    old, new = ([at for at, name in enumerate(names) if role.search(name)] for role in (_OLD, _NEW))
+    new = [at for at in new if at not in old[:1]]
     headed = bool(old and new)
-    if not headed and len(names) != 2:
+    at = (
+        [old[0], new[0]]
+        if headed
+        else [each for each, name in enumerate(names) if name or any(table.sample[each])]
+    )
+    if len(at) != 2:
         raise InputError(f"{table.name} must have the columns old and new, with an id in each.")
-    at = (old[0], new[0]) if headed else (0, 1)
     pairs = list(zip(table.column(at[0]).cells(), table.column(at[1]).cells(), strict=True))
     pairs = [pair for pair in pairs if any(pair)]
-    return (
-        pairs if headed or not table.delimiter else [(table.headers[0], table.headers[1]), *pairs]
-    )
+    if headed or not (table.delimiter or table.form.startswith("Excel")):
+        return pairs
+    return [(table.headers[at[0]], table.headers[at[1]]), *pairs]
 
 
 def checked_aliases(pairs: Sequence[tuple[str, str]], places: Places) -> Aliases:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from foci.data.locations import Locations
 from foci.data.nearness import Nearness
 from foci.reading.cells import ids
-from foci.reading.cells.numbers import read_amounts, read_numbers
+from foci.reading.cells.numbers import note_thousands, read_amounts, read_numbers
 from foci.reading.tables import headers
 from foci.reading.tables.headers import Named
 from foci.reading.tables.roles import PLACE_ROLES
@@ -205,6 +205,7 @@ def described(
     ]
     more = table.load([*further, *(at for at in (name, people) if at is not None)])
     texts = {at: more[at].values.take(more[at].codes[first]).to_pylist() for at in more}
+    notes += [] if people is None else note_thousands(more[people], decimal)
     named_as = {role: [table.headers[at] for at in positions] for role, positions in used.items()}
     roles = (f"{role} {listing(map(repr, each))}" for role, each in named_as.items())
     places = Places(

@@ -8,13 +8,15 @@ import numpy as np
 
 from foci.data.periods import Periods
 from foci.reading.cells.dates import Calendar, read_times
-from foci.reading.cells.numbers import read_amounts
+from foci.reading.cells.numbers import note_thousands, read_amounts
+from foci.reading.counts.stray_rows import without_stray_rows
 from foci.reading.satscan import text
 from foci.reading.tables import headers
 from foci.reading.tables.sources import open_table
 from foci.reading.tables.table import Column, Table
 from foci.support.arrays import Flags, Floats, Integers
 from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
 
 ROLES = ("location", "date", "population")
 
@@ -34,6 +36,7 @@ class Census:
     people: Floats
     covariates: Sequence[Column]
     complete: bool = False
+    notes: Sequence[str] = ()
 
 
 def read_census(
@@ -64,20 +67,38 @@ def _table_census(
         raise headers.absent(table, "location" if place is None else "population", option=False)
     kinds = [headers.position_of(table, header) for header in covariates]
     columns = table.load([place, people, *kinds, *([] if date is None else [date])])
-    times = np.zeros(len(columns[place].codes), np.int64)
+    columns, kept, notes = without_stray_rows(table, columns)
+    for column in (columns[at] for at in (place, date) if at is not None):
+        totals = np.array([headers.is_total(label) for label in column.labels])[column.codes]
+        if (kept & totals).any() and (kept & ~totals).any():
+            kept = kept & ~totals
+            template = "{file}: the rows of totals were set aside."
+            notes.append(Notice("census-totals", template, file=Public(table.name)))
+    times = np.zeros(len(kept), np.int64)
     parts = text.DAY
     if date is not None:
-        found = read_times(
-            columns[date], replace(calendar, period="year" if periods.dated else None)
-        )
-        found.column.refuse(~found.valid, "is not a date. Give each population its date.")
+        dates = columns[date].blanked(~kept)
+        found = read_times(dates, replace(calendar, period="year" if periods.dated else None))
+        if (undated := kept & ~found.valid[found.column.codes]).any():
+            raise InputError(
+                f"{table.row(int(undated.argmax()))}, column {dates.header!r}: a blank is not a "
+                "date. Give each population its date."
+            )
         if found.grain != "number" and not periods.dated:
             raise InputError(f"{table.name} has dates, but the counts have none. Use their times.")
         parts = {"year": text.YEAR, "month": text.MONTH}.get(found.grain, text.DAY)
         times = _middles(found.points, np.array(parts))[found.column.codes]
-    amounts = _people(columns[people], decimal)
-    held = np.full(len(times), parts == text.DAY)
-    return Census(columns[place], times, held, amounts, [columns[at] for at in kinds])
+    location, *classes = (
+        replace(columns[at], codes=columns[at].codes[kept]) for at in (place, *kinds)
+    )
+    return Census(
+        location,
+        times[kept],
+        np.full(kept.sum(), parts == text.DAY),
+        _people(columns[people].blanked(~kept), decimal, kept),
+        classes,
+        notes=[*table.notes, *dict.fromkeys(notes), *note_thousands(columns[people], decimal)],
+    )
 
 
 def pop_census(source: Any, periods: Periods) -> Census:
@@ -88,10 +109,16 @@ def pop_census(source: Any, periods: Periods) -> Census:
     return Census(place, times, held, _people(people, "."), covariates, complete=True)
 
 
-def _people(column: Column, decimal: str | None) -> Floats:
-    people = read_amounts(column, "population", decimal)
-    column.refuse(np.isnan(people), "is not a population. Give a number, or remove the row.")
-    return people[column.codes]
+def _people(column: Column, decimal: str | None, kept: Flags | slice = slice(None)) -> Floats:
+    """The populations of the `kept` rows."""
+    people = read_amounts(column, "population", decimal)[column.codes]
+    if (lacking := np.isnan(people[kept])).any():
+        row = int(np.arange(len(people))[kept][lacking.argmax()])
+        raise InputError(
+            f"{column.table.row(row)}, column {column.header!r}: this is not a population. Give a "
+            "number, or remove the row."
+        )
+    return people[kept]
 
 
 def _middles(days: Integers, parts: Integers) -> Integers:

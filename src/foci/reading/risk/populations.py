@@ -121,7 +121,7 @@ def _relative_rates(
 
 
 def _notes(data: Counts, census: Census, places: Integers, gaps: int) -> list[str]:
-    file, notes = Public(census.location.table.name), list[str]()
+    file, notes = Public(census.location.table.name), list(census.notes)
     if (places < 0).any():
         labels = [census.location.labels[code] for code in set(census.location.codes[places < 0])]
         template = "{file} has locations that are not in the data: {places}."

@@ -69,7 +69,7 @@ def parse_columns(path: Path, text: Text, table: Table, positions: Sequence[int]
         _CELL_BYTES * text.lines * len(wanted),
         "Export a shorter span.",
     )
-    stream = _native(path, text.encoding)
+    stream = _native(path, text)
     if text.lines > _THREADED_LINES:
         with suppress(pa.ArrowInvalid), files.explained(path):
             body = pyarrow.csv.read_csv(stream(), reading, parsing, converting)
@@ -86,18 +86,19 @@ def parse_columns(path: Path, text: Text, table: Table, positions: Sequence[int]
     return _with_ragged(table, body, ragged, positions) if ragged else list(body.columns)
 
 
-def _native(path: Path, encoding: str) -> Callable[[], Any]:
+def _native(path: Path, text: Text) -> Callable[[], Any]:
     """A way to open the file as UTF-8, in a stream of Arrow's own that closes when dropped.
 
     Arrow reads ahead on other threads, which can outlive a parse that fails. If they had to call
     a Python file or codec, they could hang or abort the interpreter as it exits.
     """
-    if encoding == "utf-8" and not files.is_packed(path):
+    if (text.encoding, text.errors) == ("utf-8", "strict") and not files.is_packed(path):
         return lambda: pa.OSFile(str(path))
     sink = pa.BufferOutputStream()
     with files.unpacked(path) as file:
-        for text in codecs.iterdecode(files.blocks(file, path, limits.TABLE_BYTES), encoding):
-            sink.write(text.encode())
+        blocks = files.blocks(file, path, limits.TABLE_BYTES)
+        for part in codecs.iterdecode(blocks, text.encoding, text.errors):
+            sink.write(part.encode())
     content = sink.getvalue()
     return lambda: pa.BufferReader(content)
 

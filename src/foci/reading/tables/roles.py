@@ -27,6 +27,11 @@ _PLACES = (
 )
 _VISITS = r"(ed|er|ae)?(visits?|patients?|encounters?|attendances?|consultations?|calls)"
 _TESTS = r"tests?|tested|testing|specimens?|samples?|examined|screened|persons?tested|peopletested"
+DISEASE = (
+    r"diseases?|illness|conditions?|pathogens?|organisms?|syndromes?|syndrom|sindrome|krankheit"
+    r"|erkrankung|erreger|meldekategorie|maladie|pathologie|enfermedad|patologia|agravo|doenca"
+    r"|malattia|ziekte|choroba|sykdom|sjukdom|sygdom|疾病"
+)
 
 ROLES = {
     "date": Role("counts", (
@@ -44,23 +49,28 @@ ROLES = {
             r"syndrome(category|group|type)",
             r"disease|illness|condition|category|ccddcategory|indicator|pathogen|symptom",
         ),
-        r"(reportable|primary|ccdd|sub)?(diseases?|illness|conditions?|category|categories|indicator"
-        r"|pathogens?|organisms?|event|agent|infection|virus|syndromes?|krankheit|erreger|maladie"
-        r"|enfermedad|evento|agravo|doenca|malattia|ziekte|metric|measure|variable)(name|type|group|flat|code|label|desc"
-        r"|description)?",
+        rf"(reportable|notifiable|notified|reported|primary|ccdd|sub|nameof|nome?(bre)?(d[aeo])?)?"
+        rf"({DISEASE}|category|categories|indicator|event|agent|infection|virus|evento|metric"
+        rf"|measure|variable)(or)?({DISEASE})?(name|type|group|flat|code|label|desc|description"
+        r"|identified|detected|reported|名稱|名称|名)?",
     ),
     "count": Role("counts", (
         r"(case|visit|data|daily|patient|encounter|record)?counts?"
         r"|n|(new|n|num|numberof|daily)?(cases|visits)|observed",
         r"value|number|freq|frequency|deaths|calls|(total|cumulative|cum)(cases|count|visits)"
         r"|(n|num|numberof|total|ed)?(patients|encounters)|edvisits",
-    )),
+    ),
+        r"(n|no|num|number|count|total)?(of)?(new|confirmed|reported|notified|weekly|daily)*"
+        r"(cases|notifications)(confirmed|reported|notified|total)?|anzahl|anzahlfalle?"
+        r"|fallzahl|falle|faelle|(n|num|numero|total)?(de|di)?(casos|casi)(confirmados|novos|nuevos)?"
+        r"|(nb|nbre|nombre)(de)?cas|effectif|cantidad|quantidade|aantal|antal|antall|病例數|病例数",
+    ),
     "denominator": Role(
         "counts",
         likely=rf"denom(inator)?|(n|num|numberof)?(total|tot|all|allcause)(number)?(of)?({_VISITS})"
         rf"|({_VISITS})(total|tot|all)|(n|num|numberof|new|daily|total|all)*(pcr)?({_TESTS})"
         r"(total|count|done|performed|conducted)?|testungen|anzahltests|pruebas|muestras|testes"
-        r"|tamponi|nbrepasstot",
+        r"|tamponi|nbrepasstot|untersuchungen|total(de)?(atenciones|consultas|atendimentos)|.*總人次",
     ),
     "expected": Role("counts", (r"(expected|baseline)(count|counts|cases)?",)),
     "controls": Role("counts", (r"controls|noncases",)),
@@ -79,7 +89,8 @@ ROLES = {
         "visits",
         (r"(c?visit|encounter|cbiosense)(id|number|no|key)",),
         r"(case|investigation|essence|record|event|incident|notification|episode|unique|fall|caso)"
-        r"(local|unique)?(id|number|no|num|nr|key|uid|uuid)|id|uid|uuid|idcaso|case(ref|reference)?",
+        r"(local|unique)?(id|number|nummer|no|num|nr|key|uid|uuid)|id|uid|uuid|case(ref|reference)?"
+        r"|(id|n|nu|no|num|numero)(de|du)?(caso?|notific\w*)|aktenzeichen",
     ),
     "complaint": Role("visits", (r"c?(chief)?complaint(text|orig|parsed)?|cc|reasonforvisit",)),
     "diagnosis": Role("visits", (
@@ -116,10 +127,10 @@ WIDER_AREA = re.compile(
     r"|estado|prefecture)(name|code|abbr|abbrev|id|10|20)?|provincestate"
 )
 DATE_PARTS = {
-    "year": "year jahr meldejahr ano anno annee jaar ar aar 年 年份",
-    "month": "month monat mes mese mois maand 月 月份",
+    "year": "year yr jahr meldejahr ano anio anno annee jaar ar aar vuosi rok 年 年份",
+    "month": "month monat mes mese mois maand kuukausi miesiac 月 月份",
     "week": "week wk woche meldewoche kw kalenderwoche semana semaine settimana "
-    "vecka vecko uge uke 週 周 週別",
+    "vecka vecko uge uke viikko tydzien tyden sem se 週 周 週別",
     "day": "day tag dia giorno jour 日",
 }
 ROW_NUMBER = re.compile(r"|unnamed\d+|row(num|number|id|names)?|index|no|nr|obs|indexlevel\d+")

@@ -32,13 +32,17 @@ _CODE_PAGES = [
 
 @dataclass(frozen=True)
 class Text:
-    """What one pass over the file shows. `start` is its first megabyte or so."""
+    """What one pass over the file shows. `start` is its first megabyte or so.
+
+    errors: what decoding does with bytes that do not fit.
+    """
 
     encoding: str
     start: str
     lines: int
     quotes: int
     guessed: bool = False
+    errors: str = "strict"
 
 
 def survey(path: Path, given: str | None) -> Text:
@@ -72,6 +76,8 @@ def _in_a_code_page(path: Path) -> Text | None:
     with files.unpacked(path) as file:
         cells = re.split(rb"[\r\n,;\t]+", file.read(2**20))[:-1]
     foreign = b" ".join(cell for cell in dict.fromkeys(cells) if not cell.isascii())
+    if files.is_mostly_utf8(foreign):
+        return _decoded(path, "utf-8", files.STRAY_BYTES)
     guess = guess_code_page(foreign)
     if guess and not (western and guess in _LATIN):
         with suppress(UnicodeError):
@@ -93,8 +99,8 @@ def guess_code_page(foreign: bytes) -> str | None:
     return None if best is None else best.encoding
 
 
-def _decoded(path: Path, encoding: str) -> Text:
-    decoder = codecs.getincrementaldecoder(encoding)()
+def _decoded(path: Path, encoding: str, errors: str = "strict") -> Text:
+    decoder = codecs.getincrementaldecoder(encoding)(errors)
     start, text, end, lines, quotes = "", "", "\n", 0, 0
     held = encoding != "utf-8" or files.is_packed(path)
     with files.unpacked(path) as file:
@@ -110,4 +116,5 @@ def _decoded(path: Path, encoding: str) -> Text:
                 quotes += narrow.count(b'"')
             lines += int(np.count_nonzero(np.frombuffer(narrow, np.uint8) == ord(end)))
     decoder.decode(b"", final=True)
-    return Text(encoding, start.lstrip("\ufeff"), lines + (not text.endswith((end, "\n"))), quotes)
+    lines += not text.endswith((end, "\n"))
+    return Text(encoding, start.lstrip("\ufeff"), lines, quotes, errors=errors)
