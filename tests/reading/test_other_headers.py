@@ -100,3 +100,28 @@ def test_headers_as_r_writes_them(read):
     by_place = read("date,X02139,X02140\n2024-03-01,4,0\n2024-03-02,5,0\n")
     for data in (by_date, by_place):
         assert (data.periods.start(0), data.values[:, 0, 0].tolist()) == (DAYS[0], [4, 5])
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [("Result", ["Positive", "Negative"]), ("Case Status", ["Confirmed", "Not a case"])],
+)
+def test_rows_that_are_not_cases_get_a_warning(read, header, values):
+    text = visits(header, values)
+    assert said(read(text), f'--where "{header}=VALUE"')
+    kept = read(text, where={header: values[0]})
+    assert (kept.account.cases_used, kept.warnings) == (len(CELLS), ())
+
+
+def test_further_columns_of_codes_are_named(read):
+    names, flu = ["Principal Diagnosis", "Secondary Diagnosis"], {"flu": {"codes": ["J10"]}}
+    text = visits(",".join(names), ["J10.1,R05", "R05,J10.1"])
+    first, both = (read(text, syndromes=flu, columns=each) for each in ({}, {"diagnosis": names}))
+    assert (first.values.max(), said(first, "'Secondary Diagnosis' were not searched")) == (1, True)
+    assert (both.values.max(), both.warnings) == (2, ())
+
+
+@pytest.mark.parametrize("header", ["latitud,longitud", "Breitengrad,Längengrad"])
+def test_coordinates_in_other_languages(read, header):
+    places = read("date,zip,n\n2024-03-01,02139,1\n", f"zip,{header}\n02139,42,-71\n").locations
+    assert (places.geographic, places.coordinates.tolist()) == (True, [[-71, 42]])

@@ -97,3 +97,22 @@ def test_the_encoding_holds_for_known_outbreaks(read, write):
     known = write(f"location,start,end\nŁódź,{DAYS[0]},{DAYS[0]}\n".encode("cp1250"), "known.csv")
     counts, places = f"date,city,count\n{DAYS[0]},Łódź,1\n", "city,x,y\nŁódź,0,0\n"
     assert read(counts, places, known=known, encoding="cp1250").known.tolist() == [[[True]]]
+
+
+@pytest.mark.parametrize(
+    ("header", "corner", "odd", "warned"),
+    [
+        ("lat,lon", (40, -80), (40.1, 80.1), True),
+        ("lat,lon", (40, -80), (-80.1, 40.1), True),
+        ("lat,lon", (40, -80), (-1, -1), True),
+        ("x,y", (500_000, 4_400_000), (0, 0), True),
+        ("lat,lon", (46, 2), (-21.1, 55.5), False),
+        ("lat,lon", (-17, 179.5), (-17, -179.8), False),
+    ],
+)
+def test_a_place_with_mistyped_coordinates_is_named(read, header, corner, odd, warned):
+    rows = [
+        (key, corner[0] + at / 10, corner[1] + at % 2 / 10) for at, key in enumerate([*IDS, "a"])
+    ]
+    data = read(COUNTS, csv(f"zip,{header}", [*rows, ("odd", *odd)]))
+    assert said(data, "Far from all other places: odd.") == warned

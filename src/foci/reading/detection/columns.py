@@ -142,6 +142,8 @@ def _find_the_rest(case: Inquiry) -> None:
     if case.options.line_list:
         find_wider_area(case)
     side_columns.find_source(case)
+    side_columns.note_non_cases(case)
+    side_columns.note_diagnoses(case)
     if "count" in case.plan:
         side_columns.find_flag(case)
         side_columns.note_population(case)

@@ -14,6 +14,10 @@ from foci.support.notices import Notice, Public
 
 _DISEASE = re.compile(rf"\b({DISEASE}|diagnos\w+|serotype|serovar|species)\b")
 _ABOUT_DISEASE = re.compile(r"date|status|severity|underlying|chronic|existing|class|outcome|stage")
+_VERDICT = re.compile(r"^(test |lab |pcr |final )?(result\w*|ergebnis)$|case status|classif|clasif")
+_NO_CASE = re.compile(
+    r"neg(ativ[eoa]?)?|n[eé]gatif|not detected|not a case|discarded|descartado", re.IGNORECASE
+)
 _MOST_SOURCES = 2_000
 
 
@@ -91,6 +95,42 @@ def find_flag(case: Inquiry) -> None:
         wanted = headers.plain_name(case.table.headers[counts[0]]) + "flag"
         flags = [at for at in case.free() if headers.plain_name(case.table.headers[at]) == wanted]
         case.take("flag", flags[:1], "it is named after the counts")
+
+
+def note_non_cases(case: Inquiry) -> None:
+    """A laboratory's export may have the negative results too."""
+    for at in case.free():
+        header = case.table.headers[at]
+        if (
+            _VERDICT.search(case.words(at))
+            and not case.is_filtered(header)
+            and any(map(_NO_CASE.fullmatch, case.table.sample[at]))
+        ):
+            template = (
+                "Every row was counted, although {column!r} says that some are negative or are not "
+                'cases. To keep only the cases, add --where "{column}=VALUE".'
+            )
+            case.found.notes.append(Notice("non-cases", template, column=Public(header)))
+            return
+
+
+def note_diagnoses(case: Inquiry) -> None:
+    """Further columns of codes, such as 'Secondary Diagnosis', are searched only if named."""
+    if "diagnosis" in case.named or not any(each.codes for each in case.options.syndromes):
+        return
+    if unused := [
+        at
+        for at in case.free()
+        if re.search(r"diagnos|\b(dx|icd)", case.words(at))
+        and any(re.match(r"[A-Z]\d\d|\d{3}\.\d", cell) for cell in case.table.sample[at])
+    ]:
+        template = (
+            "The codes in {columns} were not searched. To use them, name each column of codes, "
+            "the first one too, with --column diagnosis=NAME."
+        )
+        case.found.notes.append(
+            Notice("unused-codes", template, columns=Public(case.names(unused)))
+        )
 
 
 def note_population(case: Inquiry) -> None:

@@ -22,6 +22,8 @@ from foci.support.text import listing
 
 _MOST_COLUMNS = 100  # of the further columns that the locations keep
 _FAR = 5.0  # degrees from 0,0 to the nearest other place, beyond which 0,0 is no real point
+_FAR_OUT = 20  # times as far from the middle as the usual place
+_NOT_FOUND = (0, 1, -1, -9, -99, -999, -9999)  # what geocoders write for both coordinates
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,26 @@ class Places:
             else []
         )
 
+    def mistyped(self) -> list[int]:
+        """The places far from the rest that are at a point such as -1,-1, or that another sign or
+        a swap of their coordinates would put among the rest.
+        """
+        points = self.coordinates
+        placed = np.isfinite(points).all(axis=1)
+        if placed.sum() < 4:
+            return []
+        middle = np.median(points[placed], axis=0)
+        apart = np.abs(points - middle).max(axis=1)
+        usual = np.median(apart[placed])
+        far = apart > max(_FAR_OUT * usual, _FAR if self.geographic else 0)
+        slips = np.array([points * (-1, 1), points * (1, -1), points[:, ::-1]])
+        slipped = (np.abs(slips - middle).max(axis=2) <= 4 * usual).any(axis=0)
+        coded = (points[:, 0] == points[:, 1]) & np.isin(points[:, 0], _NOT_FOUND)
+        if self.geographic:  # a region may lie across the 180th meridian
+            slipped &= np.abs(points[:, 0]) < 170
+        found = np.flatnonzero(far & (coded | slipped)).tolist() if usual else []
+        return sorted(set(found) - set(self.at_origin()) - self.left_out)
+
     def warnings(self) -> list[str]:
         notes = list(self.notes)
         if unplaced := self.unplaced():
@@ -119,6 +141,13 @@ class Places:
             )
             names = Public(listing((self.ids[at] for at in lost), 12))
             notes.append(Notice("at-origin", template, places=names, row=Public(self.row(lost[0]))))
+        if odd := self.mistyped():
+            template = (
+                "Far from all other places: {places}. Check whether the geocode failed, a sign was "
+                "lost, or the two coordinates are swapped. See {row}."
+            )
+            names = Public(listing((self.ids[at] for at in odd), 12))
+            notes.append(Notice("far-places", template, places=names, row=Public(self.row(odd[0]))))
         return notes
 
 
@@ -169,7 +198,13 @@ def _axes(table: Table, named: Named) -> dict[str, int]:
         found = {role: at for role in pair if (at := headers.find(table, role, named)) is not None}
         if len(found) == 2:
             return found
-    return {}
+    found = {
+        role: at
+        for role in pairs[0]
+        for at, text in enumerate(table.headers)
+        if headers.is_likely(text, role)
+    }
+    return found if len(found) == 2 else {}
 
 
 def described(

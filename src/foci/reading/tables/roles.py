@@ -95,6 +95,7 @@ ROLES = {
     "complaint": Role("visits", (r"c?(chief)?complaint(text|orig|parsed)?|cc|reasonforvisit",)),
     "diagnosis": Role("visits", (
         r"(discharge|primary|admit)?(diagnosis|diagnoses|diag|dx|icd(9|10)?(cm)?)(codes?)?\d*",
+        r"(principal|main|final)(diagnosis|dx)(code)?|(cie|cid|cim)(10)?",
     )),
     "id": Role("locations", (_PLACES[0], r"id|code|key", *_PLACES[1:], r"name")),
     "name": Role("locations", (
@@ -103,8 +104,10 @@ ROLES = {
     "population": Role("locations", (
         r"(total|tot)?(population|pop)", r"(population|pop)(est|estimate)?\d*"
     )),
-    "lat": Role("locations", (r"(intpt|centroid)?(lat|latitude)(10|20|dd|deg)?",)),
-    "lon": Role("locations", (r"(intpt|centroid)?(lon|lng|long|longitude)(10|20|dd|deg)?",)),
+    "lat": Role("locations", (r"(intpt|centroid)?(lat|latitude)(10|20|dd|deg)?",),
+        r"latitud|latitudine|breite|breitengrad|breedtegraad|緯度|纬度"),
+    "lon": Role("locations", (r"(intpt|centroid)?(lon|lng|long|longitude)(10|20|dd|deg)?",),
+        r"longitud|longitudine|lange|langengrad|lengtegraad|經度|经度|経度"),
     "x": Role("locations", (r"(point|centroid)?x(coord|coordinate)?|easting",)),
     "y": Role("locations", (r"(point|centroid)?y(coord|coordinate)?|northing",)),
     "start": Role("outbreaks", (r"(start|first|begin|rise)(date|day|time)?|from",)),
