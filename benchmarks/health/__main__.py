@@ -58,15 +58,15 @@ def main():
     print(f"| Geometric mean; median | | {default:.2f} | {gamma:.2f} | | | {rate:.2f} | |")
     for background in STEADY:
         compare(background)
-    print("\n| Stream | Alarms | Named | By the first cluster | Missed |\n|---|---:|---:|---:|---|")
+    print("\n| Stream | Alarms | Runs | Named | By the first cluster | Missed |")
+    print("|---|---:|---:|---:|---:|---|")
     for folder, stream in labelled_streams():
         if stream not in apart:
-            rate, ranks = named(folder, stream, DEFAULT)
+            rate, runs, ranks = named(folder, stream, DEFAULT)
             missed = [name for name, rank in ranks.items() if not rank]
             counts = f"{len(ranks) - len(missed)} of {len(ranks)} | {list(ranks.values()).count(1)}"
-            print(
-                f"| {folder}: {stream} | {rate:.2f} | {counts} | {', '.join(missed)} |", flush=True
-            )
+            rates = f"{rate:.2f} | {runs:.2f}"
+            print(f"| {folder}: {stream} | {rates} | {counts} | {', '.join(missed)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,9 +8,9 @@ from foci.scans.method import Run
 
 
 def named(folder, stream, method):
-    """The alarms over the budget, and for each label the rank of the best cluster that names it.
+    """Alarms and runs of alarms over the budget, and each label's rank of the best naming cluster.
 
-    The rank is 0 if none does. A cluster of over half of the areas names only a label as large.
+    The rank is 0 if none names it. A cluster of over half of the areas names only a wide label.
     """
     data = read_folder(folder).select(stream)
     history = foci.replay(data, method).dropna(subset="alarm")
@@ -31,7 +31,8 @@ def named(folder, stream, method):
                     and areas & set(one.locations.tolist())
                 ]
         ranks[name] = min(found, default=0)
-    return history["alarm"].mean() * (30 if data.periods.unit == "day" else 13), ranks
+    alarms, every = history["alarm"].astype(int), 30 if data.periods.unit == "day" else 13
+    return alarms.mean() * every, (alarms > alarms.shift(fill_value=0)).mean() * every, ranks
 
 
 def labels(folder):

@@ -184,11 +184,25 @@ def test_a_large_outbreak_does_not_hide_a_smaller_one_later(length):
 
 
 def test_a_decisive_score_has_some_leeway_in_the_budget():
-    scores = np.random.default_rng(0).permutation(299) / 10
+    scores, apart = np.random.default_rng(0).permutation(299) / 10, 2 * np.arange(299)
     usual, eased, between = (
-        Reference(30, np.arange(299), scores, decisive=score).threshold for score in (99, 5, 28.5)
+        Reference(30, apart, scores, decisive=score).threshold for score in (99, 5, 28.5)
     )
     assert (usual, eased, between) == pytest.approx((28.9, 28.1, 28.5))
+
+
+def test_several_earlier_outbreaks_do_not_hide_a_decisive_score():
+    scores = np.random.default_rng(0).random(155)
+    for start in range(0, 150, 25):
+        scores[start : start + 8] += 25
+    assert not Reference(13, np.arange(155), scores).passes(20)
+    assert Reference(13, np.arange(155), scores, decisive=6).threshold == 6
+
+
+def test_a_null_that_never_fits_does_not_alarm_on_every_day():
+    scores = 50 + np.random.default_rng(0).random(359)
+    threshold = Reference(30, np.arange(359), scores, decisive=6).threshold
+    assert (scores > threshold).mean() < 2 / 30
 
 
 def test_overlapping_windows_add_half_a_rank():

@@ -12,7 +12,8 @@ class Briefing:
 
     analysis: its name; "" for the only analysis of `foci monitor`.
     signals: the columns of `Result.signals`, for each signal that is open or has lately ended.
-        The new ones come first, then the ongoing ones, then the ended ones.
+        The new ones come first, then the ongoing ones, then the ended ones. The further
+        column `store` has the store's path, for the commands that the advice shows.
     alarms: each cluster of those signals, oldest first: `signal, date, start, locations, streams,
         observed, expected, score, recurrence`.
     curves: the counts in each signal's locations and streams: `signal, date, observed, expected`.

@@ -1,5 +1,7 @@
 """The rank of a score among outbreak-free ones, against a budget of false alarms."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,6 +12,7 @@ from foci.support.arrays import Flags, Floats, Integers
 _TIE = 1e-9  # scores this close are equal, whatever rounding made of them
 _FAR_OUT = 3.0  # interquartile ranges above the upper quartile
 _LEEWAY = 1.8  # times the budget, for decisive scores
+_THINNING = 4  # one of so many decisive scores in a run counts against a new decisive score
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Reference:
     must be at least `false_alarm_every` - 1.
 
     Where real outbreaks are frequent, they set that threshold, and even overwhelming evidence may
-    stay below it. So a score above `decisive` passes if it would at 1.8 times the budget.
+    stay below it. So a score above `decisive` passes if it would at 1.8 times the budget, when
+    only the highest quarter of each run of such scores counts.
 
     Where windows overlap, high scores come in short runs, and a plain rank among few of them alarms
     too often. `overlap` is then added to the rank of every score that history has equalled.
@@ -54,20 +58,28 @@ class Reference:
         Such a run is most likely one real outbreak. In full it would use up months of the budget,
         and hide the next one. So it counts for at most a third of the alarms that are allowed.
         """
-        scores, merged = self.earlier, np.zeros(len(self.earlier), dtype=bool)
+        scores = self.earlier
         if len(scores) < 4:
-            return merged
+            return np.zeros(len(scores), dtype=bool)
         kept = max(round((len(scores) + 1) / self.false_alarm_every / 3), 1)
         lower, upper = np.sort(scores)[[len(scores) // 4, 3 * len(scores) // 4]]
-        far = np.flatnonzero(scores > upper + _FAR_OUT * max(upper - lower, 1.0))
-        for run in np.split(far, np.flatnonzero(np.diff(self.periods[far]) > 1) + 1):
-            merged[run[np.argsort(-scores[run])[kept:]]] = True
-        return merged
+        return self._surplus(upper + _FAR_OUT * max(upper - lower, 1.0), lambda _: kept)
+
+    def _surplus(self, above: float, kept: Callable[[int], int]) -> Flags:
+        """In each run of n scores above that height, all but the `kept(n)` highest."""
+        scores, surplus = self.earlier, np.zeros(len(self.earlier), dtype=bool)
+        high = np.flatnonzero(scores > above)
+        for run in np.split(high, np.flatnonzero(np.diff(self.periods[high]) > 1) + 1):
+            surplus[run[np.argsort(-scores[run])[kept(len(run)) :]]] = True
+        return surplus
+
+    def _ranked(self, uncounted: Flags) -> Floats:
+        counted = np.where(uncounted, self.earlier.min(initial=0.0), self.earlier)
+        return np.sort(np.concatenate([counted, self.simulated]))[::-1]
 
     @cached_property
     def _descending(self) -> Floats:
-        counted = np.where(self._merged, self.earlier.min(initial=0.0), self.earlier)
-        return np.sort(np.concatenate([counted, self.simulated]))[::-1]
+        return self._ranked(self._merged)
 
     @cached_property
     def threshold(self) -> float:
@@ -75,8 +87,9 @@ class Reference:
         scores = self._descending
         allowed = (len(scores) + 1) / self.false_alarm_every
         ranks = np.arange(len(scores)) + 1 + self.overlap
-        usual, lowest = np.interp([allowed, _LEEWAY * allowed], ranks, scores)
-        return float(np.clip(self.decisive, lowest, usual))
+        thinned = self._ranked(self._surplus(self.decisive, lambda n: math.ceil(n / _THINNING)))
+        eased = max(self.decisive, np.interp(_LEEWAY * allowed, ranks, thinned))
+        return float(min(np.interp(allowed, ranks, scores), eased))
 
     def standing(self, score: float) -> Standing:
         as_high = int((self._descending >= score - _TIE).sum())

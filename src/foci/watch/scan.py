@@ -164,7 +164,7 @@ def _beyond_budget(findings: Findings, reference: Reference | None) -> list[str]
     return [
         Notice(
             "decisive-score",
-            "Scores as high as this one have been a little more frequent than your budget of false "
+            "Scores as high as this one have been more frequent than your budget of false "
             "alarms allows. foci alarms all the same, because the evidence is very strong: those "
             "earlier scores were probably real outbreaks. If so, list them with --known.",
         )
