@@ -1,4 +1,4 @@
-"""The default baseline, one period after another. docs/baselines.md has its formulas.
+"""The regional baseline, one period after another. docs/baselines.md has its formulas.
 
 Sums over history are of whole numbers, so sliding them on is exact.
 """
