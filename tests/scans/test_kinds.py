@@ -8,6 +8,7 @@ from scipy.stats import nbinom
 
 import foci
 from foci.baselines.dynamic.steps import Steps
+from foci.scans.count_model import step_evidence
 from foci.scans.count_model.step_evidence import Courses
 from foci.support.elementary import exp, log
 from tests.builders import counts_of, quiet, with_cases
@@ -32,7 +33,8 @@ def test_with_light_tails_the_twin_gives_negative_binomial_ratios(mean, excess):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_ratios_equal_their_twin(seed):
+def test_the_ratios_equal_their_twin(seed, monkeypatch):
+    monkeypatch.setattr(step_evidence, "_PART", 130 if seed == 0 else 3)
     rng = np.random.default_rng(seed)
     shape = 2, int(rng.integers(1, 7)), 131 if seed == 0 else int(rng.integers(1, 9))
     means = (10 ** rng.uniform(-2, 4, shape)).astype(np.float32)

@@ -130,11 +130,12 @@ class _Sums:
         data = self._data
         streams = np.concatenate([own, np.setdiff1d(np.arange(len(data.streams)), own)])
         counts, expected = data.values[self._span, locations], self._expected[:, locations]
-        used = ~np.isnan(counts + expected)
-        counted = np.where(used.any(axis=1, keepdims=True), used, ~np.isnan(counts))
+        present = ~np.isnan(counts)
+        used = present & ~np.isnan(expected)
+        counted = np.where(used.any(axis=1, keepdims=True), used, present)
 
         def summed(cells: Floats, kept: Any) -> Floats:
-            sums = np.nansum(np.where(kept, cells, 0.0), axis=1)
+            sums = cells.sum(axis=1, where=kept & ~np.isnan(cells))
             return np.where(kept.any(axis=1), sums, np.nan)[:, streams]
 
         visits = data.denominator

@@ -30,6 +30,7 @@ from foci.baselines.dynamic.places import (
 )
 from foci.baselines.dynamic.region import STEPS, forecast_level, learn_level, look_ahead
 from foci.support.arrays import Floats, Integers
+from foci.support.elementary import aligned
 from foci.support.jit import inner_kernel, kernel
 
 Singles = NDArray[np.float32]
@@ -116,7 +117,10 @@ def run(
     has no forecast. O(T N).
     """
     places, fit, locations = state.places, state.parameters, inputs.counts.shape[1]
-    now, views = np.empty((9, locations)), np.empty((len(STEPS), 3 + inputs.terms.shape[1]))
+    now, views = (
+        aligned(9 * locations).reshape(9, -1),
+        np.empty((len(STEPS), 3 + inputs.terms.shape[1])),
+    )
     slopes, news, keep, gap = np.empty(5), np.empty(8), 1 - 1 / max(memory, 2), len(state.ahead)
     for t in range(len(inputs.counts)):
         scatter, clumping = math.exp(fit[LOG_SCATTER]), math.exp(fit[LOG_CLUMPING])

@@ -24,6 +24,7 @@ from foci.support.jit import inner_kernel, kernel
 PLACE_TAILS, REGION_TAILS = 30.0, 5.0  # v; a region's total has holidays, storms and lost batches
 _ROUGHNESS = 0.06  # the relative variance of an outbreak's own cases, beyond that of chance
 _BLOCK = 128  # locations whose numbers stay in the processor's first cache
+_PART = 8 * _BLOCK  # locations whose inputs are copied together
 _FACTORS = 16  # multiplied before their logarithm is taken; so few do not underflow
 # The rows of a period's cells. EMPTY is 1 for a count of 0. RISEN is count / mean, LEARNED is as
 # much of it as the null learns from, and UPDATE is the factor that this gives the null's drift.
@@ -66,10 +67,13 @@ class Courses:
         courses = np.ascontiguousarray(self._groups.courses[:, -len(steps) :])
         groups, span = self._groups._replace(courses=courses), slice(-courses.shape[1], None)
         layers = steps.means, steps.excess, steps.gains
-        forecasts = np.stack([layer[:, span] for layer in layers])
         kept = np.ascontiguousarray(steps.persistence[:, span])
         out = np.empty((len(rows), len(groups.chances) * courses.shape[2]))
-        _ratios(steps.counts[span], forecasts, kept, groups, tails, self._wary, frozen(rows), out)
+        for first in range(0, len(rows), _PART):
+            part = slice(first, first + _PART)
+            counts = np.moveaxis(steps.counts[span, part], 2, 0).copy()
+            forecasts = np.stack([layer[:, span, part] for layer in layers])
+            _ratios(counts, forecasts, kept, groups, tails, self._wary, frozen(rows[part]), out)
         return out.reshape(len(rows), len(groups.chances), -1)
 
 
@@ -86,7 +90,7 @@ def _ratios(
 ) -> None:
     """Fill `out` (N, E H) with the sums of the streams' log ratios. O(N G L H).
 
-    `forecasts` (3, M, L, N) holds the means, the excess and the gains.
+    `counts` is (M, L, N), and `forecasts` (3, M, L, N) holds the means, the excess and the gains.
     """
     (count, length, width), events = groups.courses.shape, len(groups.chances)
     cells = aligned(length * 9 * _BLOCK).reshape(length, 9, _BLOCK)
@@ -170,15 +174,15 @@ def _load(
 ) -> None:
     """Fill a period's `cells` (9, n). `struck` lists those with a case; their number is last."""
     means, excess, gains = forecasts[0, stream, t], forecasts[1, stream, t], forecasts[2, stream, t]
-    found = 0
+    cases, found = counts[stream, t], 0
     for i in range(size):
         at = np.uint64(first + i)
-        cells[_COUNT, i], struck[np.uint32(found)] = counts[t, at, stream], i
-        found += (counts[t, at, stream] > 0) & (means[at] > 0)
+        struck[np.uint32(found)] = i
+        found += (cases[at] > 0) & (means[at] > 0)
     struck[_BLOCK] = found
     for i in range(size):
         at = np.uint64(first + i)
-        count, mean, extra, gain = cells[_COUNT, i], means[at], excess[at], gains[at]
+        count, mean, extra, gain = cases[at], means[at], excess[at], gains[at]
         seen = (count >= 0) & (mean > 0)
         cells[_COUNT, i], cells[_MEAN, i] = count if seen else 0.0, mean if seen else 1.0
         cells[_EXCESS, i], cells[_GAIN, i] = extra if seen else 1.0, gain if seen else 0.0
