@@ -91,7 +91,10 @@ def _spread(cases: Integers, weights: Floats, rng: np.random.Generator, out: Rep
             _draw_poisson(weights * (most / weights.sum()), rng, np.empty(len(cases)), out)
             out[:, out.sum(axis=0) > cases] = 0
             cases = cases - out.sum(axis=0, dtype=np.int64)
-        _place_cases(cases, *_alias_table(weights * (len(weights) / weights.sum())), rng, out)
+        keep = weights * (len(weights) / weights.sum())
+        alias, queue = np.empty((2, len(weights)), np.uint32)
+        _fill_alias_table(keep, alias, queue)
+        _place_cases(cases, keep, alias, rng, out)
 
 
 def _spread_in_time(
@@ -123,12 +126,11 @@ def _shuffle_dates(
 
 
 @kernel
-def _alias_table(weights: Floats) -> tuple[Floats, Indices]:
+def _fill_alias_table(weights: Floats, alias: Indices, queue: Indices) -> None:
     """Walker's table for (n,) weights of mean 1: cell i keeps a draw with chance keep[i], and
-    else hands it to alias[i]. O(n); `weights` becomes `keep`.
+    else hands it to alias[i]. O(n); `weights` becomes `keep`, and `queue` is scratch space.
     """
     count = len(weights)
-    alias, queue = np.empty(count, np.uint32), np.empty(count, np.uint32)
     light, heavy = 0, count
     for cell in range(count):
         alias[cell] = cell
@@ -146,7 +148,6 @@ def _alias_table(weights: Floats) -> tuple[Floats, Indices]:
         weights[donor] -= 1 - weights[cell]
         if weights[donor] < 1:
             heavy += 1
-    return weights, alias
 
 
 @kernel

@@ -1,6 +1,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 
@@ -8,7 +9,7 @@ from foci import Circles, InputError, Locations
 from foci.data.nearness import Network
 from foci.scans.frequentist.circles import maxima as pruning
 from foci.scans.frequentist.circles.critical import bar_of, critical_counts, level_of
-from foci.scans.frequentist.circles.rules import Rules
+from foci.scans.frequentist.circles.rules import Rules, ceiling_of
 from foci.scans.frequentist.replicates import draw
 from foci.scans.frequentist.scores import FORMULAS
 from foci.scans.method import Run
@@ -110,6 +111,23 @@ def test_clusters_are_those_of_enumeration(score):
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("score", ["expectation", "population", "bernoulli"])
+def test_no_score_is_above_its_ceiling(score, sign):
+    rules, total, people = Rules(sign, FORMULAS[score], False, 0, 1.0, True), 60.0, 200.0
+    for inside in range(1, 200, 7):
+        expected = inside * total / people
+        counts = np.arange(max(total - people + inside, 0), min(inside, total) + 1)
+        ceilings = np.array([ceiling_of(rules, c, expected, 0.0, total, people) for c in counts])
+        scores = naive.score_of(score, sign, counts, expected, total, people)
+        assert (scores <= ceilings + 1e-9).all()
+
+
+@numba.njit
+def compiled_level(expected):
+    return level_of(expected)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("score", ["expectation", "population", "bernoulli"])
 def test_no_count_within_the_table_beats_its_bar(score, sign):
     rng, total, people = np.random.default_rng(0), 3000.0, 7000.0
     rules = Rules(sign, FORMULAS[score], False, 0, 1.0, True)
@@ -117,7 +135,7 @@ def test_no_count_within_the_table_beats_its_bar(score, sign):
     for inside in np.unique(np.geomspace(1, people - 1, 200).round()):
         expected, bar = inside * total / people, rng.uniform(1, 30)
         counts = np.arange(max(total - people + inside, 0), min(inside, total) + 1)
-        level = level_of(expected)
+        level = compiled_level(expected)
         limit = int(table[bar_of(bar), level]) + int(abs(expected - anchors[level]))
         dismissed = (counts if sign > 0 else 2**16 - 1 - counts) <= limit
         scores = naive.score_of(score, sign, counts, expected, total, people)

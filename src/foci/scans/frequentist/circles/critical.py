@@ -16,6 +16,7 @@ from foci.scans.frequentist.circles.rules import HIGH, Rules
 from foci.scans.frequentist.replicates import Replicates
 from foci.scans.frequentist.scores import BERNOULLI, POISSON, divergence
 from foci.support.arrays import Floats
+from foci.support.elementary import bits
 from foci.support.jit import inner_kernel, kernel
 
 _DROPPED = 48  # of a float's bits, which leaves its exponent and four more
@@ -36,7 +37,7 @@ class Critical(NamedTuple):
 
 @inner_kernel
 def level_of(expected: float) -> int:
-    return max((np.float64(expected).view(np.int64) >> _DROPPED) - _LOWEST, 0)  # type: ignore[return-value]
+    return int(max((bits(expected) >> _DROPPED) - _LOWEST, 0))
 
 
 @inner_kernel
@@ -67,7 +68,9 @@ def _table(rules: Rules, levels: int, total: float, people: float, kind: np.dtyp
         signed: Floats = np.minimum(sign * counts[..., near], sign * counts[..., far] - widths)
         return signed
 
-    safe = across(_critical(rules, ends, total, people))
+    critical = np.empty((_BARS, len(ends)))
+    _find_critical(rules, ends, total, people, critical)
+    safe = across(critical)
     if rules.risk != 1:
         outside = 1 if rules.plain_risk else 1 + (rules.risk - 1) * ends / total
         at_limit = rules.risk * ends / np.maximum(outside, _SAFE)
@@ -79,9 +82,12 @@ def _table(rules: Rules, levels: int, total: float, people: float, kind: np.dtyp
 
 
 @kernel
-def _critical(rules: Rules, expected: Floats, total: float, people: float) -> Floats:
-    """(bars, levels) possible counts, almost as far from `expected` as each bar allows."""
-    counts = np.empty((_BARS, len(expected)))
+def _find_critical(
+    rules: Rules, expected: Floats, total: float, people: float, counts: Floats
+) -> None:
+    """Fill `counts` (bars, levels) with possible ones, almost as far from `expected` as each bar
+    allows.
+    """
     for level in range(len(expected)):
         e = expected[level]
         extreme = 0.0 if rules.sign != HIGH else np.inf if rules.formula == POISSON else total
@@ -101,4 +107,3 @@ def _critical(rules: Rules, expected: Floats, total: float, people: float) -> Fl
                     beyond = trial
                 trial = (safe + beyond) / 2
             counts[bar, level] = safe
-    return counts

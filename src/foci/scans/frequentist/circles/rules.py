@@ -80,11 +80,12 @@ def cylinder_score(rules: Rules, cell: Floats) -> float:
 def cell_curvature(sign: int, excess: float, expected: float) -> float:
     """A w such that one cell of the 2 x 2 table adds at most w d^2, for any d up to `excess`.
 
-    A cell that is d above its expectation e adds at most d^2 / 2e, and one that is d below it at
-    most d^2 / max(2 (e - d), e).
+    A cell that is d above its expectation e adds at most d^2 / 2e. One that is y e below it adds e
+    times y^2 / 2 + y^3 / 6 + ..., where the later terms add up to at most y^4 / 3.
     """
-    room = 2 * expected if sign > 0 else max(2 * (expected - excess), expected)
-    return 1 / max(room, _NOTHING)
+    inverse = 1 / max(expected, _NOTHING)
+    below = 0.0 if sign > 0 else min(excess * inverse, 1.0)
+    return inverse * (1 / 2 + below * (1 / 6 + below * (1 / 3)))
 
 
 @inner_kernel
@@ -112,7 +113,13 @@ def outer_curvature(
 def ceiling_of(
     rules: Rules, cases: float, expected: float, pooled: float, total: float, people: float
 ) -> float:
-    """The most that one stream adds to a score, without logarithms. `pooled` is E, or 0."""
+    """The most that one stream adds to a score, without logarithms. `pooled` is E, or 0.
+
+    For high rates, the cases inside are bounded by ln(1 + x) <= x (6 + x) / (6 + 4x).
+    """
     excess = max(rules.sign * (cases - expected), 0.0)
     outer = outer_curvature(rules, excess, expected, max(expected, pooled), total, people)
-    return excess * excess * (outer + cell_curvature(rules.sign, excess, expected))
+    inner = cell_curvature(rules.sign, excess, expected)
+    if rules.sign == HIGH:
+        inner *= (3 * expected + excess) / max(3 * expected + 2 * excess, _NOTHING)
+    return excess * excess * (outer + inner)

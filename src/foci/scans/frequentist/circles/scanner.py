@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from foci.scans.frequentist.circles.method import Circles
 
 _FEWEST_BLOCKS, _MOST_BLOCKS = 8, 16  # side by side; each task repeats the walk along the rows
+_FEW_CIRCLES = 20_000_000  # under a second for a thousand replicates of one span
 _CELLS_A_TASK = 30_000_000  # counts in memory
 
 
@@ -93,8 +94,13 @@ class CircleScanner(FrequentistScanner["Circles"]):
         return CircleSearch(self.method, self.hoods, sample).maxima(counts)
 
     def blocks_a_task(self, sample: Sample, workers: int) -> int:
-        wanted = -(-self.method.replicates // (BLOCK * workers))
+        """With one period and one stream, the walk along the rows is half of a task's cost. Unless
+        the rows are many, a second task would then add more work than it saves time.
+        """
         fitting = _CELLS_A_TASK // (sample.counts.size * BLOCK)
+        if len(sample) == len(sample.totals) == 1 and self.hoods.sizes.sum() <= _FEW_CIRCLES:
+            return max(min(2 * _MOST_BLOCKS, fitting), 1)
+        wanted = -(-self.method.replicates // (BLOCK * workers))
         return max(min(max(wanted, _FEWEST_BLOCKS), _MOST_BLOCKS, fitting), 1)
 
     def _with_gini(self, sample: Sample, run: Run) -> TestedFindings:
