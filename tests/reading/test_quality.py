@@ -36,6 +36,16 @@ def test_a_day_with_no_rows_is_named_while_it_matters():
     assert "from 2024-01-21 to 2024-01-22" in only(values, whole_span=True)
 
 
+@pytest.mark.parametrize(("gap", "fix"), [(7, "week --week-start sunday"), (15, "month")])
+def test_a_daily_feed_that_turns_to_totals_of_several_days(gap, fix):
+    values = busy()
+    for stop in range(90, 90 - 3 * gap, -gap):
+        values[stop - 1] = values[stop - gap : stop].sum(axis=0)
+        values[stop - gap : stop - 1] = 0
+    assert f"about every {gap} days" in only(values)
+    assert only(values).endswith(f"Add --period {fix}.")
+
+
 def test_a_thin_last_day():
     values = busy()
     values[-1] //= 3

@@ -8,6 +8,7 @@ import numpy as np
 
 from foci.data.counts import Counts
 from foci.data.periods import Periods
+from foci.reading.cells.weeks import WEEKDAYS
 from foci.support.arrays import Flags, Floats
 from foci.support.notices import Notice, Public
 from foci.support.text import listing
@@ -18,6 +19,7 @@ _SURPRISE = 8.0  # a silence is named if chance would give one like it in under 
 _THIN = 0.6  # of the usual count
 _NEW_RATE, _NEW_CASES = 3, 8  # the least cases a period, and in all, of a series that is new
 _BUSY = 20  # the least usual count that can be called thin
+_LUMP, _LUMPS = 10, 3  # the least cases on a day after empty ones, and such days in a row
 # Standard deviations, on the square-root scale: for the last total, and where many are tested.
 _DEVIATIONS, _DEVIATIONS_OF_MANY = 2.75, 4.0
 
@@ -51,7 +53,8 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
     dark = closed.copy()
     for gap in gaps:
         dark[gap.start : gap.stop] = True
-    warnings = _sentences("No cases anywhere", gaps, [""], periods, most)
+    lumps = _lumps(region[:, 0], periods) if daily else []
+    warnings = lumps or _sentences("No cases anywhere", gaps, [""], periods, most)
     if not region[-1, 0] and np.isnan(values[-1]).all():
         template = "Every count of {date} is missing."
         warnings.append(Notice("all-missing", template, date=Public(periods.start(-1))))
@@ -165,6 +168,23 @@ def _listed(parts: Sequence[str], join: Callable[[list[str]], str] = listing) ->
     """Notices as one, in which each is still masked by itself."""
     values = {f"part{at}": part for at, part in enumerate(parts)}
     return Notice("list", join([f"{{{name}}}" for name in values]), **values)
+
+
+def _lumps(series: Floats, periods: Periods) -> list[str]:
+    """Daily data whose latest cases all came in lumps, each after two or more empty days."""
+    days = np.flatnonzero(series)
+    gaps = np.diff(days, prepend=-1)
+    run = int(np.logical_and.accumulate(((gaps > 2) & (series[days] >= _LUMP))[::-1]).sum())
+    if run < _LUMPS:
+        return []
+    gap = round(float(np.median(gaps[-run:])))
+    template = (
+        "From {date} or earlier, cases have come only about every {gap} days. If those are totals "
+        "of several days, a scan by day raises false alarms. Add --period {fix}."
+    )
+    weekly = f"week --week-start {WEEKDAYS[(periods.weekdays[days[-1]] + 1) % 7]}"
+    told = {"date": periods.start(days[-run]), "gap": gap, "fix": weekly if gap <= 7 else "month"}
+    return [Notice("lumps", template, **{name: Public(value) for name, value in told.items()})]
 
 
 def _newcomers(kind: str, series: Floats, names: Sequence[str], periods: Periods) -> list[str]:
