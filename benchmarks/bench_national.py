@@ -35,13 +35,14 @@ def measure():
             elsewhere.submit(write_inputs, folder).result()
         reading = run([*FOCI, "check", *inputs]).wall
         store = ["--store", folder / "store.db"]
-        for what, words in [
-            ("scan", ["scan"]),
-            ("monitor, first day", ["monitor", *store, "--on", "2025-12-30"]),
-            ("monitor, next day", ["monitor", *store]),
-            ("subset-aggregation", ["scan", "--method", "subset-aggregation"]),
-            ("subset-kulldorff", ["scan", "--method", "subset-kulldorff"]),
+        for what, words, most in [
+            ("scan", ["scan"], 12),
+            ("monitor, first day", ["monitor", *store, "--on", "2025-12-30"], None),
+            ("monitor, next day", ["monitor", *store], 2.5),
+            ("subset-aggregation", ["scan", "--method", "subset-aggregation"], None),
+            ("subset-kulldorff", ["scan", "--method", "subset-kulldorff"], None),
         ]:
             used = run([*FOCI, *words, *inputs])
-            yield Ratio(f"National {what} / reading its file (wall clock)", used.wall, reading)
+            label = f"National {what} / reading its file (wall clock)"
+            yield Ratio(label, used.wall, reading, at_most=most)
             yield Ratio("Its peak memory / the limit", used.gigabytes, 3, at_most=1, unit="GB")

@@ -21,5 +21,5 @@ def measure():
         pairs = [(run(scan, NUMBA_CACHE_DIR=cache).wall, run(imports).wall) for _ in range(7)]
     warm, floor = map(min, zip(*pairs, strict=True))
     what = "`foci scan` of montgomery-ems / importing Numba, pandas and SciPy (wall clock)"
-    yield Ratio(what, warm, floor, at_most=3)
+    yield Ratio(what, warm, floor, at_most=2)
     yield Ratio("Its first run, which compiles / a later run", first, warm)
