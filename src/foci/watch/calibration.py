@@ -1,5 +1,6 @@
 """Gathering the scores that a period's score is ranked among."""
 
+import time
 from collections.abc import Iterable, MutableMapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,7 @@ _FALSE_ALARM_EVERY = {"day": 30, "week": 13, "month": 12, "year": 20, "period": 
 _BUDGETS_REMEMBERED = 12  # the reference spans this many budgeted false alarms: a year of days
 _BUDGETS_SIMULATED = 10
 _CELLS_A_TASK = 20_000  # locations x streams x periods
+_THREADED_SECONDS = 0.002  # a quicker period is mostly Python, in which threads hinder each other
 
 
 def budget(data: Counts, false_alarm_every: int | None) -> int:
@@ -40,10 +42,15 @@ def reference_periods(scanner: Scanner[Any], period: int, false_alarm_every: int
 def score_periods(
     scanner: Scanner[Any], periods: Iterable[int], executor: Executor, label: str
 ) -> Floats:
-    """The scanner's score of each period."""
-    tasks = _batches(list(map(int, periods)), scanner.data)
+    """The scanner's score of each period. The first shows whether threads would repay."""
+    wanted = list(map(int, periods))
     scanner.prepare(executor)
-    return np.concatenate([np.empty(0), *executor.map(_scores, scanner, tasks, label)])
+    started = time.perf_counter()
+    first = scanner.scores(wanted[:1])
+    if time.perf_counter() - started < _THREADED_SECONDS and executor.local is executor:
+        executor = replace(executor, workers=1)
+    tasks = _batches(wanted[1:], scanner.data)
+    return np.concatenate([first, *executor.map(_scores, scanner, tasks, label)])
 
 
 def background_scanner(scanner: Scanner[Any], executor: Executor = IN_LINE) -> Scanner[Any]:

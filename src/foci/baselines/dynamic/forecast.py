@@ -164,4 +164,4 @@ def _of(inputs: Inputs, stream: int) -> Inputs:
 
 
 def _expected(cells: Singles) -> Floats:
-    return frozen(np.moveaxis(cells[:, EXPECTED], 0, 2).astype(np.float64, order="C"))
+    return frozen(cells[:, EXPECTED].transpose(1, 2, 0).astype(np.float64, order="C"))

@@ -35,7 +35,7 @@ class Steps:
         if ranges is not None:
             counts = counts.copy()
             _fill_ranges(counts, frozen(ranges.copy()), cells.copy())
-        totals = np.moveaxis(region[..., layers], 2, 0)[..., None].astype(np.float32, order="C")
+        totals = region.transpose(2, 0, 1)[layers, ..., None].astype(np.float32, order="C")
         cases = frozen(np.ascontiguousarray(region[..., TOTAL].T)[:, None])
         whole = cls(cases, totals[0], totals[1], totals[2], np.ones(region.shape[:2]))
         return cls(frozen(counts), means, excess, gains, region[..., KEPT].copy(), whole)

@@ -60,19 +60,21 @@ class Courses:
             alike.setdefault((stream, impacts[event, stream].tobytes()), []).append(event)
         streams, firsts = np.array([(key[0], events[0]) for key, events in alike.items()]).T.copy()
         members = np.array([np.isin(range(len(impacts)), events) for events in alike.values()])
-        self._groups = _Groups(streams, impacts[firsts, streams], members, chances)
+        self._groups = _Groups(streams, impacts[firsts, streams].copy(), members, chances)
 
     def log_ratios(self, steps: Steps, rows: Integers, tails: float = PLACE_TAILS) -> Floats:
         """(N, E, H), with location i in the row `rows[i]`. Periods that `steps` lacks add 0."""
-        courses = np.ascontiguousarray(self._groups.courses[:, -len(steps) :])
-        groups, span = self._groups._replace(courses=courses), slice(-courses.shape[1], None)
-        layers = steps.means, steps.excess, steps.gains
+        groups = self._groups
+        if len(steps) < groups.courses.shape[1]:
+            groups = groups._replace(courses=groups.courses[:, -len(steps) :].copy())
+        _, length, width = groups.courses.shape
+        span, layers = slice(-length, None), (steps.means, steps.excess, steps.gains)
         kept = np.ascontiguousarray(steps.persistence[:, span])
-        out = np.empty((len(rows), len(groups.chances) * courses.shape[2]))
+        out = np.empty((len(rows), len(groups.chances) * width))
         for first in range(0, len(rows), _PART):
             part = slice(first, first + _PART)
-            counts = np.moveaxis(steps.counts[span, part], 2, 0).copy()
-            forecasts = np.stack([layer[:, span, part] for layer in layers])
+            counts = steps.counts[span, part].transpose(2, 0, 1).copy()
+            forecasts = np.array([layer[:, span, part] for layer in layers])
             _ratios(counts, forecasts, kept, groups, tails, self._wary, frozen(rows[part]), out)
         return out.reshape(len(rows), len(groups.chances), -1)
 

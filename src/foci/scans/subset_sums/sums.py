@@ -81,6 +81,10 @@ class SubsetSummer:
         self._tiles = _tiles(neighbours, lengths)
         self._blocks = _blocks(priors, regions)
         self._columns = np.concatenate([block.columns for block in self._blocks])
+        self._pieces = [
+            (block, tile, _folded(block.sizes, tile.neighbours.shape[1]))
+            for block, tile in product(self._blocks, self._tiles)
+        ]
         self._threaded = neighbours.size * len(self._columns) >= _THREADED_STEPS
         lane_priors = np.concatenate([block.priors.ravel() for block in self._blocks])
         empty = np.concatenate([_empty(block, lengths) for block in self._blocks])
@@ -108,8 +112,7 @@ class SubsetSummer:
         """Logs of the prior-weighted sum: in all, by lane, and by location in each piece."""
         executor, tiles = executor.local if self._threaded else IN_LINE, len(self._tiles)
         for plain in (True, False):
-            pieces = product(self._blocks, self._tiles)
-            parts = executor.map(_sum_piece, (log_ratios, plain, mapping), pieces)
+            parts = executor.map(_sum_piece, (log_ratios, plain, mapping), self._pieces)
             by_tile = [np.concatenate([part[0] for part in parts[t::tiles]]) for t in range(tiles)]
             lanes = reduce(np.logaddexp, by_tile)
             if self._log_empty is not None:
@@ -161,13 +164,13 @@ def _blocks(priors: Floats, regions: Sequence[RegionPrior]) -> list[_Block]:
 
 
 def _sum_piece(
-    shared: tuple[Floats, bool, bool], piece: tuple[_Block, _Tile]
+    shared: tuple[Floats, bool, bool], piece: tuple[_Block, _Tile, Floats]
 ) -> tuple[Floats, Floats]:
     """Log sums by lane, and by location of the tile; unless `plain`, wholly in logarithms."""
-    (log_ratios, plain, mapping), (block, tile) = shared, piece
+    (log_ratios, plain, mapping), (block, tile, sizes) = shared, piece
     lanes = (block.first, block.sparsity, block.priors, tile.neighbours)
     totals, holding = np.zeros(block.priors.shape), np.zeros(len(tile.locations) if mapping else 0)
-    centres, sizes = block.centres[tile.centres], _folded(block.sizes, tile.neighbours.shape[1])
+    centres = block.centres[tile.centres]
     if plain:
         left_out = plain_sums(log_ratios, tile.locations, *lanes, centres, sizes, totals, holding)
         centres = centres * left_out
