@@ -46,6 +46,25 @@ def test_a_daily_feed_that_turns_to_totals_of_several_days(gap, fix):
     assert only(values).endswith(f"Add --period {fix}.")
 
 
+@pytest.mark.parametrize(
+    ("lost", "told"),
+    [
+        (slice(69, None), "from 2024-03-10 to 2024-03-30"),
+        (slice(69, 76), "from 2024-03-10 to 2024-03-22"),
+        (slice(20, 22), "from 2024-01-21 to 2024-01-22"),
+    ],
+)
+def test_weekly_lumps_hide_no_other_silence(lost, told):
+    values = busy()
+    for stop in range(34, 91, 7):
+        values[stop - 1] = values[stop - 7 : stop].sum(axis=0)
+        values[stop - 7 : stop - 1] = 0
+    values[lost] = 0
+    lumps, silence = feed_warnings(counts_of(values), whole_span=True)[:2]
+    assert "about every 7 days" in lumps
+    assert f"No cases anywhere {told}" in silence
+
+
 def test_a_thin_last_day():
     values = busy()
     values[-1] //= 3

@@ -53,8 +53,13 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
     dark = closed.copy()
     for gap in gaps:
         dark[gap.start : gap.stop] = True
-    lumps = _lumps(region[:, 0], periods) if daily else []
-    warnings = lumps or _sentences("No cases anywhere", gaps, [""], periods, most)
+    warnings: list[str] = []
+    if daily and (lumps := _lumps(region[:, 0])):
+        step = round(float(np.median(np.diff(lumps))))
+        warnings.append(_lump_warning(lumps, step, periods))
+        # That explains the usual wait for a lump, but not a longer one, nor any other silence.
+        gaps = [gap for gap in gaps if gap.stop not in lumps or gap.stop - gap.start > 1.5 * step]
+    warnings += _sentences("No cases anywhere", gaps, [""], periods, most)
     if not region[-1, 0] and np.isnan(values[-1]).all():
         template = "Every count of {date} is missing."
         warnings.append(Notice("all-missing", template, date=Public(periods.start(-1))))
@@ -170,21 +175,22 @@ def _listed(parts: Sequence[str], join: Callable[[list[str]], str] = listing) ->
     return Notice("list", join([f"{{{name}}}" for name in values]), **values)
 
 
-def _lumps(series: Floats, periods: Periods) -> list[str]:
-    """Daily data whose latest cases all came in lumps, each after two or more empty days."""
+def _lumps(series: Floats) -> list[int]:
+    """The latest days with cases, if each has many and follows two or more empty days."""
     days = np.flatnonzero(series)
-    gaps = np.diff(days, prepend=-1)
-    run = int(np.logical_and.accumulate(((gaps > 2) & (series[days] >= _LUMP))[::-1]).sum())
-    if run < _LUMPS:
-        return []
-    gap = round(float(np.median(gaps[-run:])))
+    lumpy = (np.diff(days, prepend=-1) > 2) & (series[days] >= _LUMP)
+    run = int(np.logical_and.accumulate(lumpy[::-1]).sum())
+    return days[-run:].tolist() if run >= _LUMPS else []
+
+
+def _lump_warning(lumps: list[int], step: int, periods: Periods) -> str:
     template = (
         "From {date} or earlier, cases have come only about every {gap} days. If those are totals "
         "of several days, a scan by day raises false alarms. Add --period {fix}."
     )
-    weekly = f"week --week-start {WEEKDAYS[(periods.weekdays[days[-1]] + 1) % 7]}"
-    told = {"date": periods.start(days[-run]), "gap": gap, "fix": weekly if gap <= 7 else "month"}
-    return [Notice("lumps", template, **{name: Public(value) for name, value in told.items()})]
+    weekly = f"week --week-start {WEEKDAYS[(periods.weekdays[lumps[-1]] + 1) % 7]}"
+    told = {"date": periods.start(lumps[0]), "gap": step, "fix": weekly if step <= 7 else "month"}
+    return Notice("lumps", template, **{name: Public(value) for name, value in told.items()})
 
 
 def _newcomers(kind: str, series: Floats, names: Sequence[str], periods: Periods) -> list[str]:
