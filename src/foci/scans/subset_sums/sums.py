@@ -79,15 +79,15 @@ class SubsetSummer:
         if lengths is None:
             lengths = np.full(len(neighbours), neighbours.shape[1])
         self._tiles = _tiles(neighbours, lengths)
-        self._blocks = _blocks(priors, regions)
-        self._columns = np.concatenate([block.columns for block in self._blocks])
+        blocks = _blocks(priors, regions)
+        self._columns = np.concatenate([block.columns for block in blocks])
         self._pieces = [
             (block, tile, _folded(block.sizes, tile.neighbours.shape[1]))
-            for block, tile in product(self._blocks, self._tiles)
+            for block, tile in product(blocks, self._tiles)
         ]
         self._threaded = neighbours.size * len(self._columns) >= _THREADED_STEPS
-        lane_priors = np.concatenate([block.priors.ravel() for block in self._blocks])
-        empty = np.concatenate([_empty(block, lengths) for block in self._blocks])
+        lane_priors = np.concatenate([block.priors.ravel() for block in blocks])
+        empty = np.concatenate([_empty(block, lengths) for block in blocks])
         with np.errstate(divide="ignore"):
             self._log_priors = np.log(lane_priors)
             self._log_empty = np.log(empty) if count_empty else None
