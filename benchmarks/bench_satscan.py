@@ -3,8 +3,8 @@
     SATSCAN=/path/to/satscan python -m benchmarks satscan
     python -m benchmarks.bench_satscan /path/to/satscan [WORKLOAD ...]
 
-`satscan_workloads.py` describes the analyses. foci runs 999 replicates. SaTScan would need about an
-hour for those, so its time is scaled along the line through two smaller numbers of replicates.
+`satscan_workloads.py` describes the analyses. foci runs 999 replicates. SaTScan would need about
+half an hour for those, so its time is scaled along the line through two smaller runs.
 """
 
 import os
