@@ -7,6 +7,12 @@ import pytest
 from foci.cli.app import main
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Name bytes by their argument. Parallel workers must agree on every test's name, and the
+    bytes of an archive or a workbook hold the time at which it was made."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of reference data, which is not part of the project."""
