@@ -127,3 +127,24 @@ def test_a_declared_holiday_explains_its_gap_and_its_rebound():
     assert (
         feed_warnings(replace(data, holidays=data.periods.starts[[60, -2]]), whole_span=True) == []
     )
+
+
+def test_a_place_is_not_silent_when_the_epidemic_has_ended_everywhere():
+    means = np.full((90, 40, 1), 8.0)
+    means[-10:] = 0.1
+    means[-10:, 0] = 0
+    warnings = feed_warnings(counts_of(np.random.default_rng(0).poisson(means)))
+    assert not any("fell silent" in warning for warning in warnings)
+
+
+def test_a_stream_that_has_faded_is_not_silent():
+    values = busy()
+    values[-30:, :, 0] = 0
+    values[-30:-4, 0, 0] = np.ceil(100 * 0.8 ** np.arange(26))
+    assert not any("fell silent" in warning for warning in feed_warnings(counts_of(values)))
+
+
+def test_most_places_falling_silent_together_is_no_end_of_an_epidemic():
+    values = quiet(periods=90, locations=40, rate=3).values.copy()
+    values[-4:, 1:] = 0
+    assert any("A place fell silent" in warning for warning in feed_warnings(counts_of(values)))

@@ -15,6 +15,7 @@ from foci.support.text import listing
 
 _HISTORY = 28  # periods that show what is usual
 _LEAST_HISTORY = 4
+_LATELY = 7  # periods before a silence that show whether the cases were already fading
 _SURPRISE = 8.0  # a silence is named if chance would give one like it in under e^-8 of all scans
 _THIN = 0.6  # of the usual count
 _NEW_RATE, _NEW_CASES = 3, 8  # the least cases a period, and in all, of a series that is new
@@ -71,7 +72,7 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
             warnings += _thin(by_stream[:, stream], name, periods, closed, whole_span=False)
         warnings += _newcomers("stream", by_stream, data.streams, periods)
     if len(data.locations) > 1:
-        silent = list(_silences(by_place, recent, daily, dark))
+        silent = list(_silences(by_place, recent, daily, dark, alike=True))
         warnings += _sentences("A place fell silent", silent, data.locations.ids, periods, most)
         warnings += _newcomers("place", by_place, data.locations.ids, periods)
     return warnings
@@ -103,11 +104,14 @@ def _usual(series: Floats, start: int, stop: int, daily: bool) -> tuple[Floats, 
     return medians[np.arange(stop - start) % cycle], max(spread, 1.0)
 
 
-def _silences(series: Floats, recent: int, daily: bool, explained: Flags) -> Iterator[_Silence]:
+def _silences(
+    series: Floats, recent: int, daily: bool, explained: Flags, alike: bool = False
+) -> Iterator[_Silence]:
     """Runs of zeros in the columns of `series` (T, K) that reach into the `recent` periods.
 
     Under a negative binomial with mean m and variance v m, P(0) = exp(-m ln(v) / (v - 1)).
-    v includes the doubt about m itself. `explained` periods are no evidence.
+    v includes the doubt about m itself. `explained` periods are no evidence. Columns that are
+    `alike` rise and fall together.
     """
     count, width = series.shape
     needed = _SURPRISE + math.log(width * min(recent, count))
@@ -128,12 +132,30 @@ def _silences(series: Floats, recent: int, daily: bool, explained: Flags) -> Ite
         column, start, stop = int(lately[which[run]]), int(starts[run]), int(stops[run])
         usual, spread = _usual(series[:, column], start, stop + 1, daily)
         unseen = usual[:-1][~explained[start:stop]].sum()
+        if unseen * _left(series, column, start, stop, alike) < needed:
+            continue
         variance = spread + (stop - start) / min(start, _HISTORY)
         if min(unseen, means[run] * (stop - start)) * math.log(variance) / (variance - 1) >= needed:
             missed = float(usual[:-1].sum())
             after = float(series[stop, column]) if stop < count else 0.0
             enough = usual[-1] + max(missed / 2, 3 * math.sqrt(spread * usual[-1]))
             yield _Silence(column, start, stop, missed, after if after >= enough else None)
+
+
+def _left(series: Floats, column: int, start: int, stop: int, alike: bool) -> float:
+    """The share of its usual count that a series would still have had in its silence.
+
+    A feed stops at once and alone. An epidemic fades first, or ends in other places too.
+    """
+    before = series[max(start - _HISTORY, 0) : start]
+    last = before[-_LATELY:, column]
+    most = last.sum() + 2 * math.sqrt(last.sum() + 1)
+    left = min(most / len(last) / before[:, column].mean(), 1.0)
+    if alike:
+        during = series[start:stop].mean(axis=0)
+        if earlier := before.mean(axis=0)[during > 0].sum():
+            left = min(left, during.sum() / earlier)
+    return float(left)
 
 
 def _sentences(
