@@ -174,6 +174,16 @@ def test_a_rise_everywhere_is_labelled_in_dense_and_sparse_counts(rate, rise):
     assert (result.alarm, result.region_wide) == (True, True)
 
 
+def test_a_wide_outbreak_in_sparse_counts_is_not_called_region_wide():
+    plane, labelled = counts_of(np.zeros((1, 49, 1))).locations.plane, 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        means = np.full((120, 49, 1), 0.1) * rng.gamma(2, 0.5, (49, 1))
+        means[-2:, np.argsort(np.hypot(*(plane - plane[rng.integers(49)]).T))[:19]] *= 7
+        labelled += foci.scan(counts_of(rng.poisson(means)), calibrate=False).region_wide
+    assert labelled <= 1
+
+
 @pytest.mark.parametrize("length", [3, 14, 45])
 def test_a_large_outbreak_does_not_hide_a_smaller_one_later(length):
     data = quiet(periods=400, locations=30, streams=1, rate=3)

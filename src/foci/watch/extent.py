@@ -18,9 +18,10 @@ def is_region_wide(scanner: Scanner[Any], window: Window, cluster: Cluster) -> b
     """Whether the cluster's streams rose, in its periods, in over half of the region.
 
     The scan may have said so itself. Otherwise, either the cluster holds over half of the locations
-    and of the expected count, or the rise goes on outside its plainly high members. For that the
-    rest is cut into 2, 4 or 8 compact zones of equal expected count: as many as would each show an
-    even rise. In over half of these zones, the rise must be at least half as large as in the whole.
+    and of the expected count, or the other locations have a clear excess that is widely spread. For
+    that, all but the plainly high members are cut into 2, 4 or 8 compact zones of equal expected
+    count: as many as would each show an even rise. In over half of these zones, the rise must be at
+    least half as large as in the whole.
     """
     if cluster.details.get("kind") == "region-wide":
         return len(cluster.locations) > 1
@@ -33,9 +34,12 @@ def is_region_wide(scanner: Scanner[Any], window: Window, cluster: Cluster) -> b
     members = cluster.locations
     if len(members) > max(len(counts) / 2, 1) and expected[members].sum() > expected.sum() / 2:
         return bool(counts.sum() - expected.sum() > 2 * _CLEAR * np.sqrt(expected.sum()))
-    # Members were picked for being high, so leaving them all out would hide a rise in sparse data.
     rest = expected > 0
-    rest[members] &= (counts < expected + _PLAIN * np.sqrt(expected) + 1)[members]
+    rest[members] = False
+    if (counts - expected)[rest].sum() <= _CLEAR * np.sqrt(expected[rest].sum()):
+        return False
+    # Members were picked for being high, so zones without any would hide a rise in sparse data.
+    rest[members] = ((expected > 0) & (counts < expected + _PLAIN * np.sqrt(expected) + 1))[members]
     due, excess = expected[rest].sum(), (counts - expected)[rest].sum()
     if rest.sum() < 3 or excess < max(_LEAST_RISE * due, _CLEAR * np.sqrt(2 * due)):
         return False
