@@ -262,12 +262,12 @@ def _build(values: Mapping[str, Any]) -> Settings:
         by=given("by", _text),
         lag=given("lag", checks.whole, least=0) or 0,
         stale_after=given("stale_after", checks.whole, least=0),
-        case_list=given("case_list", _names),
-        compare=given("compare", _names),
+        case_list=given("case_list", checks.names),
+        compare=given("compare", checks.names),
         store=given("store", _text),
         out=given("out", _text),
         mask_below=given("mask_below", checks.whole, least=2),
-        files=given("files", _names),
+        files=given("files", checks.names),
         exit_on_new=bool(given("exit_on_new", checks.flag)),
         analyses=given("analyses", _tables) or {},
     )
@@ -277,14 +277,6 @@ def _text(name: str, value: Any) -> str:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise InputError(f"{name} must be a name in quotes, not {value!r}.")
     return str(os.fspath(value))
-
-
-def _names(name: str, value: Any) -> tuple[str, ...]:
-    """From a list, or from text with commas, as on the command line."""
-    items = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
-    if not isinstance(items, list | tuple) or not all(isinstance(x, str) and x for x in items):
-        raise InputError(f'{name} must be a list of names such as ["a", "b"], not {value!r}.')
-    return tuple(dict.fromkeys(items))
 
 
 def _tables(name: str, value: Any) -> dict[str, Mapping[str, Any]]:

@@ -13,6 +13,7 @@ from foci.data.account import Account
 from foci.data.calendar import Calendar, calendar_of
 from foci.data.layers import LAYERS, check_agreement, checked, total
 from foci.data.locations import Locations
+from foci.data.origin import Origin
 from foci.data.periods import Periods, When
 from foci.data.reports import REPORTED, Reports
 from foci.data.sources import Sources
@@ -70,6 +71,7 @@ class Counts:
     unselected: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     source: Mapping[str, str] = field(default_factory=dict)
+    _origin: Origin = field(default=Origin(), init=False)  # so `replace` does not pass it on
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "streams", tuple(map(str, self.streams)))
@@ -238,7 +240,7 @@ class Counts:
 
     def with_values(self, values: Floats, **layers: Any) -> "Counts":
         """Other counts and layers in the same cells, unchecked and not copied: for simulations."""
-        return self._with(values=values, strata=None, **layers)
+        return self._with(values=values, strata=None, _origin=Origin(), **layers)
 
     def without_known(self) -> "Counts":
         """The counts with the cells of known outbreaks missing."""

@@ -2,10 +2,15 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
-from typing import Any, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 from foci.data.counts import Counts
+from foci.data.origin import Origin
 from foci.data.periods import When
 from foci.reading import locating
 from foci.reading.additions import with_additions
@@ -28,6 +33,9 @@ from foci.reading.tables.roles import COUNT_ROLES, VISIT_ROLES
 from foci.reading.tables.sources import open_table
 from foci.reading.tables.table import Table
 from foci.support.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from foci.data.origin import CaseRows
 
 _Opened = TypeVar("_Opened")
 _ONLY_FOR_TABLES = (
@@ -104,11 +112,26 @@ def read(
     pinned: what `foci check --save` wrote under this name, to which the file must still fit.
     """
     given = dict(locals())
-    reader = Reader()
-    try:
-        return reader.read(**given).data
-    finally:
-        reader.close()
+    with closing(Reader()) as reader:
+        data = reader.read(**given).data
+    return data._with(_origin=Origin(partial(_case_rows, given, data)))
+
+
+def _case_rows(given: Mapping[str, Any], data: Counts, columns: Sequence[str]) -> "CaseRows":
+    """The input is read again, because its rows take far more memory than its counts."""
+    with closing(Reader()) as reader:
+        reading = reader.read(**given)
+        now = reading.data
+        if not (
+            (now.streams, now.locations.ids) == (data.streams, data.locations.ids)
+            and np.array_equal(now.periods.starts, data.periods.starts)
+            and np.array_equal(now.values, data.values, equal_nan=True)
+        ):
+            raise InputError(
+                "The input has changed since foci.read counted it, so its rows are no longer the "
+                "cases of these counts. Call foci.read again."
+            )
+        return reading.case_rows(columns)
 
 
 KEYWORDS = {name: each.default for name, each in inspect.signature(read).parameters.items()}

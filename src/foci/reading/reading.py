@@ -17,7 +17,7 @@ from foci.support.arrays import Integers
 from foci.support.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from foci.data.origin import CaseRows
 
 _PREVIEWED = 200  # rows, and columns of a wide table, in which the first counts are sought
 
@@ -69,7 +69,7 @@ class Reading:
                 break
         return shown
 
-    def case_rows(self, columns: Sequence[str]) -> "tuple[pd.DataFrame, pd.DataFrame]":
+    def case_rows(self, columns: Sequence[str]) -> "CaseRows":
         """These columns, as text, of each row that was counted; and a row for each of its cells.
 
         The second frame has `row` (a position in the first), `start` (the label of the period),

@@ -105,3 +105,11 @@ def _numeric_key(key: Any) -> Any:
         return float(key) if isinstance(key, str) else key
     except ValueError:
         return key
+
+
+def names(name: str, value: Any) -> tuple[str, ...]:
+    """From a list, or from text with commas, as on the command line."""
+    items = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+    if not isinstance(items, list | tuple) or not all(isinstance(x, str) and x for x in items):
+        raise InputError(f'{name} must be a list of names such as ["a", "b"], not {value!r}.')
+    return tuple(dict.fromkeys(items))

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from foci.data.origin import Origin
 from foci.scans.result import Result
+from foci.support import checks
 from foci.support.arrays import Integers
 from foci.support.errors import InputError
 
@@ -16,6 +18,7 @@ _USUAL_OTHERWISE = 10
 _MOST_VALUES = 100  # a column with more is no grouping, and may name people
 _COMPARISON = ["cluster", "column", "value", "observed", "usual", "share", "usual_share"]
 
+Columns = str | Sequence[str] | None
 Extent = tuple[Integers, Integers, int, int]  # locations, streams, first and last period
 
 
@@ -45,6 +48,18 @@ class Cases:
                     f"--compare needs columns that sort the cases into a few groups, and {name!r} "
                     "has too many different values. Use a column such as age group or sex."
                 )
+
+
+def cases_of(origin: Origin, case_list: Columns, compare: Columns) -> Cases | None:
+    """The rows that these two settings ask for."""
+    listed, compared = (
+        () if columns is None else checks.names(name, columns)
+        for name, columns in (("case_list", case_list), ("compare", compare))
+    )
+    if not (listed or compared):
+        return None
+    rows, cells = origin.case_rows(list(dict.fromkeys([*listed, *compared])))
+    return Cases(rows, cells, listed, compared)
 
 
 def with_cases(result: Result, cases: Cases | None) -> Result:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from foci.data.origin import Origin
 from foci.reading.reader import Reader
 from foci.reading.reading import Reading
 from foci.settings import MAIN, Settings
@@ -13,7 +14,7 @@ from foci.support import limits
 from foci.support.errors import InputError
 from foci.support.notices import Notice
 from foci.watch.analysis import Analysis
-from foci.watch.cases import Cases
+from foci.watch.cases import cases_of
 
 _MOST_PARTS = 1_000
 _NOT_LISTED = Notice(
@@ -23,13 +24,10 @@ _NOT_LISTED = Notice(
 
 def analysis_of(reading: Reading, settings: Settings) -> Analysis:
     """The analysis of all that was read, with the rows that `case_list` and `compare` need."""
-    data, listed, compared = reading.data, settings.case_list or (), settings.compare or ()
+    data, listed = reading.data, settings.case_list
     if listed and settings.mask_below:
-        data, listed = replace(data, warnings=(*data.warnings, _NOT_LISTED)), ()
-    cases = None
-    if listed or compared:
-        rows, cells = reading.case_rows(list(dict.fromkeys([*listed, *compared])))
-        cases = Cases(rows, cells, listed, compared)
+        data, listed = replace(data, warnings=(*data.warnings, _NOT_LISTED)), None
+    cases = cases_of(Origin(reading.case_rows), listed, settings.compare)
     return Analysis(data, settings, cases=cases)
 
 

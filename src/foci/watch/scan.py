@@ -22,6 +22,7 @@ from foci.support.executor import open_executor
 from foci.support.notices import Notice, Public, Tally
 from foci.support.text import listing, plural
 from foci.watch import calibration
+from foci.watch.cases import Columns, cases_of, with_cases
 from foci.watch.extent import is_region_wide
 from foci.watch.fit import forecast_fit, misfit_warnings
 from foci.watch.shares import with_shares
@@ -35,6 +36,8 @@ def scan(
     on: When | None = None,
     calibrate: bool = True,
     false_alarm_every: int | None = None,
+    case_list: Columns = None,
+    compare: Columns = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: Any = None,
@@ -46,14 +49,18 @@ def scan(
     on: a date in the period to scan; the latest period by default.
     calibrate: rank the score among earlier periods, which gives the alarm.
     false_alarm_every: the budget, in periods; 30 for days, 13 for weeks, 12 for months, else 20.
+    case_list: columns of the input, for a list of each cluster's own rows in `Result.cases`.
+    compare: columns such as age group, by which a cluster's cases are compared with the usual ones.
     workers: threads; all cores by default. Results never depend on it.
     scheduler: the address of a Dask scheduler, or a Dask client, to do the long work.
     progress: show progress bars on standard error.
     """
     scanner = bind(data, method, on)
     every = calibration.budget(data, false_alarm_every) if calibrate else None
+    cases = cases_of(data._origin, case_list, compare)
     with open_executor(workers, scheduler, progress) as executor:
-        return scan_latest(scanner, every, Run(checks.whole("seed", seed, least=0), executor))
+        result = scan_latest(scanner, every, Run(checks.whole("seed", seed, least=0), executor))
+    return with_cases(result, cases)
 
 
 def bind(data: Counts, method: Method | str | None, on: When | None = None) -> Scanner[Any]:

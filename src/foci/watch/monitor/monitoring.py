@@ -16,6 +16,7 @@ from foci.support.executor import open_executor
 from foci.support.files import PathLike
 from foci.support.paths import as_path
 from foci.watch.analysis import Analysis
+from foci.watch.cases import Columns, cases_of
 from foci.watch.monitor.faults import vanished
 from foci.watch.monitor.ledger import Ledger
 from foci.watch.monitor.loading import load
@@ -32,6 +33,8 @@ def monitor(
     lag: int = 0,
     stale_after: int | None = None,
     false_alarm_every: int | None = None,
+    case_list: Columns = None,
+    compare: Columns = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: Any = None,
@@ -61,7 +64,8 @@ def monitor(
         stale_after=stale_after,
     )
     work = {"workers": workers, "scheduler": scheduler, "progress": progress}
-    analysis, path = Analysis(as_counts(data), settings), as_path(store)
+    cases = cases_of(as_counts(data)._origin, case_list, compare)
+    analysis, path = Analysis(data, settings, cases=cases), as_path(store)
     result = monitor_one(analysis, path, on, dt.datetime.now(dt.UTC), **work)
     acknowledge(path, {analysis.name: result})
     return result
