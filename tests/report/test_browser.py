@@ -169,6 +169,16 @@ def test_one_location_one_period_and_no_cluster(visit):
     expect(page.locator("#found")).to_contain_text("0 observed, 1.0 expected")
 
 
+def test_the_leading_place_is_named_in_a_crowd(visit):
+    rng = np.random.default_rng(0)
+    points = np.r_[[[0, 0]], rng.normal(0, 0.04, (12, 2)), rng.uniform(-1, 1, (30, 2))]
+    data = quiet(locations=43)
+    data = replace(data, locations=foci.Locations(data.locations.ids, points))
+    page = visit(foci.scan(with_cases(with_cases(data, 10, slice(13)), 30, [0])))
+    expect(page.locator("#map .name.member").first).to_have_text("L0000")
+    expect(page.locator("#map .leader").first).to_be_visible()
+
+
 def test_the_us_counties(visit, real_data, tmp_path):
     folder = real_data / "us-counties-covid"
     counts = foci.read(

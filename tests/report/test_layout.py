@@ -5,6 +5,7 @@ from PIL import ImageDraw
 
 from foci import Locations
 from foci.report.maps.layout import Layout
+from foci.report.maps.lettering import stencils
 from foci.report.maps.marks import mark
 from foci.report.maps.rings import Rings
 from foci.report.maps.shading import by_excess, by_membership
@@ -106,3 +107,16 @@ def test_an_excess_is_shaded_only_beyond_chance():
         "Within chance", "Fewer", "Up to 2 times", "2 to 4 times", "4 times or more",
         "Within chance", "Missing or masked",
     ]  # fmt: skip
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_leading_place_is_named_in_a_crowd(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    points = np.r_[[[0, 0]], rng.normal(0, 0.04, (12, 2)), rng.uniform(-1, 1, (30, 2))]
+    layout, members, written = Layout(Locations(range(43), points)), np.arange(13), []
+    monkeypatch.setattr(ImageDraw.ImageDraw, "bitmap", lambda _, __, one, ___: written.append(one))
+    names = {at: f"Member {at}" for at in range(13)}
+    shading = by_membership(43, members, "", warm=True)
+    marks = [("1", mark(layout, members, bold=True))]
+    Sheet(layout, layout.frame, (700, 500)).draw(shading, marks, names)
+    assert stencils("Member 0", 15, True)[1] in written

@@ -39,6 +39,7 @@ class Sheet:
         room = math.sqrt(self._size.prod() / max(self._visible.sum(), 1))
         self._radius = float(np.clip(room / 7, 1.4, 10))
         self._room = Room(*size)
+        self._clear: set[int] = set()  # the dots that no word may cover
 
     def draw(
         self,
@@ -65,18 +66,21 @@ class Sheet:
             self._frame(draw, close_up, INK)
         self._scale(draw)
         wanted = [place for place in names if self._visible[place]][:_MOST_NAMED]
-        self._keep_clear(wanted, [mark for _, mark in marks])
+        self._keep_clear(wanted, [mark for _, mark in marks], shading)
         for text, mark in marks:
             self._badge(draw, text, mark)
         self._name(draw, names, wanted)
         return image
 
-    def _keep_clear(self, named: Sequence[int], marks: Sequence[Mark]) -> None:
+    def _keep_clear(self, named: Sequence[int], marks: Sequence[Mark], shading: Shading) -> None:
         ringed = [place for mark in marks for place in mark.dots[self._visible[mark.dots]].tolist()]
-        reach = _RINGED * self._radius
-        for place in {*named, *ringed[:_MOST_KEPT_CLEAR]}:
+        shaded = np.flatnonzero(self._visible & (shading.classes > 0)).tolist()
+        reaches = dict.fromkeys(shaded if len(shaded) <= _MOST_KEPT_CLEAR else (), self._radius)
+        reaches |= dict.fromkeys([*named, *ringed[:_MOST_KEPT_CLEAR]], _RINGED * self._radius)
+        for place, reach in reaches.items():
             if self._layout.dots[place]:
                 self._room.take(box_around(self._centres[place].tolist(), reach, reach))
+                self._clear.add(place)
 
     def _shade(self, draw: ImageDraw.ImageDraw, shading: Shading) -> None:
         layout, line = self._layout, _FINE if self._visible.sum() < 500 else 1
@@ -154,30 +158,37 @@ class Sheet:
         """The `wanted` names wherever they fit, and then landmarks, spread thinly."""
         layout = self._layout
         for place in wanted:
-            self._write(draw, place, names[place], bold=True)
+            self._write(draw, place, names[place], bold=True, needed=place == wanted[0])
         seen = self._centres[self._visible]
         left = int(np.ptp(seen, axis=0).prod() // _ROOM_PER_NAME) + 5 if len(seen) else 0
         for place in layout.landmarks[self._visible[layout.landmarks]][:_MOST_TRIED].tolist():
             if left and place not in wanted:
                 left -= self._write(draw, place, layout.names[place], bold=False)
 
-    def _write(self, draw: ImageDraw.ImageDraw, place: int, text: str, bold: bool) -> bool:
-        """Write it on an area, or beside a dot, in the first spot that is free."""
+    def _write(
+        self, draw: ImageDraw.ImageDraw, place: int, text: str, bold: bool, needed: bool = False
+    ) -> bool:
+        """Write it on an area or beside a dot, or else, if it is bold, at the end of a line."""
         (x, y), is_dot = self._centres[place].tolist(), self._layout.dots[place]
         half, gap = length(text, _NAME, bold) / 2 + 2, _RINGED * self._radius + 1
         beside = [(x, y + gap + 9), (x + half + gap, y), (x - half - gap, y), (x, y - gap - 9)]
         spots = beside if is_dot else [(x, y), *(beside if bold else [])]
-        spot = self._room.first_free(spots, half, 9, 0 if bold else 12)
+        spot = self._room.first_free(spots, half, 9, 0 if bold or place in self._clear else 12)
+        if bold and not spot and (led := self._room.lead((x, y), gap * is_dot, half, 9, needed)):
+            spot, line = led
+            draw.line(line, "white", 3)
+            draw.line(line, INK)
         radius = max(_PLAIN * self._radius, 3)
         dot = box_around((x, y), radius, radius)
-        if spot is None or (is_dot and not bold and not self._room.is_free(dot)):
+        plain = is_dot and place not in self._clear
+        if spot is None or (plain and not self._room.is_free(dot)):
             return False
         halo, letters = stencils(text, _NAME, bold)
         corner = round(spot[0] - halo.width / 2), round(spot[1] - halo.height / 2)
         draw.bitmap(corner, halo, "white" if bold else "#f6f7f4")
         draw.bitmap(corner, letters, INK if bold else MUTED)
         self._room.take(box_around(spot, half, 9))
-        if is_dot and not bold:
+        if plain:
             draw.circle((x, y), radius, None, INK)
             self._room.take(dot)
         return True

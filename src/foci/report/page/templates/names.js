@@ -19,15 +19,33 @@ function writeWords(atlas) {
     taken.push([size[0] - pixels - 12, size[1] - 26, ...size]);
   }
 
-  /* On an area, or beside a dot, in the first spot that is free. */
-  function name(place, bold) {
+  const isFree = (box) => Math.min(...box) >= 0 && box[2] <= size[0] && box[3] <= size[1] && !taken.some((other) => overlap(box, other));
+
+  /* Draw a line to the nearest free spot, and give that spot. It crosses only if it may and must. */
+  function lead(start, gap, half, mayCross) {
+    const side = (part) => Math.max(-1, Math.min(1, 3 * part));
+    const ways = [12, 24, 38, 54, 74].flatMap((length) => Array.from({ length: 16 }, (_, turn) => {
+      const angle = turn * Math.PI / 8, [x, y] = [Math.cos(angle), Math.sin(angle)];
+      const at = (far) => [start[0] + x * far, start[1] + y * far], tip = at(gap + length), boxes = [];
+      for (let far = gap / Math.max(Math.abs(x), Math.abs(y)) + 2; far < gap + length; far += 5) boxes.push(boxAround(at(far), 1));
+      return { angle, length, boxes, from: at(gap), spot: [tip[0] + half * side(x), tip[1] + 7 * side(y)] };
+    })).filter(({ spot }) => isFree(boxAround(spot, half, 7)));
+    const way = ways.find(({ boxes }) => boxes.every(isFree)) ?? (mayCross && ways[0]);
+    if (!way) return null;
+    const line = element("span", "", "leader");
+    Object.assign(line.style, { width: `${100 * way.length / size[0]}%`, rotate: `${way.angle}rad` });
+    put(line, way.from);
+    taken.push(...way.boxes);
+    return way.spot;
+  }
+
+  /* On an area or beside a dot, or else, if it is bold, at the end of a line. */
+  function name(place, bold, needed = false) {
     const text = terrain.names[place], [x, y] = atlas.toPixel(terrain.points[place]);
     const half = (bold ? 3.4 : 3) * text.length + 3, gap = 1.4 * radius + 1, apart = bold ? 0 : 8;
     const beside = [[x, y + gap + 7], [x + half + gap, y], [x - half - gap, y], [x, y - gap - 7]];
-    const spot = (terrain.isDot(place) ? beside : [[x, y], ...(bold ? beside : [])]).find((middle) => {
-      const box = boxAround(middle, half + apart, 7 + apart);
-      return Math.min(...box) >= 0 && box[2] <= size[0] && box[3] <= size[1] && !taken.some((other) => overlap(box, other));
-    });
+    const isDot = terrain.isDot(place), near = isDot ? beside : [[x, y], ...(bold ? beside : [])];
+    const spot = near.find((middle) => isFree(boxAround(middle, half + apart, 7 + apart))) ?? (bold && lead([x, y], isDot ? gap : 0, half, needed));
     if (!spot) return false;
     taken.push(boxAround(spot, half, 7));
     put(element("span", text, bold ? "name member" : "name"), spot);
@@ -41,10 +59,11 @@ function writeWords(atlas) {
     put(Object.assign(element("span", badge, bold ? "pin badge bold" : "pin badge"), { onclick: choose }), spot);
     taken.push(boxAround(spot, 21, 12)); // wider than it is, lest it read as part of a name
   }
-  const members = new Set(atlas.marks.filter(({ bold, selected }) => bold || selected).flatMap((mark) => mark.members.slice(0, mark.members.length > MOST_NAMED ? MOST_NAMED / 3 : MOST_NAMED)));
-  const named = atlas.visible.length < 1000 ? atlas.visible.filter((place) => members.has(place)).slice(0, 60) : [];
+  const strongestFirst = [...atlas.marks.filter((mark) => mark.selected), ...atlas.marks.filter((mark) => mark.bold)];
+  const members = new Set(strongestFirst.flatMap((mark) => mark.members.slice(0, mark.members.length > MOST_NAMED ? MOST_NAMED / 3 : MOST_NAMED)));
+  const named = atlas.visible.length < 1000 ? [...members].filter((place) => atlas.visible.includes(place)).slice(0, 60) : [];
   for (const place of named) if (terrain.isDot(place)) taken.push(boxAround(atlas.toPixel(terrain.points[place]), 1.4 * radius));
-  for (const place of named) name(place, true);
+  for (const place of named) name(place, true, place === named[0]);
   let left = atlas.visible.length < 60 && !(atlas.isHome && terrain.dots.length) ? 60 : Math.ceil(size[0] * size[1] / ROOM_PER_NAME);
   for (const place of atlas.visible.slice(0, MOST_TRIED)) if (left && !members.has(place)) left -= name(place, false);
 }
