@@ -148,3 +148,20 @@ def test_most_places_falling_silent_together_is_no_end_of_an_epidemic():
     values = quiet(periods=90, locations=40, rate=3).values.copy()
     values[-4:, 1:] = 0
     assert any("A place fell silent" in warning for warning in feed_warnings(counts_of(values)))
+
+
+@pytest.mark.parametrize(
+    ("dead", "told"), [(np.s_[-17:, 3], "place"), (np.s_[-17:, :, 0], "stream")]
+)
+def test_one_stray_case_does_not_hide_a_dead_feed(dead, told):
+    values = busy()
+    values[dead] = 0
+    values[-10, 3, 0] = 1
+    assert only(values).startswith(f"A {told} fell silent")
+
+
+def test_a_trickle_does_not_hide_that_the_whole_feed_has_stopped():
+    values = busy()
+    values[-10:] = 0
+    values[-10:-3, 0, 0] = 1
+    assert feed_warnings(counts_of(values))[0].startswith("No cases anywhere from 2024-03-28")

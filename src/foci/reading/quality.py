@@ -1,8 +1,9 @@
 """Warnings about the feed itself: gaps, thin periods, silent or new places, and backlogs."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from foci.support.text import listing
 
 _HISTORY = 28  # periods that show what is usual
 _LEAST_HISTORY = 4
-_LATELY = 7  # periods before a silence that show whether the cases were already fading
+_LATELY = 7  # periods with cases before a silence, which show whether they were already fading
 _SURPRISE = 8.0  # a silence is named if chance would give one like it in under e^-8 of all scans
 _THIN = 0.6  # of the usual count
 _NEW_RATE, _NEW_CASES = 3, 8  # the least cases a period, and in all, of a series that is new
@@ -27,13 +28,17 @@ _DEVIATIONS, _DEVIATIONS_OF_MANY = 2.75, 4.0
 
 @dataclass(frozen=True)
 class _Silence:
-    """Periods `start` to `stop` - 1 of one series have no cases; `missed` would be usual."""
+    """Periods `start` to `stop` - 1 of one series have no cases; `missed` would be usual.
+
+    least: the share of the usual count below which that would be no surprise.
+    """
 
     series: int
     start: int
     stop: int
     missed: float
     backlog: float | None
+    least: float
 
 
 def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
@@ -66,13 +71,13 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
         warnings.append(Notice("all-missing", template, date=Public(periods.start(-1))))
     warnings += _thin(region[:, 0], "", periods, closed, whole_span)
     if len(data.streams) > 1:
-        silent = list(_silences(by_stream, recent, daily, dark))
+        silent = _abrupt(by_stream, _silences(by_stream, recent, daily, dark))
         warnings += _sentences("A stream fell silent", silent, data.streams, periods, most)
         for stream, name in enumerate(data.streams if not warnings else ()):
             warnings += _thin(by_stream[:, stream], name, periods, closed, whole_span=False)
         warnings += _newcomers("stream", by_stream, data.streams, periods)
     if len(data.locations) > 1:
-        silent = list(_silences(by_place, recent, daily, dark, alike=True))
+        silent = _alone(by_place, _abrupt(by_place, _silences(by_place, recent, daily, dark)))
         warnings += _sentences("A place fell silent", silent, data.locations.ids, periods, most)
         warnings += _newcomers("place", by_place, data.locations.ids, periods)
     return warnings
@@ -104,14 +109,11 @@ def _usual(series: Floats, start: int, stop: int, daily: bool) -> tuple[Floats, 
     return medians[np.arange(stop - start) % cycle], max(spread, 1.0)
 
 
-def _silences(
-    series: Floats, recent: int, daily: bool, explained: Flags, alike: bool = False
-) -> Iterator[_Silence]:
+def _silences(series: Floats, recent: int, daily: bool, explained: Flags) -> Iterator[_Silence]:
     """Runs of zeros in the columns of `series` (T, K) that reach into the `recent` periods.
 
     Under a negative binomial with mean m and variance v m, P(0) = exp(-m ln(v) / (v - 1)).
-    v includes the doubt about m itself. `explained` periods are no evidence. Columns that are
-    `alike` rise and fall together.
+    v includes the doubt about m itself. `explained` periods are no evidence.
     """
     count, width = series.shape
     needed = _SURPRISE + math.log(width * min(recent, count))
@@ -132,30 +134,37 @@ def _silences(
         column, start, stop = int(lately[which[run]]), int(starts[run]), int(stops[run])
         usual, spread = _usual(series[:, column], start, stop + 1, daily)
         unseen = usual[:-1][~explained[start:stop]].sum()
-        if unseen * _left(series, column, start, stop, alike) < needed:
-            continue
         variance = spread + (stop - start) / min(start, _HISTORY)
         if min(unseen, means[run] * (stop - start)) * math.log(variance) / (variance - 1) >= needed:
             missed = float(usual[:-1].sum())
             after = float(series[stop, column]) if stop < count else 0.0
             enough = usual[-1] + max(missed / 2, 3 * math.sqrt(spread * usual[-1]))
-            yield _Silence(column, start, stop, missed, after if after >= enough else None)
+            backlog = after if after >= enough else None
+            yield _Silence(column, start, stop, missed, backlog, needed / unseen)
 
 
-def _left(series: Floats, column: int, start: int, stop: int, alike: bool) -> float:
-    """The share of its usual count that a series would still have had in its silence.
+def _abrupt(series: Floats, silences: Iterable[_Silence]) -> list[_Silence]:
+    """The silences that no fading led up to. Zeros are no fading: they may be an earlier outage."""
+    kept = []
+    for each in silences:
+        before = series[max(each.start - _HISTORY, 0) : each.start, each.series]
+        last = before[before > 0][-_LATELY:]
+        most = last.sum() + 2 * math.sqrt(last.sum() + 1)
+        if most / len(last) >= each.least * before.mean():
+            kept.append(each)
+    return kept
 
-    A feed stops at once and alone. An epidemic fades first, or ends in other places too.
-    """
-    before = series[max(start - _HISTORY, 0) : start]
-    last = before[-_LATELY:, column]
-    most = last.sum() + 2 * math.sqrt(last.sum() + 1)
-    left = min(most / len(last) / before[:, column].mean(), 1.0)
-    if alike:
-        during = series[start:stop].mean(axis=0)
-        if earlier := before.mean(axis=0)[during > 0].sum():
-            left = min(left, during.sum() / earlier)
-    return float(left)
+
+def _alone(by_place: Floats, silences: Iterable[_Silence]) -> list[_Silence]:
+    """The silences that a fall in the places that still report does not explain."""
+
+    @cache
+    def share_left(start: int, stop: int) -> float:
+        during = by_place[start:stop].mean(axis=0)
+        earlier = by_place[max(start - _HISTORY, 0) : start].mean(axis=0)[during > 0].sum()
+        return float(during.sum() / earlier) if earlier else 1.0
+
+    return [each for each in silences if share_left(each.start, each.stop) >= each.least]
 
 
 def _sentences(
