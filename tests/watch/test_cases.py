@@ -66,3 +66,13 @@ def test_no_row_is_pickled_and_altered_counts_have_none(frame):
 def test_bad_columns(frame, columns, words):
     with pytest.raises(foci.InputError, match=words):
         foci.scan(read(frame), case_list=columns)
+
+
+def test_changed_dates_of_report_are_refused_too():
+    frame = visits(np.random.default_rng(0))
+    data = foci.read(frame, PLACES, line_list=True, columns={"report": "reported"})
+    assert len(foci.scan(data, on=day(61), calibrate=False, case_list="record").cases)
+    early = frame["date"] < day(30)
+    frame.loc[early, "reported"] = frame.loc[early, "date"]
+    with pytest.raises(foci.InputError, match="has changed"):
+        foci.scan(data, case_list="record")

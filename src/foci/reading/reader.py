@@ -7,8 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
-
 from foci.data.counts import Counts
 from foci.data.origin import Origin
 from foci.data.periods import When
@@ -122,10 +120,9 @@ def _case_rows(given: Mapping[str, Any], data: Counts, columns: Sequence[str]) -
     with closing(Reader()) as reader:
         reading = reader.read(**given)
         now = reading.data
-        if not (
-            (now.streams, now.locations.ids) == (data.streams, data.locations.ids)
-            and np.array_equal(now.periods.starts, data.periods.starts)
-            and np.array_equal(now.values, data.values, equal_nan=True)
+        axes = [(len(each.periods), each.locations.ids, each.streams) for each in (now, data)]
+        if axes[0] != axes[1] or any(
+            list(now.contents(t)) != list(data.contents(t)) for t in range(len(data.periods))
         ):
             raise InputError(
                 "The input has changed since foci.read counted it, so its rows are no longer the "
