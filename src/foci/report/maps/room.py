@@ -57,8 +57,12 @@ class Room:
                 if all(map(self.is_free, boxes)):
                     self._taken += boxes
                     return spot, line
-                crossing = crossing or (spot, line)
-        return crossing if may_cross else None
+                crossing = crossing or (spot, line, boxes)
+        if not (crossing and may_cross):
+            return None
+        spot, line, boxes = crossing
+        self._taken += boxes
+        return spot, line
 
 
 def _side(part: float) -> float:
