@@ -19,6 +19,11 @@ COLOUR = """([x, y]) => {
   return "#" + [...copy.getImageData(0, 0, 1, 1).data.slice(0, 3)]
     .map((part) => part.toString(16).padStart(2, "0")).join("");
 }"""
+# Whether a chart has been drawn for the width that it now has.
+FITTED = """(selector) => {
+  const chart = document.querySelector(selector);
+  return chart.viewBox.baseVal.width === chart.parentNode.clientWidth;
+}"""
 PAINTED = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
 
 
@@ -73,6 +78,34 @@ def test_a_cluster_is_selected_in_the_list_or_on_the_map(visit, alarm):
     page.locator(".pin", has_text="1").click()
     expect(page.locator("#cluster-1 .bar.inside")).to_have_count(2)
     expect(page.locator("#ranking button").first).to_have_attribute("aria-pressed", "true")
+
+
+def test_a_chart_keeps_its_focus_and_cursor_when_it_is_drawn_again(visit, alarm):
+    page = visit(alarm)
+    chart, caption = (page.locator(f"#cluster-2 .own {part}") for part in ("svg", "figcaption"))
+    # All within one frame, so before the chart learns its width.
+    page.evaluate("""() => {
+      document.querySelectorAll("#ranking button")[1].click();
+      const chart = document.querySelector("#cluster-2 .own svg");
+      chart.focus();
+      chart.dispatchEvent(new KeyboardEvent("keydown", { key: "ArrowLeft" }));
+    }""")
+    for width, period, day in ((1280, -1, "2024-03-10"), (500, -2, "2024-03-09")):
+        page.set_viewport_size({"width": width, "height": 1200})
+        page.wait_for_function(FITTED, arg="#cluster-2 .own svg")
+        expect(caption).to_contain_text(day)
+        expect(chart).to_be_focused()
+        bar = chart.locator(".bar").nth(period)
+        centre = float(bar.get_attribute("x")) + float(bar.get_attribute("width")) / 2
+        assert float(chart.locator(".cursor").get_attribute("x1")) == pytest.approx(centre)
+        page.keyboard.press("ArrowLeft")
+
+
+def test_a_chart_tells_of_the_bar_under_the_pointer(visit, alarm):
+    figure = visit(alarm).locator("#cluster-1 .own figure").first
+    for period, day in ((0, "2024-03-09"), (1, "2024-03-10")):
+        figure.locator(".bar.inside").nth(period).hover(position={"x": 1, "y": 9}, force=True)
+        expect(figure.locator("figcaption")).to_contain_text(day)
 
 
 def test_zoom_layers_and_search(visit, alarm):

@@ -40,45 +40,55 @@ function keepDrawn(box, draw) {
   redraw();
 }
 
-/* Axes, a caption, and a cursor that the pointer or the arrow keys move. `level` takes a value to
-   the range 0 to 1. Gives the layer to draw on, and the two scales. */
-function timeChart(figure, { title, times, width, height, level, ticks, describe }) {
+/* Draw the axes of a chart. `level` takes a value to the range 0 to 1. Gives the two scales. */
+function drawAxes(layer, width, { times, height, level, ticks }) {
   const last = times.length - 1, right = width - 8;
   const left = 12 + 6.5 * Math.max(...ticks.map((tick) => whole(tick).length));
   const step = (right - left) / times.length;
   const x = (at) => left + (at + 0.5) * step, y = (value) => height - 20 - level(value) * (height - 30);
-
-  const caption = element("figcaption"), readout = Object.assign(element("span"), { ariaLive: "polite" });
-  caption.append(element("strong", title), readout);
-  figure.replaceChildren(caption);
-  const svg = shape(figure, "svg", {
-    viewBox: [0, 0, width, height], height, tabindex: 0, role: "img", "aria-label": `${title}. ${describe(last)}`,
-  });
   for (const tick of ticks) {
-    shape(svg, "line", { class: "grid", x1: left, x2: right, y1: y(tick), y2: y(tick) });
-    shape(svg, "text", { x: left - 4, y: y(tick) + 4, "text-anchor": "end" }, whole(tick));
+    shape(layer, "line", { class: "grid", x1: left, x2: right, y1: y(tick), y2: y(tick) });
+    shape(layer, "text", { x: left - 4, y: y(tick) + 4, "text-anchor": "end" }, whole(tick));
   }
   const stride = Math.ceil((7 * times[last].length + 42) / step), half = 3.2 * times[last].length;
   for (let at = last; at >= 0; at -= stride > 4 ? 7 * Math.ceil(stride / 7) : stride) {
-    shape(svg, "line", { class: "tick", x1: x(at), x2: x(at), y1: height - 20, y2: height - 16 });
-    shape(svg, "text", { x: Math.max(half, Math.min(x(at), width - half)), y: height - 4, "text-anchor": "middle" }, times[at]);
+    shape(layer, "line", { class: "tick", x1: x(at), x2: x(at), y1: height - 20, y2: height - 16 });
+    shape(layer, "text", { x: Math.max(half, Math.min(x(at), width - half)), y: height - 4, "text-anchor": "middle" }, times[at]);
   }
+  return [x, y];
+}
 
+/* A chart with a caption, and a cursor that the pointer or the arrow keys move. draw(layer, x, y)
+   adds the data. A new width replaces only the layer, so that the focus and the cursor stay. */
+function timeChart(figure, chart, draw) {
+  const { title, times, height, describe } = chart, last = times.length - 1;
+  const caption = element("figcaption"), readout = Object.assign(element("span"), { ariaLive: "polite" });
+  caption.append(element("strong", title), readout);
+  figure.replaceChildren(caption);
+  const svg = shape(figure, "svg", { height, tabindex: 0, role: "img", "aria-label": `${title}. ${describe(last)}` });
   const layer = shape(svg, "g", {}), cursor = shape(svg, "line", { y1: 6, y2: height - 20 });
-  let current = null;
+  let current = null, x, y;
+  const placeCursor = () => ["x1", "x2"].forEach((end) => cursor.setAttribute(end, x(current)));
+  keepDrawn(figure, (width) => {
+    svg.setAttribute("viewBox", [0, 0, width, height]);
+    layer.replaceChildren();
+    [x, y] = drawAxes(layer, width, chart);
+    draw(layer, x, y);
+    placeCursor();
+  });
+
   const point = (at) => {
     current = at === null ? null : Math.max(0, Math.min(last, at));
     cursor.classList.toggle("cursor", at !== null);
-    for (const end of ["x1", "x2"]) cursor.setAttribute(end, x(current));
+    placeCursor();
     readout.textContent = at === null ? "" : describe(current);
   };
-  svg.onmousemove = ({ clientX }) => point(Math.floor((clientX - svg.getBoundingClientRect().x - left) / step));
+  svg.onmousemove = ({ clientX }) => point(Math.round((clientX - svg.getBoundingClientRect().x - x(0)) / (x(1) - x(0))));
   svg.onmouseleave = svg.onblur = () => point(null);
   svg.onkeydown = ({ key }) => {
     const move = { ArrowLeft: -1, ArrowRight: 1 }[key];
     if (move) point(current === null ? last : current + move);
   };
-  return { layer, x, y };
 }
 
 /* A line that breaks where a value is missing. */
@@ -97,9 +107,8 @@ function seriesChart(figure, { stream, observed, expected, denominator, hidden }
     const share = denominator?.[at] ? ` of ${whole(denominator[at])} (${amount(100 * observed[at] / denominator[at])}%)` : "";
     return `${times[at]}: ${count}${share}` + (expected[at] === null ? "" : `, expected ${amount(expected[at])}`);
   };
-  keepDrawn(figure, (width) => {
-    const level = (value) => value / top;
-    const { layer, x, y } = timeChart(figure, { title: stream, times, width, height, level, ticks, describe });
+  const level = (value) => value / top;
+  timeChart(figure, { title: stream, times, height, level, ticks, describe }, (layer, x, y) => {
     const bar = Math.min(0.78 * (x(1) - x(0)), 60), inside = (at) => span && at >= span[0] && at <= span[1];
     if (span) {
       const from = x(Math.max(span[0], 0) - 0.5);
@@ -135,8 +144,7 @@ function historyChart(figure, { times, scores, threshold }) {
     : ticksBetween(low, high, 6);
   const describe = (at) => `${times[at]}: ${scores[at] === null ? "not scored" : fixed(scores[at], 2)}`;
   const title = wide ? "Score (compressed scale)" : "Score", last = times.length - 1;
-  keepDrawn(figure, (width) => {
-    const { layer, x, y } = timeChart(figure, { title, times, width, height: 220, level, ticks, describe });
+  timeChart(figure, { title, times, height: 220, level, ticks, describe }, (layer, x, y) => {
     drawLine(layer, scores, x, y, "scores");
     shape(layer, "line", { class: "threshold", x1: x(-0.5), x2: x(last + 0.5), y1: y(threshold), y2: y(threshold) });
     for (const at of positions(times).filter((at) => at === last || (scores[at] !== null && scores[at] > threshold))) {
