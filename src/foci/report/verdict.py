@@ -87,7 +87,8 @@ def _first_cluster(view: View) -> Facts:
     where = extent(view, first, 8)
     if view.document["region_wide"]:
         strongest = f"strongest in {places(view, first, 5)}" if first.members else f"in {where}"
-        where = f"Region-wide {'fall' if first.low else 'rise'}, {strongest}"
+        claim = f"Region-wide {'fall' if first.low else 'rise'}"
+        where = f"{'Most of the region' if view.alarm is False else claim}, {strongest}"
     lines = {
         "Strongest" if view.alarm is False else "Where": where,
         **_outline(view, first),
