@@ -14,8 +14,9 @@ import shapely
 from PIL import Image
 
 import foci
-from foci.report import export
+from foci.report import export, verdict
 from foci.report.maps.layout import Layout
+from foci.report.maps.picture import map_png, signal_png
 from foci.report.maps.shading import by_membership
 from foci.report.maps.sheet import Sheet
 from foci.report.notebook import result_html
@@ -139,6 +140,30 @@ def test_a_quiet_period_has_no_warm_colour(tmp_path):
     (path,) = foci.save(result, tmp_path, files="map.png")
     red, _, blue = np.array(Image.open(path).convert("RGB")).astype(int).T
     assert (red - blue).max() < 10
+
+
+@pytest.mark.parametrize(
+    ("name", "writable"),
+    [("台北市", False), ("Seoul 서울", False), ("Gütersloh", True), ("Київ\xa01", True)],
+)
+def test_a_picture_gives_the_id_for_a_name_that_its_font_lacks(name, writable, tmp_path):
+    def pictures(names, folder):
+        result = foci.monitor(county(squares(names=names)), tmp_path / f"{folder}.db", METHOD)
+        view = view_of(result)
+        return map_png(view), signal_png(view, view.stories[0])
+
+    named, plain = pictures([name] * 25, "named"), pictures(None, "plain")
+    assert [one != other for one, other in zip(named, plain, strict=True)] == [writable] * 2
+
+
+@pytest.mark.parametrize(
+    ("sounds", "label", "start"),
+    [(True, "Where", "Region-wide rise, "), (False, "Strongest", "Most of the region, ")],
+)
+def test_a_region_wide_rise_is_not_claimed_without_an_alarm(alarm, sounds, label, start):
+    view = view_of(alarm)
+    view = replace(view, alarm=sounds, document={**view.document, "region_wide": True})
+    assert dict(verdict.particulars(view))[label].startswith(start)
 
 
 def test_the_slider_is_shorter_for_a_large_problem(alarm):

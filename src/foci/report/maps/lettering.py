@@ -19,6 +19,17 @@ def font(size: int, bold: bool = False) -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(Path(found.origin).parent / "mpl-data" / "fonts" / "ttf" / name, size)
 
 
+def can_write(text: str) -> bool:
+    return all(map(_has_letter, printable(text)))
+
+
+@cache
+def _has_letter(letter: str) -> bool:
+    """A font draws the same box for each letter that it lacks, and no font has U+FFFF."""
+    face = font(12)
+    return letter.isascii() or bytes(face.getmask(letter)) != bytes(face.getmask("\uffff"))
+
+
 @lru_cache(maxsize=4096)
 def length(text: str, size: int, bold: bool = False) -> float:
     return font(size, bold).getlength(text)

@@ -6,15 +6,17 @@ Pillow draws them, in a fraction of the time that Matplotlib takes just to be im
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import takewhile
 
 import numpy as np
 from PIL import Image, ImageDraw
 
+from foci.data.locations import Locations
 from foci.report import signal_words, verdict
 from foci.report.maps.curve import curve_image
 from foci.report.maps.layout import Layout, layout_of
-from foci.report.maps.lettering import font, wrapped
+from foci.report.maps.lettering import can_write, font, wrapped
 from foci.report.maps.marks import Mark, cluster_marks, mark
 from foci.report.maps.notes import map_notes
 from foci.report.maps.shading import ALARM, INK, MUTED, RULE, Shading, by_findings, by_membership
@@ -32,6 +34,7 @@ _MOST_LISTED, _LISTED_IF_QUIET = 8, 3  # clusters
 
 def map_png(view: View) -> bytes:
     """From the top down: the verdict, the map, its key, what is marked, notes."""
+    view = replace(view, places=_legible(view.places))
     layout, shading = layout_of(view.places), by_findings(view)
     leading = list(takewhile(lambda cluster: cluster.bold, view.clusters[:_MOST_LISTED]))
     listed = leading or view.clusters[:_LISTED_IF_QUIET]
@@ -62,6 +65,7 @@ def map_png(view: View) -> bytes:
 
 def signal_png(view: View, story: Story) -> bytes:
     """Where the signal is, and its curve."""
+    view = replace(view, places=_legible(view.places))
     layout, row, members = layout_of(view.places), story.row, story.locations
     title = f"{row['id']}: {signal_words.subject(row, signal_words.labels(view), 3)}"
     blocks = [_text(title, 24, INK, bold=True)]
@@ -73,6 +77,15 @@ def signal_png(view: View, story: Story) -> bytes:
     if story.curve:
         blocks.append(curve_image(story.curve, view.periods, story.span(view.periods), _INNER))
     return _png(*blocks, _text(" ".join(layout.notes()), 15, MUTED))
+
+
+@lru_cache(maxsize=1)
+def _legible(places: Locations) -> Locations:
+    """The same locations, but an id stands for each name that the font cannot write."""
+    if places.names is None or can_write("".join(places.names)):
+        return places
+    pairs = zip(places.names, places.ids, strict=True)
+    return places.replace(names=[name if can_write(name) else key for name, key in pairs])
 
 
 def _counted(cluster: ClusterView, layout: Layout) -> dict[int, str]:
