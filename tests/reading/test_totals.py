@@ -67,6 +67,66 @@ def test_classes_that_overlap_are_a_question(read, refused, header, make, kept):
     assert read(text, where={header: kept}).values.sum() == sum(make(n)[0][1] for n in PARTS)
 
 
+def subtypes(make, header="disease,subtype"):
+    """Two diseases with subtypes of their own, beside a larger one that has none."""
+    return classes(header, lambda n: [*make(n), ("covid", "covid", 40 + n[5])])
+
+
+def test_each_disease_may_have_a_total_of_its_own(read):
+    def make(n):
+        flu = [("flu", "flu", n[0] + n[1]), ("flu", "A", n[0]), ("flu", "B", n[1])]
+        return [*flu, ("rsv", "A", n[2]), ("rsv", "B", n[3]), ("rsv", "any", n[2] + n[3])]
+
+    data = read(subtypes(make))
+    cases = dict(zip(data.streams, data.values[:, 0].T.tolist(), strict=True))
+    assert cases["flu"] == PARTS[:, :2].sum(axis=1).tolist()
+    assert cases["rsv"] == PARTS[:, 2:4].sum(axis=1).tolist()
+    assert cases["covid"] == (40 + PARTS[:, 5]).tolist()
+    assert said(data, "Set aside as a total")
+
+
+def test_a_total_found_in_one_column_leaves_no_doubt_in_another(read):
+    def make(n):
+        rsv = [("rsv", "rsv", "rsv", n[0] + n[1]), ("rsv", "-", "A", n[0]), ("rsv", "-", "B", n[1])]
+        return [*rsv, *[("flu", name, "A", n[2 + at]) for at, name in enumerate("wxyz")]]
+
+    data = read(classes("disease,clade,kind", make))
+    assert data.values.sum() == PARTS.sum()
+    assert not said(data, "looks like a total")
+
+
+def test_a_near_total_of_one_disease_is_a_question(refused):
+    def make(n):
+        return [("rsv", "any", n[0] + n[1] + (n[2] > 6)), ("rsv", "A", n[0]), ("rsv", "B", n[1])]
+
+    assert '--where "subtype=any"' in refused(subtypes(make))
+
+
+@pytest.mark.parametrize("before", [slice(0, 2), slice(2, 3)], ids=["parts", "total"])
+def test_a_total_and_its_parts_that_only_some_dates_have_together(read, before):
+    rows = [
+        (day, "02139", age, count)
+        for at, (day, n) in enumerate(zip(DAYS, PARTS, strict=True))
+        for every in [[("A", n[0]), ("B", n[1]), ("0", n[0] + n[1])]]
+        for age, count in (every[before] if at < 10 else every)
+    ]
+    data = read(csv("date,zip,age,count", rows))
+    assert data.values[:, 0, 0].tolist() == PARTS[:, :2].sum(axis=1).tolist()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_independent_subtypes_with_no_rows_of_zeros_hold_no_totals(read, seed):
+    rng = np.random.default_rng(seed)
+    counts = rng.poisson(rng.choice([0.1, 0.5, 3]) * rng.gamma(1, 1, (6, 4)), (20, 3, 6, 4))
+    rows = [
+        (DAYS[t], IDS[n], f"disease {m}", f"type {m}{k}", counts[t, n, m, k])
+        for t, n, m, k in np.argwhere(counts)
+    ]
+    data = read(csv("date,zip,stream,subtype,count", rows))
+    assert data.values.sum() == counts.sum()
+    assert not said(data, "looks like a total")
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_independent_series_hold_no_totals(read, seed):
     rng = np.random.default_rng(seed)
