@@ -190,6 +190,8 @@ def test_columns_that_are_no_new_cases(read):
     assert said(
         read(beside("cases_new,cases_active", SMALL, SMALL[::-1])), "'cases_active' may not"
     )
+    assert said(read(beside("Ag_Pos,Ag_Neg", SMALL, SMALL[::-1])), "'Ag_Neg' may not")
+    assert not said(read(beside("Gram positive,Gram negative", SMALL, SMALL[::-1])), "may not")
     rows = [(DAYS[0] + dt.timedelta(at), "02139", 1, "late" * (at > 250)) for at in range(260)]
     assert read(csv("date,zip,flu,note", rows)).streams == ("flu",)
 

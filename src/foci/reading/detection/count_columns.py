@@ -27,8 +27,9 @@ from foci.support.text import listing, plural
 
 _OUTCOMES = re.compile(r"(new)?(cases|deaths|hospitali[sz]ations|admissions|tests|recovered)")
 _RUNNING = re.compile(r"\b(cum|cumul\w*|kum\w*|acum\w*|ytd|to date)\b")
-_STOCK = re.compile(
-    r"\b(active|recovered|currently|prevalen\w+|occupied|beds|previous\w*|change)\b"
+_NOT_NEW = re.compile(
+    r"\b(active|recovered|currently|prevalen\w+|occupied|beds|previous\w*|change"
+    r"|(?<!gram )neg(ati[fv]\w*)?)\b"
 )
 _RECORD = re.compile(r"\b(dob|birth\w*|ssn|mrn|phone|account|(patient|person|record) ?id)\b")
 _MOST_COMPARED = 40  # columns of counts that are compared with each other
@@ -99,7 +100,7 @@ def _find_unnamed(case: Inquiry) -> None:
         "count", counts, "they hold whole numbers" if counts[1:] else "it holds whole numbers"
     )
     note_unused(case, [at for at in numeric if at not in counts])
-    _note_stocks(case, counts)
+    _note_not_new(case, counts)
     _doubt_streams(case, counts)
 
 
@@ -123,13 +124,13 @@ def _note_line_list(case: Inquiry, numeric: list[int]) -> None:
     )
 
 
-def _note_stocks(case: Inquiry, counts: list[int]) -> None:
-    if stocks := [at for at in counts if _STOCK.search(case.words(at))]:
+def _note_not_new(case: Inquiry, counts: list[int]) -> None:
+    if doubted := [at for at in counts if _NOT_NEW.search(case.words(at))]:
         template = (
             "{file}: {columns} may not count new cases, but each column of numbers is scanned as a "
             "stream. Name only the columns of new cases, with --column count=NAME."
         )
-        values = {"file": Public(case.table.name), "columns": Public(case.names(stocks))}
+        values = {"file": Public(case.table.name), "columns": Public(case.names(doubted))}
         case.found.notes.append(Notice("not-new-cases", template, **values))
 
 
