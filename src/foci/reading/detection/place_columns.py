@@ -84,7 +84,8 @@ def _matches(case: Inquiry, at: int, strict: bool) -> bool:
     """Whether the column's values are ids of the locations. `strict` is for an unusual header."""
     assert case.atlas is not None
     column = case.table.column(at).distinct()
-    if not strict and len(column.values) <= _MOST_LABELS and case.atlas.holds(column.labels).all():
+    few = len(column.values) <= max(_MOST_LABELS, case.atlas.size)
+    if not strict and few and case.atlas.holds(column.labels).all():
         return True
     order = np.argsort(-column.uses, kind="stable")[:_MOST_LABELS].tolist()
     order = [each for each in order if column.labels[each] and column.uses[each]]

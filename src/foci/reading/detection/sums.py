@@ -120,7 +120,9 @@ def _parents(series: Floats, labels: list[str], used: Flags, parts: Flags) -> Fl
             parents[above] = True
 
     by_name = np.array(sorted(range(len(labels)), key=labels.__getitem__))
-    for order in (np.arange(len(labels)), by_name) * 2 if telling.any() else ():
+    for turn, order in enumerate((np.arange(len(labels)), by_name) * 2 if telling.any() else ()):
+        if turn == 2 and not parents.any():  # a second round finds only the parents of parents
+            break
         for run in (order[(parts & ~parents)[order]], order[(parts & ~parents)[order]][::-1]):
             sums = np.cumsum(keys[run])
             ends = sums + keys[run]
