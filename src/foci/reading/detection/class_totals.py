@@ -1,7 +1,7 @@
 """The values of a class, such as age or sex, that are sums of its other values."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,17 +29,18 @@ def find_totals(
     }
     distinct = np.unique(cells[cells >= 0])
     sampled = np.isin(cells, distinct[:: 1 + len(distinct) // _SAMPLED])
-    sample = np.where(sampled, cells, -1)
+    cells, amounts = cells[sampled], amounts[sampled]
+    classes = [replace(column, codes=column.codes[sampled]) for column in classes]
 
     def aside() -> Flags:
-        return subtotal_rows([(each, totals[each.header]) for each in classes], sample)
+        return subtotal_rows([(each, totals[each.header]) for each in classes], cells)
 
     def sums_of(column: Column) -> _Sums:
-        return _Sums.of(column, sample, sampled & ~aside(), amounts)
+        return _Sums.of(column, cells, ~aside(), amounts)
 
     for column in classes:
         if totals[column.header]:
-            _check_parts(case, column, totals[column.header], sample, aside(), amounts)
+            _check_parts(case, column, totals[column.header], cells, aside(), amounts)
         levels = {each.level for each in sums_of(column).suspects() if each.is_total}
         if found := [column.labels[level] for level in sorted(levels)]:
             totals[column.header] += tuple(found)
@@ -170,7 +171,7 @@ def _check_parts(
 ) -> None:
     """Parts that add up to far more than their total overlap, as age and sex in one column do."""
     named = np.isin(column.labels, totals)[column.codes] & aside
-    shared = np.isin(cells, cells[named]) & (cells >= 0)
+    shared = np.isin(cells, cells[named])
     shared &= ~np.isin(cells, cells[named & np.isnan(amounts)])
     whole, parts = np.nansum(amounts[named & shared]), np.nansum(amounts[shared & ~aside])
     if parts > 1.3 * whole > 20 and not case.is_filtered(column.header):
