@@ -112,6 +112,9 @@ def _parents(series: Floats, labels: list[str], used: Flags, parts: Flags) -> Fl
     keys = weights @ series.astype(np.int64).astype(np.uint64)
     telling = used & (_bits(series) >= _BITS + np.log2(len(labels)))
     parents = np.zeros(len(labels), dtype=bool)
+    if not telling.any():
+        return parents
+    by_name = np.array(sorted(range(len(labels)), key=labels.__getitem__))
 
     def bear_out(above: Integers, below: Integers) -> None:
         own = series[:, below[used[below]]]
@@ -119,17 +122,20 @@ def _parents(series: Floats, labels: list[str], used: Flags, parts: Flags) -> Fl
         if enough and _differ(own):
             parents[above] = True
 
-    by_name = np.array(sorted(range(len(labels)), key=labels.__getitem__))
-    for turn, order in enumerate((np.arange(len(labels)), by_name) * 2 if telling.any() else ()):
-        if turn == 2 and not parents.any():  # a second round finds only the parents of parents
-            break
-        for run in (order[(parts & ~parents)[order]], order[(parts & ~parents)[order]][::-1]):
-            sums = np.cumsum(keys[run])
-            ends = sums + keys[run]
-            for at in np.flatnonzero(telling[run] & np.isin(ends, sums)).tolist():
-                bear_out(run[at : at + 1], run[at + 1 : int((sums == ends[at]).argmax()) + 1])
+    def find_beside_parts() -> None:
+        for order in (np.arange(len(labels)), by_name):
+            left = order[(parts & ~parents)[order]]
+            for run in (left, left[::-1]):
+                sums = np.cumsum(keys[run])
+                ends = sums + keys[run]
+                for at in np.flatnonzero(telling[run] & np.isin(ends, sums)).tolist():
+                    bear_out(run[at : at + 1], run[at + 1 : int((sums == ends[at]).argmax()) + 1])
+
+    find_beside_parts()
+    if parents.any():  # these may have parents of their own
+        find_beside_parts()
     order = np.argsort(-series.sum(axis=0), kind="stable")
-    for _ in range(2 * telling.any()):  # the largest few may be the sum of all the others
+    for _ in range(2):  # the largest few may be the sum of all the others
         run = order[(parts & ~parents)[order]]
         sums = np.cumsum(keys[run])
         for at in np.flatnonzero(sums + sums == sums[-1])[:1].tolist():
