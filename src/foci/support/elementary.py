@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from foci.support.arrays import Floats
-from foci.support.jit import inner_kernel, kernel
+from foci.support.jit import COMPILING, inner_kernel, kernel
 
 _LN2 = 0.6931471805599453
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of the square root of 1/2
@@ -24,13 +24,26 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def bits(_: Any, x: Any) -> Any:
+def _as_bits(_: Any, x: Any) -> Any:
     return _reinterpret(types.float64, types.int64)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def number(_: Any, x: Any) -> Any:
+def _as_number(_: Any, x: Any) -> Any:
     return _reinterpret(types.int64, types.float64)
+
+
+def _plain_bits(x: float) -> Any:
+    return np.float64(x).view(np.int64)
+
+
+def _plain_number(x: int) -> Any:
+    return np.int64(x).view(np.float64)
+
+
+# The bits of a number as a whole number, and back.
+bits: Any = _as_bits if COMPILING else _plain_bits
+number: Any = _as_number if COMPILING else _plain_number
 
 
 @kernel
