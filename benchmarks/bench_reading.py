@@ -23,7 +23,7 @@ FULL, SPARSE = 1.0, 0.154
 
 # Run in a fresh process: the rise in its peak memory, in kB, over that of the imports (Linux).
 _PEAK = """
-import re, sys, pandas, foci.reading.reader
+import re, sys, pandas, foci.io.reader
 peak = lambda: int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 before = peak()
 foci.read(*sys.argv[1:])

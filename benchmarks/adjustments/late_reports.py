@@ -8,7 +8,7 @@ import pandas as pd
 import foci
 from benchmarks.health import protocol
 from benchmarks.health.backgrounds import path_of
-from foci.baselines.delay import Delay
+from foci.nulls.delay import Delay
 from foci.scans.method import Run
 from foci.study.outbreaks import Placement, injected_layers
 from foci.study.trials import in_place

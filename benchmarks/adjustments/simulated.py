@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import foci
-from foci.reading.holidays import read_holidays
+from foci.io.holidays import read_holidays
 
 PLACES, PLACE = 12, 4
 WEEKDAYS = np.array([1.2, 1.1, 1.0, 1.0, 1.0, 0.8, 0.9])

@@ -8,13 +8,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from foci.alarm.replay import replay as replay
+    from foci.alarm.result import Result as Result
+    from foci.alarm.scan import scan as scan
     from foci.data.account import Account as Account
     from foci.data.counts import Counts as Counts
     from foci.data.grids import from_grid as from_grid
     from foci.data.locations import Locations as Locations
     from foci.data.periods import Periods as Periods
+    from foci.io.reader import read as read
+    from foci.monitoring.monitoring import monitor as monitor
+    from foci.monitoring.review import record_verdict as record_verdict
+    from foci.monitoring.review import signals as signals
     from foci.pipeline.running import run as run
-    from foci.reading.reader import read as read
     from foci.report.export import save as save
     from foci.report.plots.plot import plot as plot
     from foci.scans.count_model.events import Event as Event
@@ -26,7 +32,6 @@ if TYPE_CHECKING:
     from foci.scans.grids.tiles.method import SingleRectangle as SingleRectangle
     from foci.scans.grids.tiles.method import Tiling as Tiling
     from foci.scans.method import Method as Method
-    from foci.scans.result import Result as Result
     from foci.scans.subset_sums.method import SubsetSums as SubsetSums
     from foci.settings import Settings as Settings
     from foci.settings import read_settings as read_settings
@@ -38,48 +43,43 @@ if TYPE_CHECKING:
     from foci.study.outbreaks import Outbreaks as Outbreaks
     from foci.study.simulation import simulate as simulate
     from foci.support.errors import InputError as InputError
-    from foci.watch.monitor.monitoring import monitor as monitor
-    from foci.watch.monitor.review import record_verdict as record_verdict
-    from foci.watch.monitor.review import signals as signals
-    from foci.watch.replay import replay as replay
-    from foci.watch.scan import scan as scan
 
 _HOMES = {
-    "Account": "data.account",
-    "BayesRectangles": "scans.grids.bayes.method",
-    "Circles": "scans.frequentist.circles.method",
-    "Counts": "data.counts",
-    "Event": "scans.count_model.events",
-    "GreedyRectangles": "scans.grids.tiles.method",
-    "InputError": "support.errors",
-    "Locations": "data.locations",
-    "Method": "scans.method",
-    "Outbreak": "study.outbreaks",
-    "Outbreaks": "study.outbreaks",
-    "Periods": "data.periods",
-    "Rectangles": "scans.grids.kulldorff.method",
-    "Result": "scans.result",
-    "Settings": "settings",
-    "SingleRectangle": "scans.grids.tiles.method",
-    "Study": "study.comparison",
-    "SubsetScan": "scans.frequentist.subsets.method",
-    "SubsetSums": "scans.subset_sums.method",
-    "Tiling": "scans.grids.tiles.method",
-    "evaluate": "study.evaluation",
-    "from_grid": "data.grids",
-    "learn": "study.learning.learn",
-    "monitor": "watch.monitor.monitoring",
-    "plot": "report.plots.plot",
-    "read": "reading.reader",
-    "read_settings": "settings",
-    "record_verdict": "watch.monitor.review",
-    "replay": "watch.replay",
-    "run": "pipeline.running",
-    "save": "report.export",
-    "scan": "watch.scan",
-    "signals": "watch.monitor.review",
-    "simulate": "study.simulation",
-    "write_settings": "settings",
+    "Account": "foci.data.account",
+    "BayesRectangles": "foci.scans.grids.bayes.method",
+    "Circles": "foci.scans.frequentist.circles.method",
+    "Counts": "foci.data.counts",
+    "Event": "foci.scans.count_model.events",
+    "GreedyRectangles": "foci.scans.grids.tiles.method",
+    "InputError": "foci.support.errors",
+    "Locations": "foci.data.locations",
+    "Method": "foci.scans.method",
+    "Outbreak": "foci.study.outbreaks",
+    "Outbreaks": "foci.study.outbreaks",
+    "Periods": "foci.data.periods",
+    "Rectangles": "foci.scans.grids.kulldorff.method",
+    "Result": "foci.alarm.result",
+    "Settings": "foci.settings",
+    "SingleRectangle": "foci.scans.grids.tiles.method",
+    "Study": "foci.study.comparison",
+    "SubsetScan": "foci.scans.frequentist.subsets.method",
+    "SubsetSums": "foci.scans.subset_sums.method",
+    "Tiling": "foci.scans.grids.tiles.method",
+    "evaluate": "foci.study.evaluation",
+    "from_grid": "foci.data.grids",
+    "learn": "foci.study.learning.learn",
+    "monitor": "foci.monitoring.monitoring",
+    "plot": "foci.report.plots.plot",
+    "read": "foci.io.reader",
+    "read_settings": "foci.settings",
+    "record_verdict": "foci.monitoring.review",
+    "replay": "foci.alarm.replay",
+    "run": "foci.pipeline.running",
+    "save": "foci.report.export",
+    "scan": "foci.alarm.scan",
+    "signals": "foci.monitoring.review",
+    "simulate": "foci.study.simulation",
+    "write_settings": "foci.settings",
 }
 __all__ = sorted(_HOMES)
 
@@ -89,7 +89,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("foci")
     if name not in _HOMES:
         raise AttributeError(f"module 'foci' has no attribute {name!r}")
-    return getattr(import_module(f"foci.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

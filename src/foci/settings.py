@@ -8,13 +8,12 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from foci.reading.options import is_file
+from foci.io.options import is_file
 from foci.scans.catalogue import DEFAULT, METHODS, as_method, make_method, method_class
 from foci.scans.method import Method
 from foci.support import checks, limits
 from foci.support.errors import InputError, unknown
-from foci.support.files import PathLike, write_text
-from foci.support.paths import as_path
+from foci.support.files import PathLike, as_path, write_text
 
 FORMAT = 1
 MAIN = "main"  # the name of an analysis that stands alone

@@ -8,7 +8,7 @@ import pytest
 import typer
 
 from foci.cli.app import app, main
-from foci.support.paths import as_path
+from foci.support.files import as_path
 from tests.builders import quiet, write_inputs
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.watch.monitor.monitored import day
+from tests.monitoring.monitored import day
 
 
 def visits(rng, days=62):

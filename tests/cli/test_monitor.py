@@ -11,7 +11,7 @@ import foci
 from foci.report import export
 from tests.builders import write_inputs
 from tests.cli.test_run import mail
-from tests.watch.monitor.monitored import METHOD, day, town
+from tests.monitoring.monitored import METHOD, day, town
 
 
 @pytest.fixture

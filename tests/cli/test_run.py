@@ -10,11 +10,11 @@ import pytest
 import tomli_w
 
 import foci
+from foci.io import reader
+from foci.monitoring.update import Update
 from foci.pipeline.folders import folders
-from foci.reading import reader
-from foci.watch.monitor.update import Update
 from tests.builders import write_inputs
-from tests.watch.monitor.monitored import METHOD, day, town
+from tests.monitoring.monitored import METHOD, day, town
 
 DATA = town(([61, 62], [4]), ([62], [9], 1))
 

@@ -12,7 +12,7 @@ import foci
 from foci.report.masking import shown
 from foci.report.suppression import cover
 from foci.scans.findings import Cluster, Findings
-from foci.scans.ranking import largest_excess_first
+from foci.scans.method import largest_excess_first
 from tests.builders import counts_of
 from tests.report.results import METHOD, county, embedded
 

@@ -15,13 +15,13 @@ from PIL import Image
 
 import foci
 from foci.report import export, verdict
+from foci.report.gather import view_of
 from foci.report.maps.layout import Layout
 from foci.report.maps.picture import map_png, signal_png
 from foci.report.maps.shading import by_membership
 from foci.report.maps.sheet import Sheet
 from foci.report.notebook import result_html
 from foci.report.page import document
-from foci.scans.gather import view_of
 from tests.builders import counts_of, quiet, with_cases
 from tests.report.results import HOSTILE, METHOD, county, embedded, hostile, squares, words
 

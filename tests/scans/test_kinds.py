@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 from scipy.stats import nbinom
 
 import foci
-from foci.baselines.dynamic.steps import Steps
+from foci.nulls.dynamic.steps import Steps
 from foci.scans.count_model import step_evidence
 from foci.scans.count_model.step_evidence import Courses
 from foci.support.elementary import exp, log

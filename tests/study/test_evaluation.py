@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import foci
-from foci.baselines import forecast
+from foci.nulls import forecast
 from foci.scans.subset_sums.scanner import SubsetSumsScanner
 from tests.builders import counts_of, quiet, with_cases
 from tests.naive import metrics as naive

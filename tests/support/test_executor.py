@@ -10,7 +10,8 @@ from distributed import Client, LocalCluster
 
 import foci
 from foci.support import cluster
-from foci.support.executor import Executor, open_executor
+from foci.support.executor import Executor
+from foci.support.workers import open_executor
 from tests.builders import quiet, with_cases, write_inputs
 
 

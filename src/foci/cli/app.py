@@ -11,7 +11,7 @@ from typer.core import TyperCommand, TyperGroup
 from foci.cli import check, demo, learn, monitor, satscan, scan, study
 from foci.cli.options import flattened
 from foci.cli.process import run
-from foci.support.paths import as_path
+from foci.support.files import as_path
 from foci.support.progress import announce_compilation
 
 

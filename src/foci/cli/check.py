@@ -12,7 +12,7 @@ from foci.support.errors import InputError
 from foci.support.files import write_text
 
 if TYPE_CHECKING:
-    from foci.reading.reading import Reading
+    from foci.io.reading import Reading
     from foci.settings import Settings
 
 _ADVICE = "# Add your own settings here, above the first line in square brackets.\n"
@@ -30,7 +30,7 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Show how the files were understood, what became of each case, and any trouble in the feed."""
-    from foci.reading.quality import feed_warnings
+    from foci.io.quality import feed_warnings
     from foci.report.check_text import print_check, stream_summaries
     from foci.report.console import print_warnings
     from foci.settings import read_settings

@@ -10,13 +10,13 @@ from typer import Argument
 
 from foci.cli.options import option
 from foci.support.errors import InputError
-from foci.support.paths import as_path
+from foci.support.files import as_path
 
 if TYPE_CHECKING:
+    from foci.alarm.analysis import Analysis
     from foci.data.counts import Counts
-    from foci.reading.reading import Reading
+    from foci.io.reading import Reading
     from foci.settings import Settings
-    from foci.watch.analysis import Analysis
 
 
 def _file(text: str) -> Any:
@@ -115,7 +115,7 @@ class DataOptions:
 
     def inputs(self, settings: "Settings") -> list[Path]:
         """The files that `read` reads."""
-        from foci.reading.options import is_file
+        from foci.io.options import is_file
 
         named = self.options(settings).items()
         return [
@@ -124,7 +124,7 @@ class DataOptions:
         ]
 
     def reading(self, settings: "Settings") -> "Reading":
-        from foci.reading.reader import Reader
+        from foci.io.reader import Reader
 
         options = self.options(settings)
         if "streams" in options:
@@ -139,7 +139,7 @@ class DataOptions:
             return reading.data
 
     def analysis(self, settings: "Settings") -> "Analysis":
-        from foci.watch.plan import analysis_of
+        from foci.alarm.plan import analysis_of
 
         with closing(self.reading(settings)) as reading:
             return analysis_of(reading, settings)

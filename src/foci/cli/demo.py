@@ -22,12 +22,12 @@ def demo(
     """Simulate a county with an outbreak, write its files, and scan them."""
     import numpy as np
 
-    from foci.reading.reader import read
+    from foci.alarm.scan import scan
+    from foci.io.reader import read
     from foci.report.commands import command_line
     from foci.report.tables import write_csv
     from foci.study.demo import simulated_county
     from foci.support.files import write_text
-    from foci.watch.scan import scan
 
     def say(text: str) -> None:
         print(printable(text), end="\n\n", file=sys.stderr if as_json else sys.stdout, flush=True)

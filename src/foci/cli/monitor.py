@@ -14,7 +14,7 @@ from foci.cli.options import MethodOptions, WorkOptions, option
 from foci.cli.output import CaseOptions, OutputOptions, print_errors, reader_may_leave
 from foci.cli.signals import signals
 from foci.support.errors import InputError
-from foci.support.paths import as_path
+from foci.support.files import as_path
 from foci.support.text import plural, printable
 
 if TYPE_CHECKING:
@@ -53,9 +53,9 @@ def monitor(
 ) -> None:
     """Scan each period not yet seen, and tell which signals are new, ongoing or ended."""
     began = dt.datetime.now(dt.UTC)
+    from foci.monitoring.monitoring import acknowledge, monitor_one
+    from foci.monitoring.status import exit_status
     from foci.pipeline.failures import mailing_failure
-    from foci.watch.monitor.monitoring import acknowledge, monitor_one
-    from foci.watch.monitor.status import exit_status
 
     overrides = watch.overrides() | output.overrides() | cases.overrides()
     with mailing_failure(how.config, overrides):

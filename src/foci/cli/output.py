@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from foci.cli.options import AsJson, MaskBelow, Out, option
 from foci.support import checks
 from foci.support.errors import InputError
-from foci.support.paths import as_path
+from foci.support.files import as_path
 from foci.support.text import listing, printable
 
 if TYPE_CHECKING:
-    from foci.scans.result import Result
-    from foci.scans.view import View
+    from foci.alarm.result import Result
+    from foci.report.view import View
     from foci.settings import Settings
 
 
@@ -133,7 +133,7 @@ def print_errors(errors: Sequence[object]) -> None:
 
 
 def print_json(**document: Any) -> None:
-    from foci.scans.result import FORMAT, json_value
+    from foci.alarm.result import FORMAT, json_value
 
     print(json.dumps(json_value({"format": FORMAT, **document}), indent=2, allow_nan=False))
 

@@ -42,13 +42,13 @@ def replay(
     mask_below: MaskBelow = None,
 ) -> None:
     """Score every period, and list the alarms that foci would have raised."""
+    from foci.alarm.replay import replay
     from foci.report.console import print_warnings
     from foci.report.masked_tables import masked_account, masked_replay
     from foci.report.overwriting import refuse_inputs
     from foci.report.replay_text import print_replay
     from foci.report.tables import write_csv
     from foci.support.notices import masked_warnings
-    from foci.watch.replay import replay
 
     settings = how.settings(mask_below=mask_below)
     paths = [out / "replay.csv"] if out else []

@@ -24,7 +24,7 @@ def signals(
     mask_below: MaskBelow = None,
 ) -> None:
     """List the signals in a store, show one, or record a verdict on it."""
-    from foci.watch.monitor.review import record_verdict
+    from foci.monitoring.review import record_verdict
 
     if mask_below is not None:
         checks.whole("--mask-below", mask_below, least=2)
@@ -36,11 +36,11 @@ def signals(
 
 
 def _show(store: Path, name: str | None, as_json: bool, masked: bool) -> None:
+    from foci.monitoring.briefing import alarms_frame
+    from foci.monitoring.loading import load_verdicts
+    from foci.monitoring.review import existing, named, signals_frame
     from foci.report.masked_tables import masked_alarms, masked_signals
     from foci.report.signals_text import print_signal, print_signals
-    from foci.watch.monitor.briefing import alarms_frame
-    from foci.watch.monitor.loading import load_verdicts
-    from foci.watch.monitor.review import existing, named, signals_frame
 
     contents = existing(store)
     frame = masked_signals(signals_frame(contents)) if masked else signals_frame(contents)

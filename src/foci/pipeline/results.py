@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from foci.alarm.result import FORMAT, Result, json_value
+from foci.monitoring.status import exit_status
 from foci.report.front import run_views
 from foci.report.mail import safe_failures
-from foci.scans.result import FORMAT, Result, json_value
-from foci.scans.view import View
+from foci.report.view import View
 from foci.settings import Settings
 from foci.support.text import plural
-from foci.watch.monitor.status import exit_status
 
 _YEAR = 365.25
 _STEPS = 100  # periods that stand for a year, where time is whole numbers

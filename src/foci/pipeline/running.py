@@ -6,21 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from foci.alarm.analysis import Analysis
+from foci.alarm.plan import plan
+from foci.alarm.result import Result
 from foci.data.periods import When
+from foci.monitoring.monitoring import acknowledge, monitor_all
 from foci.pipeline.failures import mailing_failure, reason
 from foci.pipeline.folders import folders
 from foci.pipeline.results import Results
 from foci.report.export import chosen_files, output_paths
 from foci.report.front import FRONT_PAGE, save_run
 from foci.report.overwriting import refuse_foreign, refuse_inputs
-from foci.scans.result import Result
 from foci.settings import Settings, read_analyses, read_settings
 from foci.support.errors import InputError
-from foci.support.files import PathLike
-from foci.support.paths import as_path
-from foci.watch.analysis import Analysis
-from foci.watch.monitor.monitoring import acknowledge, monitor_all
-from foci.watch.plan import plan
+from foci.support.files import PathLike, as_path
 
 
 def run(

@@ -2,7 +2,7 @@
 
 from foci.report import context, signal_words
 from foci.report.commands import command_line
-from foci.scans.view import Row, Story, View
+from foci.report.view import Row, Story, View
 from foci.support.text import listing
 
 

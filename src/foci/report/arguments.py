@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, TypeGuard
 
-from foci.scans.result import Result
+from foci.alarm.result import Result
 from foci.support.errors import InputError
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import numpy as np
 from rich.table import Table
 
 from foci.data.counts import Counts
-from foci.reading.reading import Reading
+from foci.io.reading import Reading
 from foci.report.console import console, facts, plain, table
 from foci.support.text import plural
 

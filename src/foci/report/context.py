@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from foci.report import verdict
-from foci.scans.view import ClusterView, Row, View
+from foci.report.view import ClusterView, Row, View
 from foci.support.text import listing
 
 _COMPLETE = 0.95

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from foci.report import context, signal_words, verdict
 from foci.report.page.signal_text import SignalText, signal_text
-from foci.scans.view import Story, View
+from foci.report.view import Story, View
 from foci.support.text import once_each, plural
 
 

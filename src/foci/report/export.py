@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from foci.alarm.result import Result
 from foci.report.arguments import as_result, is_study
 from foci.report.maps.geojson import clusters_geojson, locations_geojson
 from foci.report.masking import shown
 from foci.report.overwriting import refuse_foreign, remove, stale_cases
 from foci.report.tables import csv_bytes
-from foci.scans.result import Result
-from foci.scans.view import View
+from foci.report.view import View
 from foci.support import checks
 from foci.support.errors import InputError
-from foci.support.files import PathLike, write_together
-from foci.support.paths import as_path
+from foci.support.files import PathLike, as_path, write_together
 
 if TYPE_CHECKING:
     from foci.study.comparison import Study

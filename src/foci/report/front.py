@@ -3,15 +3,14 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from foci.alarm.result import Result
 from foci.report.export import chosen_files, save_view
 from foci.report.mail import safe_failures, save_summary
 from foci.report.masking import shown, without_account
 from foci.report.overwriting import refuse_foreign
-from foci.scans.result import Result
-from foci.scans.view import View
+from foci.report.view import View
 from foci.support.errors import InputError
-from foci.support.files import PathLike, write_together
-from foci.support.paths import as_path
+from foci.support.files import PathLike, as_path, write_together
 
 FRONT_PAGE = "index.html"
 

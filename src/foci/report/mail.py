@@ -9,9 +9,8 @@ from pathlib import Path
 from foci.report import signal_words
 from foci.report.digest import Digest, digest
 from foci.report.overwriting import refuse_foreign, remove
-from foci.scans.view import View
-from foci.support.files import PathLike, write_together
-from foci.support.paths import as_path
+from foci.report.view import View
+from foci.support.files import PathLike, as_path, write_together
 from foci.support.text import printable
 
 _MOST_PICTURES = 8

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from foci.alarm.result import records
 from foci.data.account import Account
 from foci.report.suppression import cover, is_small
-from foci.scans.result import records
-from foci.scans.view import Row
+from foci.report.view import Row
 
 _WITHHELD: Any = float("nan")
 _POOL = "All others"

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from foci.alarm.result import Result
 from foci.data.account import Account
+from foci.report.gather import view_of
 from foci.report.masked_tables import masked_account, masked_signal, masked_signals, pooled
 from foci.report.suppression import cover, is_small, is_telling
-from foci.scans.gather import view_of
-from foci.scans.result import Result
-from foci.scans.view import Claim, ClusterView, Series, Story, View, Watch
+from foci.report.view import Claim, ClusterView, Series, Story, View, Watch
 from foci.support import checks
 from foci.support.arrays import Flags, Floats
 from foci.support.notices import masked_warnings

@@ -1,11 +1,11 @@
 """A result as a notebook shows it: words and one table, with no script."""
 
+from foci.alarm.result import Result
 from foci.report import context, verdict
 from foci.report.masking import shown
 from foci.report.page.cluster_text import cluster_texts
 from foci.report.page.markup import render
 from foci.report.page.signal_text import signal_texts
-from foci.scans.result import Result
 
 
 def result_html(result: Result) -> str:

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
+from foci.alarm.calibration import budget
 from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.report import verdict
 from foci.report.console import console, plain, table
 from foci.settings import Settings
 from foci.support.text import listing, plural
-from foci.watch.calibration import budget
 
 
 def print_replay(

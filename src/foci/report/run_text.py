@@ -6,7 +6,7 @@ from foci.report import signal_words as words
 from foci.report import verdict
 from foci.report.console import console, plain, table
 from foci.report.signals_text import print_stories
-from foci.scans.view import View
+from foci.report.view import View
 from foci.support.text import listing, once_each, plural
 
 

@@ -6,7 +6,7 @@ A row is one of `Result.signals`. Under masking its counts are None.
 from collections.abc import Iterable, Mapping, Sequence
 
 from foci.report import verdict
-from foci.scans.view import Row, Story, View
+from foci.report.view import Row, Story, View
 from foci.support.text import listing, plural
 
 Labels = Mapping[str, str]  # by id; a signal may name a location that the data no longer have

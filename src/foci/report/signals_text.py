@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 from rich.padding import Padding
 
+from foci.monitoring.ledger import Ledger, Place
 from foci.report import signal_words as words
 from foci.report import verdict
 from foci.report.console import console, facts, plain, table
-from foci.scans.view import Row, View
+from foci.report.view import Row, View
 from foci.support.text import listing, plural
-from foci.watch.monitor.ledger import Ledger, Place
 
 _STYLES = {"new": "bold red", "ongoing": "bold yellow", "ended": "bold"}
 

@@ -6,13 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from foci.alarm.result import FORMAT, json_value
 from foci.report.study_plots import plot_study
 from foci.report.study_text import outbreak_table
 from foci.report.tables import write_csv
-from foci.scans.result import FORMAT, json_value
 from foci.study.comparison import Study
-from foci.support.files import PathLike, replacing, write_text
-from foci.support.paths import as_path
+from foci.support.files import PathLike, as_path, replacing, write_text
 
 _BRIEF = ("summary", "differences", "by_type", "by_day", "amoc")
 _LONG = ("roc", "detections", "scans", "background")

@@ -8,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from foci.support.files import PathLike, replacing
-from foci.support.paths import as_path
+from foci.support.files import PathLike, as_path, replacing
 from foci.support.text import guarded, printable
 
 

@@ -5,7 +5,7 @@ from rich.table import Table
 
 from foci.report import context, verdict
 from foci.report.console import console, facts, plain, table
-from foci.scans.view import ClusterView, View
+from foci.report.view import ClusterView, View
 from foci.support.text import listing, plural
 
 _STYLES = {True: "bold red", False: "bold green", None: "bold"}

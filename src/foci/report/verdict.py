@@ -7,7 +7,7 @@ import pandas as pd
 from foci.data.account import Account
 from foci.data.nearness import Nearest
 from foci.data.periods import Periods
-from foci.scans.view import Claim, ClusterView, View
+from foci.report.view import Claim, ClusterView, View
 from foci.support.text import listing, plural
 
 Facts = list[tuple[str, str]]

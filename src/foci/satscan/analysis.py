@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from foci.alarm.result import Result
+from foci.alarm.scan import scan
 from foci.satscan.geography import Geography, read_geography, satscan_distance
 from foci.satscan.inputs import Inputs, read_inputs
 from foci.satscan.method import TEMPORAL, circles_of, model_of
@@ -14,8 +16,6 @@ from foci.satscan.parameters import Parameters
 from foci.satscan.timing import days_between_analyses, study_periods
 from foci.scans.findings import Cluster
 from foci.scans.frequentist.circles.method import Analysis, Circles
-from foci.scans.result import Result
-from foci.watch.scan import scan
 
 LEAST_SCORE = 0.001  # of a cluster in the tables
 DEFAULT, STANDARD, SEQUENTIAL, GUMBEL = range(4)

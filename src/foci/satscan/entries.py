@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
 
-from foci.reading import files
+from foci.io import files
 from foci.satscan import keys
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public

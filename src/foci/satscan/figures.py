@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foci.data.periods import Time
-from foci.reading.satscan.text import DAY
+from foci.io.satscan.text import DAY
 from foci.satscan.analysis import SEQUENTIAL, STANDARD, PlannedResult
 from foci.satscan.geography import satscan_distance
 from foci.satscan.timing import precision_of

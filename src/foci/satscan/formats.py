@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from foci.reading.satscan.dbase import Field, dbase_bytes
+from foci.io.satscan.dbase import Field, dbase_bytes
 from foci.satscan.figures import written
 from foci.support.text import guarded, printable
 

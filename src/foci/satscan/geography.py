@@ -9,9 +9,9 @@ import numpy as np
 
 from foci.data.locations import EARTH_RADIUS, Locations
 from foci.data.nearness import Listed, Nearness, Network
-from foci.reading.places.places import from_table
-from foci.reading.satscan.ragged import read_neighbours, read_network
-from foci.reading.satscan.text import open_geo
+from foci.io.places.places import from_table
+from foci.io.satscan.ragged import read_neighbours, read_network
+from foci.io.satscan.text import open_geo
 from foci.satscan.parameters import Parameters
 from foci.satscan.paths import source_of
 from foci.support.arrays import Integers

@@ -12,11 +12,11 @@ import pyarrow as pa
 from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.periods import Periods
-from foci.reading.risk.census import pop_census
-from foci.reading.risk.populations import with_census
-from foci.reading.satscan.cases import Records, read_records, tabulate, with_controls
-from foci.reading.satscan.records import is_empty
-from foci.reading.tables.table import Column
+from foci.io.risk.census import pop_census
+from foci.io.risk.populations import with_census
+from foci.io.satscan.cases import Records, read_records, tabulate, with_controls
+from foci.io.satscan.records import is_empty
+from foci.io.tables.table import Column
 from foci.satscan.geography import ALL, Geography
 from foci.satscan.parameters import Parameters
 from foci.satscan.paths import source_of

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any, TypeVar, get_args
 
 from foci.data.counts import Counts
-from foci.reading.cells import ids
-from foci.reading.satscan.periods import UNDATED
-from foci.reading.satscan.ragged import read_known_risks
+from foci.io.cells import ids
+from foci.io.satscan.periods import UNDATED
+from foci.io.satscan.ragged import read_known_risks
 from foci.satscan.geography import Geography
 from foci.satscan.inputs import is_strict
 from foci.satscan.oddities import SatscanCircles

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from foci.reading import files
+from foci.io import files
 from foci.satscan import keys
 from foci.satscan.entries import read_settings, suggestion
 from foci.support.errors import InputError

@@ -5,11 +5,11 @@ import os
 import re
 from pathlib import Path, PureWindowsPath
 
-from foci.reading import files
-from foci.reading.satscan import records
-from foci.reading.satscan.records import Source
+from foci.io import files
+from foci.io.satscan import records
+from foci.io.satscan.records import Source
 from foci.satscan.parameters import Parameters
-from foci.support.paths import as_path
+from foci.support.files import as_path
 
 _KINDS = {records.TEXT: "text", records.DBASE: "dBase", records.SHAPEFILE: "shapefile"}
 _INPUT = re.compile(r"\w+file(name|\d*)")

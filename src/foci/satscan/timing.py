@@ -5,8 +5,8 @@ import re
 
 from foci.data.days import EPOCH
 from foci.data.periods import Periods, edges_of
-from foci.reading.satscan.periods import PRECISIONS, STEPS, UNDATED, cut_backwards, days_around
-from foci.reading.satscan.text import DAY, MONTH, PIVOT, YEAR, parse_date
+from foci.io.satscan.periods import PRECISIONS, STEPS, UNDATED, cut_backwards, days_around
+from foci.io.satscan.text import DAY, MONTH, PIVOT, YEAR, parse_date
 from foci.satscan.parameters import Parameters
 
 DAYS_A_YEAR = 365.25

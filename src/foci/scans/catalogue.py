@@ -13,25 +13,33 @@ if TYPE_CHECKING:
 
 DEFAULT = "gfss"
 
-# name: (module in foci.scans, class, the settings that the name stands for)
+# name: (module, class, the settings that the name stands for)
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "gfss": ("subset_sums.method", "SubsetSums", {}),
-    "fss": ("subset_sums.method", "SubsetSums", {"sparsity": 0.5}),
-    "mbss": ("subset_sums.method", "SubsetSums", {"sparsity": 1.0}),
-    "subset-aggregation": ("frequentist.subsets.method", "SubsetScan", {"combine": "aggregation"}),
-    "subset-kulldorff": ("frequentist.subsets.method", "SubsetScan", {"combine": "kulldorff"}),
-    "circles": ("frequentist.circles.method", "Circles", {}),
-    "bayes-rectangles": ("grids.bayes.method", "BayesRectangles", {}),
-    "rectangles": ("grids.kulldorff.method", "Rectangles", {}),
-    "tiling": ("grids.tiles.method", "Tiling", {}),
-    "single-rectangle": ("grids.tiles.method", "SingleRectangle", {}),
-    "greedy-rectangles": ("grids.tiles.method", "GreedyRectangles", {}),
+    "gfss": ("foci.scans.subset_sums.method", "SubsetSums", {}),
+    "fss": ("foci.scans.subset_sums.method", "SubsetSums", {"sparsity": 0.5}),
+    "mbss": ("foci.scans.subset_sums.method", "SubsetSums", {"sparsity": 1.0}),
+    "subset-aggregation": (
+        "foci.scans.frequentist.subsets.method",
+        "SubsetScan",
+        {"combine": "aggregation"},
+    ),
+    "subset-kulldorff": (
+        "foci.scans.frequentist.subsets.method",
+        "SubsetScan",
+        {"combine": "kulldorff"},
+    ),
+    "circles": ("foci.scans.frequentist.circles.method", "Circles", {}),
+    "bayes-rectangles": ("foci.scans.grids.bayes.method", "BayesRectangles", {}),
+    "rectangles": ("foci.scans.grids.kulldorff.method", "Rectangles", {}),
+    "tiling": ("foci.scans.grids.tiles.method", "Tiling", {}),
+    "single-rectangle": ("foci.scans.grids.tiles.method", "SingleRectangle", {}),
+    "greedy-rectangles": ("foci.scans.grids.tiles.method", "GreedyRectangles", {}),
 }
 
 
 def method_class(name: str) -> "type[Method]":
     module, title, _ = METHODS[checks.choice("method", name, METHODS)]
-    kind: type[Method] = getattr(import_module(f"foci.scans.{module}"), title)
+    kind: type[Method] = getattr(import_module(module), title)
     return kind
 
 

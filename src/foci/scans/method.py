@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, get_args
 
 import numpy as np
 
-from foci.baselines.catalogue import make_forecast
-from foci.baselines.forecast import Baseline, Forecast
-from foci.baselines.null import Null
 from foci.data.counts import Counts
+from foci.nulls.catalogue import make_forecast
+from foci.nulls.forecast import Baseline, Forecast
+from foci.nulls.null import Null
 from foci.scans.findings import Cluster, Findings
 from foci.support import checks
 from foci.support.arrays import Floats
 from foci.support.executor import IN_LINE, Executor
 
 if TYPE_CHECKING:
-    from foci.baselines.dynamic.steps import Steps
+    from foci.nulls.dynamic.steps import Steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -225,3 +225,30 @@ class Scanner(ABC, Generic[Settings]):
         if "forecast" in vars(self):
             other.forecast = self.forecast.updated(data)
         return other
+
+
+def member_counts(cluster: Cluster, window: Window) -> tuple[Floats, Floats]:
+    """Each location's observed and expected counts, in the cluster's streams and periods."""
+    span = window.rows(cluster)
+    observed, expected = (
+        layer[span, cluster.locations][..., cluster.streams].sum(axis=(0, 2))
+        for layer in window.filled
+    )
+    return observed, expected
+
+
+def largest_excess_first(cluster: Cluster, window: Window) -> Cluster:
+    """`cluster` with its locations in that order, since summaries name only the first few."""
+    observed, expected = member_counts(cluster, window)
+    order = np.argsort(expected - observed, kind="stable")
+    chances = cluster.location_probabilities
+    return replace(
+        cluster,
+        locations=cluster.locations[order],
+        location_probabilities=None if chances is None else chances[order],
+    )
+
+
+def strongest_first(clusters: Sequence[Cluster]) -> list[Cluster]:
+    """Clusters that were found in turn. The first stays first, since it has the scan's score."""
+    return [*clusters[:1], *sorted(clusters[1:], key=lambda cluster: -cluster.score)]

@@ -6,6 +6,8 @@ from typing import Any, get_args
 
 import numpy as np
 
+from foci.alarm import calibration
+from foci.alarm.scan import bind
 from foci.data.counts import Counts, as_counts
 from foci.scans.catalogue import as_method
 from foci.scans.method import Method, Run, Scanner
@@ -17,10 +19,8 @@ from foci.study.trials import Locate, run_trials
 from foci.support import checks
 from foci.support.arrays import Floats, Integers
 from foci.support.errors import InputError
-from foci.support.executor import open_executor
 from foci.support.text import plural
-from foci.watch import calibration
-from foci.watch.scan import bind
+from foci.support.workers import open_executor
 
 Methods = Mapping[str, Method | str] | Iterable[Method | str] | Method | str
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from foci.baselines.delay import Delay
 from foci.data.counts import Counts
 from foci.data.reports import Reports
+from foci.nulls.delay import Delay
 from foci.support.arrays import Floats, Integers
 
 _ENOUGH = 20  # real cases whose delays an injected case draws from

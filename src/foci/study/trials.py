@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from foci.alarm.scan import with_suspects
 from foci.data.counts import Counts
 from foci.scans.findings import Findings
 from foci.scans.method import Run, Scanner
@@ -15,7 +16,6 @@ from foci.study.models import usual_counts
 from foci.study.outbreaks import Outbreak, Placement, injected_layers
 from foci.support import limits
 from foci.support.arrays import Floats, Integers
-from foci.watch.scan import with_suspects
 
 Locate = Literal["map", "clusters", "none"]
 ACCURACIES = (

@@ -1,17 +1,12 @@
 """The one seam through which work is spread: threads, or a Dask cluster."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.util import find_spec
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from foci.support import checks
-from foci.support.errors import InputError
 from foci.support.progress import progress_bar
 
 Shared = TypeVar("Shared")
@@ -89,26 +84,3 @@ class Executor:
 
 
 IN_LINE = Executor()
-
-
-@contextmanager
-def open_executor(
-    workers: int | None = None, scheduler: Any = None, progress: bool = False
-) -> Iterator[Executor]:
-    """The executor for the arguments of the same names that the public functions take."""
-    threads = _cores() if workers is None else checks.whole("workers", workers)
-    if scheduler is None:
-        yield Executor(threads, progress)
-        return
-    if find_spec("distributed") is None:
-        raise InputError('A scheduler needs Dask. In foci\'s folder, run: pip install ".[dask]"')
-    from foci.support.cluster import ClusterExecutor, connected
-
-    with connected(scheduler) as client:
-        yield ClusterExecutor(threads, progress, client)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -1,4 +1,4 @@
-"""Writing files so that a reader sees the old ones or the new ones, never a part or a mix."""
+"""Paths as users write them, and writing files so that a reader never sees a part of one."""
 
 import os
 import shutil
@@ -9,7 +9,18 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from foci.support.errors import InputError
-from foci.support.paths import as_path
+
+
+def as_path(path: str | os.PathLike[str]) -> Path:
+    """`path`, with a leading `~` as the home folder.
+
+    `Path.expanduser` would fail on a name such as `~counts.csv`, which names no user.
+    """
+    given = Path(path)
+    if given.parts[:1] != ("~",) and len(given.parts) < 2:
+        return given
+    return Path(os.path.expanduser(given))  # noqa: PTH111
+
 
 PathLike = str | os.PathLike[str]
 

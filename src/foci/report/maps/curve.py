@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw
 from foci.data.periods import Periods
 from foci.report.maps.lettering import font
 from foci.report.maps.shading import ALARM, INK, MUTED, RULE
-from foci.scans.view import Series
+from foci.report.view import Series
 
 _HEIGHT, _TOP, _BOTTOM = 270, 44, 238  # pixels
 _DATE_ROOM = 170

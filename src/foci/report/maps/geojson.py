@@ -4,11 +4,11 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
+from foci.alarm.result import json_value
 from foci.data.locations import Locations
 from foci.report.maps.antimeridian import cut, wrapped
 from foci.report.tables import joined
-from foci.scans.result import json_value
-from foci.scans.view import View
+from foci.report.view import View
 from foci.support.arrays import Floats, Integers
 
 # Without this, a GIS would take x and y for degrees.

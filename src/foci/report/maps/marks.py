@@ -8,7 +8,7 @@ import numpy as np
 from foci.report.maps.layout import Layout
 from foci.report.maps.rings import Rings
 from foci.report.maps.shading import INK, MUTED
-from foci.scans.view import MOST_CLUSTERS, ClusterView
+from foci.report.view import MOST_CLUSTERS, ClusterView
 from foci.support.arrays import Floats, Integers
 
 

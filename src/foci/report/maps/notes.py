@@ -1,7 +1,7 @@
 """How to read the map of the scanned period."""
 
 from foci.report.maps.layout import Layout
-from foci.scans.view import MOST_CLUSTERS, SIGNIFICANT, View
+from foci.report.view import MOST_CLUSTERS, SIGNIFICANT, View
 
 
 def map_notes(view: View, layout: Layout, numbered: int = MOST_CLUSTERS) -> str:

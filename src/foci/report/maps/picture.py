@@ -21,7 +21,7 @@ from foci.report.maps.marks import Mark, cluster_marks, mark
 from foci.report.maps.notes import map_notes
 from foci.report.maps.shading import ALARM, INK, MUTED, RULE, Shading, by_findings, by_membership
 from foci.report.maps.sheet import Sheet, badge
-from foci.scans.view import ClusterView, Story, View
+from foci.report.view import ClusterView, Story, View
 from foci.support.arrays import Integers
 from foci.support.text import listing
 

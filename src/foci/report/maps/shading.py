@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foci.scans.view import Outcome
+from foci.report.view import Outcome
 from foci.support.arrays import Floats, Integers
 
 INK, MUTED, RULE = "#1b2430", "#566270", "#b4bcc6"

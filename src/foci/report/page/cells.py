@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from foci.scans.result import json_value
+from foci.alarm.result import json_value
 
 MOST_MEMBERS = 200  # locations that are named
 MOST_ITEMS = 24  # of any other list

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from foci.alarm.result import json_value
 from foci.data.nearness import Nearest
 from foci.report import context, verdict
 from foci.report.page.cells import MOST_MEMBERS, Table, as_label, as_text
-from foci.scans.result import json_value
-from foci.scans.view import MOST_CLUSTERS, ClusterView, Row, View
+from foci.report.view import MOST_CLUSTERS, ClusterView, Row, View
 from foci.support.text import listing, plural
 
 _MOST_VALUES = 30  # of a compared column

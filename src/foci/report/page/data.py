@@ -11,7 +11,7 @@ from foci.report.maps.marks import cluster_marks, mark
 from foci.report.maps.shading import Shading, by_excess, by_findings, by_membership
 from foci.report.page.plane import Plane, plane_of
 from foci.report.signal_words import kind
-from foci.scans.view import MOST_CLUSTERS, Outcome, Series, Story, View
+from foci.report.view import MOST_CLUSTERS, Outcome, Series, Story, View
 from foci.support.arrays import Floats
 from foci.support.text import listing, printable
 

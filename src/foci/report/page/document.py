@@ -8,7 +8,7 @@ from foci.report.page.cluster_text import cluster_texts
 from foci.report.page.data import page_data
 from foci.report.page.markup import render_page
 from foci.report.page.signal_text import signal_texts
-from foci.scans.view import View
+from foci.report.view import View
 
 
 def page_html(view: View, front: bool = False) -> str:

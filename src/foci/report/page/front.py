@@ -8,7 +8,7 @@ from foci.report import signal_words, verdict
 from foci.report.digest import digest
 from foci.report.page.data import curve_data
 from foci.report.page.markup import render_page
-from foci.scans.view import View
+from foci.report.view import View
 from foci.support.text import plural
 
 _URGENCY = ("failed", "new", "ongoing", "ended", "quiet")

@@ -7,7 +7,7 @@ from operator import itemgetter
 from foci.report import advice, context, signal_words, verdict
 from foci.report.page.cells import Table
 from foci.report.page.cluster_text import recurrence
-from foci.scans.view import ClusterView, Row, Story, View
+from foci.report.view import ClusterView, Row, Story, View
 from foci.support.text import listing, plural
 
 _MOST_ALARMS = 60

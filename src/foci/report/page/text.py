@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from foci.report import signal_words, verdict
 from foci.report.maps.layout import Layout
 from foci.report.page.cells import MOST_ITEMS, MOST_MEMBERS, Table, as_label, as_text
-from foci.scans.view import View
+from foci.report.view import View
 from foci.support.text import listing, plural
 
 _SHORT_SETTING = 20  # characters

@@ -14,7 +14,7 @@ from foci.report.maps.marks import Mark, cluster_marks
 from foci.report.maps.notes import map_notes
 from foci.report.maps.rings import Rings
 from foci.report.maps.shading import LAND, MUTED, RULE, Shading, by_findings
-from foci.scans.view import View
+from foci.report.view import View
 from foci.support.arrays import Flags, Integers
 from foci.support.text import printable
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Literal, get_args
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from foci.alarm.result import Result
 from foci.report import verdict
 from foci.report.arguments import as_result, is_study
 from foci.report.masking import shown
 from foci.report.plots.map import draw_map, literal
 from foci.report.plots.time import draw_history, draw_series
-from foci.scans.result import Result
 from foci.support import checks
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from foci.data.periods import Periods
 from foci.report import verdict
 from foci.report.maps.shading import ALARM, CALM, INK, MUTED, RULE
 from foci.report.plots.map import literal
-from foci.scans.view import ClusterView, Series, View
+from foci.report.view import ClusterView, Series, View
 from foci.support import checks
 from foci.support.errors import InputError, unknown
 from foci.support.text import listing, plural

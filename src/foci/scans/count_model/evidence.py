@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from foci.baselines.null import Null
 from foci.data.counts import Counts
+from foci.nulls.null import Null
 from foci.scans.count_model.events import Event
 from foci.scans.method import Window
 from foci.support.arrays import Flags, Floats, Integers, frozen

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from foci.baselines.null import checked_null
+from foci.nulls.null import checked_null
 from foci.scans.count_model.events import Events, Weights, checked_events
 from foci.scans.method import Method
 from foci.support import checks

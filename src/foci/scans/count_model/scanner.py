@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from foci.baselines.null import Null
 from foci.data.counts import Counts
+from foci.nulls.null import Null
 from foci.scans.count_model.events import checked_events, default_events, without_streams
 from foci.scans.count_model.evidence import CountModel
 from foci.scans.count_model.method import CountModelMethod

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foci.baselines.dynamic.cells import tamed
-from foci.baselines.dynamic.filter import Singles
-from foci.baselines.dynamic.steps import Steps
+from foci.nulls.dynamic.cells import tamed
+from foci.nulls.dynamic.filter import Singles
+from foci.nulls.dynamic.steps import Steps
 from foci.support.arrays import Flags, Floats, Indices, Integers, frozen
 from foci.support.elementary import aligned, exp, log
 from foci.support.jit import inner_kernel, kernel

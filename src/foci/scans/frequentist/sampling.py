@@ -6,9 +6,9 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from foci.baselines.delay import Delay
 from foci.data.counts import Counts
 from foci.data.periods import edges_of
+from foci.nulls.delay import Delay
 from foci.scans.frequentist.method import Frequentist
 from foci.scans.frequentist.replicates import draw
 from foci.scans.frequentist.sample import Margins, Sample, independent, shared_out

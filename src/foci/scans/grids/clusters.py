@@ -4,8 +4,7 @@ from dataclasses import replace
 
 from foci.scans.findings import Cluster
 from foci.scans.grids.bands import Rectangle
-from foci.scans.method import Window
-from foci.scans.ranking import largest_excess_first
+from foci.scans.method import Window, largest_excess_first
 
 
 def in_rectangle(cluster: Cluster, rectangle: Rectangle, window: Window) -> Cluster:

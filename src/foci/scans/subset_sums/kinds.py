@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foci.baselines.dynamic.steps import Steps
+from foci.nulls.dynamic.steps import Steps
 from foci.scans.count_model.events import Event
 from foci.scans.count_model.evidence import CountModel
 from foci.scans.count_model.step_evidence import REGION_TAILS, Courses

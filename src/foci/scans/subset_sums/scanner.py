@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from foci.baselines.catalogue import chosen_baseline, make_forecast
-from foci.baselines.forecast import Forecast
 from foci.data.counts import Counts
 from foci.data.neighbours import spatial_order
+from foci.nulls.catalogue import chosen_baseline, make_forecast
+from foci.nulls.forecast import Forecast
 from foci.scans.count_model.events import Event
 from foci.scans.count_model.scanner import CountModelScanner
 from foci.scans.findings import Cluster, Findings, outbreak_probability
-from foci.scans.method import Run, Window
-from foci.scans.ranking import largest_excess_first, member_counts, strongest_first
+from foci.scans.method import Run, Window, largest_excess_first, member_counts, strongest_first
 from foci.scans.subset_sums.kinds import Belief, Evidence, Kinds
 from foci.scans.subset_sums.method import SubsetSums
 from foci.scans.subset_sums.sums import RegionPrior, SubsetSummer

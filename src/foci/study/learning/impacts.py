@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammaln
 
-from foci.baselines.forecast import Forecast
-from foci.reading.outbreaks import LabelledOutbreak
+from foci.io.outbreaks import LabelledOutbreak
+from foci.nulls.forecast import Forecast
 from foci.scans.count_model.events import Growth
 from foci.scans.method import Window
 from foci.support.arrays import Floats

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from foci.baselines.catalogue import make_forecast
-from foci.baselines.forecast import Forecast
 from foci.data.counts import Counts, as_counts
 from foci.data.locations import Locations
 from foci.data.neighbourhoods import Neighbourhoods
-from foci.reading.outbreaks import LabelledOutbreak, known_cells, read_outbreaks
+from foci.io.outbreaks import LabelledOutbreak, known_cells, read_outbreaks
+from foci.nulls.catalogue import make_forecast
+from foci.nulls.forecast import Forecast
 from foci.scans.catalogue import as_method
 from foci.scans.count_model.events import Event, checked_events
 from foci.scans.method import Method

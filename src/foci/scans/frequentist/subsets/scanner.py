@@ -14,8 +14,7 @@ from foci.scans.frequentist.replicates import BLOCK, Replicates
 from foci.scans.frequentist.sample import Sample
 from foci.scans.frequentist.scanner import FrequentistScanner
 from foci.scans.frequentist.subsets.search import SubsetSearch, starting_points, window_sums
-from foci.scans.method import Window
-from foci.scans.ranking import largest_excess_first, strongest_first
+from foci.scans.method import Window, largest_excess_first, strongest_first
 from foci.support.arrays import Floats
 
 if TYPE_CHECKING:

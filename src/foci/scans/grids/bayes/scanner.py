@@ -12,8 +12,7 @@ from foci.scans.grids.bayes.method import FEWEST_PERIODS, BayesRectangles
 from foci.scans.grids.bayes.regions import all_rectangles, given_rectangles
 from foci.scans.grids.bayes.sums import Candidate, Factors, Sums, sum_blocks
 from foci.scans.grids.clusters import in_rectangle
-from foci.scans.method import Run, Scanner, Window
-from foci.scans.ranking import strongest_first
+from foci.scans.method import Run, Scanner, Window, strongest_first
 from foci.support import checks
 from foci.support.arrays import Flags, Floats
 from foci.support.executor import IN_LINE, Executor

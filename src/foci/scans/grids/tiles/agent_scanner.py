@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from foci.baselines.forecast import Forecast
-from foci.baselines.models import Supplied
 from foci.data.counts import Counts
+from foci.nulls.forecast import Forecast
+from foci.nulls.models import Supplied
 from foci.scans.findings import Cluster, Findings
 from foci.scans.grids import agents
 from foci.scans.grids.tiles.method import TileMethod

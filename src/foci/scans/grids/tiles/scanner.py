@@ -16,8 +16,7 @@ from foci.scans.grids.clusters import in_rectangle
 from foci.scans.grids.tiles.method import TileMethod
 from foci.scans.grids.tiles.rectangle_search import likeliest_rectangle
 from foci.scans.grids.tiles.search import Evidence, Outcome
-from foci.scans.method import Run, Scanner, Window
-from foci.scans.ranking import strongest_first
+from foci.scans.method import Run, Scanner, Window, strongest_first
 from foci.support import limits
 from foci.support.arrays import Floats, Integers
 from foci.support.executor import IN_LINE

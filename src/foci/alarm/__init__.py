@@ -1,0 +1,1 @@
+"""From a method's scores to a verdict: `scan`, the threshold, `replay` and the `Result`."""

@@ -1,0 +1,253 @@
+"""The answer of a scan, the same for every method."""
+
+import datetime as dt
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from foci.alarm.briefing import Briefing
+from foci.alarm.reference import Reference
+from foci.data.account import Account
+from foci.data.counts import Counts
+from foci.data.periods import Time
+from foci.scans.findings import Cluster, Findings
+from foci.scans.method import Scanner, Window
+
+FORMAT = 1
+_CLUSTER_COLUMNS = (
+    "locations", "streams", "start", "end", "observed", "expected", "score", "probability",
+    "p_value", "alarm", "recurrence",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Whether something is happening, where, of what kind, and how sure that is.
+
+    None stands for what a method does not give, and for the alarm of an uncalibrated scan. The
+    fields that begin with an underscore are foci's own: reports get a `View` in their place.
+
+    fit: for each `stream`, the shares of its recent `counts` that fell `below` and `above` their
+        forecast interval, and the `nominal` share on each side.
+    completeness: for the last periods, by `date`, the `share` of their cases reported so far.
+    comparison: for each `cluster`, `column` and `value`, the cluster's cases (`observed`) and the
+        `usual` ones, each also as a share.
+    cases: the clusters' own rows of the input. They go to cases.csv and nowhere else.
+    briefing: what the monitor has to tell beyond `signals`.
+    """
+
+    settings: Mapping[str, Any]
+    region_wide: bool
+    warnings: Sequence[str]
+    _scanner: Scanner[Any]
+    _window: Window
+    _findings: Findings
+    _reference: Reference | None = None
+    signals: pd.DataFrame | None = field(default=None, kw_only=True)
+    fit: pd.DataFrame | None = field(default=None, kw_only=True)
+    completeness: pd.DataFrame | None = field(default=None, kw_only=True)
+    comparison: pd.DataFrame | None = field(default=None, kw_only=True)
+    cases: pd.DataFrame | None = field(default=None, kw_only=True)
+    briefing: Briefing | None = field(default=None, kw_only=True)
+
+    @property
+    def data(self) -> Counts:
+        """The counts up to the scanned period."""
+        return self._scanner.data
+
+    @property
+    def method(self) -> str:
+        return str(self._scanner.method.name)
+
+    @property
+    def date(self) -> Time:
+        """The scanned period, by its first day."""
+        return self.data.periods.start(self._window.period)
+
+    @property
+    def score(self) -> float:
+        """The natural log of the Bayes factor, or the largest log-likelihood ratio."""
+        return self._findings.score
+
+    @property
+    def probability(self) -> float | None:
+        """P(outbreak | data) under the model."""
+        return self._findings.probability
+
+    @property
+    def p_value(self) -> float | None:
+        return self._findings.p_value
+
+    @property
+    def alarm(self) -> bool | None:
+        """Whether the score passes the false-alarm budget, with more cases than expected."""
+        if self._reference is None:
+            return None
+        return bool(self._findings.clusters) and self._reference.passes(self.score)
+
+    @property
+    def threshold(self) -> float | None:
+        return self._reference.threshold if self._reference else None
+
+    @property
+    def recurrence(self) -> float | None:
+        """Periods between scores this high; a lower bound if no earlier score was as high."""
+        return self._reference.recurrence(self.score) if self._reference else None
+
+    @property
+    def input(self) -> Account:
+        return self.data.account
+
+    @cached_property
+    def clusters(self) -> pd.DataFrame:
+        """One row for each cluster, strongest first."""
+        rows = [self._cluster_row(cluster) for cluster in self._findings.clusters]
+        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(_CLUSTER_COLUMNS))
+
+    def _cluster_row(self, cluster: Cluster) -> dict[str, Any]:
+        data, reference = self.data, self._reference
+        shared = (
+            [data.locations.ids[position] for position in cluster.locations],
+            [data.streams[position] for position in cluster.streams],
+            data.periods.start(cluster.start),
+            data.periods.end(cluster.end),
+            round(cluster.observed),
+            cluster.expected,
+            cluster.score,
+            cluster.probability,
+            cluster.p_value,
+            bool(self.alarm) and reference.passes(cluster.score) if reference else None,
+            reference.recurrence(cluster.score) if reference else None,
+        )
+        return {**dict(zip(_CLUSTER_COLUMNS, shared, strict=True)), **cluster.details}
+
+    @cached_property
+    def locations(self) -> pd.DataFrame:
+        """One row for each location, with its counts over all streams in the scanned window.
+
+        `cluster` is the rank of its cluster, from 1. Most models hold one outbreak, so the
+        strongest takes `probability`; `cluster_probability` is from the scan that found a cluster.
+        """
+        places, findings = self.data.locations, self._findings
+        rank, within = np.full((2, len(places)), np.nan)
+        for position, cluster in reversed(list(enumerate(findings.clusters))):
+            rank[cluster.locations] = position + 1
+            if cluster.location_probabilities is not None:
+                within[cluster.locations] = cluster.location_probabilities
+        counts, expected = self._window.filled
+        seen = (~np.isnan(self._window.counts + self._window.expected)).any(axis=(0, 2))
+        return pd.DataFrame(
+            {
+                "location": places.ids,
+                "name": places.names,
+                "probability": np.nan if findings.probabilities is None else findings.probabilities,
+                "observed": pd.array(np.where(seen, counts.sum(axis=(0, 2)), np.nan), "Int64"),
+                "expected": np.where(seen, expected.sum(axis=(0, 2)), np.nan),
+                "cluster": pd.array(rank, "Int64"),
+                "cluster_probability": within,
+            }
+        )
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """The probability of each event type, given that there is an outbreak; likeliest first."""
+        ranked = sorted(self._findings.events.items(), key=lambda pair: -pair[1])
+        return pd.DataFrame(ranked, columns=["event", "probability"])
+
+    @cached_property
+    def windows(self) -> pd.DataFrame:
+        """The probability of each window length, given that there is an outbreak."""
+        return pd.DataFrame(self._findings.windows.items(), columns=["window", "probability"])
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """The dates and scores of the earlier periods that this score was ranked among."""
+        reference = self._reference
+        pairs = zip(reference.periods, reference.earlier, strict=True) if reference else ()
+        rows = [(self.data.periods.start(period), score) for period, score in pairs]
+        return pd.DataFrame(rows, columns=["date", "score"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON values: ISO dates, and None in place of NaN."""
+        return dict(json_value(self._document()))
+
+    def _document(self) -> dict[str, Any]:
+        periods, reference = self.data.periods, self._reference
+        document = {
+            "format": FORMAT,
+            "method": self.method,
+            "date": self.date,
+            "period": periods.unit,
+            "start": periods.start(self._window.start),
+            "end": periods.end(self._window.period),
+            "score": self.score,
+            "probability": self.probability,
+            "p_value": self.p_value,
+            "alarm": self.alarm,
+            "threshold": self.threshold,
+            "recurrence": self.recurrence,
+            "region_wide": self.region_wide,
+            "calibration": asdict(reference.standing(self.score)) if reference else None,
+            "clusters": self.clusters,
+            "events": self.events,
+            "windows": self.windows,
+            "locations": self.locations,
+            "fit": self.fit,
+            "completeness": self.completeness,
+            "input": self.input.to_dict(),
+            "warnings": self.warnings,
+            "settings": self.settings,
+        }
+        if self.signals is not None:
+            document["signals"] = self.signals
+        if self.briefing is not None:
+            document["faults"] = self.briefing.faults
+        if self.comparison is not None:
+            document["comparison"] = self.comparison
+        return document
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def _repr_html_(self) -> str:
+        # Reports lie below results in the layers, so a notebook's hook finds its own by name.
+        return str(import_module("foci.report.notebook").result_html(self))
+
+    def __repr__(self) -> str:
+        verdict = {True: "alarm", False: "no alarm", None: "not calibrated"}[self.alarm]
+        return f"<Result: {self.method} on {self.date}, score {self.score:.2f}, {verdict}>"
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """The rows as dictionaries; several times quicker than `to_dict` on a small frame."""
+    names = list(frame.columns)
+    rows = zip(*(column.tolist() for _, column in frame.items()), strict=True) if len(frame) else ()
+    return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def json_value(value: Any) -> Any:
+    """`value` in the types of strict JSON; a data frame becomes a list of rows."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, str):
+        return str(value)
+    if value is None or isinstance(value, int):
+        return value
+    if value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, dt.date):
+        return value.isoformat()[:10]
+    if isinstance(value, pd.DataFrame):
+        return json_value(records(value))
+    if isinstance(value, Mapping):
+        return {str(key): json_value(item) for key, item in value.items()}
+    return [json_value(item) for item in value]

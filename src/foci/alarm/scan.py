@@ -1,0 +1,195 @@
+"""Scanning one period."""
+
+from collections.abc import MutableMapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from foci.alarm import calibration
+from foci.alarm.cases import Columns, cases_of, with_cases
+from foci.alarm.extent import is_region_wide
+from foci.alarm.fit import forecast_fit, misfit_warnings
+from foci.alarm.reference import Reference
+from foci.alarm.result import Result
+from foci.alarm.shares import with_shares
+from foci.alarm.sources import with_sources
+from foci.data.counts import Counts, as_counts
+from foci.data.periods import When
+from foci.io.quality import feed_warnings
+from foci.scans.catalogue import as_method
+from foci.scans.findings import Findings
+from foci.scans.grids.method import GridMethod
+from foci.scans.method import Method, Run, Scanner, Window
+from foci.support import checks
+from foci.support.errors import InputError
+from foci.support.notices import Notice, Public, Tally
+from foci.support.text import listing, plural
+from foci.support.workers import open_executor
+
+
+def scan(
+    data: Counts,
+    method: Method | str | None = None,
+    *,
+    on: When | None = None,
+    calibrate: bool = True,
+    false_alarm_every: int | None = None,
+    case_list: Columns = None,
+    compare: Columns = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Scan one period for an outbreak, using nothing that comes after it.
+
+    method: settings such as `SubsetSums()`, or a name such as "fss"; "gfss" by default.
+    on: a date in the period to scan; the latest period by default.
+    calibrate: rank the score among earlier periods, which gives the alarm.
+    false_alarm_every: the budget, in periods; 30 for days, 13 for weeks, 12 for months, else 20.
+    case_list: columns of the input, for a list of each cluster's own rows in `Result.cases`.
+    compare: columns such as age group, by which a cluster's cases are compared with the usual ones.
+    workers: threads; all cores by default. Results never depend on it.
+    scheduler: the address of a Dask scheduler, or a Dask client, to do the long work.
+    progress: show progress bars on standard error.
+    """
+    scanner = bind(data, method, on)
+    every = calibration.budget(data, false_alarm_every) if calibrate else None
+    cases = cases_of(data._origin, case_list, compare)
+    with open_executor(workers, scheduler, progress) as executor:
+        result = scan_latest(scanner, every, Run(checks.whole("seed", seed, least=0), executor))
+    return with_cases(result, cases)
+
+
+def bind(data: Counts, method: Method | str | None, on: When | None = None) -> Scanner[Any]:
+    """A scanner of the counts up to `on`, which has the history that it needs."""
+    scanner = as_method(method).bind(as_counts(data).until(on))
+    periods = scanner.data.periods
+    if len(periods) <= scanner.first:
+        raise InputError(
+            f"Too little history: a scan of {periods.start(-1)} needs "
+            f"{plural(scanner.first + 1, periods.unit)} of data, and has {len(periods)}. Add "
+            "earlier data (or --first DATE, if there were no cases), scan a later date, or give "
+            "your own baselines in a column 'expected'."
+        )
+    return scanner
+
+
+def scan_latest(
+    scanner: Scanner[Any],
+    false_alarm_every: int | None,
+    run: Run,
+    remembered: MutableMapping[int, float] | None = None,
+) -> Result:
+    """The result for the scanner's last period; uncalibrated if there is no budget."""
+    data = scanner.data
+    scanner.prepare(run.executor)
+    window = scanner.window(len(data.periods) - 1)
+    findings = scanner.find(window, run)
+    reference = None
+    if false_alarm_every is not None and scanner.prospective:
+        reference = calibration.calibrate(scanner, window, false_alarm_every, run, remembered)
+        if reference.passes(findings.score):
+            findings = with_suspects(scanner, window, findings)
+    findings = with_sources(data, with_shares(data, window, findings))
+    fit, completeness = forecast_fit(scanner, window.period), _completeness(scanner)
+    settings = {
+        "method": scanner.method.name,
+        **scanner.method.settings(),
+        **scanner.fitted(window.period),
+        "streams": list(data.streams),
+        "false_alarm_every": false_alarm_every,
+        "seed": run.seed,
+    }
+    warnings = [
+        *data.warnings,
+        *feed_warnings(_nearly_complete(data, completeness)),
+        *_unscanned(data, window),
+        *_unused_links(scanner),
+        *misfit_warnings(fit),
+        *findings.warnings,
+        *scanner.cautions(window.period),
+        *_beyond_budget(findings, reference),
+        *_short_history(data, reference),
+    ]
+    region_wide = bool(findings.clusters) and is_region_wide(scanner, window, findings.clusters[0])
+    found = scanner, window, findings, reference
+    return Result(settings, region_wide, warnings, *found, fit=fit, completeness=completeness)
+
+
+def with_suspects(scanner: Scanner[Any], window: Window, findings: Findings) -> Findings:
+    """Findings whose score passes the threshold, with somewhere to look if the method has any."""
+    return replace(findings, clusters=findings.clusters or scanner.suspects(window, findings.score))
+
+
+def _completeness(scanner: Scanner[Any]) -> pd.DataFrame | None:
+    """The share of the last periods' cases that should have been reported by now."""
+    delay, periods = scanner.forecast.delay if scanner.forecasts else None, scanner.data.periods
+    if delay is None:
+        return None
+    shares = delay.at(len(periods) - 1).arrived
+    dates = [periods.start(period) for period in range(len(periods) - len(shares), len(periods))]
+    return pd.DataFrame({"date": dates, "share": shares})
+
+
+def _nearly_complete(data: Counts, completeness: pd.DataFrame | None) -> Counts:
+    """The counts without the last periods, whose reports are known to be late."""
+    late = 0 if completeness is None else int((completeness["share"] < 0.9).cummax().sum())
+    return data.span(0, max(len(data.periods) - late, 1))
+
+
+def _unscanned(data: Counts, window: Window) -> list[str]:
+    cases = np.where(np.isnan(window.expected) & (window.counts > 0), window.counts, 0.0)
+    places = np.flatnonzero(cases.any(axis=(0, 2)))
+    if not len(places):
+        return []
+    return [
+        Notice(
+            "unscanned-cases",
+            "{cases} in the scanned window could not be scanned, for want of a baseline, in "
+            "{places}.",
+            cases=Tally(cases.sum()),
+            places=Public(listing(data.locations.ids[place] for place in places)),
+        )
+    ]
+
+
+def _unused_links(scanner: Scanner[Any]) -> list[str]:
+    if not (isinstance(scanner.method, GridMethod) and scanner.data.locations.nearness.contents()):
+        return []
+    template = "{method} scans rectangles on a grid, so it does not use --neighbours."
+    return [Notice("neighbours-unused", template, method=Public(scanner.method.name))]
+
+
+def _beyond_budget(findings: Findings, reference: Reference | None) -> list[str]:
+    if reference is None or not findings.clusters or not reference.passes(findings.score):
+        return []
+    if reference.recurrence(findings.score) >= reference.false_alarm_every:
+        return []
+    return [
+        Notice(
+            "decisive-score",
+            "Scores as high as this one have been more frequent than your budget of false "
+            "alarms allows. foci alarms all the same, because the evidence is very strong: those "
+            "earlier scores were probably real outbreaks. If so, list them with --known.",
+        )
+    ]
+
+
+def _short_history(data: Counts, reference: Reference | None) -> list[str]:
+    if reference is None or not len(reference.simulated):
+        return []
+    unit = data.periods.unit
+    return [
+        Notice(
+            "short-history",
+            "History is short ({earlier} could be scored, and the threshold needs {needed}), so it "
+            "also rests on {simulated} simulated from the fitted null. Real data are noisier: "
+            "expect more false alarms until the history has grown.",
+            earlier=Public(plural(len(reference.earlier), f"earlier {unit}")),
+            needed=Public(reference.false_alarm_every - 1),
+            simulated=Public(plural(len(reference.simulated), unit)),
+        )
+    ]

@@ -1,0 +1,74 @@
+"""How a table of counts is to be read: all that `detect` decides, and `apply` only follows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from foci.data.periods import Unit
+from foci.io.cells.counts import CountForm
+from foci.io.cells.times import DateForm
+from foci.io.findings import Choice
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which columns hold what.
+
+    roles: each role that has columns, and their positions.
+    across: the role ("date", "location" or "stream") whose values head the columns of counts.
+    where: for some columns' positions, the values of the rows to keep.
+    """
+
+    roles: tuple[tuple[str, tuple[int, ...]], ...]
+    across: str | None = None
+    where: tuple[tuple[int, tuple[str, ...]], ...] = ()
+
+    def of(self, role: str) -> tuple[int, ...]:
+        return dict(self.roles).get(role, ())
+
+    @property
+    def name(self) -> str:
+        if self.across:
+            return f"wide, a column for each {self.across}"
+        return "tidy" if self.of("count") else "a line list"
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """The file's own periods: `step` units each. Weeks start on `weekday`; Monday is 0."""
+
+    unit: Unit = "day"
+    step: int = 1
+    weekday: int = 0
+
+    def __str__(self) -> str:
+        if self.unit == "period":
+            return "whole numbers"
+        return f"{self.unit}s" if self.step == 1 else f"periods of {self.step} {self.unit}s"
+
+
+@dataclass(frozen=True)
+class Schema:
+    """separator: between the streams in one cell, as in ';GI;Fever;'.
+
+    totals: the values that are sums of others, under "location", "stream" or a column's header.
+    classes: the positions of further columns, such as age, that tell one cell's rows apart.
+    denominator: "column", "shared" (a column that repeats one total on all the rows of a date
+        and place), "stream", or "visits" (all the visits of a line list).
+    place_ids: the headers of the ids in the locations, where their values would not show it.
+    choices, notes: the reasons for all this, and the warnings about it.
+    settled: options of `foci.read` that repeat some of the choices.
+    """
+
+    layout: Layout
+    dates: DateForm
+    spacing: Spacing
+    counts: CountForm
+    report_dates: DateForm | None = None
+    separator: str | None = None
+    totals: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    classes: tuple[int, ...] = ()
+    denominator: str | None = None
+    place_ids: tuple[str, ...] = ()
+    choices: tuple[Choice, ...] = ()
+    notes: tuple[str, ...] = ()
+    settled: Mapping[str, object] = field(default_factory=dict)

@@ -1,0 +1,113 @@
+"""The store's file: its transactions, and what can go wrong with it."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from foci.monitoring import schema
+from foci.monitoring.schema import APPLICATION_ID, FORMAT
+from foci.support.errors import InputError
+
+PATIENCE = 60.0  # seconds to wait for another program's transaction
+
+_DAMAGED = "The file is damaged. Restore it from a backup, or start a new store"
+_WRITABLE = "Check that it and its folder can be written to, and that the disk has room"
+_HELD = "Another program is holding it. Close that program, and run this again"
+_ADVICE = {
+    sqlite3.SQLITE_BUSY: _HELD,
+    **dict.fromkeys((sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_PERM), _WRITABLE),
+    **dict.fromkeys((sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN), _WRITABLE),
+}
+
+# On POSIX, closing a file drops every lock that the process holds on it. So no thread may read
+# the header while another is in a transaction.
+_ONE_THREAD = threading.Lock()
+
+
+@contextmanager
+def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
+    """One transaction on the store, which is committed only if the block succeeds.
+
+    A store that does not exist yet reads as an empty one, and is made by the first write. One of
+    an earlier format reads as one of the present format, and becomes one with the first write.
+    """
+    try:
+        with _ONE_THREAD, closing(_connect(path, write)) as db:
+            db.execute("PRAGMA foreign_keys = ON")
+            db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            found = _format(db, path)
+            with closing(sqlite3.connect(":memory:", isolation_level=None)) as copy:
+                current = db if write or found == FORMAT else copy
+                if found is None:
+                    schema.create(current)
+                elif found < FORMAT:
+                    if current is copy:
+                        db.backup(copy)
+                    schema.migrate(current)
+                yield current
+            db.execute("COMMIT")
+    except sqlite3.ProgrammingError:
+        raise  # a fault of foci's
+    except (sqlite3.DatabaseError, OSError, UnicodeDecodeError) as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        advice = _WRITABLE if isinstance(error, OSError) else _ADVICE.get(code, _DAMAGED)
+        raise InputError(
+            f"Cannot {'write to' if write else 'read'} the store {path}: "
+            f"{getattr(error, 'strerror', None) or error}. Nothing in it was changed. {advice}."
+        ) from error
+
+
+def check_soundness(db: sqlite3.Connection) -> None:
+    """Raise for damage that reading the tables might not show. For use in a transaction."""
+    if db.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+        raise sqlite3.DatabaseError("its tables are broken")
+    if db.execute("PRAGMA foreign_key_check").fetchone():
+        raise sqlite3.DatabaseError("rows are missing from it")
+
+
+def _connect(path: Path, write: bool) -> sqlite3.Connection:
+    if path.is_dir():
+        raise InputError(f"The store {path} is a folder. Name a file, such as {path / 'foci.db'}.")
+    if path.exists():
+        _check_header(path)
+    elif write:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    else:
+        return sqlite3.connect(":memory:", isolation_level=None)
+    return sqlite3.connect(path.absolute(), timeout=PATIENCE, isolation_level=None)
+
+
+def _check_header(path: Path) -> None:
+    """Look before SQLite does, since it would recover or checkpoint another program's file."""
+    unfinished = Path(f"{path}-journal").exists()  # a first run may not have written its header
+    with path.open("rb") as file:
+        header = file.read(100)
+    if not header or (unfinished and (len(header) < 100 or not any(header))):
+        return
+    if not header.startswith(b"SQLite format 3\0") or header[68:72] != APPLICATION_ID.to_bytes(4):
+        raise InputError(
+            f"{path} is not a foci store, and was left as it is. Name the store that foci monitor "
+            "made, or a file that does not exist yet."
+        )
+    _check_format(path, int.from_bytes(header[60:64]))
+
+
+def _format(db: sqlite3.Connection, path: Path) -> int | None:
+    """None for a store without tables: the run that was to make them did not finish."""
+    if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+        return None
+    if path.stat().st_size % db.execute("PRAGMA page_size").fetchone()[0]:
+        raise sqlite3.DatabaseError("it is cut short")
+    version: int = db.execute("PRAGMA user_version").fetchone()[0]
+    _check_format(path, version)
+    return version
+
+
+def _check_format(path: Path, version: int) -> None:
+    if version > FORMAT:
+        raise InputError(
+            f"The store {path} has format {version}, from a newer foci; this one reads format "
+            f"{FORMAT}. It was left as it is. Upgrade foci."
+        )

@@ -1,0 +1,159 @@
+"""Scanning a monitor's periods one after another, on as little work as they need."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from foci.alarm import calibration
+from foci.alarm.extent import is_region_wide
+from foci.alarm.result import Result
+from foci.alarm.scan import bind, scan_latest, with_suspects
+from foci.data.counts import Counts
+from foci.monitoring.digests import score_digests, window_digest
+from foci.monitoring.ledger import Scan, Score
+from foci.monitoring.signal import Label, Sighting, Signal, cells
+from foci.scans.findings import Cluster, Findings
+from foci.scans.method import Method, Run, Scanner, member_counts
+from foci.support.errors import InputError
+
+_STANDS_OUT = 2.0  # a cluster with this many times the region's rise is an event of its own
+_CLEAR = 4.5  # the log-likelihood ratio of three standard deviations
+
+Outbreak = tuple[Label, Label, list[str], list[str]]  # start, last period, locations, streams
+
+
+class Rounds:
+    """Scans of the periods of `data`, which share baselines and background scores.
+
+    These are made afresh only when the confirmed outbreaks change.
+    """
+
+    def __init__(self, data: Counts, method: Method, false_alarm_every: int, run: Run) -> None:
+        self.data, self._method, self._every, self._run = data, method, false_alarm_every, run
+        self._outbreaks: list[Outbreak] = []
+        self._bound: Scanner[Any] | None = None
+        self._digests: list[str] = []
+        self._scores: dict[str, float] = {}  # by digest
+
+    def remember(self, scores: Iterable[Score]) -> None:
+        self._scores.update(scores)
+
+    def scores(self) -> dict[Label, Score]:
+        """The background scores that hold for the data as they were last scanned."""
+        return {
+            self.data.periods.start(period): Score(self._digests[period], score)
+            for period, score in self._valid_scores().items()
+        }
+
+    def _valid_scores(self) -> dict[int, float]:
+        pairs = enumerate(self._digests)
+        return {period: self._scores[digest] for period, digest in pairs if digest in self._scores}
+
+    def scanner(self, signals: Iterable[Signal], period: int) -> Scanner[Any]:
+        """A scanner that knows the confirmed outbreaks, as far as they were seen before `period`.
+
+        What a scan finds is then no input of the same scan, so a rerun repeats it.
+        """
+        before = self.data.periods.start(max(period - 1, 0))
+        confirmed = [signal.until(before) for signal in signals if signal.verdict == "confirmed"]
+        outbreaks = [
+            (signal.start, signal.last_seen, signal.locations, signal.streams)
+            for signal in confirmed
+            if signal.evidence and signal.last_seen >= self.data.periods.start(0)
+        ]
+        if self._bound is None or outbreaks != self._outbreaks:
+            self._bound = None  # frees its baselines before the next ones are made
+            self._bound = bind(_with_outbreaks(self.data, outbreaks), self._method)
+            if not self._bound.prospective:
+                raise InputError("A retrospective scan cannot be monitored. Use a prospective one.")
+            self._outbreaks, self._digests = outbreaks, score_digests(self._bound)
+        return self._bound
+
+    def scan(self, signals: Iterable[Signal], period: int) -> Result:
+        """The result for `period`. Before the last period, it has clusters only for an alarm."""
+        scanner, last = self.scanner(signals, period), len(self.data.periods) - 1
+        scores = self._valid_scores()
+        if period == last:
+            result = scan_latest(scanner, self._every, self._run, scores)
+        else:
+            self._score_ahead(scanner, period, scores)
+            result = self._scan_earlier(scanner, period, scores)
+        self._scores.update((self._digests[earlier], score) for earlier, score in scores.items())
+        return result
+
+    def _score_ahead(self, scanner: Scanner[Any], period: int, scores: dict[int, float]) -> None:
+        """Add what all the remaining periods are ranked among, in one piece of work.
+
+        While a confirmed outbreak may still grow, those scores would not last.
+        """
+        if any(last >= self.data.periods.start(period - 1) for _, last, _, _ in self._outbreaks):
+            return
+        remaining = range(period, len(self.data.periods))
+        spans = [calibration.reference_periods(scanner, each, self._every) for each in remaining]
+        periods = np.unique(np.concatenate(spans))
+        calibration.remember_scores(scanner, periods, self._run.executor, scores)
+
+    def _scan_earlier(self, scanner: Scanner[Any], period: int, scores: dict[int, float]) -> Result:
+        window = scanner.window(period)
+        reference = calibration.calibrate(scanner, window, self._every, self._run, scores)
+        reusable = scanner.data.known is None and period in scores
+        findings = Findings(scores[period] if reusable else scanner.score(window))
+        if reference.passes(findings.score):
+            findings = with_suspects(scanner, window, scanner.find(window, self._run))
+        return Result({}, False, (), scanner, window, findings, reference)
+
+
+def _with_outbreaks(data: Counts, outbreaks: list[Outbreak]) -> Counts:
+    if not outbreaks:
+        return data
+    known = np.zeros(data.values.shape, dtype=bool)
+    for outbreak in outbreaks:
+        known[cells(data, *outbreak)] = True
+    return data.with_known(known)
+
+
+def summary(result: Result) -> Scan:
+    data, window = result.data, result._window
+    digest = window_digest(data, window.start, window.period)
+    start, threshold = data.periods.start(window.start), result.threshold or 0.0
+    return Scan(start, digest, float(result.score), threshold, bool(result.alarm))
+
+
+def sightings(result: Result) -> list[Sighting]:
+    """The clusters that pass the threshold. An alarm always has one: its strongest."""
+    if not result.alarm:
+        return []
+    rows: list[Mapping[str, Any]] = result.clusters.to_dict("records")
+    return [
+        Sighting(
+            result.date,
+            row["start"],
+            tuple(row["locations"]),
+            tuple(row["streams"]),
+            row["observed"],
+            row["expected"],
+            row["score"],
+            row["recurrence"],
+            _is_part_of_wider_rise(result, cluster),
+            clear=_clearly_high(result, cluster),
+        )
+        for rank, (row, cluster) in enumerate(zip(rows, result._findings.clusters, strict=True))
+        if row["alarm"] or rank == 0
+    ]
+
+
+def _is_part_of_wider_rise(result: Result, cluster: Cluster) -> bool:
+    window = result._window
+    span = window.rows(cluster)
+    observed, expected = (layer[span][..., cluster.streams].sum() for layer in window.filled)
+    stands_out = cluster.observed * expected >= _STANDS_OUT * observed * cluster.expected
+    return not stands_out and is_region_wide(result._scanner, window, cluster)
+
+
+def _clearly_high(result: Result, cluster: Cluster) -> tuple[str, ...]:
+    """The members that chance would hardly make this high, even without their neighbours."""
+    observed, expected = member_counts(cluster, result._window)
+    ratios = np.maximum(observed / np.maximum(expected, 1e-9), 1.0)
+    high = (observed * np.log(ratios) - expected * (ratios - 1) > _CLEAR) & (observed > 1)
+    return tuple(result.data.locations.ids[member] for member in cluster.locations[high])

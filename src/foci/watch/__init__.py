@@ -1,1 +1,0 @@
-"""Scans in time: calibration, replay, signals and their store."""
