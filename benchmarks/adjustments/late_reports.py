@@ -10,8 +10,8 @@ from benchmarks.health import protocol
 from benchmarks.health.backgrounds import path_of
 from foci.nulls.delay import Delay
 from foci.scans.method import Run
+from foci.study.evaluation import in_place
 from foci.study.outbreaks import Placement, injected_layers
-from foci.study.trials import in_place
 
 _LEARNING = 7  # days of reports before the first scan
 _LENGTH = protocol.RULES["day"].length

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from foci.settings import write_settings as write_settings
     from foci.study.comparison import Study as Study
     from foci.study.evaluation import evaluate as evaluate
-    from foci.study.learning.learn import learn as learn
+    from foci.study.learning import learn as learn
     from foci.study.outbreaks import Outbreak as Outbreak
     from foci.study.outbreaks import Outbreaks as Outbreaks
     from foci.study.simulation import simulate as simulate
@@ -67,7 +67,7 @@ _HOMES = {
     "Tiling": "foci.scans.grids.tiles.method",
     "evaluate": "foci.study.evaluation",
     "from_grid": "foci.data.grids",
-    "learn": "foci.study.learning.learn",
+    "learn": "foci.study.learning",
     "monitor": "foci.monitoring.monitoring",
     "plot": "foci.report.plots.plot",
     "read": "foci.io.reader",

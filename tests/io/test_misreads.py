@@ -127,7 +127,7 @@ def test_a_place_that_begins_to_report_gets_a_warning(earlier, warned):
 
 
 def test_repeated_flags_add_up(write, places):
-    from foci.cli.data_options import DataOptions
+    from foci.cli.data import DataOptions
     from foci.settings import read_settings
 
     path = write(table("date,zip,stream,count", [(DAYS[0], "02139", name, 1) for name in "abcd"]))

@@ -4,7 +4,7 @@ import pytest
 
 import foci
 from foci.data.nearness import Nearest, Network
-from foci.study.learning import regions
+from foci.study import learning
 from tests.builders import counts_of, quiet, scattered, with_cases, write_inputs
 from tests.naive.subset_sums import region_prior
 
@@ -72,13 +72,13 @@ def test_the_formula_equals_enumeration(nearness):
     places = scattered(6, np.random.default_rng(1)).replace(nearness=nearness)
     neighbours = places.neighbourhoods(5)
     labelled = [[0], [1, 3], neighbours[2][:3].tolist()]
-    examples = [regions.make_example(neighbours, one, 1.0, np.zeros(6)) for one in labelled]
+    examples = [learning.region_likelihood(neighbours, one, 1.0, np.zeros(6)) for one in labelled]
     likelihoods = []
-    for p in regions.SPARSITIES:
+    for p in learning.SPARSITIES:
         subsets, prior = region_prior(places, {p: 1}, None, None, 5)
         rows = [(subsets == np.isin(range(6), one)).all(axis=1) for one in labelled]
         likelihoods.append(np.prod([prior[row].item() for row in rows]))
-    posterior = regions.shared_sparsity(examples, regions.RegionModel.uniform(neighbours))
+    posterior = learning.shared_sparsity(examples, learning.RegionModel.uniform(neighbours))
     np.testing.assert_allclose(posterior, likelihoods / np.sum(likelihoods), atol=1e-12)
 
 

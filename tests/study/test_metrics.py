@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from foci.study import metrics, roc
-from foci.study.resampling import resampled_detection
+from foci.study import metrics
+from foci.study.metrics import resampled_detection
 from tests.naive import metrics as naive
 
 
@@ -71,9 +71,9 @@ def test_intervals_and_the_paired_test_match_scipy():
 def test_the_area_of_hanley_and_mcneils_ratings():
     normal = np.repeat(np.arange(5.0), [33, 6, 6, 11, 2])
     abnormal = np.repeat(np.arange(5.0), [3, 2, 2, 11, 33])
-    area, low, high, _ = roc.Area.of(abnormal, normal).test()
+    area, low, high, _ = metrics.RocArea.of(abnormal, normal).test()
     assert (area, (high - low) / 2 / 1.96) == pytest.approx((0.8932, 0.0307), abs=5e-5)
-    false, true = roc.curve(abnormal, normal)
+    false, true = metrics.roc_curve(abnormal, normal)
     assert np.trapezoid(true, false) == pytest.approx(area)
     assert area == pytest.approx(stats.mannwhitneyu(abnormal, normal).statistic / (51 * 58))
 
@@ -82,7 +82,7 @@ def test_delongs_test_matches_the_jackknife():
     rng = np.random.default_rng(3)
     outbreak = rng.poisson(4, 12) + rng.poisson([[4], [2]], (2, 12)) * 1.0
     background = rng.poisson(4, 15) + rng.poisson(2, (2, 15)) * 1.0
-    first, second = map(roc.Area.of, outbreak, background)
+    first, second = map(metrics.RocArea.of, outbreak, background)
     difference, _, high, p_value = (first - second).test()
     error = np.sqrt(naive.jackknife_variance(outbreak, background))
     assert difference == pytest.approx(np.subtract(*map(naive.area, outbreak, background)))

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import foci
-from foci.study import plume
+from foci.study import models
 from tests.builders import counts_of, quiet
 
 SHAPES = ["compact", "elongated", "irregular", "disjoint"]
@@ -63,7 +63,7 @@ def test_the_true_extent_has_cases_or_for_agents_residents(town):
 
 def test_the_plume_lies_downwind_and_keeps_its_mass():
     across = np.linspace(-60, 60, 2001)
-    near, far, upwind = (plume.doses(np.full(2001, x), across, 1.0, 0.2) for x in (5, 40, -5))
+    near, far, upwind = (models.doses(np.full(2001, x), across, 1.0, 0.2) for x in (5, 40, -5))
     assert far.sum() == pytest.approx(near.sum(), rel=1e-3)
     assert far.max() < near.max() / 5
     assert upwind.max() < 1e-5 * near.max()

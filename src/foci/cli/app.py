@@ -8,9 +8,13 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from foci.cli import check, demo, learn, monitor, satscan, scan, study
+from foci.cli import process
+from foci.cli.data import check
+from foci.cli.monitor import monitor, run, signals
 from foci.cli.options import flattened
-from foci.cli.process import run
+from foci.cli.satscan import satscan
+from foci.cli.scan import demo, replay, scan
+from foci.cli.study import evaluate, learn, simulate
 from foci.support.files import as_path
 from foci.support.progress import announce_compilation
 
@@ -52,9 +56,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (demo, scan, check, monitor, study, learn, satscan):
-    for command in module.COMMANDS:
-        app.command(cls=_Command)(_with_home(flattened(command)))
+_COMMANDS: list[Callable[..., None]] = [
+    demo,
+    scan,
+    replay,
+    check,
+    monitor,
+    run,
+    signals,
+    simulate,
+    evaluate,
+    learn,
+    satscan,
+]
+for command in _COMMANDS:
+    app.command(cls=_Command)(_with_home(flattened(command)))
 
 
 def _show_version(wanted: bool) -> None:
@@ -77,4 +93,6 @@ def _common(
 def main(arguments: list[str] | None = None) -> None:
     """Run `foci` with these arguments, or by default as this process's program."""
     # On Windows, Typer would take counts[1].csv for a pattern and open counts1.csv.
-    run(lambda: app(arguments, prog_name="foci", windows_expand_args=False), arguments is None)
+    process.run(
+        lambda: app(arguments, prog_name="foci", windows_expand_args=False), arguments is None
+    )

@@ -1,14 +1,12 @@
 """`foci satscan`."""
 
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
-from foci.cli.options import WorkOptions, option
-from foci.cli.output import OutputOptions, report_written
+from foci.cli.options import OutputOptions, WorkOptions, option, report_written
 
 
 def satscan(
@@ -43,6 +41,3 @@ def satscan(
             "SaTScan's tables hold exact counts, so masking leaves them out.",
             file=sys.stderr,
         )
-
-
-COMMANDS: list[Callable[..., None]] = [satscan]

@@ -1,19 +1,95 @@
-"""`foci simulate` and `foci evaluate`."""
+"""`foci simulate`, `foci evaluate` and `foci learn`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from foci.cli.data_options import DataOptions
-from foci.cli.options import AsJson, Config, Out, WorkOptions, option
-from foci.cli.outbreak_options import OutbreakOptions, listed
-from foci.cli.output import print_json, reader_may_leave, report_written
+from foci.cli.data import DataOptions
+from foci.cli.options import (
+    AsJson,
+    Config,
+    MethodOptions,
+    Out,
+    WorkOptions,
+    option,
+    print_json,
+    reader_may_leave,
+    report_written,
+)
 from foci.support.errors import InputError
 
 if TYPE_CHECKING:
     from foci.scans.method import Method
     from foci.settings import Settings
+
+
+_PANEL = "Outbreaks"
+_SHAPES = "compact, elongated, irregular, disjoint, rectangles or doughnut"
+_Text = str | None
+
+
+@dataclass(frozen=True)
+class OutbreakOptions:
+    model: Annotated[_Text, option("linear (default), floo, plume or agents.", _PANEL, "NAME")] = (
+        None
+    )
+    shape: Annotated[_Text, option(f"{_SHAPES}; several in turn.", _PANEL, "A,B")] = None
+    size: Annotated[_Text, option("Locations in a shape. Default: 4,12.", _PANEL, "LEAST,MOST")] = (
+        None
+    )
+    sparsity: Annotated[_Text, option("The share of them affected.", _PANEL, "P,Q")] = None
+    pieces: Annotated[_Text, option("Rectangles, or sides.", _PANEL, "LEAST,MOST")] = None
+    region: Annotated[_Text, option("Fixed locations, in place of a shape.", _PANEL, "A,B")] = None
+    affects: Annotated[
+        _Text, option("Streams, with relative effects if any. Default: all.", _PANEL, "A=2,B")
+    ] = None
+    severity: Annotated[
+        _Text, option("In the model's unit. Default: to suit the data.", _PANEL, "X or LEAST,MOST")
+    ] = None
+    strength: Annotated[float | None, option("A factor on the severity.", _PANEL, "X")] = None
+    duration: Annotated[int | None, option("In periods. Default: 14 days.", _PANEL, "N")] = None
+    start: Annotated[_Text, option("No outbreak starts before this.", _PANEL, "DATE")] = None
+    end: Annotated[_Text, option("No outbreak ends after this.", _PANEL, "DATE")] = None
+    type: Annotated[_Text, option("Their label. Default: the shape.", _PANEL, "NAME")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Keyword arguments for `foci.simulate`."""
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        for name in given.keys() & {"shape", "region"}:
+            given[name] = listed(given[name])
+        for name, kind in {
+            "size": int,
+            "pieces": int,
+            "sparsity": float,
+            "severity": float,
+        }.items():
+            if name in given:
+                numbers = [_number(name, text, kind) for text in listed(given[name])]
+                given[name] = numbers[0] if len(numbers) == 1 else numbers
+        if "affects" in given:
+            given["streams"] = dict(map(_effect, listed(given.pop("affects"))))
+        return given
+
+
+def listed(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
+
+
+def _effect(text: str) -> tuple[str, float]:
+    stream, equals, effect = text.rpartition("=")
+    return (stream.strip(), _number("affects", effect, float)) if equals else (text, 1.0)
+
+
+def _number(name: str, text: str, kind: Callable[[str], float]) -> float:
+    try:
+        return kind(text)
+    except ValueError:
+        wanted = "a whole number" if kind is int else "a number"
+        raise InputError(
+            f"In --{name}, {text!r} is not {wanted}. Separate several values by commas."
+        ) from None
+
 
 _COMPARED = ("gfss", "mbss", "circles")
 Seed = Annotated[int | None, option("The seed of all random draws.", "Outbreaks", "N")]
@@ -151,4 +227,52 @@ def evaluate(
     report_written(written)
 
 
-COMMANDS: list[Callable[..., None]] = [simulate, evaluate]
+_FILE = Path("learned.toml")
+
+
+def learn(
+    source: DataOptions,
+    outbreaks: Annotated[
+        Path, option("Labelled outbreaks: id, type, location, start, end.", "Learning", "FILE")
+    ],
+    how: MethodOptions,
+    parts: Annotated[
+        str, option("Default: sparsity,impacts,centres,sizes.", "Learning", "A,B", "--learn")
+    ] = "sparsity,impacts,centres,sizes",
+    sparsity: Annotated[
+        str, option("mixture (default), or posterior for one shared value.", "Learning", "HOW")
+    ] = "mixture",
+    partial: Annotated[
+        bool, option("The labels may leave out affected locations.", "Learning", "", "--partial")
+    ] = False,
+    out: Annotated[
+        Path, option("The settings file to write. Default: learned.toml.", "Output", "FILE")
+    ] = _FILE,
+    as_json: AsJson = False,
+) -> None:
+    """Learn types of outbreak from labelled ones, and write a settings file for --config."""
+    from foci.report.console import print_warnings
+    from foci.report.lesson_text import print_lesson
+    from foci.settings import write_settings
+    from foci.study.learning import study_labels
+
+    target = out / _FILE if out.is_dir() or not out.suffix else out
+    if target.exists() and target.suffix.lower() != ".toml":
+        raise InputError(f"The settings would replace {target}. Give a .toml file as --out.")
+    settings = how.settings()
+    data = source.read(settings)
+    wanted = [part.strip() for part in parts.split(",")]
+    order = source.date_order or settings.read.get("date_order")
+    lesson = study_labels(data, outbreaks, settings.method, wanted, sparsity, partial, order)
+    streams = data.streams if source.streams else settings.streams
+    learned = replace(settings, method=lesson.method, streams=streams)
+    written = write_settings(learned, target)
+    warnings = [*data.warnings, *lesson.notes]
+    if as_json:
+        print_json(
+            settings=lesson.method.settings(), input=data.account.to_dict(), warnings=warnings
+        )
+    else:
+        print_lesson(lesson)
+    print_warnings(warnings)
+    report_written([written])

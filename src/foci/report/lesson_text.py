@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from foci.report.console import console, facts, plain
-from foci.study.learning.learn import Lesson
+from foci.study.learning import Lesson
 from foci.support.text import listing, plural
 
 

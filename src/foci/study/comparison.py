@@ -11,10 +11,9 @@ import pandas as pd
 
 from foci.data.counts import Counts
 from foci.scans.method import Method
-from foci.study import metrics, roc
+from foci.study import metrics
+from foci.study.metrics import ACCURACIES, MEASURES, RocArea, resampled_detection, roc_curve
 from foci.study.outbreaks import Outbreaks
-from foci.study.resampling import resampled_detection
-from foci.study.trials import ACCURACIES, MEASURES
 from foci.support.arrays import Flags, Floats, Integers
 from foci.support.notices import Notice, Public
 from foci.support.text import listing, plural
@@ -127,7 +126,7 @@ class Study:
             kind: _timeliness(kind, days[:, chosen], detected[:, chosen])
             for kind, (days, detected) in self._detection.items()
         }
-        areas = map(roc.Area.of, self._midpoint["score"][:, chosen], self._background)
+        areas = map(RocArea.of, self._midpoint["score"][:, chosen], self._background)
         columns = {
             "outbreaks": int(chosen.sum()),
             **timeliness[""],
@@ -171,7 +170,7 @@ class Study:
             )
             resampled |= dict(zip(names, draws, strict=True))
         paired |= {name: self._midpoint[name] for name in ACCURACIES}
-        areas = list(map(roc.Area.of, self._midpoint["score"], self._background))
+        areas = list(map(RocArea.of, self._midpoint["score"], self._background))
         tails = [(1 - metrics.LEVEL) / 2, (1 + metrics.LEVEL) / 2]
         rows = []
         for (a, method), (b, other) in permutations(enumerate(self._names), 2):
@@ -217,7 +216,7 @@ class Study:
     @cached_property
     def roc(self) -> pd.DataFrame:
         """By method: the shares of background periods and of outbreaks that pass each score."""
-        curves = map(roc.curve, self._midpoint["score"], self._background)
+        curves = map(roc_curve, self._midpoint["score"], self._background)
         parts = [
             pd.DataFrame({"method": name, "false_alarm_rate": false, "detected": true})
             for name, (false, true) in zip(self._names, curves, strict=True)

@@ -1,10 +1,22 @@
-"""Timeliness and accuracy of detection."""
+"""Timeliness and accuracy of detection, with their intervals and tests."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from foci.support.arrays import Flags, Floats, Integers
 
 LEVEL = 0.95  # of every confidence interval
+ACCURACIES = (
+    "precision",
+    "recall",
+    "overlap",
+    "weighted_overlap",
+    "stream_overlap",
+    "type_probability",
+    "type_correct",
+)
+MEASURES = ("score", *ACCURACIES, "in_place")
 _TIE = 1e-9  # scores this close are equal
 
 
@@ -81,3 +93,78 @@ def paired_test(differences: Floats) -> tuple[float, float, float, float]:
         return mean, low, high, float(mean == 0)
     statistic = abs(mean) / (high - mean) * stdtrit(freedom, (1 + LEVEL) / 2)
     return mean, low, high, float(2 * stdtr(freedom, -statistic))
+
+
+_RESAMPLES = 1000
+_BLOCK = 7  # periods that are resampled together, since neighbouring scores are correlated
+
+
+def resampled_detection(
+    scores: Floats, background: Floats, misses: Integers, every: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The mean days and the share detected (methods, resamples); all methods get the same draws.
+
+    `scores` is (methods, outbreaks, days) and `background` is (methods, periods). The last method
+    is the control, whose threshold is known. `misses` are the days that each miss counts as.
+    """
+    count = background.shape[1]
+    best = np.fmax.accumulate(scores, axis=-1)
+    days, detected = np.empty((2, len(best), _RESAMPLES))
+    for draw in range(_RESAMPLES):
+        blocks = rng.integers(count, size=(count // _BLOCK + 1, 1)) + np.arange(_BLOCK)
+        limits = thresholds(background[:, blocks.ravel()[:count] % count], every)
+        limits[-1] = 1 - 1 / every
+        chosen = rng.integers(len(misses), size=len(misses))
+        quiet = best[:, chosen] <= limits[:, None, None]
+        days[:, draw] = np.minimum(quiet.sum(axis=-1) + 1, misses[chosen]).mean(axis=1)
+        detected[:, draw] = 1 - quiet[..., -1].mean(axis=1)
+    return days, detected
+
+
+def roc_curve(outbreak: Floats, background: Floats) -> tuple[Floats, Floats]:
+    """The shares of background and of outbreak scores at or above each threshold, from 0 to 1."""
+    thresholds = np.unique(np.concatenate([outbreak, background]))[::-1]
+    false, true = (
+        np.concatenate([[0.0], 1 - np.searchsorted(np.sort(scores), thresholds) / len(scores)])
+        for scores in (background, outbreak)
+    )
+    return false, true
+
+
+@dataclass(frozen=True, eq=False)
+class RocArea:
+    """An area under the curve, or a difference of two, as each score's share of it.
+
+    outbreak: for each outbreak score, the share of background scores that it beats.
+    background: for each background score, the share of outbreak scores that beat it.
+    """
+
+    outbreak: Floats
+    background: Floats
+
+    @classmethod
+    def of(cls, outbreak: Floats, background: Floats) -> "RocArea":
+        return cls(_share_below(outbreak, background), 1 - _share_below(background, outbreak))
+
+    def __sub__(self, other: "RocArea") -> "RocArea":
+        """Paired: both areas must be of the same outbreaks and background periods."""
+        return RocArea(self.outbreak - other.outbreak, self.background - other.background)
+
+    def test(self) -> tuple[float, float, float, float]:
+        """The value, the ends of its interval, and the two-sided p-value of its being 0."""
+        from scipy.special import ndtr, ndtri
+
+        value, parts = float(self.outbreak.mean()), (self.outbreak, self.background)
+        if min(map(len, parts)) < 2:
+            return value, np.nan, np.nan, np.nan
+        error = float(np.sqrt(sum(part.var(ddof=1) / len(part) for part in parts)))
+        margin = float(ndtri((1 + LEVEL) / 2)) * error
+        p_value = float(2 * ndtr(-abs(value) / error)) if error else float(value == 0)
+        return value, value - margin, value + margin, p_value
+
+
+def _share_below(scores: Floats, others: Floats) -> Floats:
+    """A tie counts as a half."""
+    ordered = np.sort(others)
+    ranks = np.searchsorted(ordered, scores, "left") + np.searchsorted(ordered, scores, "right")
+    return np.asarray(ranks / (2 * len(others)))

@@ -8,12 +8,9 @@ import numpy as np
 
 from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
-from foci.study.lateness import reported_span
-from foci.study.models import Agents, Floo, Linear, Model
-from foci.study.outbreaks import Outbreak, Outbreaks
-from foci.study.plume import Plume
-from foci.study.regions import Regions, refuse_unused
-from foci.study.shapes import Pieces
+from foci.study.models import Agents, Floo, Linear, Model, Plume
+from foci.study.outbreaks import Outbreak, Outbreaks, reported_span
+from foci.study.regions import Pieces, Regions, refuse_unused
 from foci.support import checks, limits
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError

@@ -1,1 +1,0 @@
-"""Learning event types from labelled outbreaks."""
