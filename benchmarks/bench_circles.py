@@ -10,10 +10,10 @@ import numpy as np
 
 import foci
 from benchmarks.harness import Ratio, seconds
-from foci.scans.frequentist.circles.cylinders import aligned_zeros
-from foci.scans.frequentist.circles.search import CircleSearch
-from foci.scans.frequentist.replicates import BLOCK, draw_blocks
+from foci.scans.circles import CircleSearch
 from foci.scans.method import Run
+from foci.scans.samples import BLOCK, draw_blocks
+from foci.stats.cylinders import aligned_zeros
 
 LOCATIONS, DAYS, WINDOW, REPLICATES = 1000, 60, 7, 999
 TIMED = 96  # of the plain loop's replicates; each costs the same

@@ -15,10 +15,10 @@ import numpy as np
 import foci
 from benchmarks.harness import Ratio, seconds
 from foci.data.grids import from_grid
-from foci.scans.grids import agents
-from foci.scans.grids.bands import count_rectangles, running_sums
-from foci.scans.grids.tiles.tiling_prior import log_line_sum
+from foci.scans import tilings
 from foci.scans.method import Run
+from foci.stats.rectangles import count_rectangles, running_sums
+from foci.stats.tiling_search import log_line_sum
 from foci.support.executor import IN_LINE
 
 SIDE = 100
@@ -38,10 +38,10 @@ def _visits(people: int) -> foci.Counts:
     population = rng.multinomial(people, rng.dirichlet(np.full(SIDE**2, 2.0))).reshape(SIDE, SIDE)
     frequency = np.zeros((SIDE, SIDE, 1))
     frequency[10:30, 20:50], frequency[60:85, 70:90] = 5e-4, 3e-4
-    outbreak, other = np.array([list(shares.values()) for shares in agents.COMPLAINTS.values()]).T
-    chances = frequency * outbreak + (1 - frequency) * agents.VISIT_RATE * other
+    outbreak, other = np.array([list(shares.values()) for shares in tilings.COMPLAINTS.values()]).T
+    chances = frequency * outbreak + (1 - frequency) * tilings.VISIT_RATE * other
     visits = rng.poisson(population[..., None] * chances)
-    return from_grid(visits, population=population, streams=agents.COMPLAINTS)
+    return from_grid(visits, population=population, streams=tilings.COMPLAINTS)
 
 
 def _tilings() -> Iterator[Ratio]:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.harness import Ratio, seconds
-from foci.scans.frequentist.subsets.search import SubsetSearch, starting_points, window_sums
+from foci.stats.subset_search import SubsetSearch, starting_points, window_sums
 from tests.builders import scattered
 from tests.naive.subset_scan import alternated
 

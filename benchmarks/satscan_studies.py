@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from foci.satscan import keys
+from foci.io.satscan import keys
 from foci.satscan.outputs import TABLE_KEYS
 
 POISSON, BERNOULLI, PERMUTATION = range(3)

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 import foci
-from foci.scans.frequentist.scanner import FrequentistScanner
 from foci.scans.method import Scanner
+from foci.scans.monte_carlo import FrequentistScanner
 
 CASES, NULL_SETS, LEVEL = 600, 99_999, 0.05
 BATCH = 256

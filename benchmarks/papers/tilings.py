@@ -10,7 +10,7 @@ import shapely
 import foci
 from benchmarks.papers import backgrounds, layout
 from foci.data.grids import Grid
-from foci.scans.grids.agents import COMPLAINTS, FREQUENCIES, FREQUENCY_RANGES, VISIT_RATE
+from foci.scans.tilings import COMPLAINTS, FREQUENCIES, FREQUENCY_RANGES, VISIT_RATE
 
 GRID = (10, 10)
 DAYS = 181

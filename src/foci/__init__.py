@@ -23,16 +23,16 @@ if TYPE_CHECKING:
     from foci.pipeline.running import run as run
     from foci.report.export import save as save
     from foci.report.plots.plot import plot as plot
+    from foci.scans.bayes_rectangles import BayesRectangles as BayesRectangles
+    from foci.scans.circles import Circles as Circles
     from foci.scans.count_model.events import Event as Event
-    from foci.scans.frequentist.circles.method import Circles as Circles
-    from foci.scans.frequentist.subsets.method import SubsetScan as SubsetScan
-    from foci.scans.grids.bayes.method import BayesRectangles as BayesRectangles
-    from foci.scans.grids.kulldorff.method import Rectangles as Rectangles
-    from foci.scans.grids.tiles.method import GreedyRectangles as GreedyRectangles
-    from foci.scans.grids.tiles.method import SingleRectangle as SingleRectangle
-    from foci.scans.grids.tiles.method import Tiling as Tiling
     from foci.scans.method import Method as Method
+    from foci.scans.rectangles import Rectangles as Rectangles
+    from foci.scans.subset_scan import SubsetScan as SubsetScan
     from foci.scans.subset_sums.method import SubsetSums as SubsetSums
+    from foci.scans.tilings import GreedyRectangles as GreedyRectangles
+    from foci.scans.tilings import SingleRectangle as SingleRectangle
+    from foci.scans.tilings import Tiling as Tiling
     from foci.settings import Settings as Settings
     from foci.settings import read_settings as read_settings
     from foci.settings import write_settings as write_settings
@@ -46,25 +46,25 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Account": "foci.data.account",
-    "BayesRectangles": "foci.scans.grids.bayes.method",
-    "Circles": "foci.scans.frequentist.circles.method",
+    "BayesRectangles": "foci.scans.bayes_rectangles",
+    "Circles": "foci.scans.circles",
     "Counts": "foci.data.counts",
     "Event": "foci.scans.count_model.events",
-    "GreedyRectangles": "foci.scans.grids.tiles.method",
+    "GreedyRectangles": "foci.scans.tilings",
     "InputError": "foci.support.errors",
     "Locations": "foci.data.locations",
     "Method": "foci.scans.method",
     "Outbreak": "foci.study.outbreaks",
     "Outbreaks": "foci.study.outbreaks",
     "Periods": "foci.data.periods",
-    "Rectangles": "foci.scans.grids.kulldorff.method",
+    "Rectangles": "foci.scans.rectangles",
     "Result": "foci.alarm.result",
     "Settings": "foci.settings",
-    "SingleRectangle": "foci.scans.grids.tiles.method",
+    "SingleRectangle": "foci.scans.tilings",
     "Study": "foci.study.comparison",
-    "SubsetScan": "foci.scans.frequentist.subsets.method",
+    "SubsetScan": "foci.scans.subset_scan",
     "SubsetSums": "foci.scans.subset_sums.method",
-    "Tiling": "foci.scans.grids.tiles.method",
+    "Tiling": "foci.scans.tilings",
     "evaluate": "foci.study.evaluation",
     "from_grid": "foci.data.grids",
     "learn": "foci.study.learning",

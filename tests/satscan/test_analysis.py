@@ -3,9 +3,9 @@ import math
 
 import pytest
 
+from foci.io.satscan.parameters import read_parameters
 from foci.satscan.analysis import make_plan, run_plan
-from foci.satscan.parameters import read_parameters
-from foci.satscan.tables import write_tables
+from foci.satscan.outputs import write_tables
 
 REFERENCES = [
     "humberside-bernoulli",

@@ -3,9 +3,8 @@ import datetime as dt
 import pytest
 
 from foci import InputError
+from foci.io.satscan.parameters import read_parameters, results_path, source_of
 from foci.satscan.analysis import make_plan
-from foci.satscan.parameters import read_parameters
-from foci.satscan.paths import results_path, source_of
 
 
 @pytest.fixture

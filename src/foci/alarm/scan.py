@@ -20,7 +20,7 @@ from foci.data.periods import When
 from foci.io.quality import feed_warnings
 from foci.scans.catalogue import as_method
 from foci.scans.findings import Findings
-from foci.scans.grids.method import GridMethod
+from foci.scans.grid_method import GridMethod
 from foci.scans.method import Method, Run, Scanner, Window
 from foci.support import checks
 from foci.support.errors import InputError

@@ -16,11 +16,10 @@ def satscan(
     seed: Annotated[int, option("The seed of all random draws.", "Work", "N")] = 0,
 ) -> None:
     """Run the analysis in a SaTScan parameter file."""
+    from foci.io.satscan.parameters import input_paths, read_parameters
     from foci.satscan import outputs
     from foci.satscan.analysis import make_plan, run_plan
-    from foci.satscan.parameters import read_parameters
-    from foci.satscan.paths import input_paths
-    from foci.satscan.tables import ALWAYS, write_tables
+    from foci.satscan.outputs import ALWAYS, write_tables
 
     settings = read_parameters(parameters)
     output.protect(input_paths(settings))

@@ -86,10 +86,9 @@ def _command(words: Sequence[str]) -> None:
 
 
 def _analyse(arguments: Arguments) -> None:
+    from foci.io.satscan.parameters import read_parameters, results_path
     from foci.satscan import outputs
     from foci.satscan.analysis import make_plan, run_plan
-    from foci.satscan.parameters import read_parameters
-    from foci.satscan.paths import results_path
 
     overrides = arguments.overrides
     if "all-out" in arguments.switches:

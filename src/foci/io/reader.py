@@ -26,7 +26,7 @@ from foci.io.places.atlas import Atlas
 from foci.io.places.shapes import is_shapes
 from foci.io.reading import Reading, Traced
 from foci.io.satscan.cases import read_records
-from foci.io.satscan.text import has_suffix
+from foci.io.satscan.records import has_suffix
 from foci.io.tables.roles import COUNT_ROLES, VISIT_ROLES
 from foci.io.tables.sources import open_table
 from foci.io.tables.table import Table

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from foci.data.periods import Time
-from foci.io.satscan.text import DAY
+from foci.io.satscan.parameters import precision_of
+from foci.io.satscan.records import DAY
 from foci.satscan.analysis import SEQUENTIAL, STANDARD, PlannedResult
-from foci.satscan.geography import satscan_distance
-from foci.satscan.timing import precision_of
+from foci.satscan.inputs import satscan_distance
+from foci.scans.circles import CircleScanner
 from foci.scans.findings import Cluster
-from foci.scans.frequentist.circles.scanner import CircleScanner
-from foci.scans.frequentist.scanner import TestedFindings
-from foci.scans.frequentist.scores import relative_risk
+from foci.scans.monte_carlo import TestedFindings
+from foci.stats.scores import relative_risk
 from foci.support.arrays import Floats, Integers
 
 Positions = Integers | Sequence[int]
@@ -148,11 +148,3 @@ def periods_of(cluster: Cluster) -> slice:
 def _date(time: Time, parts: int) -> str:
     numbers = (time.year, time.month, time.day)[:parts] if isinstance(time, dt.date) else [time]
     return "/".join(map(str, numbers))
-
-
-def written(value: float, digits: int = 2) -> str:
-    """With `digits` decimals, and more for a value below 1, to show as many digits of it."""
-    if not value:
-        return "0"
-    zeros = math.ceil(-math.log10(abs(value))) - 1 if abs(value) < 1 else 0
-    return f"{value:.{digits + zeros}f}"

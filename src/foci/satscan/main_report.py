@@ -6,11 +6,12 @@ import time
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 
-from foci.satscan import keys
-from foci.satscan.figures import LEAST_P_VALUE, Figures, periods_of, written
-from foci.satscan.timing import DAYS_A_YEAR
+from foci.io.satscan import keys
+from foci.io.satscan.parameters import DAYS_A_YEAR
+from foci.io.satscan.tables import written
+from foci.satscan.figures import LEAST_P_VALUE, Figures, periods_of
 from foci.scans.findings import Cluster
-from foci.scans.frequentist.p_values import monte_carlo_p
+from foci.stats.scores import monte_carlo_p
 from foci.support.text import printable
 
 Pairs = Iterator[tuple[str, str]]

@@ -19,21 +19,21 @@ METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "fss": ("foci.scans.subset_sums.method", "SubsetSums", {"sparsity": 0.5}),
     "mbss": ("foci.scans.subset_sums.method", "SubsetSums", {"sparsity": 1.0}),
     "subset-aggregation": (
-        "foci.scans.frequentist.subsets.method",
+        "foci.scans.subset_scan",
         "SubsetScan",
         {"combine": "aggregation"},
     ),
     "subset-kulldorff": (
-        "foci.scans.frequentist.subsets.method",
+        "foci.scans.subset_scan",
         "SubsetScan",
         {"combine": "kulldorff"},
     ),
-    "circles": ("foci.scans.frequentist.circles.method", "Circles", {}),
-    "bayes-rectangles": ("foci.scans.grids.bayes.method", "BayesRectangles", {}),
-    "rectangles": ("foci.scans.grids.kulldorff.method", "Rectangles", {}),
-    "tiling": ("foci.scans.grids.tiles.method", "Tiling", {}),
-    "single-rectangle": ("foci.scans.grids.tiles.method", "SingleRectangle", {}),
-    "greedy-rectangles": ("foci.scans.grids.tiles.method", "GreedyRectangles", {}),
+    "circles": ("foci.scans.circles", "Circles", {}),
+    "bayes-rectangles": ("foci.scans.bayes_rectangles", "BayesRectangles", {}),
+    "rectangles": ("foci.scans.rectangles", "Rectangles", {}),
+    "tiling": ("foci.scans.tilings", "Tiling", {}),
+    "single-rectangle": ("foci.scans.tilings", "SingleRectangle", {}),
+    "greedy-rectangles": ("foci.scans.tilings", "GreedyRectangles", {}),
 }
 
 

@@ -13,8 +13,7 @@ from foci.io.findings import Findings
 from foci.io.places.aliases import Aliases, with_new_ids
 from foci.io.risk.populations import Category
 from foci.io.satscan.cases import Records, read_records, tabulate, with_controls
-from foci.io.satscan.periods import PRECISIONS, UNDATED, periods_around
-from foci.io.satscan.text import DAY
+from foci.io.satscan.records import DAY, PRECISIONS, UNDATED, periods_around
 from foci.support.errors import InputError
 from foci.support.files import PathLike
 

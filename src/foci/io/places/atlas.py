@@ -12,7 +12,7 @@ from foci.io.cells import ids
 from foci.io.places.outlines import from_shapes
 from foci.io.places.places import Places, from_table, id_candidates, id_columns
 from foci.io.places.shapes import is_shapes, open_shapes
-from foci.io.satscan import text as satscan_text
+from foci.io.satscan import records as satscan_text
 from foci.io.tables import headers
 from foci.io.tables.headers import Named
 from foci.io.tables.roles import PLACE_ROLES

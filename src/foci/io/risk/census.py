@@ -10,7 +10,7 @@ from foci.data.periods import Periods
 from foci.io.cells.dates import Calendar, read_times
 from foci.io.cells.numbers import note_thousands, read_amounts
 from foci.io.counts.stray_rows import without_stray_rows
-from foci.io.satscan import text
+from foci.io.satscan import records as text
 from foci.io.tables import headers
 from foci.io.tables.sources import open_table
 from foci.io.tables.table import Column, Table

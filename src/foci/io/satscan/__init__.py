@@ -1,1 +1,1 @@
-"""SaTScan's data files. Its parameter files are in `foci.satscan`."""
+"""How SaTScan's files are spelled: data, parameters and tables. `foci.satscan` runs them."""

@@ -14,9 +14,15 @@ from foci.io.cells import ids
 from foci.io.cells.numbers import read_amounts
 from foci.io.counts.tally import REASONS, Amounts, Aside, Key, tally
 from foci.io.risk.populations import Category, categorise
-from foci.io.satscan import text
-from foci.io.satscan.periods import PRECISIONS, STEPS, UNDATED
-from foci.io.satscan.records import Source
+from foci.io.satscan.records import (
+    PRECISIONS,
+    STEPS,
+    UNDATED,
+    Source,
+    open_lines,
+    read_dates,
+    read_steps,
+)
 from foci.io.tables.table import Column
 from foci.support import limits
 from foci.support.arrays import Floats, Integers, frozen
@@ -45,7 +51,7 @@ def read_records(
     source: PathLike | Source, precision: int | None = None, study: Periods | None = None
 ) -> Records:
     """With no `precision`, it is that of the file's own dates. `study` settles two-digit years."""
-    table = text.open_lines(source, _HEADERS[: 2 if precision == UNDATED else 3], least=2)
+    table = open_lines(source, _HEADERS[: 2 if precision == UNDATED else 3], least=2)
     location, count, *rest = table.columns()
     cases = read_amounts(count, "count", ".")
     count.refuse(np.isnan(cases), "is not a count. Give a whole number, or remove the line.")
@@ -56,8 +62,8 @@ def read_records(
         raise InputError(f"{table.name} has no dates. Add them, or set PrecisionCaseTimes=0.")
     date, *covariates = rest
     if precision == STEPS or (precision is None and _are_steps(date)):
-        return Records(location, cases, date, text.read_steps(date)[date.codes], STEPS, covariates)
-    days, parts = text.read_dates(date, study)
+        return Records(location, cases, date, read_steps(date)[date.codes], STEPS, covariates)
+    days, parts = read_dates(date, study)
     precision = precision or int(np.bincount(parts, date.uses).argmax())
     date.refuse(parts < precision, f"does not give the {PRECISIONS[precision]}. Complete the date.")
     return Records(location, cases, date, days[date.codes], precision, covariates)

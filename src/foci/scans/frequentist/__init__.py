@@ -1,1 +1,0 @@
-"""Scans that maximise a likelihood ratio, and test it against replicates of the null."""

@@ -1,1 +1,0 @@
-"""Kulldorff's circular scan."""

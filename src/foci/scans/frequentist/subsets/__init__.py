@@ -1,1 +1,0 @@
-"""The fast subset scan (Neill, McFowland and Zheng 2010)."""

@@ -1,1 +1,0 @@
-"""Scans of rectangles on a grid (Neill, Moore and Cooper 2006; Sverchkov et al. 2012)."""

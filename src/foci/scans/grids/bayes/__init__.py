@@ -1,1 +1,0 @@
-"""The Bayesian spatial scan (Neill, Moore and Cooper 2006)."""

@@ -1,1 +1,0 @@
-"""Kulldorff's statistic over the rectangles of a grid."""

@@ -1,1 +1,0 @@
-"""Tilings, single and greedy rectangles (Sverchkov, Jiang and Cooper 2012)."""
