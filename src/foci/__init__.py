@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from foci.monitoring.review import record_verdict as record_verdict
     from foci.monitoring.review import signals as signals
     from foci.pipeline.running import run as run
-    from foci.report.export import save as save
+    from foci.report.files import save as save
     from foci.report.plots.plot import plot as plot
     from foci.scans.bayes_rectangles import BayesRectangles as BayesRectangles
     from foci.scans.circles import Circles as Circles
@@ -75,7 +75,7 @@ _HOMES = {
     "record_verdict": "foci.monitoring.review",
     "replay": "foci.alarm.replay",
     "run": "foci.pipeline.running",
-    "save": "foci.report.export",
+    "save": "foci.report.files",
     "scan": "foci.alarm.scan",
     "signals": "foci.monitoring.review",
     "simulate": "foci.study.simulation",

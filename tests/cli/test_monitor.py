@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import foci
-from foci.report import export
+from foci.report import files
 from tests.builders import write_inputs
 from tests.cli.test_run import mail
 from tests.monitoring.monitored import METHOD, day, town
@@ -156,6 +156,6 @@ def test_the_news_of_a_run_that_dies_before_its_report_is_told_by_the_next(
 ):
     monitor(60)
     with monkeypatch.context() as patch:
-        patch.setattr(export, "save", lambda *_, **__: sys.exit(137))
+        patch.setattr(files, "save", lambda *_, **__: sys.exit(137))
         assert monitor(61, "--out", tmp_path / "today").status == 137
     assert [monitor(position, "--exit-on-new").status for position in (62, 63)] == [3, 0]

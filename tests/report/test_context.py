@@ -8,7 +8,7 @@ import pytest
 
 import foci
 from foci.report.masking import shown
-from foci.report.terminal import print_result
+from foci.report.terminal.scans import print_result
 from tests.report.results import county, words
 
 

@@ -9,8 +9,7 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 import foci
-from foci.report.masking import shown
-from foci.report.suppression import cover
+from foci.report.masking import cover, shown
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import largest_excess_first
 from tests.builders import counts_of

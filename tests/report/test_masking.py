@@ -6,11 +6,9 @@ import pandas as pd
 import pytest
 
 import foci
-from foci.report.gather import view_of
-from foci.report.masked_tables import masked_replay, pooled
-from foci.report.masking import masked, shown
-from foci.report.page.document import page_html
-from foci.report.view import ClusterView, View
+from foci.report.masking import masked, masked_replay, pooled, shown
+from foci.report.page.report import page_html
+from foci.report.view import ClusterView, View, view_of
 from foci.support.notices import Notice, Public, Tally
 from tests.builders import counts_of, write_inputs
 from tests.report.results import METHOD, county, embedded, squares, words

@@ -14,13 +14,12 @@ from PIL import Image
 from playwright.sync_api import expect
 
 import foci
-from foci.report.front import save_run
+from foci.report.files import save_run
 from foci.report.mail import save_failure, save_summary
 from foci.report.masking import shown
-from foci.report.notebook import result_html
-from foci.report.page.signal_text import signal_text
-from foci.report.signal_words import coverage
-from foci.report.signals_text import print_news
+from foci.report.page.report import result_html
+from foci.report.signal_words import coverage, signal_text
+from foci.report.terminal.signals import print_news
 from foci.support.notices import Notice
 from tests.report.results import HOSTILE, METHOD, county, embedded, squares, words
 

@@ -218,7 +218,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         # Reports lie below results in the layers, so a notebook's hook finds its own by name.
-        return str(import_module("foci.report.notebook").result_html(self))
+        return str(import_module("foci.report.page.report").result_html(self))
 
     def __repr__(self) -> str:
         verdict = {True: "alarm", False: "no alarm", None: "not calibrated"}[self.alarm]

@@ -179,8 +179,8 @@ def check(
 ) -> None:
     """Show how the files were understood, what became of each case, and any trouble in the feed."""
     from foci.io.quality import feed_warnings
-    from foci.report.check_text import print_check, stream_summaries
-    from foci.report.console import print_warnings
+    from foci.report.terminal.check import print_check, stream_summaries
+    from foci.report.terminal.console import print_warnings
     from foci.settings import read_settings
 
     settings = read_settings(config)

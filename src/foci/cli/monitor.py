@@ -58,8 +58,8 @@ def _show(store: Path, name: str | None, as_json: bool, masked: bool) -> None:
     from foci.monitoring.briefing import alarms_frame
     from foci.monitoring.loading import load_verdicts
     from foci.monitoring.review import existing, named, signals_frame
-    from foci.report.masked_tables import masked_alarms, masked_signals
-    from foci.report.signals_text import print_signal, print_signals
+    from foci.report.masking import masked_alarms, masked_signals
+    from foci.report.terminal.signals import print_signal, print_signals
 
     contents = existing(store)
     frame = masked_signals(signals_frame(contents)) if masked else signals_frame(contents)
@@ -163,8 +163,8 @@ def run(
 
 
 def _print_run(results: "Results", as_json: bool) -> None:
-    from foci.report.console import print_warnings
-    from foci.report.run_text import print_run, run_errors, run_warnings
+    from foci.report.terminal.console import print_warnings
+    from foci.report.terminal.signals import print_run, run_errors, run_warnings
 
     with reader_may_leave():
         if as_json:

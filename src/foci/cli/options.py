@@ -124,7 +124,7 @@ class OutputOptions:
         if self.mask_below is not None:
             checks.whole("--mask-below", self.mask_below, least=2)
         if self.out:
-            from foci.report.export import output_paths
+            from foci.report.files import output_paths
             from foci.report.overwriting import refuse_foreign, refuse_inputs
 
             paths = output_paths(self.out, self.files, signals=signals, cases=cases)
@@ -140,22 +140,22 @@ class OutputOptions:
         written = []
         try:
             if self.out:
-                from foci.report.export import save
+                from foci.report.files import save
 
                 written = save(result, self.out, mask_below=self.mask_below, files=self.files)
         finally:
             self._print(shown(result, self.mask_below), written)
 
     def _print(self, view: "View", written: Sequence[Path]) -> None:
-        from foci.report.console import print_warnings
-        from foci.report.terminal import print_result
+        from foci.report.terminal.console import print_warnings
+        from foci.report.terminal.scans import print_result
 
         with reader_may_leave():
             if self.as_json:
                 print(view.to_json())
             else:
                 if view.signals is not None:
-                    from foci.report.signals_text import print_news
+                    from foci.report.terminal.signals import print_news
 
                     print_news(view)
                 print_result(view)

@@ -57,11 +57,11 @@ def replay(
 ) -> None:
     """Score every period, and list the alarms that foci would have raised."""
     from foci.alarm.replay import replay
-    from foci.report.console import print_warnings
-    from foci.report.masked_tables import masked_account, masked_replay
+    from foci.report.masking import masked_account, masked_replay
     from foci.report.overwriting import refuse_inputs
-    from foci.report.replay_text import print_replay
     from foci.report.tables import write_csv
+    from foci.report.terminal.console import print_warnings
+    from foci.report.terminal.scans import print_replay
     from foci.support.notices import masked_warnings
 
     settings = how.settings(mask_below=mask_below)
@@ -104,7 +104,7 @@ def demo(
 
     from foci.alarm.scan import scan
     from foci.io.reader import read
-    from foci.report.commands import command_line
+    from foci.report.signal_words import command_line
     from foci.report.tables import write_csv
     from foci.study.demo import simulated_county
     from foci.support.files import write_text

@@ -107,10 +107,10 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Add simulated outbreaks to your counts, and write them with their labels."""
-    from foci.report.console import print_warnings
     from foci.report.overwriting import refuse_inputs
-    from foci.report.study_text import outbreak_table, print_outbreaks
     from foci.report.tables import write_csv
+    from foci.report.terminal.console import print_warnings
+    from foci.report.terminal.study import outbreak_table, print_outbreaks
     from foci.settings import read_settings
     from foci.study.simulation import simulate
 
@@ -198,10 +198,10 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Compare how soon, and how well, methods find simulated outbreaks in your counts."""
-    from foci.report.console import print_warnings
     from foci.report.overwriting import refuse_inputs
     from foci.report.study_files import save_study, study_document, study_paths
-    from foci.report.study_text import print_study
+    from foci.report.terminal.console import print_warnings
+    from foci.report.terminal.study import print_study
     from foci.study.evaluation import evaluate
 
     settings, methods = rivals.settings(seed), rivals.methods()
@@ -251,8 +251,8 @@ def learn(
     as_json: AsJson = False,
 ) -> None:
     """Learn types of outbreak from labelled ones, and write a settings file for --config."""
-    from foci.report.console import print_warnings
-    from foci.report.lesson_text import print_lesson
+    from foci.report.terminal.console import print_warnings
+    from foci.report.terminal.study import print_lesson
     from foci.settings import write_settings
     from foci.study.learning import study_labels
 

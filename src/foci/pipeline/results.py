@@ -11,7 +11,7 @@ import numpy as np
 
 from foci.alarm.result import FORMAT, Result, json_value
 from foci.monitoring.status import exit_status
-from foci.report.front import run_views
+from foci.report.files import run_views
 from foci.report.mail import safe_failures
 from foci.report.view import View
 from foci.settings import Settings

@@ -14,8 +14,7 @@ from foci.monitoring.monitoring import acknowledge, monitor_all
 from foci.pipeline.failures import mailing_failure, reason
 from foci.pipeline.folders import folders
 from foci.pipeline.results import Results
-from foci.report.export import chosen_files, output_paths
-from foci.report.front import FRONT_PAGE, save_run
+from foci.report.files import FRONT_PAGE, chosen_files, output_paths, save_run
 from foci.report.overwriting import refuse_foreign, refuse_inputs
 from foci.settings import Settings, read_analyses, read_settings
 from foci.support.errors import InputError

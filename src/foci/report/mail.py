@@ -7,7 +7,7 @@ from email.policy import SMTP
 from pathlib import Path
 
 from foci.report import signal_words
-from foci.report.digest import Digest, digest
+from foci.report.news import News, news_of
 from foci.report.overwriting import refuse_foreign, remove
 from foci.report.view import View
 from foci.support.files import PathLike, as_path, write_together
@@ -35,7 +35,7 @@ def save_summary(
     """
     path = as_path(folder) / "summary.eml"
     own = [view for view in views if view.watch and not view.watch.overtaken]
-    news = digest(own, failures, unsaved)
+    news = news_of(own, failures, unsaved)
     overtaken = any(view.watch and view.watch.overtaken for view in views)
     if overtaken and not news.signals and (path.exists() or not news.problems):
         return []
@@ -62,7 +62,7 @@ def safe_failures(failures: Mapping[str, str], mask_below: int | None) -> Mappin
     return dict.fromkeys(failures, "It stopped with an error, which only the terminal shows.")
 
 
-def _message(news: Digest, where: str) -> EmailMessage:
+def _message(news: News, where: str) -> EmailMessage:
     from foci.report.maps.picture import signal_png
     from foci.report.page.markup import render
 
@@ -88,7 +88,7 @@ def _message(news: Digest, where: str) -> EmailMessage:
     return message
 
 
-def _subject(news: Digest) -> str:
+def _subject(news: News) -> str:
     if not news.signals:
         return f"foci: {news.headline}"
     first = news.signals[0]
@@ -96,7 +96,7 @@ def _subject(news: Digest) -> str:
     return f"foci: {news.headline}: {what}{', and others' * (len(news.signals) > 1)}"
 
 
-def _paragraphs(news: Digest, footer: str) -> Iterator[str]:
+def _paragraphs(news: News, footer: str) -> Iterator[str]:
     def filled(text: str, bullet: str = "") -> str:
         wrapper = textwrap.TextWrapper(76, bullet, " " * len(bullet), break_on_hyphens=False)
         wrapper.break_long_words = False

@@ -1,12 +1,22 @@
-"""A signal in plain words, for the terminal, the pages and the mail alike.
+"""A signal in plain words, with what to check next, for the terminal, the pages and the mail.
+
+A signal in plain words, for the terminal, the pages and the mail alike.
 
 A row is one of `Result.signals`. Under masking its counts are None.
 """
 
+import os
+import re
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import itemgetter
 
-from foci.report import verdict
-from foci.report.view import Row, Story, View
+from foci.report import words
+from foci.report.tables import TextTable
+from foci.report.view import ClusterView, Row, Story, View
+from foci.support.files import PathLike
 from foci.support.text import listing, plural
 
 Labels = Mapping[str, str]  # by id; a signal may name a location that the data no longer have
@@ -55,7 +65,7 @@ def headline(view: View) -> str:
     """A monitor that was blind must not say that there is no new signal."""
     if view.watch and view.watch.faults and not any(row["status"] == "new" for row in view.news):
         return BLIND
-    return f"{tally(view.news)} as of {verdict.when(view.periods, -1)}"
+    return f"{tally(view.news)} as of {words.when(view.periods, -1)}"
 
 
 def subject(row: Row, names: Labels, most: int) -> str:
@@ -108,7 +118,7 @@ def _cases(story: Story) -> str:
     if row["cases_after"] and row["status"] != "new":
         total += " in its alarms"
     if _is_one_cluster(story):
-        total += f", {verdict.amount(row['expected'])} expected"
+        total += f", {words.amount(row['expected'])} expected"
     if row["status"] == "new":
         return total
     if not added:
@@ -138,7 +148,7 @@ def _latest(story: Story) -> str:
     return (
         f"Its latest {'cluster covers' if len(last) == 1 else f'{len(last)} clusters cover'} "
         f"{places}, from {min(alarm['start'] for alarm in last)}: "
-        f"{plural(row['observed'], 'case')}, {verdict.amount(row['expected'])} expected"
+        f"{plural(row['observed'], 'case')}, {words.amount(row['expected'])} expected"
     )
 
 
@@ -155,7 +165,7 @@ def coverage(row: Row, locations: Iterable[str]) -> str:
 def _without_alarm(row: Row) -> list[str]:
     sentences = [f"Its last alarm was on {row['last_seen']}."]
     if row["cases_after"]:
-        usual = f", against {verdict.amount(row['usual_after'])} at the rate from before it began"
+        usual = f", against {words.amount(row['usual_after'])} at the rate from before it began"
         cases = plural(row["cases_after"], "more case") + usual * (row["usual_after"] >= 0)
         sentences.append(f"Since then it has had {cases}.")
     if row["still_high"]:
@@ -183,3 +193,177 @@ def ending(row: Row) -> str:
     if row["withdrawn"]:
         return "Withdrawn: a later scan of the same dates no longer finds it"
     return f"Over: its last alarm was on {row['last_seen']}"
+
+
+def command_line(*arguments: PathLike) -> str:
+    """The arguments, quoted as this computer's shell needs."""
+    texts = [os.fspath(word) for word in arguments]
+    if os.name != "nt":
+        return shlex.join(texts)
+    return " ".join(text if re.fullmatch(r"[\w.:/\\~-]+", text) else f'"{text}"' for text in texts)
+
+
+def next_steps(view: View, story: Story) -> list[str]:
+    """The most specific steps first."""
+    row = story.row
+    if row["verdict"] == "dismissed" or row["merged_into"]:
+        return []
+    steps = _doubts(view, story) + _leads(view, story) if _is_live(story) else []
+    if row["verdict"] == "undecided" and not row["withdrawn"]:
+        steps.append(_recording(row))
+    return steps
+
+
+def _recording(row: Row) -> str:
+    """Masking withholds the store's path, as it does the names of the input files."""
+    if not row["store"]:
+        return f"Record what you found, with foci signals {row['id']} and the option --verdict."
+    command = "foci", "signals", row["id"], "--store", row["store"], "--verdict", "confirmed"
+    return f"Record what you found, as confirmed or dismissed: {command_line(*command)}"
+
+
+def _is_live(story: Story) -> bool:
+    return story.row["status"] == "new" or kind(story.row) == "ongoing"
+
+
+def _doubts(view: View, story: Story) -> list[str]:
+    """Reasons why it may be no new outbreak."""
+    row, clusters, steps = story.row, [view.clusters[at] for at in story.clusters], []
+    if row["known"]:
+        steps.append("Check whether it holds any case that the known outbreak does not explain.")
+    if sources := [name for one in clusters for name in one.details.get("sources") or ()]:
+        steps.append(
+            f"Ask {listing(sources)} whether its reporting has changed. It is new, or back after "
+            "a silence, and supplies much of the rise."
+        )
+    if any(cluster.low for cluster in clusters):
+        steps.append("There are fewer cases than expected. Check whether reports have stopped.")
+    if row["region_wide"]:
+        steps.append(
+            "The rise covers most of the region. Look for a common cause, such as the season, a "
+            "holiday, a change in testing or coding, or a product that reached many places."
+        )
+    return steps
+
+
+def _leads(view: View, story: Story) -> list[str]:
+    row, steps = story.row, []
+    if any(view.clusters[at].low for at in story.clusters):
+        return []
+    if row["status"] == "new":
+        steps.append(
+            "Check that the cases are real: look for repeated records, a late batch of reports, "
+            "and a laboratory's address in place of the patient's."
+        )
+        steps.append("Ask what the cases share, such as a school, a care home, a meal or water.")
+    elif story.to_send:
+        steps.append("Check whether the added cases are linked to the earlier ones.")
+    for cluster in (view.clusters[at] for at in story.clusters[:1]):
+        raised = [r for r in cluster.comparison if words.is_raised(r, cluster.observed)]
+        if raised:
+            groups = listing((f"{r['column']} {words.value(r)}" for r in raised), 3)
+            steps.append(f"Start with the groups that have more than their usual share: {groups}.")
+    return steps
+
+
+_MOST_ALARMS = 60
+
+
+@dataclass(frozen=True)
+class SignalText:
+    """course: its last alarms in one line, if it has had several.
+
+    clusters: the ranks, from 1, of its clusters in the scanned period.
+    """
+
+    id: str
+    kind: str
+    standing: str
+    subject: str
+    news: str
+    facts: words.Facts
+    steps: list[str]
+    history: TextTable
+    course: str
+    clusters: list[int]
+    folded: bool
+
+
+def signal_texts(view: View) -> list[SignalText]:
+    if not view.stories:
+        return []
+    names = labels(view)
+    return [signal_text(view, story, names) for story in view.stories]
+
+
+def signal_text(view: View, story: Story, names: Labels) -> SignalText:
+    row = story.row
+    return SignalText(
+        id=row["id"],
+        kind=kind(row),
+        standing=standing(row),
+        subject=subject(row, names, 3),
+        news=" ".join(news(view, story, names, cluster=len(story.clusters) != 1)),
+        facts=_facts(view, story, names),
+        steps=next_steps(view, story),
+        history=_history(story, names),
+        course=_course(story),
+        clusters=[at + 1 for at in story.clusters],
+        folded=not story.to_send and (kind(row) == "ended" or row["verdict"] == "dismissed"),
+    )
+
+
+def _facts(view: View, story: Story, names: Labels) -> words.Facts:
+    """Its places if the title cannot name them all, and its strongest cluster of today."""
+    places = story.row["locations"]
+    facts = {"Where": where(places, names, 12) if len(places) > 4 else ""}
+    for cluster in (view.clusters[at] for at in story.clusters[:1]):
+        interval = words.recurrence(view, cluster)
+        covered = coverage(story.row, (view.places.ids[i] for i in cluster.locations))
+        extent = f"{words.span(view.periods, cluster)}, in {covered}"
+        label = "Latest cluster" if len(story.clusters) == 1 else "Strongest cluster"
+        facts |= {
+            label: f"{extent}. {words.counts(cluster)}",
+            "Course": words.course(cluster),
+            "Share": words.shares(cluster),
+            "How unusual": interval and f"A score this high comes once in {interval}",
+            "Strength": _strength(cluster, story),
+            "New source": words.new_sources(cluster),
+            **dict(words.who(cluster)),
+        }
+    return [(label, text) for label, text in facts.items() if text]
+
+
+def _strength(cluster: ClusterView, story: Story) -> str:
+    """Scores fade as the baseline learns an outbreak, which does not make it a false alarm."""
+    peak = max([cluster.score, *(one["score"] for one in story.alarms if "score" in one)])
+    if words.is_weak(cluster) and not words.is_weak(replace(cluster, score=peak)):
+        return "Lower than earlier in this signal. Scores also fade when an outbreak lasts"
+    return words.strength(cluster)
+
+
+def _course(story: Story) -> str:
+    """The clusters of one date are one alarm."""
+    alarms = []
+    for date, group in groupby(reversed(story.alarms), itemgetter("date")):
+        counts = [cluster["observed"] for cluster in group if "observed" in cluster]
+        alarms.append(f"{date} ({plural(sum(counts), 'case')})" if counts else str(date))
+    return listing(alarms, 4) if len(alarms) > 1 else ""
+
+
+def _history(story: Story, names: Labels) -> TextTable:
+    """Its alarms, the latest first. Masking leaves their dates."""
+    alarms = sorted(story.alarms, key=itemgetter("date"), reverse=True)[:_MOST_ALARMS]
+
+    def places(alarm: Row) -> str:
+        return listing((names.get(key, key) for key in alarm["locations"]), 2)
+
+    columns = {
+        "Alarm on": [str(alarm["date"]) for alarm in alarms],
+        "Cases from": [str(alarm["start"]) for alarm in alarms],
+    }
+    if alarms and "observed" in alarms[0]:
+        columns[">Cases"] = [words.cases(alarm["observed"]) for alarm in alarms]
+        columns[">Expected"] = [words.amount(alarm["expected"]) for alarm in alarms]
+        columns["Locations"] = [places(alarm) for alarm in alarms]
+    return TextTable.of(columns, more=len(story.alarms) - len(alarms))

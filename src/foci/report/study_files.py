@@ -8,8 +8,8 @@ import pandas as pd
 
 from foci.alarm.result import FORMAT, json_value
 from foci.report.study_plots import plot_study
-from foci.report.study_text import outbreak_table
 from foci.report.tables import write_csv
+from foci.report.terminal.study import outbreak_table
 from foci.study.comparison import Study
 from foci.support.files import PathLike, as_path, replacing, write_text
 

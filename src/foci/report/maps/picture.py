@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from foci.data.locations import Locations
-from foci.report import signal_words, verdict
+from foci.report import signal_words, words
 from foci.report.maps.curve import curve_image
 from foci.report.maps.layout import Layout, layout_of
 from foci.report.maps.lettering import can_write, font, wrapped
@@ -46,7 +46,7 @@ def map_png(view: View) -> bytes:
         entries.append(_signal_entry(view, story))
     focus = leading[0].locations if leading else None
     analysis = f"{view.watch.analysis}: " if view.watch and view.watch.analysis else ""
-    title = analysis + verdict.headline(view)
+    title = analysis + words.headline(view)
     if not view.alarm and (ids := [s.row["id"] for s in view.stories if s.row["ended"] is None]):
         title += f". Still open: {listing(ids)}"
     notes = [map_notes(view, layout, len(listed))]
@@ -149,11 +149,11 @@ def _without_alarm(view: View) -> list[Story]:
 def _cluster_entry(view: View, at: int) -> tuple[str, str]:
     cluster = view.clusters[at]
     signals = [f"Signal {story.row['id']}" for story in view.stories if at in story.clusters]
-    facts = [*signals, verdict.span(view.periods, cluster), verdict.counts(cluster)]
-    facts.append(verdict.shares(cluster))
+    facts = [*signals, words.span(view.periods, cluster), words.counts(cluster)]
+    facts.append(words.shares(cluster))
     if cluster.members and len(cluster.locations) > 1:
         facts.append(listing(_counted(cluster, layout_of(view.places)).values(), 8))
-    what = f"{verdict.subject(view, cluster)} in {verdict.extent(view, cluster, 3)}"
+    what = f"{words.subject(view, cluster)} in {words.extent(view, cluster, 3)}"
     return what, ". ".join(filter(None, facts))
 
 

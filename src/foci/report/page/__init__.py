@@ -1,1 +1,1 @@
-"""report.html: its words, its data and its templates."""
+"""The HTML pages: their words, their data and their templates."""

@@ -1,19 +1,80 @@
-"""The data that the pages' scripts draw."""
+"""The data that the pages' scripts draw: the map's geometry, its shading, and the curves."""
 
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from foci.data.periods import Periods
-from foci.report import verdict
-from foci.report.maps.layout import Layout
-from foci.report.maps.marks import cluster_marks, mark
+from foci.report import words
+from foci.report.maps.layout import DEGREE, Layout
+from foci.report.maps.marks import Mark, cluster_marks, mark
+from foci.report.maps.rings import Rings
 from foci.report.maps.shading import Shading, by_excess, by_findings, by_membership
-from foci.report.page.plane import Plane, plane_of
 from foci.report.signal_words import kind
 from foci.report.view import MOST_CLUSTERS, Outcome, Series, Story, View
-from foci.support.arrays import Floats
+from foci.support.arrays import Floats, Integers
 from foci.support.text import listing, printable
+
+_GRID = 50_000  # along the map's longer side
+
+
+class Plane:
+    """x runs east and y south, as on a screen."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self._origin = np.array([layout.frame[0, 0], layout.frame[1, 1]])
+        self._scale = _GRID / layout.size.max() * np.array([1, -layout.aspect])
+
+    def points(self, points: Floats) -> Any:
+        return np.rint((points - self._origin) * self._scale).astype(np.int64)
+
+    def rings(self, rings: Rings) -> dict[str, list[int]]:
+        """Each vertex as the step from the one before it, which is shorter to write."""
+        steps = np.diff(self.points(rings.vertices), axis=0, prepend=0)
+        return {
+            "steps": steps.ravel().tolist(),
+            "sizes": np.diff(rings.starts).tolist(),
+            "owners": rings.owners.tolist(),
+        }
+
+    def mark(self, mark: Mark, members: Integers) -> dict[str, Any]:
+        return {
+            "members": members.tolist(),
+            "dots": mark.dots.tolist(),
+            "outline": self.rings(mark.outline),
+            "top": self.points(mark.top).tolist(),
+            "bold": mark.bold,
+        }
+
+    @cached_property
+    def base(self) -> dict[str, Any]:
+        """All that does not depend on a result. `ruler` turns steps of the grid into distance."""
+        layout, places = self.layout, self.layout.locations
+        ruler = {"step": (DEGREE if places.geographic else 1) / self._scale[0]}
+        if places.geographic:
+            ruler |= {"north": self._origin[1], "degrees": 1 / self._scale[1]}
+        return {
+            "labels": [printable(places.label(place)) for place in range(len(places))],
+            "names": layout.names,
+            "landmarks": layout.landmarks.tolist(),
+            "points": self.points(layout.points).ravel().tolist(),
+            "rings": self.rings(layout.rings),
+            "land": self.rings(layout.land),
+            "corners": self.points(layout.frame).tolist(),
+            "ruler": ruler,
+            "insets": [
+                {"title": printable(inset.title), "corners": self.points(inset.frame).tolist()}
+                for inset in layout.insets
+            ],
+        }
+
+
+@lru_cache(maxsize=2)
+def plane_of(layout: Layout) -> Plane:
+    return Plane(layout)
+
 
 _MOST_STREAMS = 12
 
@@ -58,11 +119,11 @@ def _frame(view: View, plane: Plane, outcome: Outcome) -> Data:
     if view.document["threshold"] is not None:
         summary += f", {'above' if outcome.alarm else 'not above'} the threshold"
     for first in outcome.clusters[:1]:
-        summary += f". Strongest: {listing(first.streams, 2)} in {verdict.extent(view, first, 1)}"
+        summary += f". Strongest: {listing(first.streams, 2)} in {words.extent(view, first, 1)}"
     marks = zip(cluster_marks(plane.layout, outcome.clusters), outcome.clusters, strict=False)
     return {
-        "when": verdict.when(view.periods, outcome.end).removeprefix("the "),
-        "span": verdict.dates(view.periods, outcome),
+        "when": words.when(view.periods, outcome.end).removeprefix("the "),
+        "span": words.dates(view.periods, outcome),
         "summary": printable(f"{summary}."),
         "above": bool(outcome.alarm),
         "findings": _shading(by_findings(outcome)),

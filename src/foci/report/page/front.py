@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from urllib.parse import quote
 
-from foci.report import signal_words, verdict
-from foci.report.digest import digest
+from foci.report import signal_words, words
+from foci.report.news import news_of
 from foci.report.page.data import curve_data
 from foci.report.page.markup import render_page
 from foci.report.view import View
@@ -34,7 +34,7 @@ def front_html(
     false_alarms: str,
 ) -> str:
     """folders: of those analyses whose page is of this run."""
-    news = digest(list(views.values()), failures, unsaved)
+    news = news_of(list(views.values()), failures, unsaved)
     links = {name: f"{quote(folder)}/report.html" for name, folder in folders.items()}
     lines = [Line(name, "", "failed", "Did not run", []) for name in failures]
     lines += [_line(name, view, links.get(name, ""), news.date) for name, view in views.items()]
@@ -44,7 +44,7 @@ def front_html(
     if views and not any(view.watch for view in views.values()):
         alarms = sum(bool(view.alarm) for view in views.values())
         headline = f"An alarm in {alarms} of {size}" if alarms else "No alarm"
-        if undecided := sum(map(verdict.is_undecided, views.values())):
+        if undecided := sum(map(words.is_undecided, views.values())):
             partly = undecided < len(views)
             headline = f"{headline}, and no verdict in {undecided}" if partly else "No verdict"
         headline, alarming = headline + f", and {len(failures)} failed" * bool(failures), alarms > 0
@@ -64,9 +64,9 @@ def front_html(
 
 def _line(name: str, view: View, link: str, date: str) -> Line:
     if view.signals is None:
-        found = [f"{verdict.headline(view)}. {verdict.counts(one)}" for one in view.clusters[:1]]
-        if verdict.is_undecided(view):
-            details = found or [verdict.headline(view)]
+        found = [f"{words.headline(view)}. {words.counts(one)}" for one in view.clusters[:1]]
+        if words.is_undecided(view):
+            details = found or [words.headline(view)]
             return Line(name, link, "ended", "No verdict", details, len(view.warnings))
         kind, standing = ("new", "Alarm") if view.alarm else ("quiet", "No alarm")
         return Line(name, link, kind, standing, found * bool(view.alarm), len(view.warnings))
@@ -78,7 +78,7 @@ def _line(name: str, view: View, link: str, date: str) -> Line:
         + ("" if row["cases"] is None else f", {plural(row['cases'], 'case')}")
         for row in rows
     ]
-    if (own := verdict.when(view.periods, -1)) != date:
+    if (own := words.when(view.periods, -1)) != date:
         details.append(f"As of {own}")
     kind = min(map(signal_words.kind, rows), key=_URGENCY.index, default="quiet")
     standing = signal_words.tally(rows).removeprefix("No new signal, ") if rows else "No signal"

@@ -12,7 +12,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from foci.report import verdict
+from foci.report import words
 from foci.support.text import plural, printable
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -48,7 +48,7 @@ def _environment() -> Environment:
         finalize=_without_controls,
         auto_reload=False,
     )
-    environment.filters.update(percent=verdict.percent, share=verdict.share, plural=plural)
+    environment.filters.update(percent=words.percent, share=words.share, plural=plural)
     environment.globals.update(version=version("foci"))
     return environment
 

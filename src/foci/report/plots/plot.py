@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from foci.alarm.result import Result
-from foci.report import verdict
+from foci.report import words
 from foci.report.arguments import as_result, is_study
 from foci.report.masking import shown
 from foci.report.plots.map import draw_map, literal
@@ -53,7 +53,7 @@ def plot(
         draw_history(view, ax)
     else:
         draw_map(view, ax)
-        ax.set_title(literal(verdict.headline(view)), fontsize=11)
+        ax.set_title(literal(words.headline(view)), fontsize=11)
     return ax
 
 

@@ -8,7 +8,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from foci.data.periods import Periods
-from foci.report import verdict
+from foci.report import words
 from foci.report.maps.shading import ALARM, CALM, INK, MUTED, RULE
 from foci.report.plots.map import literal
 from foci.report.view import ClusterView, Series, View
@@ -39,7 +39,7 @@ def draw_series(view: View, ax: Axes, rank: int, stream: str | None) -> None:
     ax.plot(x, expected, color=INK, linewidth=1.3, label="Expected")
     if hidden.any():
         ax.plot(x[hidden], 0 * x[hidden], "x", color=MUTED, clip_on=False, label="Masked")
-    place = verdict.extent(view, cluster, 2) if cluster else "the whole region"
+    place = words.extent(view, cluster, 2) if cluster else "the whole region"
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     _finish(ax, f"{listing(wanted, 3)} in {place}", "Cases")
 
@@ -68,7 +68,7 @@ def draw_history(view: View, ax: Axes) -> None:
     if np.nanmax(np.abs(view.history)) > 5 * _LINEAR_SCORES:
         ax.set_yscale("symlog", linthresh=_LINEAR_SCORES)
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    _finish(ax, verdict.rarity(view), "Score")
+    _finish(ax, words.rarity(view), "Score")
 
 
 def _time_axis(ax: Axes, periods: Periods) -> Any:

@@ -14,14 +14,15 @@ import shapely
 from PIL import Image
 
 import foci
-from foci.report import export, verdict
-from foci.report.gather import view_of
+from foci.report import files
 from foci.report.maps.layout import Layout
 from foci.report.maps.picture import map_png, signal_png
 from foci.report.maps.shading import by_membership
 from foci.report.maps.sheet import Sheet
-from foci.report.notebook import result_html
-from foci.report.page import document
+from foci.report.page import report
+from foci.report.page.report import result_html
+from foci.report.view import view_of
+from foci.report.words import particulars
 from tests.builders import counts_of, quiet, with_cases
 from tests.report.results import HOSTILE, METHOD, county, embedded, hostile, squares, words
 
@@ -32,15 +33,15 @@ def contents(folder):
 
 def test_every_file_is_written_and_agrees_with_the_result(alarm, tmp_path):
     paths = foci.save(alarm, tmp_path / "new" / "out")
-    assert [path.name for path in paths] == list(export.FILES[:7])
+    assert [path.name for path in paths] == list(files.FILES[:7])
     assert sorted(paths[0].parent.iterdir()) == sorted(paths)
-    document, clusters, locations, picture, *_, report = paths
+    document, clusters, locations, picture, *_, page = paths
     assert json.loads(document.read_text()) == alarm.to_dict()
     assert list(pd.read_csv(clusters)["observed"]) == list(alarm.clusters["observed"])
     assert list(pd.read_csv(locations)["observed"]) == list(alarm.locations["observed"])
     darkest = (np.array(Image.open(picture).convert("RGB")) == (0x9E, 0x2A, 0x08)).all(axis=2)
     assert darkest.mean() > 0.02  # three of the 25 areas
-    assert "ALARM on Sunday 2024-03-10: s0 in Z1" in words(report.read_text("utf-8"))
+    assert "ALARM on Sunday 2024-03-10: s0 in Z1" in words(page.read_text("utf-8"))
 
 
 def test_saving_twice_gives_the_same_bytes(alarm, tmp_path):
@@ -58,7 +59,7 @@ def test_a_subset_of_the_files(alarm, tmp_path):
         foci.save(alarm.data, tmp_path)
 
 
-@pytest.mark.parametrize(("module", "step"), [(document, "page_html"), (os, "fsync")])
+@pytest.mark.parametrize(("module", "step"), [(report, "page_html"), (os, "fsync")])
 def test_a_failure_in_rendering_or_writing_replaces_nothing(
     alarm, tmp_path, monkeypatch, module, step
 ):
@@ -163,7 +164,7 @@ def test_a_picture_gives_the_id_for_a_name_that_its_font_lacks(name, writable, t
 def test_a_region_wide_rise_is_not_claimed_without_an_alarm(alarm, sounds, label, start):
     view = view_of(alarm)
     view = replace(view, alarm=sounds, document={**view.document, "region_wide": True})
-    assert dict(verdict.particulars(view))[label].startswith(start)
+    assert dict(particulars(view))[label].startswith(start)
 
 
 def test_the_slider_is_shorter_for_a_large_problem(alarm):
@@ -173,10 +174,10 @@ def test_the_slider_is_shorter_for_a_large_problem(alarm):
 
 
 def test_only_the_view_reaches_the_reports():
-    sources = {path: path.read_text("utf-8") for path in Path(export.__file__).parent.rglob("*.py")}
+    sources = {path: path.read_text("utf-8") for path in Path(files.__file__).parent.rglob("*.py")}
     private = re.compile(r"\._(scanner|window|findings|reference)\b|scans\.(method|findings)")
-    assert len(sources) > 20
-    assert [path.name for path, text in sources.items() if private.search(text)] == []
+    assert len(sources) > 15
+    assert [path.name for path, text in sources.items() if private.search(text)] == ["view.py"]
 
 
 @pytest.mark.parametrize("east", [-179, 181])

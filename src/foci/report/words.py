@@ -1,13 +1,14 @@
-"""A result in plain words, for the terminal, the page, the map and the mail alike."""
+"""A scan's result in plain words, for the terminal, the pages, the map and the mail alike."""
 
 import math
+from collections.abc import Iterator
 
 import pandas as pd
 
 from foci.data.account import Account
 from foci.data.nearness import Nearest
 from foci.data.periods import Periods
-from foci.report.view import Claim, ClusterView, View
+from foci.report.view import Claim, ClusterView, Row, View
 from foci.support.text import listing, plural
 
 Facts = list[tuple[str, str]]
@@ -199,6 +200,12 @@ def new_sources(cluster: ClusterView) -> str:
     return f"Much of the rise comes from {listing(names)}, new or back after a silence"
 
 
+def recurrence(view: View, cluster: ClusterView) -> str:
+    if not cluster.recurrence:
+        return ""
+    return plural(cluster.recurrence, view.periods.unit) + " or more" * cluster.unequalled
+
+
 def rarity(view: View) -> str:
     """How the score ranks among the earlier ones, and the recurrence interval that follows."""
     rank, unit, recurrence = view.standing, view.periods.unit, view.document["recurrence"]
@@ -274,3 +281,80 @@ def percent(probability: float | None) -> str:
     if probability < 0.001:
         return "under 0.1%"
     return f"{probability:.1%}" if probability < 0.0095 else f"{probability:.0%}"
+
+
+_COMPLETE = 0.95
+_MOST_STREAMS = 6
+_BEYOND_CHANCE = 2.5  # standard deviations; strict, since a table has many rows
+
+
+def conditions(view: View) -> Facts:
+    lines = {"Reported": reported(view), "Model fit": fit(view)}
+    return [(label, text) for label, text in lines.items() if text]
+
+
+def reported(view: View) -> str:
+    """How complete the last periods are, the latest first; nothing if they all nearly are."""
+    table = view.document["completeness"]
+    if table is None or table.empty:
+        return ""
+    late = table[table["share"] < _COMPLETE].sort_values("date", ascending=False).head(4)
+    if late.empty:
+        return ""
+    parts = [f"{share:.0%} for {date}" for date, share in late[["date", "share"]].to_numpy()]
+    return f"Cases are still arriving. The share reported so far is about {listing(parts)}."
+
+
+def fit(view: View) -> str:
+    """How often recent counts left their forecast range, for the streams where it was oftenest."""
+    table = view.document["fit"]
+    if table is None or not (table["counts"] > 0).any():
+        return ""
+    table = table[table["counts"] > 0]
+    outside = (table["below"] + table["above"]).set_axis(table["stream"])
+    aim = f"about {share(2 * table['nominal'].mean())} should"
+    if len(outside) == 1:
+        return f"{share(outside.iloc[0])} of recent counts left their forecast range; {aim}"
+    worst = outside.sort_values(ascending=False, kind="stable")
+    parts = listing((f"{name} {share(s)}" for name, s in worst.items()), _MOST_STREAMS)
+    return f"Recent counts that left their forecast range ({aim}): {parts}"
+
+
+def by_column(cluster: ClusterView) -> dict[str, list[Row]]:
+    columns: dict[str, list[Row]] = {}
+    for row in cluster.comparison:
+        columns.setdefault(row["column"], []).append(row)
+    return columns
+
+
+def is_raised(row: Row, cases: float) -> bool:
+    """Whether this value's share of the cluster's `cases` is above its usual one, beyond chance.
+
+    The arcsine of a share's root has a variance of 1 / (4 n), however small the share.
+    """
+    if not row["share"] > row["usual_share"]:
+        return False
+    usual = row["usual"] / row["usual_share"] if row["usual"] else math.inf
+    rise = math.asin(math.sqrt(min(row["share"], 1))) - math.asin(math.sqrt(row["usual_share"]))
+    return row["observed"] > 2 and 2 * rise > _BEYOND_CHANCE * math.sqrt(1 / cases + 1 / usual)
+
+
+def value(row: Row) -> str:
+    return str(row["value"]) or "(blank)"
+
+
+def who(cluster: ClusterView) -> Iterator[tuple[str, str]]:
+    """For each compared column, the values that stand out."""
+    for column, rows in by_column(cluster).items():
+        raised = sorted(
+            (row for row in rows if is_raised(row, cluster.observed)), key=lambda r: -r["observed"]
+        )
+        parts = [
+            f"{value(row)}: {row['observed']:,.0f} cases, {share(row['share'])} "
+            f"(usually {share(row['usual_share'])})"
+            for row in raised[:3]
+        ]
+        plain = "No value stands out" + " among those shown" * (rows[0]["usual"] is None)
+        if not any(row["usual_share"] >= 0 for row in rows):
+            plain = "There are too few usual cases to compare with"
+        yield f"By {column}", "; ".join(parts) or plain

@@ -8,7 +8,7 @@ from rich.table import Table
 
 from foci.data.counts import Counts
 from foci.io.reading import Reading
-from foci.report.console import console, facts, plain, table
+from foci.report.terminal.console import console, facts, plain, table
 from foci.support.text import plural
 
 

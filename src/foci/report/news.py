@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from foci.report import context, signal_words, verdict
-from foci.report.page.signal_text import SignalText, signal_text
+from foci.report import signal_words, words
+from foci.report.signal_words import SignalText, signal_text
 from foci.report.view import Story, View
 from foci.support.text import once_each, plural
 
@@ -17,7 +17,7 @@ class Item:
     story: Story
     text: SignalText
 
-    def facts(self, *omitted: str) -> verdict.Facts:
+    def facts(self, *omitted: str) -> words.Facts:
         """The signal's own, after its analysis if its title does not name that."""
         named = "" if self.analysis in self.text.subject else self.analysis
         facts = [("Analysis", named), *self.text.facts, ("Alarms", self.text.course)]
@@ -25,7 +25,7 @@ class Item:
 
 
 @dataclass(frozen=True, eq=False)
-class Digest:
+class News:
     """signals: those that are new, and then those that have gained cases.
 
     problems: why the monitor could not do all of its job.
@@ -40,11 +40,11 @@ class Digest:
     masking: str
 
 
-def digest(
+def news_of(
     views: Sequence[View],
     failures: Mapping[str, str] | None = None,
     unsaved: Mapping[str, str] | None = None,
-) -> Digest:
+) -> News:
     """failures: by analysis, why it gave no result. unsaved: why its files are not there."""
     watched = [(view, view.watch) for view in views if view.watch]
     signals = [
@@ -61,23 +61,23 @@ def digest(
         (watch.analysis, warning)
         for view, watch in watched
         if any(story.to_send for story in watch.stories)
-        for warning in [context.reported(view), *view.warnings]
+        for warning in [words.reported(view), *view.warnings]
         if warning and warning not in watch.faults
     ]
-    dates = Counter(verdict.when(view.periods, -1) for view in views)
-    return Digest(
+    dates = Counter(words.when(view.periods, -1) for view in views)
+    return News(
         headline=_headline(signals, bool(problems)),
         date=dates.most_common(1)[0][0] if dates else "",
         signals=signals,
         problems=problems,
         warnings=once_each(warnings, len(views)),
-        masking=verdict.masking(views[0]) if views else "",
+        masking=words.masking(views[0]) if views else "",
     )
 
 
 def _urgency(item: Item) -> tuple[int, bool, float]:
     """Weak signals come last of their kind. Scores of analyses do not compare, but rarities do."""
-    weak = all(verdict.is_weak(item.view.clusters[at]) for at in item.story.clusters)
+    weak = all(words.is_weak(item.view.clusters[at]) for at in item.story.clusters)
     return signal_words.order(item.story.row), weak, -item.story.row["recurrence"]
 
 

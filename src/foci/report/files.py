@@ -1,6 +1,6 @@
-"""`foci.save`."""
+"""Writing the files of one result (`foci.save`), and those of a run of many analyses."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,8 +8,9 @@ import pandas as pd
 
 from foci.alarm.result import Result
 from foci.report.arguments import as_result, is_study
+from foci.report.mail import safe_failures, save_summary
 from foci.report.maps.geojson import clusters_geojson, locations_geojson
-from foci.report.masking import shown
+from foci.report.masking import shown, without_account
 from foci.report.overwriting import refuse_foreign, remove, stale_cases
 from foci.report.tables import csv_bytes
 from foci.report.view import View
@@ -19,6 +20,7 @@ from foci.support.files import PathLike, as_path, write_together
 
 if TYPE_CHECKING:
     from foci.study.comparison import Study
+
 
 FILES = (
     "result.json", "clusters.csv", "locations.csv", "map.png", "map.geojson", "clusters.geojson",
@@ -112,6 +114,57 @@ def _render(name: str, view: View, cases: pd.DataFrame | None, front: bool) -> b
 
             return map_png(view)
         case _:
-            from foci.report.page.document import page_html
+            from foci.report.page.report import page_html
 
             return page_html(view, front).encode()
+
+
+FRONT_PAGE = "index.html"
+
+
+def run_views(results: Mapping[str, Result], mask_below: int | None) -> dict[str, View]:
+    views = {name: shown(result, mask_below) for name, result in results.items()}
+    if mask_below is None or len(views) < 2:
+        return views
+    return {name: without_account(view) for name, view in views.items()}
+
+
+def save_run(
+    folder: PathLike,
+    results: Mapping[str, Result],
+    failures: Mapping[str, str],
+    folders: Mapping[str, str],
+    false_alarms: str,
+    *,
+    mask_below: int | None = None,
+    files: str | Iterable[str] | None = None,
+) -> tuple[list[Path], dict[str, str]]:
+    """Return the paths written, and by analysis why its files could not be ("" for the front).
+
+    failures: by analysis, why it has no result.
+    folders: by analysis, the name of its folder inside `folder`.
+    false_alarms: a sentence on how many to expect from all the analyses together.
+    """
+    top, names, views = as_path(folder), chosen_files(files), run_views(results, mask_below)
+    failures, paths, unsaved = safe_failures(failures, mask_below), [], {}
+    for name, view in views.items():
+        try:
+            paths += save_view(view, results[name].cases, top / folders[name], names, front=True)
+        except InputError as error:
+            unsaved[name] = str(error)
+    try:
+        from foci.report.page.front import front_html
+
+        links = {n: folders[n] for n in views if n not in unsaved and "report.html" in names}
+        page = front_html(views, failures, unsaved, links, false_alarms)
+        refuse_foreign([top / FRONT_PAGE])
+        write_together({top / FRONT_PAGE: page.encode()})
+        paths.append(top / FRONT_PAGE)
+    except InputError as error:
+        unsaved[""] = str(error)
+    try:
+        if "summary.eml" in names:
+            paths += save_summary(top, list(views.values()), failures, unsaved, FRONT_PAGE)
+    except InputError as error:
+        unsaved[""] = str(error)
+    return paths, unsaved

@@ -1,15 +1,16 @@
-"""Simulated outbreaks and evaluations on the terminal."""
+"""Simulated outbreaks, evaluations, and what `foci learn` found, on the terminal."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from foci.data.counts import Counts
-from foci.report import verdict
-from foci.report.console import console, plain, table
+from foci.report import words
+from foci.report.terminal.console import console, facts, plain, table
 from foci.study.comparison import CONTROL, IN_PLACE, Study
+from foci.study.learning import Lesson
 from foci.study.outbreaks import Outbreaks
 from foci.support.text import listing, plural
 
@@ -52,7 +53,7 @@ def print_outbreaks(outbreaks: Outbreaks, data: Counts) -> None:
     terminal.print(table([">Id", "Type", ">Start", ">End", ">Cases", "Locations"], rows))
     notes = [f"The first {_MOST_ROWS} are shown."] if len(frame) > _MOST_ROWS else []
     notes += [
-        f"{verdict.accounting(data.account)}.",
+        f"{words.accounting(data.account)}.",
         "To see one, scan the new counts --on its end.",
     ]
     terminal.print()
@@ -147,7 +148,7 @@ def _notes(study: Study) -> list[str]:
         f"from {plural(len(study.background), unit)} of your data.",
         misses,
         "Ranges are 95% intervals.",
-        f"{verdict.accounting(study.data.account)}.",
+        f"{words.accounting(study.data.account)}.",
     ]
 
 
@@ -157,3 +158,35 @@ def _range(value: float, low: float, high: float) -> str:
 
 def _percent(share: float) -> str:
     return "" if np.isnan(share) else f"{share:.0%}"
+
+
+def print_lesson(lesson: Lesson) -> None:
+    terminal, events = console(), lesson.method.settings()["events"]
+    for name, count in lesson.types.items():
+        event = events[name]
+        impacts = listing((f"{stream} x{x:.2f}" for stream, x in event["impacts"].items()), 12)
+        lines = [("Impact", impacts + (", growing" if event["growth"] == "linear" else ""))]
+        if "sparsity" in event:
+            lines.append(
+                ("Sparsity", f"mean {_mean(event['sparsity']):.2f}; {_top(event['sparsity'])}")
+            )
+        if "sizes" in event:
+            lines.append(
+                ("Size", f"mean {_mean(event['sizes']):.1f} locations in the neighbourhood")
+            )
+        if "centres" in event:
+            weights = event["centres"].values()
+            even = max(weights) < 1.5 * min(weights)
+            lines.append(("Centre", "anywhere" if even else _top(event["centres"])))
+        terminal.print(plain(f"{name}, from {plural(count, 'outbreak')}", "bold"))
+        terminal.print(facts(lines))
+        terminal.print()
+
+
+def _mean(distribution: Mapping[Any, float]) -> float:
+    return sum(float(value) * weight for value, weight in distribution.items())
+
+
+def _top(distribution: Mapping[Any, float]) -> str:
+    ranked = sorted(distribution.items(), key=lambda pair: -pair[1])[:3]
+    return "most often " + listing(f"{value} ({weight:.0%})" for value, weight in ranked)

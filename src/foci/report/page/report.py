@@ -1,0 +1,267 @@
+"""report.html, the page of one result, and its short form for a notebook."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from foci.alarm.result import Result, json_value
+from foci.data.nearness import Nearest
+from foci.report import signal_words, words
+from foci.report.maps.layout import Layout, layout_of
+from foci.report.maps.notes import map_notes
+from foci.report.masking import shown
+from foci.report.page.data import page_data
+from foci.report.page.markup import render, render_page
+from foci.report.signal_words import signal_texts
+from foci.report.tables import MOST_ITEMS, MOST_MEMBERS, TextTable, as_label, as_text
+from foci.report.view import MOST_CLUSTERS, ClusterView, Row, View
+from foci.support.text import listing, plural
+
+_SHORT_SETTING = 20  # characters
+
+
+def title(view: View) -> str:
+    """A monitor's page leads with its signals, and a scan's with its verdict."""
+    return signal_words.headline(view) if view.watch else words.headline(view)
+
+
+def growth(view: View) -> str:
+    sent = [story.row for story in view.stories if story.to_send]
+    grown = [row["id"] for row in sent if row["status"] != "new"]
+    return f"More cases since the last run: {listing(grown)}." if grown else ""
+
+
+def mood(view: View) -> str:
+    """'alarm', 'fault' or 'quiet', for the colour of the title."""
+    if view.watch is None:
+        return "alarm" if view.alarm else "quiet"
+    if any(story.to_send for story in view.stories):
+        return "alarm"
+    return "fault" if view.watch.faults else "quiet"
+
+
+def reassurance(view: View) -> str:
+    """Why a cluster is shown, and may even look likely, although there is no alarm."""
+    if view.alarm is not False or not view.clusters:
+        return ""
+    if view.improbable:
+        return (
+            f"Cases differ from their baseline, but too many earlier {view.periods.unit}s scored "
+            "as high for this to be an alarm. The clusters below may still deserve a look."
+        )
+    return "Nothing passes the alarm threshold. The strongest cluster is shown for reference."
+
+
+def fit_table(view: View) -> TextTable | None:
+    fit = view.document["fit"]
+    if fit is None or fit.empty:
+        return None
+    return TextTable.of(
+        {
+            "Stream": list(fit["stream"]),
+            ">Counts": [f"{count:,.0f}" for count in fit["counts"]],
+            ">Below": [words.share(share) for share in fit["below"]],
+            ">Above": [words.share(share) for share in fit["above"]],
+            ">Aim": [words.share(share) for share in fit["nominal"]],
+        }
+    )
+
+
+def completeness(view: View) -> list[tuple[str, float]]:
+    """The latest period first."""
+    table = view.document["completeness"]
+    if table is None:
+        return []
+    latest = table.sort_values("date", ascending=False).head(MOST_ITEMS)
+    return [(as_text(date), share) for date, share in latest[["date", "share"]].to_numpy()]
+
+
+def input_facts(view: View, layout: Layout) -> words.Facts:
+    periods, shapeless = view.periods, layout.shapeless
+    return [
+        ("Account", words.accounting(view.account)),
+        ("Time", f"{plural(len(periods), periods.unit)}, {periods.start(0)} to {periods.end(-1)}"),
+        ("Places", plural(len(view.places), "location")),
+        *([("Without a shape", listing(shapeless, MOST_MEMBERS))] if shapeless else []),
+        ("Streams", listing(view.streams, MOST_ITEMS)),
+        *((as_label(label), text) for label, text in view.source.items()),
+    ]
+
+
+def setting_texts(view: View) -> words.Facts:
+    """Under the names that a settings file gives them; the short ones first."""
+    texts = []
+    for name, value in view.settings.items():
+        weights = list(value.values()) if isinstance(value, Mapping) else []
+        if weights and all(weight == 1 / len(weights) for weight in weights):
+            texts.append((name, as_text(list(value)) + " (equally likely)" * (len(value) > 1)))
+        elif value is not None:
+            texts.append((name, as_text(value)))
+    return sorted(texts, key=lambda pair: len(pair[1]) > _SHORT_SETTING)
+
+
+_MOST_VALUES = 30  # of a compared column
+
+
+@dataclass(frozen=True)
+class ClusterText:
+    places: str
+    streams: str
+    span: str
+    cases: str
+    standing: str
+    bold: bool
+    own_streams: int
+    facts: words.Facts
+    members: TextTable
+    comparisons: list[TextTable]
+
+
+def cluster_texts(view: View) -> list[ClusterText]:
+    return [
+        ClusterText(
+            places=words.extent(view, cluster, 2),
+            streams=words.subject(view, cluster) if cluster.low else listing(cluster.streams, 3),
+            span=words.span(view.periods, cluster),
+            cases=words.counts(cluster),
+            standing=_standing(cluster),
+            bold=cluster.bold,
+            own_streams=len(cluster.streams),
+            facts=_facts(view, cluster),
+            members=_members(view, cluster),
+            comparisons=[_comparison(cluster, rows) for rows in words.by_column(cluster).values()],
+        )
+        for cluster in view.clusters[:MOST_CLUSTERS]
+    ]
+
+
+def _standing(cluster: ClusterView) -> str:
+    if cluster.alarm is not None:
+        return "Alarm" if cluster.alarm else "No alarm"
+    if cluster.p_value is not None:
+        return f"p = {cluster.p_value:.3g}"
+    return "Masked" if pd.isna(cluster.score) else f"Score {cluster.score:,.1f}"
+
+
+def _facts(view: View, cluster: ClusterView) -> words.Facts:
+    facts = {
+        "Share": words.shares(cluster),
+        "Course": words.course(cluster),
+        "New source": words.new_sources(cluster),
+        "Score": "" if pd.isna(cluster.score) else f"{cluster.score:,.2f}",
+        "Probability": words.percent(cluster.probability),
+        "p-value": "" if cluster.p_value is None else f"{cluster.p_value:.3g}",
+        "Recurrence interval": words.recurrence(view, cluster),
+    }
+    facts |= dict(_detail(view, key, value) for key, value in cluster.details.items())
+    return [(label, text) for label, text in facts.items() if text]
+
+
+def _detail(view: View, key: str, value: Any) -> tuple[str, str]:
+    """One of the things that only some methods say of a cluster."""
+    match key:
+        case "event":
+            return "Likeliest type", value
+        case "radius" if not isinstance(view.places.nearness, Nearest):
+            return "Farthest from the centre", as_text(value)
+        case "radius" if view.places.geographic:
+            return "Radius", f"{as_text(value)} km"
+        case "risks":
+            risks = [f"{as_text(risk) or 'infinite'} ({stream})" for stream, risk in value.items()]
+            return "Relative risk", ", ".join(risks)
+        case "gumbel_p_value":
+            return "Gumbel p-value", as_text(value)
+        case "recurrence_days" if json_value(value):
+            return "Expected by chance", f"once in {plural(value, 'day')}"
+        case "denominator" | "share" | "expected_share" | "sources" | "kind":
+            return key, ""  # told in sentences
+        case "log_ratio":
+            return "Log-likelihood ratio", as_text(value)
+        case "gini":
+            return "Chosen by the Gini coefficient", as_text(value)
+        case "rows" | "columns":
+            return f"Grid {key}", f"{value[0]} to {value[1]}"
+        case "rectangle_probability":
+            return "This very rectangle", words.percent(value)
+    return as_label(key), as_text(value)
+
+
+def _members(view: View, cluster: ClusterView) -> TextTable:
+    members = dict(cluster.members)
+    order = np.arange(len(cluster.locations))
+    if members:
+        excess = members["observed"] - members["expected"]
+        order = np.argsort(excess if cluster.low else -excess, kind="stable")
+    if "denominator" in members:
+        visits = members["denominator"]
+        members["share"] = members["observed"] / np.where(visits > 0, visits, np.nan)
+    order = order[:MOST_MEMBERS]
+    heading = plural(len(cluster.locations), "location")
+    columns = {heading: [view.places.label(at) for at in cluster.locations[order]]}
+    for key, label, text in (
+        ("observed", ">Cases", words.cases),
+        ("expected", ">Expected", words.amount),
+        ("denominator", ">Out of", words.cases),
+        ("share", ">Share", words.share),
+        ("probability", ">Probability", words.percent),
+    ):
+        columns[label] = [text(value) for value in members[key][order]] if key in members else []
+    return TextTable.of(columns, more=len(cluster.locations) - len(order))
+
+
+def _comparison(cluster: ClusterView, rows: list[Row]) -> TextTable:
+    """In their own order; of very many values, those with the most cases."""
+    most = sorted(range(len(rows)), key=lambda at: -rows[at]["observed"])[:_MOST_VALUES]
+    kept = [rows[at] for at in sorted(most)]
+    columns = {
+        f"By {rows[0]['column']}": [words.value(row) for row in kept],
+        ">Cases": [words.cases(row["observed"]) for row in kept],
+        ">Share": [words.share(row["share"]) for row in kept],
+        ">Usual share": [words.share(row["usual_share"]) for row in kept],
+    }
+    raised = [at for at, row in enumerate(kept) if words.is_raised(row, cluster.observed)]
+    return TextTable.of(columns, len(rows) - len(kept), raised)
+
+
+def page_html(view: View, front: bool = False) -> str:
+    """front: link to the front page, in the folder above."""
+    layout = layout_of(view.places)
+    return render_page(
+        "page.html",
+        ("charts.js", "terrain.js", "map.js", "names.js", "gestures.js", "page.js"),
+        page_data(view, layout),
+        view=view,
+        front=front,
+        title=title(view),
+        growth=growth(view),
+        mood=mood(view),
+        headline=words.headline(view),
+        reassurance=reassurance(view),
+        particulars=words.particulars(view),
+        reported=words.reported(view),
+        masking=words.masking(view),
+        signals=signal_texts(view),
+        clusters=cluster_texts(view),
+        notes=map_notes(view, layout),
+        rarity=words.rarity(view),
+        fit=fit_table(view),
+        completeness=completeness(view),
+        input=input_facts(view, layout),
+        settings=setting_texts(view),
+    )
+
+
+def result_html(result: Result) -> str:
+    view = shown(result, None)
+    return render(
+        "notebook.html",
+        alarm=view.alarm,
+        headline=words.headline(view),
+        particulars=words.particulars(view) + words.conditions(view),
+        clusters=cluster_texts(view),
+        signals=signal_texts(view),
+        warnings=view.warnings,
+    )

@@ -1,0 +1,94 @@
+"""A scan and a replay on the terminal."""
+
+import pandas as pd
+from rich.table import Table
+
+from foci.alarm.calibration import budget
+from foci.data.account import Account
+from foci.data.counts import Counts
+from foci.report import words
+from foci.report.terminal.console import console, facts, plain, table
+from foci.report.view import ClusterView, View
+from foci.settings import Settings
+from foci.support.text import listing, plural
+
+_STYLES = {True: "bold red", False: "bold green", None: "bold"}
+_COMMON = (
+    "This is hardly chance, but scores as high are common in these data, so it is within the "
+    "budget of false alarms. If earlier ones were real outbreaks, list them with --known."
+)
+
+
+def print_result(view: View) -> None:
+    terminal, clusters = console(), view.clusters
+    terminal.print(plain(words.headline(view), _STYLES[view.alarm]), end="\n\n")
+    compared = words.who(clusters[0]) if clusters else ()
+    terminal.print(facts([*words.particulars(view), *compared, *words.conditions(view)]))
+    if view.alarm is False and clusters and _notable(clusters[0]):
+        terminal.print()
+        terminal.print(plain(_COMMON))
+    if len(clusters) > 1 and (view.alarm is not False or _notable(clusters[1])):
+        terminal.print()
+        terminal.print(_clusters(view))
+    size = f"{plural(len(view.places), 'location')}, {plural(len(view.streams), 'stream')}"
+    terminal.print()
+    terminal.print(plain(f"{size}. {words.accounting(view.account)}.", "dim"))
+
+
+def _notable(cluster: ClusterView) -> bool:
+    """Whether the model alone would call it an outbreak, however usual that is in these data."""
+    return (cluster.probability or 0) > 0.9 or (cluster.p_value or 1) <= 0.01
+
+
+def _clusters(view: View) -> Table:
+    """A column that would be empty is left out."""
+    rows = [
+        {
+            ">#": rank,
+            "Locations": words.extent(view, cluster, 2),
+            "Streams": listing(cluster.streams, 2),
+            ">From": str(view.periods.start(cluster.start)),
+            ">To": "" if view.prospective else str(view.periods.end(cluster.end)),
+            ">Cases": words.cases(cluster.observed),
+            ">Expected": words.amount(cluster.expected),
+            ">Share": words.share(cluster.details.get("share")),
+            "Rate": "low" if cluster.low else "",
+            ">Score": "" if pd.isna(cluster.score) else f"{cluster.score:,.1f}",
+            ">p": f"{cluster.p_value:.3g}" if cluster.p_value else "",
+            ">Alarm": {True: "yes", False: "no", None: ""}[cluster.alarm],
+        }
+        for rank, cluster in enumerate(view.clusters, start=1)
+    ]
+    headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+    return table(headings, ([row[heading] for heading in headings] for row in rows))
+
+
+def print_replay(
+    history: pd.DataFrame, data: Counts, settings: Settings, account: Account | None = None
+) -> None:
+    """account: to show in place of that of `data`."""
+    terminal, unit = console(), data.periods.unit
+    every = budget(data, settings.false_alarm_every)
+    judged = int(history["alarm"].notna().sum())
+    alarms = history[history["alarm"].fillna(False)]
+    title = (
+        f"{plural(len(alarms), 'alarm')} in {plural(judged, unit)} ({settings.method.name}); "
+        f"the budget allows {judged / every:.1f} false ones"
+    )
+    terminal.print(plain(title, "bold"), end="\n\n")
+    if len(alarms):
+        rows = (
+            (date, f"{score:,.2f}", f"{threshold:,.2f}", listing(streams, 3), listing(places, 4))
+            for date, score, threshold, _, _, places, streams in alarms.to_numpy()
+        )
+        terminal.print(table([">Date", ">Score", ">Threshold", "Streams", "Locations"], rows))
+        terminal.print()
+    notes = [f"Scored {history['date'].iloc[0]} to {history['date'].iloc[-1]}."]
+    if judged < len(history):
+        early = plural(len(history) - judged, unit)
+        notes.append(f"For {early} there were too few earlier scores to set a threshold.")
+    notes += [
+        f"{words.accounting(account or data.account)}.",
+        "--json and --out give every score.",
+    ]
+    terminal.print(plain(" ".join(notes), "dim"))
