@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from foci.monitoring.review import signals as signals
     from foci.pipeline.running import run as run
     from foci.report.files import save as save
-    from foci.report.plots.plot import plot as plot
+    from foci.report.plot import plot as plot
     from foci.scans.bayes_rectangles import BayesRectangles as BayesRectangles
     from foci.scans.circles import Circles as Circles
     from foci.scans.count_model.events import Event as Event
@@ -69,7 +69,7 @@ _HOMES = {
     "from_grid": "foci.data.grids",
     "learn": "foci.study.learning",
     "monitor": "foci.monitoring.monitoring",
-    "plot": "foci.report.plots.plot",
+    "plot": "foci.report.plot",
     "read": "foci.io.reader",
     "read_settings": "foci.settings",
     "record_verdict": "foci.monitoring.review",

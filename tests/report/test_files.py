@@ -16,9 +16,9 @@ from PIL import Image
 import foci
 from foci.report import files
 from foci.report.maps.layout import Layout
-from foci.report.maps.picture import map_png, signal_png
-from foci.report.maps.shading import by_membership
-from foci.report.maps.sheet import Sheet
+from foci.report.maps.panel import Sheet
+from foci.report.maps.png import map_png, signal_png
+from foci.report.maps.symbols import by_membership
 from foci.report.page import report
 from foci.report.page.report import result_html
 from foci.report.view import view_of

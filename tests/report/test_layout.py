@@ -4,12 +4,10 @@ import shapely
 from PIL import ImageDraw
 
 from foci import Locations
-from foci.report.maps.layout import Layout
-from foci.report.maps.lettering import stencils
-from foci.report.maps.marks import mark
-from foci.report.maps.rings import Rings
-from foci.report.maps.shading import by_excess, by_membership
-from foci.report.maps.sheet import Sheet
+from foci.report.maps.drawing import stencils
+from foci.report.maps.layout import Layout, Rings
+from foci.report.maps.panel import Sheet
+from foci.report.maps.symbols import by_excess, by_membership, mark
 from tests.report.results import squares
 
 

@@ -110,7 +110,7 @@ def _render(name: str, view: View, cases: pd.DataFrame | None, front: bool) -> b
         case "clusters.geojson":
             return clusters_geojson(view).encode()
         case "map.png":
-            from foci.report.maps.picture import map_png
+            from foci.report.maps.png import map_png
 
             return map_png(view)
         case _:

@@ -63,7 +63,7 @@ def safe_failures(failures: Mapping[str, str], mask_below: int | None) -> Mappin
 
 
 def _message(news: News, where: str) -> EmailMessage:
-    from foci.report.maps.picture import signal_png
+    from foci.report.maps.png import signal_png
     from foci.report.page.markup import render
 
     pictured = news.signals[:_MOST_PICTURES]

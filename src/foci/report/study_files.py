@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from foci.alarm.result import FORMAT, json_value
-from foci.report.study_plots import plot_study
+from foci.report.plot import plot_study
 from foci.report.tables import write_csv
 from foci.report.terminal.study import outbreak_table
 from foci.study.comparison import Study

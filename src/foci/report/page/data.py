@@ -7,10 +7,16 @@ import numpy as np
 
 from foci.data.periods import Periods
 from foci.report import words
-from foci.report.maps.layout import DEGREE, Layout
-from foci.report.maps.marks import Mark, cluster_marks, mark
-from foci.report.maps.rings import Rings
-from foci.report.maps.shading import Shading, by_excess, by_findings, by_membership
+from foci.report.maps.layout import DEGREE, Layout, Rings
+from foci.report.maps.symbols import (
+    Mark,
+    Shading,
+    by_excess,
+    by_findings,
+    by_membership,
+    cluster_marks,
+    mark,
+)
 from foci.report.signal_words import kind
 from foci.report.view import MOST_CLUSTERS, Outcome, Series, Story, View
 from foci.support.arrays import Floats, Integers

@@ -11,7 +11,7 @@ from foci.alarm.result import Result, json_value
 from foci.data.nearness import Nearest
 from foci.report import signal_words, words
 from foci.report.maps.layout import Layout, layout_of
-from foci.report.maps.notes import map_notes
+from foci.report.maps.symbols import map_notes
 from foci.report.masking import shown
 from foci.report.page.data import page_data
 from foci.report.page.markup import render, render_page

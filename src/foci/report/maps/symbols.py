@@ -1,14 +1,18 @@
-"""What the colours of a map stand for.
+"""What a map's colours and marks stand for, for the pictures and the page alike.
+
+What the colours of a map stand for.
 
 Each scale runs from light to dark, or from blue to orange, so that it survives colour blindness
 and grey print. Warm colours are kept for alarms, so that a quiet period looks quiet.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from foci.report.view import Outcome
+from foci.report.maps.layout import Layout, Rings
+from foci.report.view import MOST_CLUSTERS, SIGNIFICANT, ClusterView, Outcome, View
 from foci.support.arrays import Floats, Integers
 
 INK, MUTED, RULE = "#1b2430", "#566270", "#b4bcc6"
@@ -66,3 +70,66 @@ def by_excess(observed: Floats, expected: Floats) -> Shading:
     colours = (_BLANK, _COOL[2], _WARM[1], _WARM[3], _WARM[4], _UNKNOWN)
     used = len(labels) - (not np.isnan(observed).any())
     return Shading("Cases against expected", labels[:used], colours[:used], classes)
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """`outline` bounds the members that have shapes, and `dots` are the others.
+
+    The cluster's number goes above `top`, which is the middle of a dot if `on_dot`.
+    """
+
+    outline: Rings
+    dots: Integers
+    top: Floats
+    on_dot: bool
+    bold: bool
+
+    @property
+    def colour(self) -> str:
+        return INK if self.bold else MUTED
+
+    @property
+    def badge(self) -> tuple[str, str]:
+        """The colours behind its number, and of it."""
+        return (INK, "white") if self.bold else ("white", INK)
+
+
+def cluster_marks(layout: Layout, clusters: Sequence[ClusterView]) -> list[Mark]:
+    return [mark(layout, cluster.locations, cluster.bold) for cluster in clusters[:MOST_CLUSTERS]]
+
+
+def mark(layout: Layout, members: Integers, bold: bool) -> Mark:
+    """A cluster of all the locations has only its badge, at the top of the map."""
+    if len(members) == len(layout.points) > 2:
+        top = np.array([layout.frame[:, 0].mean(), layout.frame[1, 1]])
+        return Mark(Rings.none(), members[:0], top, False, bold)
+    outline, first = layout.outline(members), layout.points[members[0]]
+    on_dot = bool(layout.dots[members[0]])
+    top = first if on_dot else _top(outline, first)
+    return Mark(outline, members[layout.dots[members]], top, on_dot, bold)
+
+
+def _top(outline: Rings, point: Floats) -> Floats:
+    """The top of the part of an outline that is around `point`."""
+    parts = [part for part in outline.split() if (part.min(axis=0) <= point).all()]
+    around = np.concatenate([[point], *(p for p in parts if (point <= p.max(axis=0)).all())])
+    return np.asarray(around[around[:, 1].argmax()])
+
+
+def map_notes(view: View, layout: Layout, numbered: int = MOST_CLUSTERS) -> str:
+    notes, count = [], len(view.clusters)
+    if count and view.alarm is not None:
+        notes.append("Numbers rank the clusters; a dark number marks an alarm.")
+    elif count and view.p_value is not None:
+        notes.append(f"Numbers rank the clusters; a dark one has p of at most {SIGNIFICANT}.")
+    elif count:
+        notes.append("Numbers rank the clusters.")
+    if count > numbered:
+        notes.append(f"The map numbers {numbered} of {count:,}; clusters.csv has them all.")
+    if view.holds_one:
+        notes.append(
+            "The model holds one outbreak, so each later cluster is shaded by its probability "
+            "once the stronger ones are set aside."
+        )
+    return " ".join(notes + layout.notes())
