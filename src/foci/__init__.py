@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from foci.data.locations import Locations as Locations
     from foci.data.periods import Periods as Periods
     from foci.io.reader import read as read
-    from foci.monitoring.monitoring import monitor as monitor
     from foci.monitoring.review import record_verdict as record_verdict
     from foci.monitoring.review import signals as signals
-    from foci.pipeline.running import run as run
+    from foci.monitoring.update import monitor as monitor
+    from foci.pipeline import run as run
     from foci.report.files import save as save
     from foci.report.plot import plot as plot
     from foci.scans.bayes_rectangles import BayesRectangles as BayesRectangles
@@ -68,13 +68,13 @@ _HOMES = {
     "evaluate": "foci.study.evaluation",
     "from_grid": "foci.data.grids",
     "learn": "foci.study.learning",
-    "monitor": "foci.monitoring.monitoring",
+    "monitor": "foci.monitoring.update",
     "plot": "foci.report.plot",
     "read": "foci.io.reader",
     "read_settings": "foci.settings",
     "record_verdict": "foci.monitoring.review",
     "replay": "foci.alarm.replay",
-    "run": "foci.pipeline.running",
+    "run": "foci.pipeline",
     "save": "foci.report.files",
     "scan": "foci.alarm.scan",
     "signals": "foci.monitoring.review",

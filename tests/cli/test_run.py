@@ -12,7 +12,7 @@ import tomli_w
 import foci
 from foci.io import reader
 from foci.monitoring.update import Update
-from foci.pipeline.folders import folders
+from foci.pipeline import folders
 from tests.builders import write_inputs
 from tests.monitoring.monitored import METHOD, day, town
 

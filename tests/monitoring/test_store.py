@@ -17,7 +17,7 @@ import pytest
 
 import foci
 from foci import record_verdict, signals
-from foci.monitoring import database, monitoring
+from foci.monitoring import database, update
 from tests.monitoring.monitored import contents, daily, news, run, town
 
 DATA = town(([61, 62], [4]), ([63, 64], [9]))
@@ -116,7 +116,7 @@ def test_a_full_disk_changes_nothing_and_the_next_run_catches_up(trial, monkeypa
     assert contents(store) == rows
 
 
-def meet_before_saving(barrier, save=monitoring.save):
+def meet_before_saving(barrier, save=update.save):
     """A `save` that first waits, once for each caller, until every rival has done its scans."""
     waited = set()
 
@@ -133,7 +133,7 @@ def meet_before_saving(barrier, save=monitoring.save):
 def test_two_processes_at_once_record_one_run_and_announce_once(trial, monkeypatch, tmp_path):
     make, output, rows = trial
     store, barrier = make("rivals.db"), multiprocessing.get_context("fork").Barrier(2)
-    monkeypatch.setattr(monitoring, "save", meet_before_saving(barrier))
+    monkeypatch.setattr(update, "save", meet_before_saving(barrier))
     outputs = [tmp_path / "a.json", tmp_path / "b.json"]
     rivals = [in_child(lambda o: o.write_text(run(DATA, store, 64).to_json()), o) for o in outputs]
     for child in rivals:
@@ -147,7 +147,7 @@ def test_two_processes_at_once_record_one_run_and_announce_once(trial, monkeypat
 def test_two_threads_on_different_days_share_their_ids(tmp_path, monkeypatch):
     store = tmp_path / "rivals.db"
     run(DATA, store, 60)
-    monkeypatch.setattr(monitoring, "save", meet_before_saving(threading.Barrier(2)))
+    monkeypatch.setattr(update, "save", meet_before_saving(threading.Barrier(2)))
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda position: run(DATA, store, position), [62, 64]))
     assert signals(store)["locations"].tolist() == [["04"], ["09"]]
@@ -155,10 +155,10 @@ def test_two_threads_on_different_days_share_their_ids(tmp_path, monkeypatch):
 
 
 def test_a_verdict_given_during_a_run_is_kept_and_used(tmp_path, monkeypatch):
-    store, save = tmp_path / "store.db", monitoring.save
+    store, save = tmp_path / "store.db", update.save
     run(DATA, store, 61)
     monkeypatch.setattr(
-        monitoring, "save", lambda *given: record_verdict(store, 1, "confirmed") or save(*given)
+        update, "save", lambda *given: record_verdict(store, 1, "confirmed") or save(*given)
     )
     result = run(DATA, store, 64)
     assert result.data.known[61:63, 4, 0].all()

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from foci.monitoring.bulletin import announce, news_frame
-from foci.monitoring.signal import Sighting, Signal
+from foci.monitoring.news import announce, news_frame
+from foci.monitoring.state import Sighting, Signal
 from foci.monitoring.tracking import reopened, track
 from tests.monitoring.monitored import day, town
 

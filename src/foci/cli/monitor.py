@@ -27,7 +27,7 @@ from foci.support.files import as_path
 from foci.support.text import plural, printable
 
 if TYPE_CHECKING:
-    from foci.pipeline.results import Results
+    from foci.pipeline import Results
 
 
 def signals(
@@ -55,31 +55,29 @@ def signals(
 
 
 def _show(store: Path, name: str | None, as_json: bool, masked: bool) -> None:
-    from foci.monitoring.briefing import alarms_frame
-    from foci.monitoring.loading import load_verdicts
+    from foci.monitoring.news import alarms_frame
     from foci.monitoring.review import existing, named, signals_frame
+    from foci.monitoring.store import load_verdicts
     from foci.report.masking import masked_alarms, masked_signals
     from foci.report.terminal.signals import print_signal, print_signals
 
-    contents = existing(store)
-    frame = masked_signals(signals_frame(contents)) if masked else signals_frame(contents)
-    signal = None if name is None else named(contents, name)
+    stored = existing(store)
+    frame = masked_signals(signals_frame(stored)) if masked else signals_frame(stored)
+    signal = None if name is None else named(stored, name)
     if signal is not None:
         frame = frame[frame["id"] == signal.id]
     if as_json:
-        latest = max(
-            contents.ledgers.values(), key=lambda ledger: (ledger.ran_at, str(ledger.period))
-        )
+        latest = max(stored.analyses.values(), key=lambda state: (state.ran_at, str(state.period)))
         print_json(date=latest.period, signals=frame)
     elif signal is None:
-        print_signals(frame, contents.ledgers)
+        print_signals(frame, stored.analyses)
     else:
         (row,) = frame.to_dict("records")
         alarms, verdicts = alarms_frame([signal]), load_verdicts(store, signal.id)
         if masked:
             alarms = masked_alarms(alarms)
             verdicts = [(time, verdict, None) for time, verdict, _ in verdicts]
-        print_signal(row, alarms, verdicts, contents.ledgers[row["analysis"]].locations)
+        print_signal(row, alarms, verdicts, stored.analyses[row["analysis"]].locations)
 
 
 On = Annotated[str | None, option("Run as if the data ended here.", "Scan", "DATE")]
@@ -115,9 +113,8 @@ def monitor(
 ) -> None:
     """Scan each period not yet seen, and tell which signals are new, ongoing or ended."""
     began = dt.datetime.now(dt.UTC)
-    from foci.monitoring.monitoring import acknowledge, monitor_one
-    from foci.monitoring.status import exit_status
-    from foci.pipeline.failures import mailing_failure
+    from foci.monitoring.update import acknowledge, exit_status, monitor_one
+    from foci.pipeline import mailing_failure
 
     overrides = watch.overrides() | output.overrides() | cases.overrides()
     with mailing_failure(how.config, overrides):
@@ -151,7 +148,7 @@ def run(
 ) -> None:
     """Run all the analyses of a settings file, with one store, one front page and one mail."""
     began = dt.datetime.now(dt.UTC)
-    from foci.pipeline.running import run_file
+    from foci.pipeline import run_file
     from foci.settings import read_settings
 
     overrides = watch.overrides() | output.overrides() | cases.overrides()

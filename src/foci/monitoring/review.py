@@ -4,11 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from foci.monitoring.bulletin import full_frame
-from foci.monitoring.ledger import Contents
-from foci.monitoring.loading import load
-from foci.monitoring.signal import VERDICTS, Signal
-from foci.monitoring.store import add_verdict
+from foci.monitoring.news import full_frame
+from foci.monitoring.state import VERDICTS, Signal, StoreState
+from foci.monitoring.store import add_verdict, load
 from foci.support import checks
 from foci.support.errors import InputError
 from foci.support.files import PathLike, as_path
@@ -19,10 +17,10 @@ def signals(store: PathLike) -> pd.DataFrame:
     return signals_frame(existing(as_path(store)))
 
 
-def signals_frame(contents: Contents) -> pd.DataFrame:
+def signals_frame(stored: StoreState) -> pd.DataFrame:
     frames = [
-        full_frame(ledger.signals, ledger.history, ledger.period).assign(analysis=name)
-        for name, ledger in contents.ledgers.items()
+        full_frame(state.signals, state.history, state.period).assign(analysis=name)
+        for name, state in stored.analyses.items()
     ]
     whole = pd.concat([frame for frame in frames if len(frame)] or frames[:1])
     return whole.sort_values("id", key=lambda ids: ids.str[1:].astype(int), ignore_index=True)
@@ -46,19 +44,19 @@ def record_verdict(
         add_verdict(path, found.id, chosen, text)
 
 
-def existing(path: Path) -> Contents:
-    contents = load(path)
-    if not contents.ledgers:
+def existing(path: Path) -> StoreState:
+    stored = load(path)
+    if not stored.analyses:
         raise InputError(f"There is no store at {path}. Check the path, or run foci monitor first.")
-    return contents
+    return stored
 
 
-def named(contents: Contents, name: str) -> Signal:
+def named(stored: StoreState, name: str) -> Signal:
     """The signal that 'S12', 's12' or '12' stands for."""
     wanted = f"S{str(name).strip().upper().removeprefix('S')}"
-    for ledger in contents.ledgers.values():
-        for signal in ledger.signals:
+    for state in stored.analyses.values():
+        for signal in state.signals:
             if signal.id == wanted:
                 return signal
-    last = f"Its last is S{contents.last_number}" if contents.last_number else "It has none yet"
+    last = f"Its last is S{stored.last_number}" if stored.last_number else "It has none yet"
     raise InputError(f"The store has no signal {name!r}. {last}; foci signals lists them.")

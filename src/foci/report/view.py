@@ -15,9 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foci.alarm.briefing import Briefing
 from foci.alarm.reference import Standing
-from foci.alarm.result import Result, json_value, records
+from foci.alarm.result import MonitorReport, Result, json_value, records
 from foci.data.account import Account
 from foci.data.locations import Locations
 from foci.data.periods import Periods, Time
@@ -133,7 +132,7 @@ class Story:
 
     row: as in `Result.signals`.
     locations: those of its locations that the data still have.
-    alarms: its rows of `Briefing.alarms`.
+    alarms: its rows of `MonitorReport.alarms`.
     clusters: the positions, among the view's, of its clusters in the scanned period.
     to_send: it is new, or has gained cases.
     """
@@ -153,7 +152,7 @@ class Story:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Watch:
-    """The monitor's part of a view; see `Briefing`. The stories of open signals come first."""
+    """The monitor's part of a view; see `MonitorReport`. The stories of open signals come first."""
 
     analysis: str
     stories: Sequence[Story]
@@ -388,7 +387,7 @@ def _history(result: Result, recent: Sequence[Outcome]) -> Floats | None:
     return scores
 
 
-def _watch(result: Result, briefing: Briefing) -> Watch:
+def _watch(result: Result, briefing: MonitorReport) -> Watch:
     alarms, curves = _grouped(briefing.alarms, "signal"), _grouped(briefing.curves, "signal")
     positions = {key: position for position, key in enumerate(result.data.locations.ids)}
     clusters = records(result.clusters) if alarms else []

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from rich.padding import Padding
 
-from foci.monitoring.ledger import Ledger, Place
+from foci.monitoring.state import AnalysisState, Place
 from foci.report import signal_words, words
 from foci.report.terminal.console import console, facts, plain, table
 from foci.report.view import Row, View
@@ -42,25 +42,25 @@ def print_stories(views: Mapping[str, View]) -> None:
         terminal.print()
 
 
-def print_signals(signals: pd.DataFrame, ledgers: Mapping[str, Ledger]) -> None:
-    """ledgers: by analysis."""
+def print_signals(signals: pd.DataFrame, analyses: Mapping[str, AnalysisState]) -> None:
+    """analyses: by analysis."""
     terminal = console()
     still_open = int((signals["status"] != "ended").sum())
-    if len(ledgers) == 1:
-        (ledger,) = ledgers.values()
-        span = plural(len(ledger.scans), ledger.settings["period"])
+    if len(analyses) == 1:
+        (state,) = analyses.values()
+        span = plural(len(state.scans), state.settings["period"])
     else:
-        span = f"{len(ledgers)} analyses"
-    dates = listing(sorted({str(ledger.period) for ledger in ledgers.values()}), 3, "or")
+        span = f"{len(analyses)} analyses"
+    dates = listing(sorted({str(state.period) for state in analyses.values()}), 3, "or")
     title = (
         f"{plural(len(signals), 'signal')}, {still_open} open, in {span} monitored up to {dates}"
     )
     terminal.print(plain(title, "bold"))
     if len(signals):
-        labels = {name: _labels(ledger.locations) for name, ledger in ledgers.items()}
+        labels = {name: _labels(state.locations) for name, state in analyses.items()}
         headings = [">Id", "Status", ">First seen", ">Last seen", "What", ">Cases", "Verdict"]
         rows = (_signal_line(row, labels[row["analysis"]]) for row in signals.to_dict("records"))
-        named = len(ledgers) > 1
+        named = len(analyses) > 1
         terminal.print()
         terminal.print(table(headings + ["Analysis"] * named, (r[: 7 + named] for r in rows)))
 

@@ -1,6 +1,9 @@
-"""Scanning a monitor's periods one after another, on as little work as they need."""
+"""Which periods a run scans, and scanning them one after another with the least work."""
 
+import json
 from collections.abc import Iterable, Mapping
+from hashlib import sha256
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -10,20 +13,107 @@ from foci.alarm.extent import is_region_wide
 from foci.alarm.result import Result
 from foci.alarm.scan import bind, scan_latest, with_suspects
 from foci.data.counts import Counts
-from foci.monitoring.digests import score_digests, window_digest
-from foci.monitoring.ledger import Scan, Score
-from foci.monitoring.signal import Label, Sighting, Signal, cells
+from foci.data.periods import Periods
+from foci.monitoring.faults import first_filled
+from foci.monitoring.state import (
+    DIGEST_DIGITS,
+    AnalysisState,
+    Label,
+    Scan,
+    Score,
+    Sighting,
+    Signal,
+    cells,
+    recent_periods,
+)
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import Method, Run, Scanner, member_counts
 from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
+
+
+def window_digest(data: Counts, start: int, period: int) -> str:
+    """Of the cases from `start` to `period`. A location or stream without any leaves no trace."""
+    counts = data.values[start : period + 1]
+    when, where, what = index = np.nonzero(counts)
+    digest = sha256()
+    for names, positions in ((data.locations.ids, where), (data.streams, what)):
+        used, ranks = np.unique(positions, return_inverse=True)
+        digest.update(json.dumps([names[position] for position in used]).encode())
+        digest.update(ranks.astype("<i8").tobytes())
+    digest.update(when.astype("<i8").tobytes())
+    digest.update(np.nan_to_num(counts[index], nan=-1.0).astype("<f8").tobytes())
+    return digest.hexdigest()[:DIGEST_DIGITS]
+
+
+def score_digests(scanner: Scanner[Any]) -> list[str]:
+    """For each period, a digest of all that its background score can rest on.
+
+    That is the release, the method, the map, and every period up to it. The default baseline
+    learns from the whole history, so dropping the oldest period changes every digest.
+    """
+    data, method = scanner.data, scanner.method
+    places = data.locations
+    setup = [version("foci"), type(method).__qualname__, method.settings(), data.periods.unit]
+    digest = sha256(json.dumps([*setup, places.ids, places.geographic, data.streams]).encode())
+    for column in (places.coordinates, places.population):
+        digest.update(b"" if column is None else column.tobytes())
+    digest.update(places.nearness.contents())
+    digests = []
+    for period in range(len(data.periods)):
+        for part in data.contents(period):
+            digest.update(part)
+        digests.append(digest.hexdigest()[:DIGEST_DIGITS])
+    return digests
+
+
+def due_periods(state: AnalysisState, data: Counts, first: int) -> tuple[range, list[str]]:
+    """The periods to scan, up to the last of `data`, with warnings. None before `first` can be."""
+    periods, unit = data.periods, data.periods.unit
+    last = len(periods) - 1
+    if state.period is None:
+        return range(last, last + 1), []
+    unseen = int(np.searchsorted(periods.starts, periods.point(state.period), side="right"))
+    if unseen < first or not unseen:
+        return range(first, last + 1), _gap(state.period, periods, first)
+    recent = range(max(unseen - recent_periods(periods), first), unseen)
+    revised = next((period for period in recent if _has_changed(state, data, period)), None)
+    early = first_filled(state, data)
+    if early is not None:
+        revised = max(min(early, last if revised is None else revised), first)
+    if revised is None:
+        return range(min(unseen, last), last + 1), []
+    template = (
+        "Counts have changed since the last run, so the {unit}s from {day} on were scanned again."
+    )
+    notice = Notice("revised", template, unit=Public(unit), day=Public(periods.start(revised)))
+    return range(revised, last + 1), [notice]
+
+
+def _gap(scanned: Label, periods: Periods, first: int) -> list[str]:
+    step = (periods.starts[first] - periods.point(scanned)).astype(int)
+    length = (periods.ends[first] - periods.starts[first]).astype(int) + 1
+    if step < 1.5 * length:  # the very next period, allowing for months of unequal length
+        return []
+    template = "The {span} were not scanned, since the data do not reach back far enough."
+    span = f"{periods.unit}s between {scanned} and {periods.start(first)}"
+    return [Notice("unscanned-periods", template, span=Public(span))]
+
+
+def _has_changed(state: AnalysisState, data: Counts, period: int) -> bool:
+    scan = state.scans.get(data.periods.start(period))
+    if scan is None or scan.start < data.periods.start(0):
+        return False
+    return scan.digest != window_digest(data, data.periods.index(scan.start), period)
+
 
 _STANDS_OUT = 2.0  # a cluster with this many times the region's rise is an event of its own
-_CLEAR = 4.5  # the log-likelihood ratio of three standard deviations
+_CLEARLY_HIGH = 4.5  # the log-likelihood ratio of three standard deviations
 
 Outbreak = tuple[Label, Label, list[str], list[str]]  # start, last period, locations, streams
 
 
-class Rounds:
+class PeriodScanner:
     """Scans of the periods of `data`, which share baselines and background scores.
 
     These are made afresh only when the confirmed outbreaks change.
@@ -113,7 +203,7 @@ def _with_outbreaks(data: Counts, outbreaks: list[Outbreak]) -> Counts:
     return data.with_known(known)
 
 
-def summary(result: Result) -> Scan:
+def scan_summary(result: Result) -> Scan:
     data, window = result.data, result._window
     digest = window_digest(data, window.start, window.period)
     start, threshold = data.periods.start(window.start), result.threshold or 0.0
@@ -155,5 +245,5 @@ def _clearly_high(result: Result, cluster: Cluster) -> tuple[str, ...]:
     """The members that chance would hardly make this high, even without their neighbours."""
     observed, expected = member_counts(cluster, result._window)
     ratios = np.maximum(observed / np.maximum(expected, 1e-9), 1.0)
-    high = (observed * np.log(ratios) - expected * (ratios - 1) > _CLEAR) & (observed > 1)
+    high = (observed * np.log(ratios) - expected * (ratios - 1) > _CLEARLY_HIGH) & (observed > 1)
     return tuple(result.data.locations.ids[member] for member in cluster.locations[high])

@@ -8,7 +8,7 @@ import pytest
 
 import foci
 from foci import record_verdict, signals
-from foci.monitoring import digests
+from foci.monitoring import scanning
 from foci.scans.subset_sums.scanner import SubsetSumsScanner
 from tests.builders import counts_of, quiet, with_cases
 from tests.monitoring.monitored import EVERY, METHOD, contents, daily, day, news, run, town
@@ -251,7 +251,7 @@ def test_stored_scores_are_reused_only_while_they_hold(store, monkeypatch, _, da
 def test_another_release_scores_afresh(store, monkeypatch):
     run(town(), store, 60)
     before = contents(store)["scores"]
-    monkeypatch.setattr(digests, "version", lambda package: "99.0")
+    monkeypatch.setattr(scanning, "version", lambda package: "99.0")
     run(town(), store, 60)
     assert not set(before) & set(contents(store)["scores"])
 

@@ -1,12 +1,16 @@
-"""What to tell of the signals: which are new, ongoing or ended, and what they have gained."""
+"""What a run has to tell: which signals are new, ongoing or ended, and what they have gained."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from foci.monitoring.ledger import Announcement
-from foci.monitoring.signal import Label, Signal
+from foci.alarm.result import MonitorReport, Result
+from foci.monitoring.state import AnalysisState, Announcement, Label, Signal, cells, recent_periods
+from foci.monitoring.tracking import SinceLastAlarm, has_grown, since_last_alarm
 
 _STATUSES = ("new", "ongoing", "ended")
 _COLUMNS = [
@@ -82,7 +86,12 @@ def full_frame(
     told = last_told(history, period)
     rows = []
     for signal in signals:
-        status = "ended" if not signal.is_open else "ongoing" if signal.id in told else "new"
+        if not signal.is_open:
+            status = "ended"
+        elif signal.id in told:
+            status = "ongoing"
+        else:
+            status = "new"
         rows.append(_row(signal, status, told.get(signal.id)))
     return _frame(rows)
 
@@ -125,3 +134,90 @@ def _frame(rows: list[list[Any]]) -> pd.DataFrame:
         for at, name in enumerate(_COLUMNS)
     }
     return pd.DataFrame(columns)
+
+
+_ALARM_COLUMNS = [
+    "signal", "date", "start", "locations", "streams", "observed", "expected", "score", "recurrence"
+]  # fmt: skip
+_SHORTEST_CURVE, _BEFORE_START, _LONGEST_CURVE = 42, 21, 180  # periods
+
+
+def with_news(
+    result: Result,
+    name: str,
+    state: AnalysisState,
+    store: Path,
+    faults: Sequence[str],
+    overtaken: bool,
+) -> Result:
+    """The report's signals also name their `store`, in which a verdict is to be recorded."""
+    periods, period = result.data.periods, result.date
+    since = periods.start(max(len(periods) - 1 - recent_periods(periods), 0))
+    news, recent = (
+        news_frame(state.signals, state.history, period, again=not overtaken, since=earliest)
+        for earliest in (None, since)
+    )
+    by_id = {signal.id: signal for signal in state.signals}
+    signals = [by_id[key].until(period) for key in recent["id"]]
+    after = {signal.id: since_last_alarm(signal, result.data) for signal in signals}
+    news, recent = (_with_later_cases(frame, after) for frame in (news, recent))
+    told = last_told(state.history, period, again=not overtaken)
+    grown = [s.id for s in signals if s.id in told and has_grown(s, result.data, told[s.id].period)]
+    wanted = (news["status"] == "new") | (news["cases_added"] > 0) | news["id"].isin(grown)
+    report = MonitorReport(
+        analysis=name,
+        signals=recent.assign(store=str(store.absolute())),
+        alarms=alarms_frame(signals),
+        curves=_curves(result, signals),
+        to_send=list(news["id"][wanted]),
+        faults=list(faults),
+        overtaken=overtaken,
+    )
+    return replace(result, signals=news, briefing=report)
+
+
+def _with_later_cases(frame: pd.DataFrame, after: Mapping[str, SinceLastAlarm]) -> pd.DataFrame:
+    columns = {
+        name: np.array([getattr(after[key], name) for key in frame["id"]], kind)
+        for name, kind in SinceLastAlarm.__annotations__.items()
+    }
+    return frame.assign(**columns)
+
+
+def alarms_frame(signals: Sequence[Signal]) -> pd.DataFrame:
+    rows = [
+        (
+            *(signal.id, seen.period, seen.start, list(seen.locations), list(seen.streams)),
+            *(seen.observed, seen.expected, seen.score, seen.recurrence),
+        )
+        for signal in signals
+        for seen in signal.evidence
+    ]
+    return pd.DataFrame(rows, columns=_ALARM_COLUMNS)
+
+
+def _curves(result: Result, signals: Sequence[Signal]) -> pd.DataFrame:
+    data, periods, last = result.data, result.data.periods, len(result.data.periods) - 1
+    lengths = {}
+    for signal in signals:
+        age = int((periods.starts >= periods.point(signal.start)).sum())
+        lengths[signal.id] = min(
+            max(age + _BEFORE_START, _SHORTEST_CURVE), _LONGEST_CURVE, last + 1
+        )
+    rows = []
+    if signals:
+        baselines = result._scanner.expected(last, max(lengths.values()))
+    for signal in signals:
+        length = lengths[signal.id]
+        span = data.span(last + 1 - length, last + 1)
+        index = cells(span, span.periods.start(0), result.date, signal.locations, signal.streams)
+        counts = span.values[index].reshape(length, -1)
+        expected = np.where(
+            np.isnan(counts), np.nan, baselines[-length:][index].reshape(length, -1)
+        )
+        sums = (
+            np.where(np.isnan(layer).all(axis=1), np.nan, np.nansum(layer, axis=1))
+            for layer in (counts, expected)
+        )
+        rows += [(signal.id, *row) for row in zip(span.periods.starts.tolist(), *sums, strict=True)]
+    return pd.DataFrame(rows, columns=["signal", "date", "observed", "expected"])

@@ -15,24 +15,23 @@ import pandas as pd
 
 from foci.alarm.cases import Cases, Extent, case_list, members
 from foci.alarm.result import Result
-from foci.monitoring.ledger import Ledger
-from foci.monitoring.signal import Label, cells
+from foci.monitoring.state import AnalysisState, Label, cells
 
 Marks = Mapping[str, Sequence[int]]  # by a digest of the columns and the cell
 
 
-def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFrame, Marks]:
-    """The case list with `signal` and `new`, and its marks. `ledger` has this period's signals.
+def marked_list(result: Result, cases: Cases, state: AnalysisState) -> tuple[pd.DataFrame, Marks]:
+    """The case list with `signal` and `new`, and its marks. `state` has this period's signals.
 
     A row is new to a signal even if it was listed before in a cluster that raised no alarm. An open
     signal without an alarm has its cases since the last one listed, under no cluster.
     """
-    period, quiet = result.date, _since_last_alarms(result, ledger)
+    period, quiet = result.date, _since_last_alarms(result, state)
     chosen = members(cases, result, list(quiet.values()))
     table = case_list(cases, chosen)
     owners = {
         seen.locations: signal.id
-        for signal in ledger.signals
+        for signal in state.signals
         for seen in signal.sightings
         if seen.period == period
     }
@@ -41,8 +40,8 @@ def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFr
     columns, earlier = _digest(list(cases.listed)), Counter[tuple[str, int]]()
     lists = [
         marks
-        for when, marks in ledger.marks.items()
-        if when < period and when not in ledger.unreported and columns in marks
+        for when, marks in state.marks.items()
+        if when < period and when not in state.unreported and columns in marks
     ]
     for marks in lists:
         earlier |= Counter((cell, mark) for cell, each in marks.items() for mark in each)
@@ -57,7 +56,7 @@ def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFr
         mark, own = int(_digest([place, row])[:4], 16), listed[rank - 1]
         keys = [(_digest([place, kind]), mark) for kind in kinds]
         own.update(keys)
-        old = own[keys[0]] <= earlier[keys[0]] if lists else _was_reported(ledger, period, *cell)
+        old = own[keys[0]] <= earlier[keys[0]] if lists else _was_reported(state, period, *cell)
         new.append(not old)
     now: dict[str, list[int]] = {columns: []}
     for key, mark in sorted(reduce(or_, listed, Counter[tuple[str, int]]()).elements()):
@@ -67,9 +66,9 @@ def marked_list(result: Result, cases: Cases, ledger: Ledger) -> tuple[pd.DataFr
     return table.assign(cluster=ranks, signal=signals, new=pd.Series(new, dtype=bool)), now
 
 
-def _since_last_alarms(result: Result, ledger: Ledger) -> dict[str, Extent]:
+def _since_last_alarms(result: Result, state: AnalysisState) -> dict[str, Extent]:
     found = {}
-    for signal in (each.until(result.date) for each in ledger.signals):
+    for signal in (each.until(result.date) for each in state.signals):
         if signal.is_open and signal.last_seen < result.date and signal.verdict != "dismissed":
             index = cells(
                 result.data, signal.last_seen, result.date, signal.locations, signal.streams
@@ -79,15 +78,15 @@ def _since_last_alarms(result: Result, ledger: Ledger) -> dict[str, Extent]:
     return found
 
 
-def _was_reported(ledger: Ledger, period: Label, *cell: Label) -> bool:
+def _was_reported(state: AnalysisState, period: Label, *cell: Label) -> bool:
     """Without an earlier list of these columns, a row is old if a reported cluster had its cell."""
     start, location, stream = cell
-    told = {said.signal: said.period for said in ledger.history if said.period < period}
+    told = {said.signal: said.period for said in state.history if said.period < period}
     return any(
         seen.start <= start <= seen.period <= told[signal.id]
         and location in seen.locations
         and stream in seen.streams
-        for signal in ledger.signals
+        for signal in state.signals
         if signal.id in told
         for seen in signal.sightings
     )

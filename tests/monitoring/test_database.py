@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 
 from foci import record_verdict, signals
-from foci.monitoring import schema
+from foci.monitoring import database
 from tests.monitoring.monitored import contents, day, news, run
 from tests.monitoring.test_store import (
     DATA,
@@ -54,7 +54,7 @@ def test_the_migration_keeps_every_table_column_and_row(tmp_path):
             assert rows.fetchall() == (kept[:-1] if table == "verdicts" else kept)
     run(DATA, tmp_path / "fresh.db", 60)
     assert layout(store) == layout(tmp_path / "fresh.db")
-    assert layout(store)[1] == (schema.FORMAT,)
+    assert layout(store)[1] == (database.FORMAT,)
 
 
 def test_a_released_store_goes_on_with_its_ids_and_none_of_its_scores(tmp_path):
@@ -90,7 +90,7 @@ def test_format_2_opens_whole_and_carries_on(tmp_path):
 
 def die_in_migration(store, number):
     """With a cache of one page, so that the half-made tables have reached the file."""
-    migrate, seen = schema.migrate, []
+    migrate, seen = database.migrate, []
 
     def trace(statement):
         seen.append(statement)
@@ -103,7 +103,7 @@ def die_in_migration(store, number):
             db.set_trace_callback(trace)
         migrate(db)
 
-    schema.migrate = migrating
+    database.migrate = migrating
     run(DATA, store, 64)
 
 

@@ -1,17 +1,25 @@
-"""A signal: the clusters of successive periods that tell of one event.
+"""What the monitor remembers, as plain values: signals, and the state of each analysis.
+
+A signal: the clusters of successive periods that tell of one event.
 
 Everything here is by id and date, never by position, since it outlives the data of any one run.
 """
 
+import datetime as dt
 from collections import Counter
-from collections.abc import Container, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Container, Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from hashlib import sha256
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from foci.data.counts import Counts
+from foci.data.periods import Periods
+
+DIGEST_DIGITS = 32
+NO_CASES = sha256(b"[][]").hexdigest()[:DIGEST_DIGITS]  # the digest of a window without any
 
 Label = Any  # of a period: its first day or its whole number, which never meet in one store
 VERDICTS = ("confirmed", "undecided", "dismissed")  # in a merger, the earlier one keeps its id
@@ -133,6 +141,11 @@ class Signal:
         )
 
 
+def recent_periods(periods: Periods) -> int:
+    """How many of the last periods count as recent. Late data revise their scans."""
+    return 14 if periods.unit == "day" else 4
+
+
 def cells(
     data: Counts, start: Label, last: Label, locations: Iterable[str], streams: Iterable[str]
 ) -> tuple[Any, ...]:
@@ -143,3 +156,80 @@ def cells(
         np.array([key in places for key in data.locations.ids]),
         np.array([name in kinds for name in data.streams]),
     )
+
+
+class Place(NamedTuple):
+    name: str | None
+    x: float
+    y: float
+
+
+class Scan(NamedTuple):
+    """The latest scan of one period. `digest` is of the counts in its window, from `start` on."""
+
+    start: Label
+    digest: str
+    score: float
+    threshold: float
+    alarm: bool
+
+
+class Score(NamedTuple):
+    """A period's background score, and the digest of everything that it rests on."""
+
+    digest: str
+    score: float
+
+
+class Announcement(NamedTuple):
+    """What the run for `period` said of a signal."""
+
+    period: Label
+    signal: str
+    status: str
+    is_open: bool
+    cases: int
+
+
+@dataclass(frozen=True)
+class AnalysisState:
+    """One analysis. `period`, `settings`, `locations` and `announced` are those of its last run.
+
+    totals: the cases that each period had when a run last saw it.
+    marks: for the runs of recent periods, what tells a row of their case lists from a new one.
+    history: the announcements of all runs that lived to report them, in order.
+    unreported: the periods of the runs that did not.
+    ran_at, warnings: when the last run was recorded, and what it had to say of the store. Like
+        the two above, they are no part of the state.
+    """
+
+    period: Label = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    locations: Mapping[str, Place] = field(default_factory=dict)
+    scans: Mapping[Label, Scan] = field(default_factory=dict)
+    scores: Mapping[Label, Score] = field(default_factory=dict)
+    totals: Mapping[Label, int] = field(default_factory=dict)
+    marks: Mapping[Label, Mapping[str, Sequence[int]]] = field(default_factory=dict)
+    signals: Sequence[Signal] = ()
+    announced: Sequence[Announcement] = ()
+    history: Sequence[Announcement] = field(default=(), compare=False)
+    unreported: Set[Label] = field(default=frozenset(), compare=False)
+    ran_at: dt.datetime | None = field(default=None, compare=False)
+    warnings: Sequence[str] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True)
+class StoreState:
+    """The state of each analysis, by name.
+
+    version: the ids of the last run and the last verdict, which every change moves on.
+    """
+
+    analyses: Mapping[str, AnalysisState] = field(default_factory=dict)
+    version: tuple[int, int] = (0, 0)
+
+    @property
+    def last_number(self) -> int:
+        """Signals are numbered through the whole store, so an id needs no analysis beside it."""
+        numbers = (signal.number for state in self.analyses.values() for signal in state.signals)
+        return max(numbers, default=0)

@@ -1,0 +1,240 @@
+"""`foci.run`: all the analyses of a settings file, from the export to the mail."""
+
+import datetime as dt
+import json
+import re
+import traceback
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from foci.alarm.analysis import Analysis
+from foci.alarm.plan import plan
+from foci.alarm.result import FORMAT, Result, json_value
+from foci.data.periods import When
+from foci.monitoring.update import acknowledge, exit_status, monitor_all
+from foci.report.files import FRONT_PAGE, chosen_files, output_paths, run_views, save_run
+from foci.report.mail import safe_failures, save_failure
+from foci.report.overwriting import refuse_foreign, refuse_inputs
+from foci.report.view import View
+from foci.settings import Settings, read_analyses, read_settings, written_values
+from foci.support.errors import InputError
+from foci.support.files import PathLike, as_path
+from foci.support.text import plural
+
+_YEAR = 365.25
+_STEPS = 100  # periods that stand for a year, where time is whole numbers
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results(Mapping[str, Result]):
+    """The `Result` of each analysis that ran, by name.
+
+    failures: why each of the others did not run.
+    unsaved: by analysis, why its files could not be written; "" stands for the front page.
+    """
+
+    _results: Mapping[str, Result]
+    settings: Settings
+    failures: Mapping[str, str]
+    unsaved: Mapping[str, str] = field(default_factory=dict)
+    written: Sequence[Path] = ()
+
+    def __getitem__(self, name: str) -> Result:
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        return f"<Results: {len(self)} done, {len(self.failures)} failed>"
+
+    @property
+    def status(self) -> int:
+        """The exit status of `foci run`."""
+        failed, unsaved = bool(self.failures), bool(self.unsaved)
+        return exit_status(self.values(), failed, unsaved, self.settings.exit_on_new)
+
+    @property
+    def false_alarms(self) -> float:
+        """How many to expect from all the analyses in a year, or in 100 undated periods."""
+        total = 0.0
+        for result in self.values():
+            periods, every = result.data.periods, result.settings["false_alarm_every"]
+            days = (periods.ends[-1] - periods.starts[0]).astype(np.int64) + 1
+            if result.alarm is not None:
+                total += (_YEAR * len(periods) / days if periods.dated else _STEPS) / every
+        return float(total)
+
+    @cached_property
+    def views(self) -> dict[str, View]:
+        return run_views(self, self.settings.mask_below)
+
+    def budget(self) -> str:
+        """`false_alarms` as a sentence."""
+        if not self.false_alarms:
+            return ""
+        dated = all(result.data.periods.dated for result in self.values())
+        who = "this analysis" if len(self) == 1 else f"these {len(self):,} analyses together"
+        total, span = self.false_alarms, "a year" if dated else f"in {_STEPS} periods"
+        amount = f"about {plural(total, 'false alarm')}" if total >= 1 else "under one false alarm"
+        return f"Expect {amount} {span} from {who}."
+
+    def to_dict(self) -> dict[str, Any]:
+        """As strict JSON values, masked if the settings say so."""
+        return {
+            "format": FORMAT,
+            "analyses": {name: json_value(view.document) for name, view in self.views.items()},
+            "failures": dict(safe_failures(self.failures, self.settings.mask_below)),
+            "false_alarms": self.false_alarms,
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+
+@contextmanager
+def mailing_failure(file: PathLike | None, overrides: Mapping[str, Any]) -> Iterator[None]:
+    """Whatever stops the block, even a bad setting in `file`, takes the place of the last mail."""
+    try:
+        yield
+    except Exception as error:
+        values = {key: value for key, value in overrides.items() if value is not None}
+        with suppress(InputError):
+            values = written_values(file) | values
+        out, files = values.get("out"), values.get("files", "summary.eml")
+        if out and isinstance(out, str | Path) and "summary.eml" in str(files):
+            with suppress(InputError):
+                save_failure(out, reason(error), values.get("mask_below"))
+        raise
+
+
+def reason(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer streams, periods or workers."
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    where = f"{Path(place.filename).name}, line {place.lineno}"
+    return f"This is a fault in foci, not in your data: {error!r} in {where}."
+
+
+_LONGEST = 50
+_RESERVED = r"(?i)con|prn|aux|nul|(com|lpt)\w"  # by Windows
+
+
+def folders(names: Iterable[str]) -> dict[str, str]:
+    """The name itself where every system takes it; otherwise its letters, and a checksum."""
+    keys = {name: unicodedata.normalize("NFKC", name).casefold() for name in names}
+    times, found = Counter(keys.values()), {}
+    for name, key in keys.items():
+        plain = re.sub(r"[^\w -]+", "-", name)[:_LONGEST].strip(" -")
+        safe = plain == name and times[key] == 1 and not re.fullmatch(_RESERVED, name)
+        found[name] = name if safe else f"{plain}_{sha256(name.encode()).hexdigest()[:8]}"
+    return found
+
+
+def run(
+    file: PathLike,
+    *,
+    on: When | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+    **overrides: Any,
+) -> Results:
+    """Run all the analyses of a settings file, and return the `Result` of each by its name.
+
+    They are monitored if the file names a `store`, and their files are written if it names `out`.
+    One that fails does not stop the others: the returned mapping has the reasons in `failures`,
+    and the exit status of `foci run` in `status`.
+
+    overrides: keys of the file, such as `store`, `out`, `stale_after`, `case_list` or `compare`.
+
+    The other arguments are as in `scan`.
+    """
+    work = {"workers": workers, "scheduler": scheduler, "progress": progress}
+    return run_file(file, on, overrides, dt.datetime.now(dt.UTC), work)
+
+
+def run_file(
+    file: PathLike,
+    on: When | None,
+    overrides: Mapping[str, Any],
+    began: dt.datetime,
+    work: Mapping[str, Any],
+) -> Results:
+    with mailing_failure(file, overrides):
+        settings = read_settings(file, **overrides)
+        chosen_files(settings.files)
+        if settings.exit_on_new and not settings.store:
+            raise InputError(
+                'exit_on_new needs a store to tell what is new. Add store = "foci.db".'
+            )
+        tables = read_analyses(file, **overrides)
+        planned = plan(tables)
+        _protect(settings, planned, [as_path(file), *_inputs(tables)])
+        analyses = [each for each in planned.values() if isinstance(each, Analysis)]
+        if settings.store:
+            outcomes = monitor_all(analyses, as_path(settings.store), on, began, **work)
+        else:
+            outcomes = {each.name: _scanned(each, on, work) for each in analyses}
+    every = {**planned, **outcomes}
+    results = Results(
+        {name: each for name, each in every.items() if isinstance(each, Result)},
+        settings,
+        {name: reason(each) for name, each in every.items() if isinstance(each, Exception)},
+    )
+    if settings.out:
+        results = _saved(results, as_path(settings.out))
+    if settings.store:
+        acknowledge(as_path(settings.store), results)
+    return results
+
+
+def _inputs(tables: Mapping[str, Settings | InputError]) -> list[Path]:
+    sound = (each for each in tables.values() if isinstance(each, Settings))
+    return list(dict.fromkeys(path for each in sound for path in each.inputs()))
+
+
+def _protect(settings: Settings, planned: Mapping[str, object], inputs: list[Path]) -> None:
+    """Refuse, before the work, a folder in which the results would replace a user's file."""
+    if settings.out:
+        top = as_path(settings.out)
+        paths = [top / FRONT_PAGE, top / "summary.eml"]
+        refuse_foreign(paths)
+        for folder in folders(planned).values():
+            paths += output_paths(top / folder, settings.files, signals=True, cases=True)
+        refuse_inputs(paths, [*inputs, *([as_path(settings.store)] if settings.store else [])])
+
+
+def _scanned(analysis: Analysis, on: When | None, work: Mapping[str, Any]) -> Result | Exception:
+    try:
+        return analysis.scan(on, **work)
+    except Exception as error:
+        return error
+
+
+def _saved(results: Results, out: Path) -> Results:
+    settings = results.settings
+    written, unsaved = save_run(
+        out,
+        results,
+        results.failures,
+        folders([*results, *results.failures]),
+        results.budget(),
+        mask_below=settings.mask_below,
+        files=settings.files,
+    )
+    return replace(results, unsaved=unsaved, written=written)

@@ -1,1 +1,0 @@
-"""A whole morning's work: the analyses of a settings file, from the export to the mail."""
