@@ -93,7 +93,7 @@ def _subject(news: News) -> str:
         return f"foci: {news.headline}"
     first = news.signals[0]
     what = signal_words.subject(first.story.row, signal_words.labels(first.view), 1)
-    return f"foci: {news.headline}: {what}{', and others' * (len(news.signals) > 1)}"
+    return f"foci: {news.headline}: {what}{', and others' if len(news.signals) > 1 else ''}"
 
 
 def _paragraphs(news: News, footer: str) -> Iterator[str]:

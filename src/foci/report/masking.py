@@ -1,15 +1,13 @@
 """Withholding small counts, and the numbers that would give them away, for sharing.
 
-Which counts to withhold so that arithmetic on the others cannot recover them.
+Masking fails closed. It builds new tables and a new view from the fields, keys and columns that are
+named here, so whatever is added elsewhere stays out until it is named too.
 
 The rules are public, so each is made to tell little. None chooses among counts by their size,
-which would put a bound on the one that it chose.
+which would put a bound on the one that it chose. Lists of locations are sorted, since their order
+would tell which has the most cases.
 
-A view with its small counts withheld, for sharing.
-
-Masking fails closed. It builds a new view from the fields, keys and columns that are named here,
-so whatever is added elsewhere stays out until it is named too. Lists of locations are sorted,
-since their order would tell which has the most cases.
+The rules for counts come first, then the tables that stand apart from a scan, and last the view.
 """
 
 from collections.abc import Iterable, Sequence
@@ -270,7 +268,9 @@ def _cluster(cluster: ClusterView, view: View, gone: bool, first: bool, below: i
     """The first cluster keeps its statistics in any case, since they are the scan's own."""
     scored = first or not gone
     others = cluster.details.get("denominator", np.nan) - cluster.observed
-    keys = _DETAILS + _STATISTICS * scored + _SHARES * (not gone and not is_small(others, below))
+    keys = {*_DETAILS, *_STATISTICS} if scored else set(_DETAILS)
+    if not gone and not is_small(others, below):
+        keys.update(_SHARES)
     return ClusterView(
         start=cluster.start,
         end=cluster.end,
@@ -326,7 +326,8 @@ def _account(view: View, clusters: Sequence[ClusterView], hidden: Flags, below: 
         if series := cluster.series:
             told += _told_beyond_totals(cluster, series, view, hidden)
             secrets += int(series.hidden.sum())
-            charted += len(cluster.locations) * (series.first == 0)
+            if series.first == 0:
+                charted += len(cluster.locations)
     has_untold_cells = view.start > 0 and charted < len(view.places)
     room = below * (secrets + 1) if has_untold_cells or not secrets else np.inf
     return masked_account(view.account, below, least=told + room)

@@ -1,7 +1,5 @@
 """A signal in plain words, with what to check next, for the terminal, the pages and the mail.
 
-A signal in plain words, for the terminal, the pages and the mail alike.
-
 A row is one of `Result.signals`. Under masking its counts are None.
 """
 
@@ -53,12 +51,14 @@ def tally(rows: Iterable[Row]) -> str:
     rows = list(rows)
     new, ongoing, ended = (sum(kind(r) == k for r in rows) for k in _KINDS)
     missed = sum(row["status"] == "new" for row in rows) - new
-    parts = [f"{ongoing} ongoing"] * bool(ongoing) + [f"{ended - missed} ended"] * (ended > missed)
-    if new or not missed:
-        parts.insert(0, plural(new, "new signal") if new else "No new signal")
-    if missed:
-        parts.insert(bool(new), f"{plural(missed, 'signal')} that came and went")
-    return ", ".join(parts)
+    counted = [
+        (new, plural(new, "new signal")),
+        (missed, f"{plural(missed, 'signal')} that came and went"),
+        (ongoing, f"{ongoing} ongoing"),
+        (ended - missed, f"{ended - missed} ended"),
+    ]
+    parts = [text for count, text in counted if count]
+    return ", ".join(parts if new or missed else ["No new signal", *parts])
 
 
 def headline(view: View) -> str:
@@ -156,17 +156,20 @@ def coverage(row: Row, locations: Iterable[str]) -> str:
     """A cluster's locations against the signal's: '3 of the signal's 5 locations and 1 other'."""
     own, theirs = set(row["locations"]), set(locations)
     if own == theirs:
-        return f"the same location{'s' * (len(own) > 1)}"
+        return "the same locations" if len(own) > 1 else "the same location"
     part = "" if own <= theirs else f"{len(own & theirs):,} of "
-    others = f" and {plural(len(theirs - own), 'other')}" * bool(theirs - own)
+    others = f" and {plural(len(theirs - own), 'other')}" if theirs - own else ""
     return f"{part}the signal's {plural(len(own), 'location')}{others}"
 
 
 def _without_alarm(row: Row) -> list[str]:
     sentences = [f"Its last alarm was on {row['last_seen']}."]
     if row["cases_after"]:
-        usual = f", against {words.amount(row['usual_after'])} at the rate from before it began"
-        cases = plural(row["cases_after"], "more case") + usual * (row["usual_after"] >= 0)
+        cases = plural(row["cases_after"], "more case")
+        if row["usual_after"] >= 0:
+            cases += (
+                f", against {words.amount(row['usual_after'])} at the rate from before it began"
+            )
         sentences.append(f"Since then it has had {cases}.")
     if row["still_high"]:
         sentences.append("It stays open, because its counts are still above their earlier level.")
@@ -176,7 +179,7 @@ def _without_alarm(row: Row) -> list[str]:
 def known(row: Row) -> str:
     """How much of it lies in outbreaks that the user has listed as known."""
     names, inside = [f"'{name}'" for name in row["known"]], row["known_cases"]
-    outbreaks = f"the known outbreak{'s' * (len(names) > 1)} {listing(names)}"
+    outbreaks = f"the known outbreak{'s' if len(names) > 1 else ''} {listing(names)}"
     if inside is None:
         return f"It has cases in {outbreaks}"
     part = (

@@ -1,7 +1,5 @@
 """All that a report may show of a result, as plain values, and `view_of`, which gathers them.
 
-All that a report may show of a result, as plain values. `gather.view_of` makes it.
-
 A view holds no scanner and no counts by cell. No field has a default, so one that is added here
 stops masking with an error until masking says what becomes of it. A withheld number is NaN.
 """

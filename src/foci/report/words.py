@@ -58,7 +58,8 @@ def subject(view: View, cluster: ClusterView) -> str:
     """'nausea and fever', 'a rise', 'a fall in nausea'."""
     if not has_names(view):
         return "a fall" if cluster.low else "a rise"
-    return "a fall in " * cluster.low + listing(cluster.streams, 3)
+    streams = listing(cluster.streams, 3)
+    return f"a fall in {streams}" if cluster.low else streams
 
 
 def particulars(view: View) -> Facts:
@@ -109,7 +110,7 @@ def _outline(view: View, cluster: ClusterView) -> dict[str, str]:
         return {}
     if not isinstance(view.places.nearness, Nearest):
         return {"Centre": cluster.details["centre"]}
-    around = f"{' km' * view.places.geographic} around {cluster.details['centre']}"
+    around = f"{' km' if view.places.geographic else ''} around {cluster.details['centre']}"
     if elongation > 1:
         return {
             "Ellipse": f"Half-axes of {amount(radius * elongation)} and {amount(radius)}{around}"
@@ -203,7 +204,8 @@ def new_sources(cluster: ClusterView) -> str:
 def recurrence(view: View, cluster: ClusterView) -> str:
     if not cluster.recurrence:
         return ""
-    return plural(cluster.recurrence, view.periods.unit) + " or more" * cluster.unequalled
+    interval = plural(cluster.recurrence, view.periods.unit)
+    return f"{interval} or more" if cluster.unequalled else interval
 
 
 def rarity(view: View) -> str:
@@ -354,7 +356,9 @@ def who(cluster: ClusterView) -> Iterator[tuple[str, str]]:
             f"(usually {share(row['usual_share'])})"
             for row in raised[:3]
         ]
-        plain = "No value stands out" + " among those shown" * (rows[0]["usual"] is None)
+        plain = "No value stands out"
+        if rows[0]["usual"] is None:  # masking has pooled some
+            plain += " among those shown"
         if not any(row["usual_share"] >= 0 for row in rows):
             plain = "There are too few usual cases to compare with"
         yield f"By {column}", "; ".join(parts) or plain

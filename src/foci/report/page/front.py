@@ -47,7 +47,9 @@ def front_html(
         if undecided := sum(map(words.is_undecided, views.values())):
             partly = undecided < len(views)
             headline = f"{headline}, and no verdict in {undecided}" if partly else "No verdict"
-        headline, alarming = headline + f", and {len(failures)} failed" * bool(failures), alarms > 0
+        if failures:
+            headline += f", and {len(failures)} failed"
+        alarming = alarms > 0
     return render_page(
         "front.html",
         ("charts.js", "front.js"),
@@ -69,7 +71,7 @@ def _line(name: str, view: View, link: str, date: str) -> Line:
             details = found or [words.headline(view)]
             return Line(name, link, "ended", "No verdict", details, len(view.warnings))
         kind, standing = ("new", "Alarm") if view.alarm else ("quiet", "No alarm")
-        return Line(name, link, kind, standing, found * bool(view.alarm), len(view.warnings))
+        return Line(name, link, kind, standing, found if view.alarm else [], len(view.warnings))
     rows = view.news
     labels = signal_words.labels(view) if rows else {}
     details = [

@@ -97,13 +97,20 @@ def setting_texts(view: View) -> words.Facts:
     for name, value in view.settings.items():
         weights = list(value.values()) if isinstance(value, Mapping) else []
         if weights and all(weight == 1 / len(weights) for weight in weights):
-            texts.append((name, as_text(list(value)) + " (equally likely)" * (len(value) > 1)))
+            names = as_text(list(value))
+            texts.append((name, f"{names} (equally likely)" if len(value) > 1 else names))
         elif value is not None:
             texts.append((name, as_text(value)))
     return sorted(texts, key=lambda pair: len(pair[1]) > _SHORT_SETTING)
 
 
 _MOST_VALUES = 30  # of a compared column
+_DETAIL_LABELS = {
+    "event": "Likeliest type",
+    "gini": "Chosen by the Gini coefficient",
+    "gumbel_p_value": "Gumbel p-value",
+    "log_ratio": "Log-likelihood ratio",
+}
 
 
 @dataclass(frozen=True)
@@ -163,8 +170,6 @@ def _facts(view: View, cluster: ClusterView) -> words.Facts:
 def _detail(view: View, key: str, value: Any) -> tuple[str, str]:
     """One of the things that only some methods say of a cluster."""
     match key:
-        case "event":
-            return "Likeliest type", value
         case "radius" if not isinstance(view.places.nearness, Nearest):
             return "Farthest from the centre", as_text(value)
         case "radius" if view.places.geographic:
@@ -172,21 +177,15 @@ def _detail(view: View, key: str, value: Any) -> tuple[str, str]:
         case "risks":
             risks = [f"{as_text(risk) or 'infinite'} ({stream})" for stream, risk in value.items()]
             return "Relative risk", ", ".join(risks)
-        case "gumbel_p_value":
-            return "Gumbel p-value", as_text(value)
         case "recurrence_days" if json_value(value):
             return "Expected by chance", f"once in {plural(value, 'day')}"
         case "denominator" | "share" | "expected_share" | "sources" | "kind":
             return key, ""  # told in sentences
-        case "log_ratio":
-            return "Log-likelihood ratio", as_text(value)
-        case "gini":
-            return "Chosen by the Gini coefficient", as_text(value)
         case "rows" | "columns":
             return f"Grid {key}", f"{value[0]} to {value[1]}"
         case "rectangle_probability":
             return "This very rectangle", words.percent(value)
-    return as_label(key), as_text(value)
+    return _DETAIL_LABELS.get(key, as_label(key)), as_text(value)
 
 
 def _members(view: View, cluster: ClusterView) -> TextTable:

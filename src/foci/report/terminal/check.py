@@ -55,8 +55,9 @@ def print_check(reading: Reading, warnings: int, saved: Path | None) -> None:
         f">A {periods.unit}",
         ">Locations with cases",
         ">Missing counts",
-        *[">Known as a range"] * (data.ranges is not None),
     ]
+    if data.ranges is not None:
+        headings.append(">Known as a range")
     streams = [
         [
             each["stream"],
@@ -64,11 +65,11 @@ def print_check(reading: Reading, warnings: int, saved: Path | None) -> None:
             f"{each['cases'] / len(periods):,.1f}",
             f"{each['locations_with_cases']:,}",
             f"{each['missing'] - each['suppressed']:,}",
-            *[f"{each['suppressed']:,}"] * (data.ranges is not None),
+            f"{each['suppressed']:,}",
         ]
         for each in stream_summaries(data)
     ]
-    terminal.print(table(headings, streams), "")
+    terminal.print(table(headings, (row[: len(headings)] for row in streams)), "")
     lines = [
         (f"Read, in {plural(account.rows, 'row')}", account.cases_read),
         ("Used", account.cases_used),

@@ -32,7 +32,7 @@ def print_stories(views: Mapping[str, View]) -> None:
         labels = signal_words.labels(view) if view.news else {}
         told += [(name, stories[row["id"]], labels) for row in view.news]
     for name, story, labels in sorted(told, key=lambda one: signal_words.order(one[1].row)):
-        row, analysis = story.row, f" ({name})" * bool(name)
+        row, analysis = story.row, f" ({name})" if name else ""
         title = f"{row['id']} {signal_words.standing(row).upper()}{analysis}"
         title += f": {signal_words.subject(row, labels, 3)}"
         terminal.print(plain(title, _STYLES[signal_words.kind(row)]))
@@ -60,9 +60,10 @@ def print_signals(signals: pd.DataFrame, analyses: Mapping[str, AnalysisState]) 
         labels = {name: _labels(state.locations) for name, state in analyses.items()}
         headings = [">Id", "Status", ">First seen", ">Last seen", "What", ">Cases", "Verdict"]
         rows = (_signal_line(row, labels[row["analysis"]]) for row in signals.to_dict("records"))
-        named = len(analyses) > 1
+        if len(analyses) > 1:
+            headings.append("Analysis")
         terminal.print()
-        terminal.print(table(headings + ["Analysis"] * named, (r[: 7 + named] for r in rows)))
+        terminal.print(table(headings, (row[: len(headings)] for row in rows)))
 
 
 def _signal_line(row: Row, labels: signal_words.Labels) -> list[object]:

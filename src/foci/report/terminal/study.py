@@ -68,7 +68,7 @@ def _ranked_by(study: Study) -> tuple[str, str]:
 
 def headline(study: Study) -> str:
     """Which method is soonest, and whether chance could account for its lead."""
-    unit, where = study.data.periods.unit, " in the right place" * study.located
+    unit, where = study.data.periods.unit, " in the right place" if study.located else ""
     days, detected = (study.summary[name] for name in _ranked_by(study))
     if max(outbreak.duration for outbreak in study.outbreaks) == 1:
         best, share = detected.idxmax(), detected.max()
