@@ -7,6 +7,8 @@ foci, and `foci --help`, stay quick.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from foci.support import notebook as _notebook
+
 if TYPE_CHECKING:
     from foci.alarm.replay import replay as replay
     from foci.alarm.result import Result as Result
@@ -94,3 +96,12 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+def _result_html(result: "Result") -> str:
+    from foci.report.page.report import result_html
+
+    return result_html(result)
+
+
+_notebook.show_with(_result_html)

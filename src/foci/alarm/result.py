@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from foci.data.counts import Counts
 from foci.data.periods import Time
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import Scanner, Window
+from foci.support import notebook
 
 FORMAT = 1
 _CLUSTER_COLUMNS = (
@@ -240,9 +240,8 @@ class Result:
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
-    def _repr_html_(self) -> str:
-        # Reports lie below results in the layers, so a notebook's hook finds its own by name.
-        return str(import_module("foci.report.page.report").result_html(self))
+    def _repr_html_(self) -> str | None:
+        return notebook.html_of(self)
 
     def __repr__(self) -> str:
         verdict = {True: "alarm", False: "no alarm", None: "not calibrated"}[self.alarm]
