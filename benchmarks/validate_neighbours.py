@@ -18,7 +18,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 
 import foci
-from foci.io.links import with_neighbours
+from foci.io.places.links import with_neighbours
 
 LOCATIONS, AFFECTED, DAYS, QUIET_DAYS, USUAL, RAISED = 300, 8, 3, 60, 2.0, 5.0
 VALLEYS = 12

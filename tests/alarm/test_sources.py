@@ -5,7 +5,7 @@ import pytest
 
 from foci.alarm.shares import with_shares
 from foci.alarm.sources import with_sources
-from foci.data.sources import Sources
+from foci.data.reports import Sources
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import Window
 from tests.builders import counts_of

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import foci
-from foci.data.calendar import calendar_of
-from foci.data.reports import Reports
-from foci.data.sources import Sources
+from foci.data.periods import calendar_of
+from foci.data.reports import Reports, Sources
 from tests.builders import counts_of
 
 SHAPE = (12, 4, 2)

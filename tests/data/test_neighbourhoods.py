@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from foci import InputError, Locations
-from foci.data import neighbours
-from foci.data.nearness import Listed, Nearest, Network
+from foci.data import neighbourhoods
+from foci.data.neighbourhoods import Listed, Nearest, Network
 from tests.builders import scattered
 from tests.naive import neighbourhoods as naive
 
@@ -73,8 +73,8 @@ def test_the_tree_and_the_sort_agree(layout):
         "crowded": rng.random((200, 2)) * 10.0 ** rng.integers(-9, 3, (200, 1)),
     }[layout]
     ranks, found = rng.permutation(200), np.zeros((2, 200, 30), np.uint16)
-    neighbours._by_tree(points, ranks, found[0])
-    neighbours._by_sorting(points, ranks, found[1])
+    neighbourhoods._by_tree(points, ranks, found[0])
+    neighbourhoods._by_sorting(points, ranks, found[1])
     np.testing.assert_array_equal(*found)
 
 

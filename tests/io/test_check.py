@@ -6,7 +6,7 @@ import pytest
 
 import foci
 from tests.builders import counts_of, quiet, write_inputs
-from tests.io.tables import DAYS, csv
+from tests.io.samples import DAYS, csv
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import foci
-from foci.io.counts import tally
+from foci.io.apply import sums
 from foci.io.reader import Reader
 
 IDS, STREAMS = ["02139", "02140", "02141"], ["fièvre", "toux"]
@@ -59,7 +59,7 @@ def written(frame, rng):
 
 @pytest.mark.parametrize("seed", range(80))
 def test_any_mix_of_forms_reads_as_the_clean_table(read, monkeypatch, seed):
-    monkeypatch.setattr(tally, "_CHUNK", 7)
+    monkeypatch.setattr(sums, "_CHUNK", 7)
     rng = np.random.default_rng(seed)
     layout = pick(rng, ["tidy", "split", "visits", "date", "location", "stream"])
     values = rng.poisson(2, (5, 3, 2)) * (1 if layout == "visits" else pick(rng, [1, 401]))
@@ -81,7 +81,7 @@ def test_any_mix_of_forms_reads_as_the_clean_table(read, monkeypatch, seed):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_cases_read_are_those_used_and_those_set_aside(read, monkeypatch, seed):
-    monkeypatch.setattr(tally, "_CHUNK", 64)
+    monkeypatch.setattr(sums, "_CHUNK", 64)
     rng = np.random.default_rng(seed)
     days = list(pd.date_range("2024-03-01", periods=25).strftime("%Y-%m-%d"))
     frame = pd.DataFrame(

@@ -5,7 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from tests.io.tables import DAYS, IDS, csv, said
+from tests.io.samples import DAYS, IDS, csv, said
 
 COUNTS = csv("date,zip,count", [(day, place, 2) for day in DAYS for place in IDS])
 PEOPLE = "location,date,population\n02139,2024,100\n02140,2024,200\n02141,2024,300\n"

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import expit, logit
 
 import foci
-from foci.data.nearness import Nearest, Network
+from foci.data.neighbourhoods import Nearest, Network
 from foci.scans.method import Run
 from foci.scans.subset_sums import sums
 from tests.builders import counts_of, quiet, scattered, with_cases

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from foci import Circles, InputError, Locations
-from foci.data.nearness import Network
+from foci.data.neighbourhoods import Network
 from foci.scans.method import Run
 from foci.scans.samples import draw
 from foci.stats import cylinder_maxima

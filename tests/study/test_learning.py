@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import foci
-from foci.data.nearness import Nearest, Network
+from foci.data.neighbourhoods import Nearest, Network
 from foci.study import learning
 from tests.builders import counts_of, quiet, scattered, with_cases, write_inputs
 from tests.naive.subset_sums import region_prior

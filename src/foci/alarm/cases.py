@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from foci.alarm.result import Result
-from foci.data.origin import Origin
+from foci.data.account import Origin
 from foci.support import checks
 from foci.support.arrays import Integers
 from foci.support.errors import InputError

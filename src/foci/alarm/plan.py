@@ -8,7 +8,7 @@ import numpy as np
 
 from foci.alarm.analysis import Analysis
 from foci.alarm.cases import cases_of
-from foci.data.origin import Origin
+from foci.data.account import Origin
 from foci.io.reader import Reader
 from foci.io.reading import Reading
 from foci.settings import MAIN, Settings

@@ -4,25 +4,110 @@ import copy
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from foci.data.account import Account
-from foci.data.calendar import Calendar, calendar_of
-from foci.data.layers import LAYERS, check_agreement, checked, total
+from foci.data.account import Account, Origin
 from foci.data.locations import Locations
-from foci.data.origin import Origin
-from foci.data.periods import Periods, When
-from foci.data.reports import REPORTED, Reports
-from foci.data.sources import Sources
+from foci.data.periods import Calendar, Periods, When, calendar_of
+from foci.data.reports import REPORTED, Entries, Reports, Sources
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError, unknown
 from foci.support.text import listing, plural
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+# All that is held by period, location and stream. Cutting, checks and digests go by this table.
+LAYERS: dict[str, Literal["whole", "finite", "flags", "entries"]] = {
+    "values": "whole",
+    "expected": "finite",
+    "exposure": "finite",
+    "controls": "whole",
+    "strata": "whole",
+    "known": "flags",
+    "denominator": "finite",
+    "ranges": "whole",
+    "reports": "entries",
+    "sources": "entries",
+}
+_STACKED = ("strata", "ranges")  # these have one more axis in front
+
+
+def total(values: Floats) -> int:
+    return int(sum(np.nansum(part) for part in _parts(values)))
+
+
+def _parts(array: NDArray[Any]) -> list[NDArray[Any]]:
+    """The cells in runs that fit the processor's cache, so that no large temporary is made."""
+    return np.array_split(array.reshape(-1), 1 + array.size // 2**15)
+
+
+def checked(name: str, layer: Any, shape: tuple[int, int, int]) -> NDArray[Any] | Entries:
+    """The layer, read-only, if it suits counts of this shape."""
+    kind = LAYERS[name]
+    if kind == "entries":
+        if not isinstance(layer, Entries):
+            raise InputError(f"{name} must be {name.title()}. foci.read makes them from a column.")
+        layer.check(shape)
+        return layer
+    array = np.ascontiguousarray(layer, dtype=np.bool_ if kind == "flags" else np.float64)
+    if (
+        array.flags.writeable
+        and isinstance(layer, np.ndarray)
+        and np.may_share_memory(array, layer)
+    ):
+        array = array.copy()
+    if array.shape[name in _STACKED :] != shape:
+        raise InputError(
+            f"{name} has the shape {array.shape}, but the periods, locations and streams "
+            f"make {shape}. Give one value for each."
+        )
+    if kind != "flags":
+        for part in _parts(array):
+            least, most = np.fmin.reduce(part, initial=0), np.fmax.reduce(part, initial=0)
+            if least < 0 or most == np.inf or (kind == "whole" and (np.floor(part) < part).any()):
+                raise InputError(
+                    f"{name} must hold {kind} numbers of at least 0. "
+                    "Use NaN for one that is missing."
+                )
+    return frozen(array)
+
+
+def check_agreement(data: "Counts") -> None:
+    """Refuse layers that contradict each other."""
+    if data.denominator is not None:
+        problem = "is above its denominator. The denominator must include the cases"
+        _refuse(data, data.values > data.denominator, problem)
+    if data.ranges is not None:
+        if len(data.ranges) != 2:
+            raise InputError("ranges must hold two arrays: the least counts, then the most.")
+        least, most = data.ranges
+        wrong = ~(np.isnan(least) & np.isnan(most)) & ~((least <= most) & np.isnan(data.values))
+        _refuse(data, wrong, "has a wrong range. Give the least, then the most, and NaN in values")
+    if data.holidays is not None and not data.periods.dated:
+        raise InputError("Holidays need dates, and time in these data is a whole number.")
+    if (reports := data.reports) is not None:
+        if data.strata is not None and reports.stratum is None:
+            raise InputError("The reports of counts with strata need a stratum for each entry.")
+        early = np.zeros(data.values.shape, dtype=bool)
+        starts = data.periods.starts.astype(np.int64)
+        early[reports.rows(reports.day < starts[reports.period]).cells] = True
+        _refuse(data, early, "was reported before it happened. Check the two columns of dates")
+
+
+def _refuse(data: "Counts", wrong: Flags, problem: str) -> None:
+    if wrong.any():
+        period, location, stream = np.unravel_index(wrong.argmax(), wrong.shape)
+        others = f" ({wrong.sum():,} counts are like this)" if wrong.sum() > 1 else ""
+        raise InputError(
+            f"The count of {data.streams[stream]} in {data.locations.ids[location]} on "
+            f"{data.periods.start(int(period))} {problem}{others}."
+        )
+
 
 _AFTER, _LATER = "after the scanned date", "reported after the scanned date"
 _UNCOUNTED = Account(rows=-1, cases_used=0)
@@ -284,8 +369,6 @@ class Counts:
         It also has expected, denominator and report_date if the counts have those. Zeros are left
         out where they say nothing, since absent rows are zeros.
         """
-        from foci.data.frame import tidy_frame
-
         return tidy_frame(self)
 
 
@@ -297,3 +380,67 @@ def as_counts(data: object) -> Counts:
             "Make them with foci.read(counts, locations)."
         )
     return data
+
+
+_AMOUNTS = ("expected", "denominator")
+
+
+def tidy_frame(data: Counts) -> "pd.DataFrame":
+    """A row for each cell. With reports, a row for each of those, and one for what they leave."""
+    import pandas as pd
+
+    if not data.reports:
+        listed = _informative(data)
+        listed[:, 0, 0] |= ~listed.any(axis=(1, 2))  # every period, and every stream, has a row
+        listed[0, 0, :] |= ~listed.any(axis=(0, 1))
+        return _cell_rows(data, listed)
+    reports = data.reports.rows(~np.isnan(data.values[data.reports.cells]))
+    layers = {name: getattr(data, name) for name in ("values", "denominator")}
+    undated = data.with_values(
+        **{name: reports.taken_from(name, one) for name, one in layers.items() if one is not None}
+    )
+    listed = _informative(undated)
+    listed[0, 0, :] = True
+    rows = pd.concat([_cell_rows(undated, listed), _report_rows(data, reports)])
+    return rows.sort_values("date", kind="stable", ignore_index=True)
+
+
+def _informative(data: Counts) -> Flags:
+    """The cells that need a row, since an absent row is a count of 0."""
+    listed: Flags = (data.values != 0) | (data.expected is not None)
+    if data.denominator is not None:
+        listed |= data.denominator != 0
+    return listed
+
+
+def _keys(data: Counts, period: Integers, location: Integers, stream: Integers) -> dict[str, Any]:
+    return {
+        "date": data.periods.starts[period],
+        "location": np.array(data.locations.ids, dtype=object)[location],
+        "stream": np.array(data.streams, dtype=object)[stream],
+    }
+
+
+def _cell_rows(data: Counts, listed: Flags) -> "pd.DataFrame":
+    import pandas as pd
+
+    counts = pd.array(data.values[listed], dtype="Int64")
+    if data.ranges is not None:
+        least, most = (pd.array(end[listed], dtype="Int64").astype("string") for end in data.ranges)
+        counts = (least + "-" + most).fillna(counts.astype("string"))
+    present = {name: getattr(data, name) for name in _AMOUNTS}
+    amounts = {name: layer[listed] for name, layer in present.items() if layer is not None}
+    return pd.DataFrame({**_keys(data, *np.nonzero(listed)), "count": counts, **amounts})
+
+
+def _report_rows(data: Counts, reports: Reports) -> "pd.DataFrame":
+    import pandas as pd
+
+    frame = pd.DataFrame(_keys(data, *reports.cells))
+    frame["count"] = pd.array(reports.cases, dtype="Int64")
+    if data.expected is not None:
+        frame["expected"] = 0.0
+    if data.denominator is not None:
+        frame["denominator"] = 0.0 if reports.denominator is None else reports.denominator
+    days = reports.day.astype(data.periods.starts.dtype)
+    return frame.assign(report_date=days if data.periods.dated else pd.array(days, dtype="Int64"))

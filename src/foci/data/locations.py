@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from foci.data.nearness import Nearest, Nearness
-from foci.data.neighbourhoods import Neighbourhoods
-from foci.data.neighbours import nearest
+from foci.data.neighbourhoods import Nearest, Nearness, Neighbourhoods, nearest
 from foci.support.arrays import Floats, Indices, Integers, frozen
 from foci.support.errors import InputError
 from foci.support.text import listing, plural

@@ -1,10 +1,11 @@
 """Walking a network from each location."""
 
 import heapq
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from foci.data.neighbours import Members
 from foci.support.arrays import Floats, Integers
 from foci.support.jit import kernel
 
@@ -16,7 +17,7 @@ def walk(
     lengths: Floats,
     positions: Integers,
     shortest: bool,
-    members: Members,
+    members: NDArray[Any],
     travelled: Floats,
 ) -> Integers:
     """Fill `members` and `travelled` (N, K) by Dijkstra's method, and return each row's size.

@@ -1,16 +1,60 @@
-"""The time axis of the counts."""
+"""The time axis: dates as users give them, periods, and their place in the calendar."""
 
+import calendar
 import datetime as dt
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from foci.data.days import named_days, whole_time
 from foci.support import checks
-from foci.support.arrays import Integers, frozen
+from foci.support.arrays import Floats, Integers, frozen
 from foci.support.errors import InputError
+
+EPOCH = dt.date(1970, 1, 1)  # day 0, where dates are counted in days
+_WEEK = re.compile(r"(\d{4})-?w(\d{1,2})", re.IGNORECASE)
+
+
+def named_days(when: object, weekday: int = 0) -> tuple[dt.date, dt.date]:
+    """The first and the last day that `when` names. Weeks start on `weekday`; Monday is 0."""
+    if isinstance(when, np.datetime64):
+        when = np.datetime_as_string(when, "D")
+    if isinstance(when, dt.date):
+        when = f"{when.year:04}-{when.month}-{when.day}"
+    text = str(when).strip()
+    with suppress(ValueError, OverflowError):
+        if week := _WEEK.fullmatch(text):
+            start = first_of_week(int(week[1]), int(week[2]), weekday)
+            return start, start + dt.timedelta(6)
+    for form in ("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d" if len(text) == 8 else "%Y-%m", "%Y"):
+        with suppress(ValueError):
+            day = dt.datetime.strptime(text, form).date()
+            month = day.month if "%m" in form else 12
+            last = day.day if "%d" in form else calendar.monthrange(day.year, month)[1]
+            return day, dt.date(day.year, month, last)
+    raise InputError(f"{when!r} is not a date. Write it as year-month-day, such as 2024-03-01.")
+
+
+def first_of_week(year: int, number: int, weekday: int) -> dt.date:
+    """Week 1 is the first with four days in the year, in ISO and MMWR."""
+    fourth = dt.date(year, 1, 4)
+    start = fourth + dt.timedelta(7 * (number - 1) - (fourth.weekday() - weekday) % 7)
+    if (start + dt.timedelta(3)).year != year:
+        raise ValueError(number)
+    return start
+
+
+def whole_time(when: object) -> int:
+    try:
+        return int(str(when))
+    except ValueError:
+        raise InputError(
+            f"Time in these data is a whole number, and {when!r} is not. Give a whole number."
+        ) from None
+
 
 Unit = Literal["day", "week", "month", "year", "period"]
 Time = dt.date | int
@@ -113,3 +157,52 @@ def between(unit: Unit, edges: NDArray[Any]) -> Periods:
 def edges_of(periods: Periods) -> Integers:
     """(T + 1,): each period's start, and the next after the last; dates are days since 1970."""
     return np.append(periods.starts.astype(np.int64), periods.ends[-1].astype(np.int64) + 1)
+
+
+YEAR = 365.2425  # days
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Arrays of shape (T,). None of them depends on a holiday after its period.
+
+    weekday: Monday is 0. It is 0 throughout unless the periods are days.
+    season: the part of the year that has passed at the middle of the period, from 0 to below 1.
+        It is 0 throughout for years, and for time in whole numbers.
+    holiday: the number of holidays in the period: 0 or 1 for a day.
+    rebound: where those who stayed away may come instead. For days, it is 1 on the first day after
+        a holiday that is not a holiday itself and, if that is a Saturday or a Sunday, on each day
+        up to the Monday. For longer periods it is the number of holidays in the period before.
+    """
+
+    weekday: Integers
+    season: Floats
+    holiday: Integers
+    rebound: Integers
+
+
+def calendar_of(periods: Periods, holidays: NDArray[Any] | None = None) -> Calendar:
+    """The calendar of `periods`. `holidays` holds sorted dates, and may reach beyond them."""
+    nothing = np.zeros(len(periods), dtype=np.int64)
+    if not periods.dated:
+        return Calendar(nothing, np.zeros(len(periods)), nothing, nothing)
+    starts, ends = periods.starts.astype(np.int64), periods.ends.astype(np.int64)
+    daily = periods.unit == "day"
+    weekday = periods.weekdays if daily else nothing
+    season = (
+        np.zeros(len(periods)) if periods.unit == "year" else (starts + ends + 1) / 2 / YEAR % 1
+    )
+    if holidays is None:
+        return Calendar(weekday, season, nothing, nothing)
+    days = holidays.astype(np.int64)
+
+    def between(first: Integers, last: Integers) -> Integers:
+        return np.searchsorted(days, last, "right") - np.searchsorted(days, first)
+
+    holiday = between(starts, ends)
+    if daily:
+        back = np.select([weekday == 0, weekday == 6], [3, 2], 1)  # to the last working day
+        rebound = ((between(starts - back, starts - 1) > 0) & (holiday == 0)).astype(np.int64)
+    else:
+        rebound = np.append(between(2 * starts[:1] - ends[:1] - 1, starts[:1] - 1), holiday[:-1])
+    return Calendar(weekday, season, holiday, rebound)

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from foci.data.periods import Periods
 from foci.io import files
-from foci.io.cells.dates import Calendar, read_times
-from foci.io.tables.sources import open_table
+from foci.io.cells.dates import DateOptions
+from foci.io.infer.date_forms import read_times
+from foci.io.tables.formats import open_table
 from foci.io.tables.table import Column, Table, cells_at
 from foci.support.errors import InputError, unknown
 from foci.support.notices import Notice, Public
@@ -37,7 +38,7 @@ def read_holidays(
     if isinstance(source, str) and (code := _CODE.fullmatch(source)) and not Path(source).is_file():
         days = _of_country(code[1].upper(), code[2], periods)
     else:
-        times = read_times(_date_column(source), Calendar(date_order))
+        times = read_times(_date_column(source), DateOptions(date_order))
         if times.grain != "day":
             times.column.refuse(times.valid, "is not a day. Write it as in 2024-12-25.")
         days = np.unique(times.points[times.valid]).astype("datetime64[D]")

@@ -9,10 +9,11 @@ import numpy as np
 from foci.data.counts import Counts
 from foci.data.periods import Time, edges_of
 from foci.io.cells import ids
-from foci.io.cells.dates import Calendar, read_times
-from foci.io.places.aliases import Aliases, renamed
+from foci.io.cells.dates import DateOptions
+from foci.io.infer.date_forms import read_times
+from foci.io.places.places import Aliases, renamed
 from foci.io.tables import headers
-from foci.io.tables.sources import open_table
+from foci.io.tables.formats import open_table
 from foci.io.tables.table import Column, stacked
 from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
@@ -164,7 +165,7 @@ def _spans(
     """Each row's first and last period: -1 before the data, and T after them."""
     periods = data.periods
     unit = periods.unit if periods.unit in ("week", "year") else None
-    times = read_times(stacked([start, end]), Calendar(date_order, unit))
+    times = read_times(stacked([start, end]), DateOptions(date_order, unit))
     if (times.grain != "number") != periods.dated:
         wanted = "a date" if periods.dated else "a whole number"
         times.column.refuse(times.valid, f"is not {wanted}, as time in the counts is. Correct it.")

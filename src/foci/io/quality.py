@@ -9,7 +9,7 @@ import numpy as np
 
 from foci.data.counts import Counts
 from foci.data.periods import Periods
-from foci.io.cells.weeks import WEEKDAYS
+from foci.io.cells.dates import WEEKDAYS
 from foci.support.arrays import Flags, Floats
 from foci.support.notices import Notice, Public
 from foci.support.text import listing

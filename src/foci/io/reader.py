@@ -1,4 +1,4 @@
-"""`foci.read`."""
+"""`foci.read`: open the files, infer how to read them, and apply that."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -7,33 +7,170 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
+
+from foci.data.account import Origin
 from foci.data.counts import Counts
-from foci.data.origin import Origin
+from foci.data.locations import Locations
 from foci.data.periods import When
-from foci.io import locating
-from foci.io.additions import with_additions
+from foci.io.apply.apply import apply
+from foci.io.apply.rows import Rows, load_rows
 from foci.io.cells import ids
-from foci.io.counts.apply import apply
-from foci.io.counts.case_file import read_case_file
-from foci.io.counts.rows import load_rows
-from foci.io.detection.detect import detect
-from foci.io.detection.saving import pins_of
+from foci.io.cells.dates import DateOptions, Span
 from foci.io.files import is_path
-from foci.io.findings import Findings
+from foci.io.holidays import read_holidays
+from foci.io.infer.date_forms import unit_of
+from foci.io.infer.infer import infer, pins_of
 from foci.io.options import Options, checked_options
-from foci.io.places import aliases as aliasing
-from foci.io.places.atlas import Atlas
+from foci.io.outbreaks import known_cells, read_outbreaks
+from foci.io.places.atlas import Atlas, with_shapes
+from foci.io.places.places import (
+    Aliases,
+    Places,
+    checked_aliases,
+    from_table,
+    merge_aliased,
+    read_aliases,
+    renamed,
+    with_new_ids,
+)
 from foci.io.places.shapes import is_shapes
+from foci.io.populations import read_census, with_census
 from foci.io.reading import Reading, Traced
-from foci.io.satscan.cases import read_records
-from foci.io.satscan.records import has_suffix
-from foci.io.tables.roles import COUNT_ROLES, VISIT_ROLES
-from foci.io.tables.sources import open_table
-from foci.io.tables.table import Table
+from foci.io.satscan.cases import Records, read_records, tabulate, with_controls
+from foci.io.satscan.records import DAY, PRECISIONS, UNDATED, has_suffix, periods_around
+from foci.io.schema import InferenceLog, Schema
+from foci.io.tables.formats import open_table
+from foci.io.tables.headers import COUNT_ROLES, VISIT_ROLES
+from foci.io.tables.table import Category, Table
 from foci.support.errors import InputError, unknown
+from foci.support.files import PathLike
+from foci.support.text import plural
 
 if TYPE_CHECKING:
-    from foci.data.origin import CaseRows
+    from foci.data.account import CaseRows
+
+
+def alias_pairs(given: dict[str, Any], options: Options) -> list[tuple[str, str]]:
+    return [] if given["aliases"] is None else read_aliases(given["aliases"], options.encoding)
+
+
+def complete_places(
+    places: Places, given: dict[str, Any], options: Options, pairs: list[tuple[str, str]]
+) -> tuple[Places, Aliases]:
+    """The places with their shapes, and without those that the aliases retire."""
+    if given["shapes"] is not None:
+        places = with_shapes(places, given["shapes"], options.named, options.encoding)
+    aliases = checked_aliases(pairs, places)
+    return merge_aliased(places, aliases) if aliases else places, aliases
+
+
+def with_notes(data: Counts, places: Places, aliases: Aliases) -> Counts:
+    source = {
+        "Locations": places.source,
+        **({"Aliases": plural(len(aliases), "old id")} if aliases else {}),
+    }
+    return data._with(
+        warnings=(*places.warnings(), *data.warnings), source={**data.source, **source}
+    )
+
+
+def own_places(rows: Rows, schema: Schema, options: Options) -> Places:
+    """Coordinates in the table of counts. Those in a line list would be people's homes."""
+    if (keys := schema.layout.of("location")) and not rows.table.private:
+        places = from_table(rows.table, keys, options.named, options.decimal, own=True)
+        if len(unplaced := places.unplaced()) < len(places.ids):
+            return replace(places.without(unplaced), notes=[])
+    raise nowhere(rows.table.name)
+
+
+def nowhere(name: str) -> InputError:
+    return InputError(
+        f"Nothing says where the locations of {name} are. Give a table with lat and lon, or a "
+        "file of shapes, with --locations."
+    )
+
+
+def with_additions(
+    data: Counts,
+    categories: Sequence[Category],
+    aliases: Aliases,
+    given: Mapping[str, Any],
+    options: Options,
+) -> Counts:
+    """`given` are the keywords of `foci.read`."""
+    calendar, decimal, encoding = options.dates, options.decimal, options.encoding
+    if given["neighbours"] is not None:
+        from foci.io.places.links import with_neighbours
+
+        locations, how, said = with_neighbours(
+            data.locations, given["neighbours"], decimal, encoding
+        )
+        data = _with(data, said, {"Neighbours": how}, locations=locations)
+    if given["population"] is not None:
+        census = read_census(
+            given["population"], data.periods, options.covariates, calendar, decimal, encoding
+        )
+        data = with_census(
+            data, replace(census, location=with_new_ids(census.location, aliases)), categories
+        )
+    if given["holidays"] is not None:
+        notes: list[str] = []
+        days = read_holidays(given["holidays"], data.periods, calendar.date_order, notes)
+        inside = (days >= data.periods.starts[0]) & (days <= data.periods.ends[-1])
+        text = f"{plural(inside.sum(), 'day')} within the data"
+        data = _with(data, notes, {"Holidays": text}, holidays=days)
+    if given["known"] is not None:
+        notes = []
+        outbreaks = read_outbreaks(
+            given["known"], data, calendar.date_order, notes, aliases, encoding
+        )
+        cells = known_cells(outbreaks, data)
+        text = f"{plural(len(outbreaks), 'outbreak')}, in {plural(cells.sum(), 'cell')}"
+        named = tuple(outbreak.by_name(data) for outbreak in outbreaks)
+        data = _with(data, notes, {"Known": text}, outbreaks=named).with_known(cells)
+    return data
+
+
+def _with(data: Counts, notes: Sequence[str], source: dict[str, str], **changes: Any) -> Counts:
+    return replace(
+        data, warnings=(*data.warnings, *notes), source={**data.source, **source}, **changes
+    )
+
+
+_ENOUGH_DATES = 4  # to tell weeks or months from sparse days
+
+
+def read_case_file(
+    cases: Records,
+    locations: Locations,
+    controls: PathLike | None,
+    calendar: DateOptions,
+    aliases: Aliases,
+    log: InferenceLog,
+) -> tuple[Counts, list[Category]]:
+    records = [cases] if controls is None else [cases, read_records(controls)]
+    records = [replace(each, location=with_new_ids(each.location, aliases)) for each in records]
+    if records[-1].precision != records[0].precision:
+        raise InputError(f"{controls} does not give time as the cases do. Use one form in both.")
+    if cases.precision == UNDATED and calendar.span != Span():
+        raise InputError("The cases have no dates. Leave out --first and --last.")
+    times = np.unique(np.concatenate([each.times for each in records]))
+    first, last = calendar.span.around(int(times[0]), int(times[-1]), cases.precision in PRECISIONS)
+    period = calendar.period
+    if cases.precision == DAY and len(times) >= _ENOUGH_DATES:
+        own = unit_of(times, None)
+        if own != "day" and period in (None, own):
+            period = own
+            log.choose("Periods", f"{own}s", "the gaps between the dates show it", period=own)
+        if period == own == "week":  # each date starts its week, as in a table
+            first, last = first - (first - times[0]) % 7, last + (times[0] - last - 1) % 7
+    periods = periods_around(int(first), int(last), cases.precision, period)
+    data, categories = tabulate(records[0], periods, locations)
+    if controls is not None:
+        data = with_controls(data, tabulate(records[1], periods, locations)[0])
+    return data, categories
+
 
 _Opened = TypeVar("_Opened")
 _ONLY_FOR_TABLES = (
@@ -209,34 +346,32 @@ class Reader:
         counts = given["counts"]
         atlas, pairs = (
             self._atlas(given["locations"], options),
-            locating.alias_pairs(given, options),
+            alias_pairs(given, options),
         )
         if atlas is not None and pairs:
             atlas = atlas.knowing([old for old, _ in pairs])
-        schema = detect(table, atlas, options)
+        schema = infer(table, atlas, options)
         rows = load_rows(table, schema.layout)
         if atlas is None and not table.private and not is_path(counts) and is_shapes(counts):
             atlas = self._atlas(counts, options)
         named = {**options.named, **({"id": schema.place_ids} if schema.place_ids else {})}
-        wanted = aliasing.renamed(rows.location.labels, dict(pairs))
-        places = (
-            atlas.places(wanted, named) if atlas else locating.own_places(rows, schema, options)
-        )
-        places, aliases = locating.completed(places, given, options, pairs)
+        wanted = renamed(rows.location.labels, dict(pairs))
+        places = atlas.places(wanted, named) if atlas else own_places(rows, schema, options)
+        places, aliases = complete_places(places, given, options, pairs)
         totals = ids.match(schema.totals.get("location", ()), places.ids)
         places = places.without(totals[totals >= 0].tolist())
-        rows = rows.relocated(aliasing.with_new_ids(rows.location, aliases))
+        rows = rows.relocated(with_new_ids(rows.location, aliases))
         their_name = "the rows with coordinates" if places.name == table.name else places.name
         locations = places.locations()
         applied = apply(rows, schema, locations, their_name, options)
         data = with_additions(
-            locating.with_notes(applied.data, places, aliases),
+            with_notes(applied.data, places, aliases),
             applied.categories,
             aliases,
             given,
             options,
         )
-        traced = Traced(rows, applied.ledger, applied.streams, locations.ids, options.cumulative)
+        traced = Traced(rows, applied.placement, applied.streams, locations.ids, options.cumulative)
         return Reading(data, schema.choices, pins_of(schema, table, places, options), traced)
 
     def _from_case_file(self, given: dict[str, Any], options: Options) -> Reading:
@@ -248,15 +383,15 @@ class Reader:
                 )
         if controls is not None and not is_path(controls):
             raise InputError("controls must be the path of a SaTScan control file.")
-        records, found, pairs = read_records(path), Findings(), locating.alias_pairs(given, options)
+        records, log, pairs = read_records(path), InferenceLog(), alias_pairs(given, options)
         if (atlas := self._atlas(given["locations"], options)) is None:
-            raise locating.nowhere(str(path))
-        places = atlas.places(aliasing.renamed(records.location.labels, dict(pairs)), options.named)
-        places, aliases = locating.completed(places, given, options, pairs)
+            raise nowhere(str(path))
+        places = atlas.places(renamed(records.location.labels, dict(pairs)), options.named)
+        places, aliases = complete_places(places, given, options, pairs)
         data, categories = read_case_file(
-            records, places.locations(), controls, options.calendar, aliases, found
+            records, places.locations(), controls, options.dates, aliases, log
         )
         data = with_additions(
-            locating.with_notes(data, places, aliases), categories, aliases, given, options
+            with_notes(data, places, aliases), categories, aliases, given, options
         )
-        return Reading(data, found.choices, found.settled)
+        return Reading(data, log.choices, log.settled)

@@ -7,27 +7,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from foci.data.counts import Counts
-from foci.io.counts.ledger import Ledger
-from foci.io.counts.report_dates import UNREPORTED
-from foci.io.counts.rows import Rows
-from foci.io.counts.tally import REASONS, Aside
-from foci.io.findings import Choice
+from foci.io.apply.placement import Placement
+from foci.io.apply.rows import Rows
+from foci.io.apply.sums import REASONS, Aside
+from foci.io.apply.timeline import UNREPORTED
+from foci.io.schema import Choice
 from foci.io.tables import headers
 from foci.support.arrays import Integers
 from foci.support.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from foci.data.origin import CaseRows
+    from foci.data.account import CaseRows
 
 _PREVIEWED = 200  # rows, and columns of a wide table, in which the first counts are sought
 
 
 @dataclass(frozen=True)
 class Traced:
-    """The rows of a table, and where each went. `streams` are those of the ledger's keys."""
+    """The rows of a table, and where each went. `streams` are those of the placement's keys."""
 
     rows: Rows
-    ledger: Ledger
+    placement: Placement
     streams: tuple[str, ...]
     ids: tuple[str, ...]
     cumulative: bool
@@ -82,11 +82,11 @@ class Reading:
                 "Cases can be listed only from a table of visits or new counts, not from running "
                 "totals or a SaTScan file."
             )
-        table, ledger, data = traced.rows.table, traced.ledger, self.data
+        table, placement, data = traced.rows.table, traced.placement, self.data
         positions = [headers.position_of(table, header) for header in columns]
-        used = ledger.used
+        used = placement.used
         period, stream = (
-            ledger.positions(used.cell[1]),
+            placement.positions(used.cell[1]),
             _among(traced.streams, data.streams)[used.cell[3]],
         )
         place = _among(traced.ids, data.locations.ids)[used.cell[2]]
@@ -94,10 +94,10 @@ class Reading:
         kept[kept] = ~np.isnan(data.values[period[kept], place[kept], stream[kept]])
         kept &= used.numbers["values"] != 0
         known = np.ones(len(traced.rows.filled), dtype=bool)
-        if ledger.reported is not None and data.reports is not None:  # `last` cuts reports too
-            known = ledger.reported <= data.reports.day.max(initial=UNREPORTED)
-        if ledger.revisions is not None:
-            known = known & ~(ledger.revisions.replaced & known[ledger.revisions.successor])
+        if placement.reported is not None and data.reports is not None:  # `last` cuts reports too
+            known = placement.reported <= data.reports.day.max(initial=UNREPORTED)
+        if placement.revisions is not None:
+            known = known & ~(placement.revisions.replaced & known[placement.revisions.successor])
         kept &= known[used.row]
         rows, row = np.unique(used.row[kept], return_inverse=True)
         loaded = table.load(positions)
@@ -109,8 +109,8 @@ class Reading:
             "stream": np.array(data.streams, dtype=object)[stream[kept]],
             "cases": used.numbers["values"][kept].astype(np.int64),
         }
-        if ledger.reported is not None:
-            days, starts = ledger.reported[used.row[kept]], cells["start"]
+        if placement.reported is not None:
+            days, starts = placement.reported[used.row[kept]], cells["start"]
             cells["report"] = np.where(days == UNREPORTED, starts, days.astype(starts.dtype))
         frame = pd.DataFrame(dict(zip(columns, texts, strict=True)), range(len(rows)), dtype=object)
         return frame, pd.DataFrame(cells)
@@ -123,7 +123,7 @@ def _among(names: Sequence[str], kept: Sequence[str]) -> Integers:
 
 def _entries(traced: Traced) -> Iterator[dict[str, Any]]:
     """Each count or visit in the first rows. No cell of a row is quoted."""
-    keys, own, count = traced.ledger.keys, traced.ledger.amounts["values"], traced.rows.count
+    keys, own, count = traced.placement.keys, traced.placement.amounts["values"], traced.rows.count
     codes = [
         np.atleast_2d(each) for each in np.broadcast_arrays(own.codes, *(key.codes for key in keys))
     ]
@@ -137,16 +137,16 @@ def _entries(traced: Traced) -> Iterator[dict[str, Any]]:
 
 def _understood(traced: Traced, row: int, slots: list[int], amount: int) -> dict[str, Any]:
     _, period, place, stream = slots
-    amounts = traced.ledger.amounts
+    amounts = traced.placement.amounts
     cases = amounts["values"].numbers[amount]
     ends = [amounts[end].numbers[amount] for end in ("least", "most") if end in amounts]
     reason = max((slot for slot in slots if slot < 0), default=0)
-    revisions = traced.ledger.revisions
+    revisions = traced.placement.revisions
     if revisions is not None and revisions.successor[row] >= 0:
         reason = Aside.REVISED
     return {
         "row": traced.rows.table.first_row + row,
-        "date": traced.ledger.own.start(period) if period >= 0 else None,
+        "date": traced.placement.own.start(period) if period >= 0 else None,
         "location": traced.ids[place] if place >= 0 else None,
         "stream": traced.streams[stream] if stream >= 0 else None,
         "cases": None if np.isnan(cases) else int(cases),

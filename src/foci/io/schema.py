@@ -1,16 +1,58 @@
-"""How a table of counts is to be read: all that `detect` decides, and `apply` only follows."""
+"""How a table of counts is to be read: all that `infer` decides, and `apply` only follows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 from foci.data.periods import Unit
-from foci.io.cells.counts import CountForm
-from foci.io.cells.times import DateForm
-from foci.io.findings import Choice
+from foci.io.cells.dates import DateForm
+from foci.io.cells.numbers import CountForm
+from foci.support.errors import InputError
 
 
 @dataclass(frozen=True)
-class Layout:
+class Choice:
+    what: str
+    value: str
+    reason: str
+
+
+@dataclass
+class InferenceLog:
+    """given: the reason for a choice that the user made. settled: options that repeat choices."""
+
+    given: str = "you said so"
+    choices: list[Choice] = field(default_factory=list)
+    settled: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)
+
+    def choose(self, what: str, value: str, reason: str, **settled: Any) -> None:
+        self.choices = [*(each for each in self.choices if each.what != what)]
+        self.choices.append(Choice(what, value, reason))
+        self.settled |= settled
+
+    @contextmanager
+    def asking(self) -> Iterator[None]:
+        """Keep a question for later, so that inference can go on to find the others."""
+        try:
+            yield
+        except InputError as error:
+            self.questions.append(str(error))
+
+    def ask(self) -> None:
+        """Raise all the open questions as one message."""
+        questions = list(dict.fromkeys(self.questions))
+        if len(questions) > 1:
+            numbered = (f"({number}) {text}" for number, text in enumerate(questions, 1))
+            raise InputError(f"There are {len(questions)} open questions. {' '.join(numbered)}")
+        if questions:
+            raise InputError(questions[0])
+
+
+@dataclass(frozen=True)
+class TableLayout:
     """Which columns hold what.
 
     roles: each role that has columns, and their positions.
@@ -59,7 +101,7 @@ class Schema:
     settled: options of `foci.read` that repeat some of the choices.
     """
 
-    layout: Layout
+    layout: TableLayout
     dates: DateForm
     spacing: Spacing
     counts: CountForm

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from foci.data.account import Account
-from foci.data.nearness import Nearest
+from foci.data.neighbourhoods import Nearest
 from foci.data.periods import Periods
 from foci.report.view import Claim, ClusterView, Row, View
 from foci.support.text import listing, plural

@@ -13,11 +13,10 @@ import pyarrow as pa
 from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.locations import EARTH_RADIUS, Locations
-from foci.data.nearness import Listed, Nearness, Network
+from foci.data.neighbourhoods import Listed, Nearness, Network
 from foci.data.periods import Periods
 from foci.io.places.places import from_table
-from foci.io.risk.census import pop_census
-from foci.io.risk.populations import with_census
+from foci.io.populations import pop_census, with_census
 from foci.io.satscan.cases import Records, read_records, tabulate, with_controls
 from foci.io.satscan.parameters import Parameters, precision_of, source_of
 from foci.io.satscan.records import is_empty, open_geo, read_neighbours, read_network

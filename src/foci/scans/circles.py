@@ -9,8 +9,7 @@ import numpy as np
 
 from foci.data.counts import Counts
 from foci.data.locations import Locations
-from foci.data.nearness import Nearest, checked_ellipses
-from foci.data.neighbourhoods import Neighbourhoods
+from foci.data.neighbourhoods import Nearest, Neighbourhoods, checked_ellipses
 from foci.scans.adjustments import (
     KnownRisks,
     SpaceAdjustment,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from foci.data.counts import Counts
 from foci.data.locations import Locations
-from foci.data.nearness import Nearest
+from foci.data.neighbourhoods import Nearest
 from foci.scans.findings import Cluster
 from foci.scans.method import Window, largest_excess_first, strongest_first
 from foci.scans.monte_carlo import FrequentistScanner, ZoneMethod

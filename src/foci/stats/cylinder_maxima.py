@@ -29,7 +29,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from foci.data.neighbours import Members
+from foci.data.neighbourhoods import Members
 from foci.stats.cylinders import (
     HIGH,
     Cylinders,

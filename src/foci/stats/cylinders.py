@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from foci.data.neighbours import Members
+from foci.data.neighbourhoods import Members
 from foci.stats.scores import BERNOULLI, POISSON, signed_ratio
 from foci.support.arrays import Floats, Integers
 from foci.support.jit import inner_kernel, kernel

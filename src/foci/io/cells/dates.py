@@ -1,56 +1,82 @@
-"""How a column writes time: dates, weeks, months or whole numbers, and in what order."""
+"""A column of dates as days or whole numbers, once its form is known.
+
+Some files give each day the year of the calendar. There, 1 January 2021 is in "2021 week 53",
+although that week is the last one of 2020: `WrittenWeeks` puts such weeks together again.
+"""
 
 import datetime as dt
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from foci.data.days import EPOCH
-from foci.io.cells.span import Span
+from foci.data.periods import EPOCH, When, first_of_week, named_days, whole_time
+from foci.io.cells.numbers import MISSING
 from foci.io.cells.spellings import (
+    CLOCK,
+    LEADING,
     PAIR,
-    SERIALS,
-    SHORT_MONTH,
     THREE,
+    UNDATED,
     WEEK_ALONE,
     WHOLE,
+    Grain,
     month_alone,
+    numbered_week,
     parse_time,
 )
-from foci.io.cells.times import (
-    DateForm,
-    Texts,
-    Times,
-    is_date_cell,
-    parse_times,
-    read_time,
-    texts_of,
-)
-from foci.io.cells.weeks import (
-    WEEKDAYS,
-    has_calendar_years,
-    is_mmwr,
-    refuse_new_year,
-    week_calendar,
-)
-from foci.io.findings import Findings
-from foci.io.tables.headers import plain_name, words
-from foci.io.tables.table import Column
-from foci.support.arrays import Flags, Integers
+from foci.io.tables.headers import is_total, words
+from foci.io.tables.table import Codes, Column, remembered
+from foci.support.arrays import Flags, Floats, Integers
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public
+
+PERIODS = ("day", "week", "month", "year")
 
 ORDERS = ("dmy", "mdy", "ymd")
-_SPELLED = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
-_COUNTING = ("time", "period", "t")  # headers under which any whole number is a time
-_SERIAL = re.compile(r"\d{5}([.,]\d+)?")
-_RECENT_YEARS = 20  # 25-04-02 may start with its year only if that is this recent
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_MMWR = re.compile(
+    r"mmwr|\bcdc|epi ?(week|wk|year)|\bepi(demiolog\w*)?\b|time ?resolution| and se$"
+)
+
+_DAYS_AGO = {"today": 0, "yesterday": 1}
 
 
 @dataclass(frozen=True)
-class Calendar:
+class Span:
+    first: When | None = None
+    last: When | None = None
+
+    def around(self, first: int, last: int, dated: bool, weekday: int = 0) -> tuple[int, int]:
+        """The span, in days since 1970 or whole numbers; by default the rows' `first` to `last`."""
+        start = first if self.first is None else _time(self.first, False, dated, weekday)
+        end = last if self.last is None else _time(self.last, True, dated, weekday)
+        if end < start:
+            since, until = (EPOCH + dt.timedelta(at) if dated else at for at in (start, end))
+            raise InputError(
+                f"The data would run from {since} to {until}. Correct --first or --last."
+            )
+        return start, end
+
+
+def _time(when: When, end: bool, dated: bool, weekday: int) -> int:
+    if not dated:
+        return whole_time(when)
+    if (ago := _DAYS_AGO.get(str(when).lower())) is not None:
+        when = dt.date.today() - dt.timedelta(ago)
+    return (named_days(when, weekday)[end] - EPOCH).days
+
+
+def is_mmwr(header: str) -> bool:
+    return bool(_MMWR.search(words(header)))
+
+
+@dataclass(frozen=True)
+class DateOptions:
     """What the user has said about the dates."""
 
     date_order: str | None = None
@@ -64,221 +90,282 @@ class Calendar:
         return WEEKDAYS.index(self.week_start) if self.week_start else 6 * is_mmwr(header)
 
 
-def read_times(column: Column, calendar: Calendar) -> Times:
-    """The times of a file that has no schema of its own, such as one of known outbreaks."""
-    return parse_times(column, find_form(column, calendar, Findings()))
+Week = tuple[int, int]  # a year and a number
+_NEAR = 21  # days between the weeks of rows that follow each other
+_STEPS = 10_000  # from one week to another, which show whether the rows are in order
 
 
-def find_form(column: Column, calendar: Calendar, found: Findings) -> DateForm:
-    """The form that the user's word or the rows settle. Where neither does, it is a question."""
-    cells, table = texts_of(column, calendar.time_zone), column.table
-    header = column.header if column.headers else table.spanning
-    form = DateForm(zone=calendar.time_zone, year=_year_of_title(cells, header, found))
-    if not form.year and _are_numbers(cells, plain_name(header)):
-        form = replace(form, whole="year" if calendar.period == "year" else "number")
-        if form.whole == "number":
-            refuse_new_year(cells, header)
-            _refuse_coded_dates(cells, header)
-        return form
-    order = _order(cells, calendar, found)
-    form = replace(form, order=order, pairs_are_weeks=_pairs_are_weeks(cells, header, calendar))
-    form = replace(form, weekday=week_calendar(cells, form, header, calendar.week_start, found))
-    form = replace(form, calendar_years=has_calendar_years(cells, form, found))
-    form = replace(form, swapped=_is_half_swapped(cells, form, calendar, found))
-    _refuse_yearless(cells, form)
-    _note_era(cells, form, found)
-    if not calendar.time_zone:
-        _note_midnights(column, found)
-    return form
+class WrittenWeeks:
+    """`weeks` has one for each of a column's values, or None. Its cells are `codes`.
 
+    others: for each value, the same week of the year before or after, if that has days in its year.
+    """
 
-def _days(texts: list[str], form: DateForm) -> Integers:
-    """The sorted, distinct days of the texts that are dates in this form."""
-    parsed = (read_time(text, form) for text in texts)
-    return np.unique(np.array([each[0] for each in parsed if each], dtype=np.int64))
+    def __init__(self, weeks: list[Week | None], codes: Codes, weekday: int) -> None:
+        self._weeks, self._codes, self._weekday = weeks, codes.ravel(), weekday
+        self.others = [week and self._other(*week) for week in weeks]
+        self._own, self._other_days = self._days(weeks), self._days(self.others)
 
-
-def _year_of_title(cells: Texts, header: str, found: Findings) -> int | None:
-    """The year of 'Semana 01' or 'Jan', if the text above the table names exactly one."""
-    texts, table = [text for text in cells.texts if text], cells.column.table
-    numbered = not cells.column.headers and "week" in words(header)
-    alone = [
-        WEEK_ALONE.fullmatch(text) or month_alone(text) or (numbered and text.isdigit())
-        for text in texts
-    ]
-    years = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", table.title))
-    if not texts or not all(alone) or len(years) != 1:
+    def _other(self, year: int, number: int) -> Week | None:
+        other = year + 1 if number == 1 else year - 1
+        with suppress(ValueError, OverflowError):
+            first = first_of_week(other, number, self._weekday)
+            if year in (first.year, (first + dt.timedelta(6)).year):
+                return other, number
         return None
-    year = int(years.pop())
-    found.choose("Year", str(year), "the title names it")
-    return year
 
+    def _days(self, weeks: list[Week | None]) -> Floats:
+        """The first day of each, since 1970; NaN for a week that the calendar does not have."""
+        days = np.full(len(weeks), np.nan)
+        for at, week in enumerate(weeks):
+            with suppress(ValueError, OverflowError):
+                days[at] = (first_of_week(*week, self._weekday) - EPOCH).days if week else np.nan
+        return days
 
-def _refuse_yearless(cells: Texts, form: DateForm) -> None:
-    """Jan-19 is a month only among months that follow each other, and are not to come."""
-    short = [bool(SHORT_MONTH.fullmatch(text)) for text in cells.texts]
-    days = _days([text for text in cells.texts if SHORT_MONTH.fullmatch(text)], form)
-    if len(days) and (days[-1] > (dt.date.today() - EPOCH).days or (np.diff(days) > 92).any()):
-        cells.column.refuse(short, "may be a day with no year. Write it as 2019-01 or 2024-01-19.")
-
-
-def _refuse_coded_dates(cells: Texts, header: str) -> None:
-    if plain_name(header) not in _COUNTING:
-        cells.column.refuse(
-            cells.column.matching(r"^\d{7,}$"),
-            "may be a date in a code, such as seconds since 1970. Write it as year-month-day. If "
-            "it numbers the periods, call the column 'time'.",
-        )
-
-
-def _note_era(cells: Texts, form: DateForm, found: Findings) -> None:
-    """Days that R, SAS or Stata count look like Excel's, but are 60 or 70 years too early."""
-    texts = [text for text in cells.texts if text]
-    texts = texts[:: 1 + len(texts) // 50]
-    years = _days(texts, form).astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970
-    if len(years) and years[-1] < 1985 and all(map(_SERIAL.fullmatch, texts)):
-        cause = "its numbers were taken as Excel's days. R, SAS and Stata count from other years"
-    elif len(years) and years[0] > 2400:
-        cause = "they may be years of the Buddhist calendar, which is 543 years ahead"
-    else:
-        return
-    template = (
-        "The dates in {file} start in {year}: {cause}. If that year is wrong, so are the weekdays. "
-        "Write the dates as in 2024-03-01."
-    )
-    values = {"file": cells.column.table.name, "year": str(years[0]), "cause": cause}
-    public = {key: Public(value) for key, value in values.items()}
-    found.notes.append(Notice("other-era", template, **public))
-
-
-def _are_numbers(cells: Texts, header: str) -> bool:
-    """Whether most cells are plain numbers, not 20240301, 202409 or Excel's serial days."""
-    counting = header in _COUNTING
-
-    def plain(text: str) -> bool:
-        if not (whole := WHOLE.fullmatch(text)):
-            return bool(WEEK_ALONE.fullmatch(text))
-        if re.fullmatch(r"(19|20)\d{6}", whole[1]) and parse_time(text, "", False, 0):
+    def have_calendar_years(self) -> bool:
+        """Whether a week 53 comes in two years in a row, or the order of the rows shows it."""
+        lacking = [
+            (week, other)
+            for week, other, day in zip(self._weeks, self.others, self._own, strict=True)
+            if week and week[1] == 53 and np.isnan(day)
+        ]
+        if lacking and all(
+            other and (other in self._weeks or self._opens(week[0])) for week, other in lacking
+        ):
+            return True
+        if not any(self.others):
             return False
-        return counting or not (int(whole[1]) in SERIALS or len(whole[1]) in (6, 8))
+        doubtful, neighbours = self._doubtful()
+        before, after = neighbours - self._other_days[self._codes[doubtful]]
+        between = (before * after < 0) | ((before == 0) != (after == 0))
+        return bool((between & (np.maximum(abs(before), abs(after)) <= _NEAR)).any())
 
-    numbers, uses = np.array([plain(text) for text in cells.texts], dtype=bool), cells.column.uses
-    return bool(2 * uses[numbers].sum() > uses[cells.filled].sum())
+    def _opens(self, year: int) -> bool:
+        """Whether the file has the start of this year, and not its end."""
+        return (year, 1) in self._weeks and (year, 52) not in self._weeks
+
+    def misplaced(self) -> Flags:
+        """For each cell, whether it belongs to its other week."""
+        doubtful, neighbours = self._doubtful()
+        own, other = (days[self._codes[doubtful]] for days in (self._own, self._other_days))
+        near_own, near_other = (
+            (abs(neighbours - days) <= _NEAR).any(axis=0) for days in (own, other)
+        )
+        misplaced = np.zeros(len(self._codes), dtype=bool)
+        misplaced[doubtful] = np.isnan(own) | (near_other & ~near_own)
+        return misplaced
+
+    def _doubtful(self) -> tuple[Integers, Floats]:
+        """The K cells that have another week; and (2, K) the nearest sure weeks above and below.
+
+        Those are NaN throughout unless the rows are in the order of time.
+        """
+        twofold = np.isfinite(self._other_days)
+        doubtful = np.flatnonzero(twofold[self._codes])
+        sure = np.flatnonzero((np.isfinite(self._own) & ~twofold)[self._codes])
+        codes = self._codes[sure]
+        changes = np.flatnonzero(codes[1:] != codes[:-1])[:_STEPS]
+        steps = abs(self._own[codes[changes + 1]] - self._own[codes[changes]])
+        if not len(steps) or np.mean(steps <= _NEAR) < 0.8:
+            return doubtful, np.full((2, len(doubtful)), np.nan)
+        around = np.searchsorted(sure, doubtful) + np.array([[-1], [0]])
+        inside = (around >= 0) & (around < len(sure))
+        return doubtful, np.where(inside, self._own[codes.take(around, mode="clip")], np.nan)
 
 
-def _order(cells: Texts, calendar: Calendar, found: Findings) -> str:
-    """Whether day, month or year comes first in dates such as 3/1/2024, as the rows show."""
-    column = cells.column
+_OFFSET = r" ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$"
+_ZONED = r"^\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?" + _OFFSET
+_FEW = 0.01  # of a line list's rows may have a date that cannot be
+
+
+@dataclass(frozen=True)
+class DateForm:
+    """How a column writes time.
+
+    whole: its cells are whole numbers that are a "number" or a "year"; None for dates.
+    order: of the day, month and year in 3/1/2024.
+    pairs_are_weeks: 2024-09 is a week, not a month.
+    weekday: on which numbered weeks start; Monday is 0.
+    year: of weeks and months that are written without one.
+    swapped: a spreadsheet has swapped the day and month of the cells that it took for dates.
+    calendar_years: the year beside a week is that of each day, and not that of the week.
+    zone: the time zone to which times with an offset are converted.
+    """
+
+    whole: Grain | None = None
+    order: str = "mdy"
+    pairs_are_weeks: bool = False
+    weekday: int = 0
+    year: int | None = None
+    swapped: bool = False
+    calendar_years: bool = False
+    zone: str | None = None
+
+
+@dataclass(frozen=True)
+class Texts:
+    """For each value of `column`: its text in lower case with no time of day, or ""."""
+
+    column: Column
+    texts: list[str]
+    totals: Flags
+
+    @property
+    def filled(self) -> Flags:
+        return np.array([bool(text) for text in self.texts], dtype=bool)
+
+
+@dataclass(frozen=True)
+class Times:
+    """For each value of `column`: its first day since 1970, or its number, if it is `valid`.
+
+    The others are blank, the label of a row of `totals`, or a date that is `impossible`.
+    """
+
+    column: Column
+    grain: Grain
+    points: Integers
+    valid: Flags
+    totals: Flags
+    impossible: Flags
+
+    @property
+    def ends(self) -> Integers:
+        """For each value, the last day of its week or month; otherwise its point."""
+        if self.grain != "month":
+            return self.points + 6 * (self.grain == "week")
+        months = self.points.astype("datetime64[D]").astype("datetime64[M]")
+        following: Integers = (
+            (months + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64)
+        )
+        return following - 1
+
+
+@remembered
+def texts_of(column: Column, zone: str | None) -> Texts:
+    values = column.values if zone is None else _in_zone(column, zone)
+    column = column.distinct(pc.replace_substring_regex(values, CLOCK, ""))
+    totals = np.array([is_total(label) for label in column.labels], dtype=bool)
+    filled = ~totals & ~column.matching(f"{MISSING}|^(nat|{UNDATED})$") & (column.uses > 0)
     texts = [
-        text if THREE.fullmatch(text) and not is_date_cell(text) else "" for text in cells.texts
+        LEADING.sub("", label.lower().lstrip("'")) if ok else ""
+        for label, ok in zip(column.labels, filled, strict=True)
     ]
-    if not any(texts):
-        return calendar.date_order or "mdy"
-
-    def chosen(order: str, reason: str) -> str:
-        found.choose("Date order", _SPELLED[order], reason, date_order=order)
-        return order
-
-    if calendar.date_order:
-        return chosen(calendar.date_order, found.given)
-    days = {order: [parse_time(text, order, False, 0) for text in texts] for order in ORDERS}
-    dmy, mdy, ymd = (np.array([day is not None for day in days[order]]) for order in ORDERS)
-    if (ymd == np.array([bool(text) for text in texts])).all() and _year_may_lead(texts):
-        soon = (dt.date.today() - EPOCH).days + 366
-        others = (_days(texts, DateForm(order=order)) for order in ("dmy", "mdy"))
-        count = len(_days(texts, DateForm(order="ymd")))
-        if all(len(each) < count or each[-1] > soon for each in others):
-            return chosen("ymd", "no other order gives possible dates")
-        raise _unsettled(column, ymd, "ymd", "dmy" if (dmy == ymd).all() else "mdy")
-    day_first, month_first = dmy & ~mdy, mdy & ~dmy
-    if day_first.any() and month_first.any():
-        (here, one), (there, other) = column.first(day_first), column.first(month_first)
-        raise InputError(
-            f"{here}: {one!r} has the day first, but {other!r} has the month first "
-            f"({there.removeprefix(column.table.name + ', ')}). Write all dates one way."
-        )
-    if day_first.any() or month_first.any():
-        example = column.first(day_first | month_first)[1]
-        return chosen("dmy" if day_first.any() else "mdy", f"{example!r} can be read no other way")
-    differ = np.array([one != other for one, other in zip(days["dmy"], days["mdy"], strict=True)])
-    if differ.any():
-        raise _unsettled(column, differ, "mdy", "dmy")
-    return "mdy"
+    return Texts(column, texts, totals)
 
 
-def _year_may_lead(texts: list[str]) -> bool:
-    """Whether, with the year first, the dates are recent and far closer together."""
-    first, *others = (_days(texts, DateForm(order=order)) for order in ("ymd", "dmy", "mdy"))
-    age = (dt.date.today() - EPOCH).days - first
-    if len(first) < 3 or age.min() < -366 or age.max() > 366 * _RECENT_YEARS:
-        return False
-    months = (days.astype("datetime64[D]").astype("datetime64[M]") for days in others)
-    if any(len(each) == len(first) and (np.diff(each).astype(int) == 1).all() for each in months):
-        return False  # one date in every month
-    return all(len(days) < len(first) or np.ptp(days) > 3 * np.ptp(first) for days in others)
+def _in_zone(column: Column, zone: str) -> Any:
+    import pandas as pd
 
-
-def _unsettled(column: Column, among: Flags, *orders: str) -> InputError:
-    place, text = column.first(among)
-    parsed = (parse_time(text.lower(), order, False, 0) for order in orders)
-    readings = (f"{day.day} {day:%B} {day.year} ({day})" for day, _ in filter(None, parsed))
-    flags = (f"--date-order {order}" for order in orders)
-    return InputError(
-        f"{place}: {text!r} could be {' or '.join(readings)}, and no row settles which. "
-        f"Add {' or '.join(flags)}."
+    known = column.matching(_ZONED)
+    column.refuse(
+        ~known & column.matching(r":\d\d( ?[ap]m)?" + _OFFSET),
+        "cannot be moved to another time zone. Write it as in 2024-03-01T23:00:00Z, or leave out "
+        "--time-zone.",
     )
+    zoned = pa.array(known)
+    written = pc.replace_substring_regex(column.values.filter(zoned), r" ?(UTC|GMT|Z)$", "Z")
+    written = pc.replace_substring(written, "/", "-")
+    moments = pd.to_datetime(written.to_pandas(), utc=True, format="ISO8601", errors="coerce")
+    local = pa.array(moments.dt.tz_convert(zone).dt.tz_localize(None), from_pandas=True)
+    days = pc.coalesce(local.cast(pa.date32()).cast(pa.string()), written)
+    return pc.replace_with_mask(column.values, zoned, days)
 
 
-def _pairs_are_weeks(cells: Texts, header: str, calendar: Calendar) -> bool:
-    """2024-09 is a month. It is a week only on the user's word."""
-    if calendar.period in ("week", "month"):
-        return calendar.period == "week"
-    pairs = [PAIR.fullmatch(text) for text in cells.texts]
-    second = np.array([int(pair[2] or pair[3] or pair[4]) if pair else 0 for pair in pairs])
-    cells.column.refuse(
-        second > (0 if "week" in plain_name(header) else 12),
-        "may be a year and a week, which foci does not guess. If it is, add --period week, and "
-        "--week-start sunday for MMWR weeks.",
+@remembered
+def parse_times(column: Column, form: DateForm, forgiven: float = 0.0) -> Times:
+    """A cell that is no date is refused, unless at most the share `forgiven` are like it."""
+    found = texts_of(column, form.zone)
+    if form.calendar_years:
+        found = _with_years_of_weeks(found, form)
+    column, valid = found.column, found.filled
+    parsed = [read_time(text, form, column.table.epoch) if text else None for text in found.texts]
+    grains = np.array([each[1] if each else "" for each in parsed])
+    choices: tuple[Grain, ...] = (form.whole,) if form.whole else ("day", "week", "month")
+    grain = max(choices, key=lambda each: column.uses[grains == each].sum())
+    wrong = valid & (grains != grain)
+    if wrong.any() and not _are_few(column, wrong, valid, forgiven):
+        column.refuse(wrong & (grains == ""), _complaint(found.texts, wrong, form))
+        column.refuse(wrong, f"is not a {grain}, as the others are. Correct it.")
+    points = np.array([each[0] if each else 0 for each in parsed], dtype=np.int64)
+    return Times(column, grain, points, valid & ~wrong, found.totals, wrong)
+
+
+def written_weeks(cells: Texts, form: DateForm) -> WrittenWeeks:
+    def week_of(text: str) -> Week | None:
+        if week := numbered_week(text):
+            return week[:2] if week[2] is None else None
+        pair = PAIR.fullmatch(text) if form.pairs_are_weeks else None
+        return (int(pair[1] or pair[5]), int(pair[2] or pair[3] or pair[4])) if pair else None
+
+    return WrittenWeeks(list(map(week_of, cells.texts)), cells.column.codes, form.weekday)
+
+
+def _with_years_of_weeks(cells: Texts, form: DateForm) -> Texts:
+    """The cells, with a new value for each that belongs to the year before or after."""
+    column, weeks = cells.column, written_weeks(cells, form)
+    others = [f"{week[0]}-w{week[1]:02}" if week else "" for week in weeks.others]
+    moved = weeks.misplaced().reshape(column.codes.shape)
+    column = replace(
+        column,
+        values=pa.concat_arrays([column.values, pa.array(others, pa.string())]),
+        codes=column.codes.astype(np.int32) + len(others) * moved,
     )
-    return False
+    texts = [text * bool(n) for text, n in zip(cells.texts + others, column.uses, strict=True)]
+    return Texts(column, texts, np.append(cells.totals, np.zeros_like(cells.totals)))
 
 
-def _is_half_swapped(cells: Texts, form: DateForm, calendar: Calendar, found: Findings) -> bool:
-    """A spreadsheet set to the other order swaps days 1 to 12, and leaves the rest as text."""
-    typed = [text for text in cells.texts if is_date_cell(text)]
-    left = [text for text in cells.texts if THREE.fullmatch(text) and not is_date_cell(text)]
-    if not typed or not left:
-        return False
-    own, others = (_days(texts, form).astype("datetime64[D]").tolist() for texts in (typed, left))
-    if any(day.day > 12 for day in own) or any(day.day <= 12 for day in others):
-        return False
-    as_is, mended = (_days(typed + left, replace(form, swapped=each)) for each in (False, True))
-    if len(as_is) < 2 or (np.diff(mended) ** 2).sum() >= (np.diff(as_is) ** 2).sum():
-        return False
-    name = f"{cells.column.table.name}: the column {cells.column.header!r}"
-    if not calendar.date_order:
-        raise InputError(
-            f"{name} has text for days 13 to 31 and dates for days 1 to 12, so a spreadsheet has "
-            "probably swapped their day and month. Export the file again, or add --date-order "
-            f"{form.order} to swap them back."
+def forgiven_in(line_list: bool) -> float:
+    """A line list may lose a visit or two to a slip. In a table of counts, a row is many cases."""
+    return _FEW if line_list else 0.0
+
+
+def _are_few(column: Column, wrong: Flags, valid: Flags, share: float) -> bool:
+    bad, rows = column.uses[wrong].sum(), column.uses[valid].sum()
+    one_slip = bad == 1 and rows > 3 and column.matching(r"^\d[-\d/. ]+$")[wrong].all()
+    return bool(bad <= share * rows or (share and one_slip))
+
+
+def _complaint(texts: list[str], wrong: Flags, form: DateForm) -> str:
+    if form.whole == "year":
+        return "is not a year. Correct it."
+    if form.whole:
+        return "is not a whole number, as the column's other times are. Correct it."
+    text = texts[int(wrong.argmax())]
+    if (week := numbered_week(text)) and week[1] == 53:
+        other = "sunday" if form.weekday != 6 else "monday"
+        fits = read_time(text, replace(form, weekday=6 * (other == "sunday")))
+        return f"is not a date: {week[0]} has 52 weeks" + (
+            f" in this calendar. If all the weeks are of the other, add --week-start {other}."
+            if fits
+            else ". Its days belong to a week of the year before or after: give that week."
         )
-    template = "{column} has dates whose day and month a spreadsheet swapped. They were put back."
-    found.notes.append(Notice("swapped-dates", template, column=Public(name)))
-    return True
+    return "is not a date. Write it as year-month-day, such as 2024-03-01."
 
 
-def _note_midnights(column: Column, found: Findings) -> None:
-    """East of Greenwich, a local midnight in UTC falls on the day before."""
-    zoned = column.matching(r"[T ]\d\d:(00|15|30):00(\.0+)? ?(Z|UTC|\+00(:?00)?)$")
-    if not zoned.any() or (~zoned & column.matching(r"\d") & (column.uses > 0)).any():
-        return
-    clocks = pc.extract_regex(column.values.filter(zoned), r"[T ](?P<hour>\d\d):").field(0)
-    hours = sorted({int(hour) or 24 for hour in clocks.unique().to_pylist()})
-    if 11 <= hours[0] < 24 and hours[-1] - hours[0] <= 1 and hours != [12]:
-        template = (
-            "Every time in {file} is at about {hour}:00 UTC, which may be midnight of the next day "
-            "where you are. The dates were taken as written. If they are a day early, name your "
-            "time zone, as in --time-zone Europe/Berlin."
-        )
-        values = {"file": Public(column.table.name), "hour": Public(hours[0])}
-        found.notes.append(Notice("utc-midnight", template, **values))
+def read_time(text: str, form: DateForm, epoch: int = 1900) -> tuple[int, Grain] | None:
+    """The first day of `text`, since 1970, or its number; and what it names."""
+    week = WEEK_ALONE.fullmatch(text)
+    if form.whole:
+        if not (whole := WHOLE.fullmatch(text) or week):
+            return None
+        number = int(whole[1])
+        if form.whole == "number":
+            return number, "number"
+        return ((dt.date(number, 1, 1) - EPOCH).days, "year") if 1 <= number <= 9999 else None
+    if form.year and (week or text.isdigit()):
+        text = f"{form.year}-w{week[1] if week else text}"
+    elif form.year and month_alone(text):
+        text = f"{text} {form.year}"
+    if not (parsed := parse_time(text, form.order, form.pairs_are_weeks, form.weekday, epoch)):
+        return None
+    day, grain = parsed
+    if form.swapped and is_date_cell(text) and day.day <= 12:
+        day = dt.date(day.year, day.day, day.month)
+    return (day - EPOCH).days, grain
+
+
+def is_date_cell(text: str) -> bool:
+    """Whether `text` is how a spreadsheet's own date arrives: year first, or as a serial day."""
+    three = THREE.fullmatch(text)
+    return len(three[1]) == 4 if three else bool(re.fullmatch(r"\d{5}([.,]\d+)?", text))

@@ -1,7 +1,7 @@
-"""Numbers as people write them: 1,204 and 3,5 and <5."""
+"""Numbers and counts as people write them: 1,204 and 3,5 and <5."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foci.io.tables.table import Column, remembered
-from foci.support.arrays import Floats, frozen
+from foci.support.arrays import Flags, Floats, frozen
 from foci.support.notices import Notice, Public
 
 Kind = Literal["count", "population", "degrees", "real"]
@@ -132,3 +132,57 @@ def note_thousands(column: Column, decimal: str | None) -> list[str]:
     )
     values = {"file": Public(column.table.name), "column": Public(column.header)}
     return [Notice("thousands", template, **values)]
+
+
+DASH = r"^(-|--|\x{2013}|\x{2014})$"
+SUPPRESSED = r"^(\*+|suppressed|supp\.?|masked|censored|redacted|withheld|s|\[c\])$"
+_BELOW = re.compile(r"(<=|\u2264|<|less than) ?(\d+)\*?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class CountForm:
+    """What the cells mean that are not plain counts.
+
+    blank_is_zero: and so is a dash.
+    markers: numbers, such as -999999, that stand for a suppressed count.
+    least: the least count that '<5' or a marker hides: 1, or 0 where zeros are hidden too.
+    most: the most that a marker or '*' hides; None if it is not known.
+    """
+
+    blank_is_zero: bool = False
+    markers: tuple[int, ...] = ()
+    least: int = 1
+    most: int | None = None
+
+
+@dataclass(frozen=True)
+class CountValues:
+    """For each of a column's values. `ranges` is the least and the most, if any is suppressed."""
+
+    numbers: Floats
+    ranges: tuple[Floats, Floats] | None = None
+
+
+def read_counts(column: Column, form: CountForm, decimal: str | None) -> CountValues:
+    numbers = read_numbers(column, "count", decimal).copy()
+    marked = np.isin(numbers, form.markers)
+    numbers[marked] = np.nan
+    if form.blank_is_zero:
+        numbers[column.matching(f"^$|{DASH}")] = 0
+    least, most = numbers.copy(), numbers.copy()
+    for at in np.flatnonzero(np.isnan(numbers)).tolist():
+        text = column.values[at].as_py()
+        if below := _BELOW.fullmatch(text):
+            most[at] = max(int(below[2]) - (below[1] not in ("<=", "\u2264")), 0)
+            least[at] = min(form.least, most[at])
+        elif ends := band(text):
+            least[at], most[at] = ends
+    if form.most is not None:
+        hidden = marked | column.matching(SUPPRESSED)
+        least[hidden], most[hidden] = form.least, form.most
+    suppressed = np.isnan(numbers) & ~np.isnan(most)
+    return CountValues(numbers, (least, most) if any_used(column, suppressed) else None)
+
+
+def any_used(column: Column, values: Flags) -> bool:
+    return bool(values.any() and column.uses[values].any())

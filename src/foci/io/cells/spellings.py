@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Literal
 
-from foci.data.days import first_of_week
+from foci.data.periods import first_of_week
 
 Grain = Literal["day", "week", "month", "year", "number"]
 _EXCEL_EPOCHS = {1900: dt.date(1899, 12, 30), 1904: dt.date(1904, 1, 1)}

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foci.io import files
-from foci.io.tables.frames import cell_text, frame_table
-from foci.io.tables.survey import guess_code_page, is_garbled
+from foci.io.files import guess_code_page, is_garbled
+from foci.io.tables.formats import cell_text, frame_table
 from foci.io.tables.table import Table
 from foci.support import limits
 from foci.support.arrays import Floats

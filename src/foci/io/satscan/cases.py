@@ -10,10 +10,9 @@ from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.locations import Locations
 from foci.data.periods import Periods
+from foci.io.apply.sums import REASONS, Amounts, Aside, Key, tally
 from foci.io.cells import ids
 from foci.io.cells.numbers import read_amounts
-from foci.io.counts.tally import REASONS, Amounts, Aside, Key, tally
-from foci.io.risk.populations import Category, categorise
 from foci.io.satscan.records import (
     PRECISIONS,
     STEPS,
@@ -23,7 +22,7 @@ from foci.io.satscan.records import (
     read_dates,
     read_steps,
 )
-from foci.io.tables.table import Column
+from foci.io.tables.table import Category, Column, categorise
 from foci.support import limits
 from foci.support.arrays import Floats, Integers, frozen
 from foci.support.errors import InputError

@@ -10,8 +10,7 @@ from difflib import get_close_matches
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
-from foci.data.days import EPOCH
-from foci.data.periods import Periods, edges_of
+from foci.data.periods import EPOCH, Periods, edges_of
 from foci.io import files
 from foci.io.satscan import keys, records
 from foci.io.satscan.records import (

@@ -14,8 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foci.data.days import EPOCH
-from foci.data.periods import Periods, Time, Unit, between
+from foci.data.periods import EPOCH, Periods, Time, Unit, between
 from foci.io import files
 from foci.io.cells.numbers import read_numbers
 from foci.io.satscan.tables import read_dbase

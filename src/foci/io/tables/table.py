@@ -15,6 +15,8 @@ from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
 from foci.support.text import unguarded
 
+Category = tuple[str, ...]  # one value of each covariate
+
 Codes = NDArray[np.signedinteger[Any]]
 SAMPLE_ROWS = 200
 _PADDING = " \t\r\n\u00a0\u200b\u202f\ufeff"
@@ -26,7 +28,7 @@ _Result = TypeVar("_Result")
 def remembered(
     work: Callable[Concatenate[_Owner, _Rest], _Result],
 ) -> Callable[Concatenate[_Owner, _Rest], _Result]:
-    """Keep a function's results on its first argument: detection and reading share their work."""
+    """Keep a function's results on its first argument: inference and reading share their work."""
 
     @wraps(work)
     def recall(owner: _Owner, /, *rest: _Rest.args, **named: _Rest.kwargs) -> _Result:
@@ -279,3 +281,16 @@ def variety(column: Column, rows: Integers, others: list[Column]) -> Integers:
     size = len(other.values)
     pairs = np.unique(column.codes[rows].astype(np.int64) * size + other.codes[rows])
     return np.bincount(pairs // size, minlength=len(column.values))
+
+
+def categorise(covariates: Sequence[Column], rows: int) -> tuple[Integers, list[Category]]:
+    """Each row's position among the combinations of covariates that occur, and those."""
+    codes = np.zeros(rows, np.int64)
+    categories: list[Category] = [()]
+    for column in (column.distinct() for column in covariates):
+        size = len(column.labels)
+        used, codes = np.unique(codes * size + column.codes, return_inverse=True)
+        categories = [
+            (*categories[key // size], column.labels[key % size]) for key in used.tolist()
+        ]
+    return codes, categories

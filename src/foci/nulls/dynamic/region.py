@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from foci.data.calendar import Calendar
+from foci.data.periods import Calendar
 from foci.support.arrays import Floats
 from foci.support.jit import inner_summing_kernel
 

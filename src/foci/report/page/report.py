@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from foci.alarm.result import Result, json_value
-from foci.data.nearness import Nearest
+from foci.data.neighbourhoods import Nearest
 from foci.report import signal_words, words
 from foci.report.maps.layout import Layout, layout_of
 from foci.report.maps.symbols import map_notes

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from foci.data.counts import Counts
-from foci.data.neighbours import spatial_order
+from foci.data.neighbourhoods import spatial_order
 from foci.nulls.catalogue import chosen_baseline, make_forecast
 from foci.nulls.forecast import Forecast
 from foci.scans.count_model.events import Event

@@ -1,0 +1,1 @@
+"""A table and its schema to `Counts`. Nothing is chosen here."""

@@ -1,0 +1,1 @@
+"""Every choice about how a table of counts is read, from its headers and its values."""

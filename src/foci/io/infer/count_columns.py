@@ -1,0 +1,417 @@
+"""Which columns hold the counts, and what their cells mean."""
+
+import re
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+
+from foci.io.cells.numbers import MISSING, SUPPRESSED, WITHHELD, CountForm, any_used, numbers_in
+from foci.io.infer.draft import PERSONAL, Draft
+from foci.io.schema import InferenceLog
+from foci.io.tables import headers
+from foci.io.tables.headers import PLACE_ROLES, VISIT_ROLES
+from foci.io.tables.table import Column, Table, joined
+from foci.support.arrays import Floats
+from foci.support.errors import InputError
+from foci.support.notices import Notice, Public
+from foci.support.text import listing, plural
+
+OF_CASES = re.compile(r"case|investigation|essence|notific|episode|fall|caso|\bcas\b|aktenzeichen")
+
+RATE = re.compile(
+    r"\b(rates?|percent\w*|pct|perc|proportion|incidence|inzidenz|ratio|avg|average|mean|per)\b"
+)
+_CODE = re.compile(
+    r"\b(code ?\d*|fips|ags|gss|nuts\d?|postcode|population|pop|einwohner|poblacion|populacao)$"
+    r"|^(codice|codigo|cod) |^(object ?id|(ogc )?fid|quarter|qtr|trimestre|quartal|season|saison)$"
+)
+
+
+def measures(draft: Draft, blank: bool = False) -> list[int]:
+    """The free columns of numbers that say nothing about a place or a person."""
+    described = {at for role in PLACE_ROLES for at in headers.usual(draft.table.headers, role)}
+    return [
+        at
+        for at in draft.spare()
+        if at not in described
+        and not draft.is_about_people(at)
+        and not _CODE.search(draft.words(at))
+        and draft.is_numeric(at, blank)
+    ]
+
+
+def has_visits(draft: Draft) -> bool:
+    return bool(headers.recognised(draft.table.headers, VISIT_ROLES, draft.named)) or has_ids(draft)
+
+
+def has_ids(draft: Draft) -> bool:
+    return bool(headers.recognised(draft.table.headers, ["visit"], draft.named)) or any(
+        len(set(cells := draft.table.sample[at])) > len(cells) / 2
+        and OF_CASES.search(draft.words(at))
+        for at in draft.likely("visit")
+    )
+
+
+def has_people(draft: Draft) -> bool:
+    return any(PERSONAL.search(draft.words(at)) for at in draft.spare())
+
+
+def numbers_by_row(draft: Draft, at: int) -> Floats:
+    column = draft.table.column(at)
+    return numbers_in(column, "count", draft.options.decimal)[column.codes]
+
+
+def is_rate(draft: Draft, at: int) -> bool:
+    """By its fractions: many of them, or any under a header such as 'per 100,000'."""
+    column = draft.table.column(at)
+    numbers = numbers_in(column, "count", draft.options.decimal)
+    fractions = column.uses[np.floor(numbers) < numbers].sum()
+    named = "%" in column.header or (fractions and RATE.search(draft.words(at)))
+    return bool(named or fractions > max(2, column.uses[numbers != 0].sum() / 5))
+
+
+def is_fixed(draft: Draft, at: int) -> bool:
+    """Whether the column has one value for each place, on its several rows."""
+    places = draft.table.column(draft.plan["location"][0]).distinct()
+    several = len(places.codes) >= 3 * len(places.values)
+    return several and len(joined([places, draft.table.column(at)], "\n").values) <= len(
+        places.values
+    )
+
+
+def countable(draft: Draft, positions: list[int]) -> list[int]:
+    """Without rates, text, and large numbers that are the same on all of a place's rows."""
+
+    def is_code(at: int) -> bool:
+        numbers = numbers_in(draft.table.column(at), "count", draft.options.decimal)
+        return len(numbers) > 2 and np.fmin.reduce(numbers) >= 1000 and is_fixed(draft, at)
+
+    def is_text(at: int) -> bool:  # its first cells were blank
+        return (
+            not draft.is_numeric(at)
+            and bool(np.isnan(numbers_by_row(draft, at)).all())
+            and not draft.table.column(at).matching(f"{MISSING}|{WITHHELD}").all()
+        )
+
+    return [
+        at
+        for at in draft.table.load(positions)
+        if not (is_rate(draft, at) or is_code(at) or is_text(at))
+    ]
+
+
+def note_unused(draft: Draft, unused: list[int]) -> None:
+    table, counts = draft.table, draft.plan["count"]
+    plain = "stream" in draft.plan or headers.plain_name(table.headers[counts[0]]) == "count"
+    if not unused or plain:
+        return
+    template = (
+        "{file}: the numbers under {columns} were not used. If they are streams, name each column "
+        "of counts with --column count=NAME. A total of visits or tests goes in --denominator."
+    )
+    values = {"file": Public(table.name), "columns": Public(draft.names(unused))}
+    draft.log.notes.append(Notice("unused-numbers", template, **values))
+
+
+_NUMERATOR = re.compile(r"\b(numerator|positi[vf]\w*|pos|detections?)\b")
+_TESTED = re.compile(r"(.+) (tests|tested|specimens|samples)")
+_ILLNESS = re.compile(r"\b(ili|cli|s?ari|flu|influenza\w*|covid\w*|rsv|gi|gastro\w*|respiratory)\b")
+
+
+def find_share(draft: Draft, found: list[int]) -> bool:
+    """Take a count and the total of visits or tests that always exceeds it, if there are such."""
+    table, numeric = draft.table, [at for at in draft.spare() if draft.is_numeric(at)]
+    if "denominator" in draft.named or len(numeric) < 2 or has_visits(draft) or has_people(draft):
+        return False
+    parts = measures(draft)
+    totals = [
+        at
+        for at in numeric
+        if headers.is_likely(table.headers[at], "denominator")
+        or any(_counts_tests_for(draft, at, other) for other in parts if other != at)
+        or (found == [at] and any(_narrows(draft, other, at) for other in parts if other != at))
+    ]
+    named = [at for at in found if at not in totals]
+    if not totals or (named and len(named) == len(found)):
+        return False  # a count with a usual name stands by itself
+    parts = named or countable(draft, [at for at in parts if at not in totals])
+    parts = [at for at in parts if not headers.is_total(table.headers[at])]
+    excess = {at: _excess(draft, at, totals[0]) for at in parts}
+    if not (parts := [at for at in parts if excess[at] <= 0.05 or named]):
+        return False
+    if len(numerators := [at for at in parts if _NUMERATOR.search(draft.words(at))]) == 1:
+        parts = numerators
+    total = table.headers[totals[0]]
+    steady = is_fixed(draft, parts[0]) and not is_fixed(draft, totals[0])  # such as beds
+    if not named and (len(parts) > 1 or len(totals) > 1 or steady):
+        raise InputError(
+            f"{table.name}: {draft.names(totals)} may count all visits or tests, and the cases "
+            f"could be {draft.names(parts, 'or')}. Name each column of cases, as in --column "
+            f'"count={table.headers[parts[0]]}". To scan their share, add --denominator "{total}".'
+        )
+    draft.take("count", parts, f"{total!r} is larger, and is a total of visits or tests")
+    if (
+        len(parts) == 1
+        and not excess[parts[0]]
+        and not draft.options.cumulative
+        and not draft.options.denominator
+    ):
+        draft.take(
+            "denominator", totals[:1], "it has the name of a total, and is never below the count"
+        )
+        template = (
+            "{total!r} was taken as the denominator of {count}, so the scan looks for a rise in "
+            'the share. Confirm it with --denominator "{total}", or leave it out with '
+            "--column denominator=."
+        )
+        values = {"total": Public(total), "count": Public(draft.names(parts))}
+        draft.log.notes.append(Notice("denominator-taken", template, **values))
+    note_unused(draft, measures(draft))
+    return True
+
+
+def _counts_tests_for(draft: Draft, at: int, other: int) -> bool:
+    """'Flu tests' does for 'Flu cases' and for 'positive'."""
+    tested, words = _TESTED.fullmatch(draft.words(at)), draft.words(other)
+    if not tested or _NUMERATOR.search(tested[1]) or _TESTED.fullmatch(words):
+        return False
+    return f" {tested[1]} " in f" {words} " or bool(_NUMERATOR.fullmatch(words))
+
+
+def _narrows(draft: Draft, at: int, total: int) -> bool:
+    """'ILI visits' narrows 'visits', and 'positive' narrows 'n'."""
+    whole, words = draft.words(total), draft.words(at)
+    everyone = re.fullmatch(r"(number of|num|total) (patients|encounters)|total count", whole)
+    if (whole in ("visits", "patients", "encounters", "calls") and whole in words.split()) or (
+        everyone and _ILLNESS.search(words)
+    ):
+        return not re.search(r"\b(total|all|cum\w*|expected)\b", words) and not RATE.search(words)
+    return whole in ("n", "visits", "patients") and bool(_NUMERATOR.search(words))
+
+
+def _excess(draft: Draft, at: int, total: int) -> float:
+    """The share of rows in which a column is above another; 1 if they are the same."""
+    part, whole = numbers_by_row(draft, at), numbers_by_row(draft, total)
+    return float((part > whole).mean()) if (part < whole).any() else 1.0
+
+
+_FILLER = re.compile(r"-?([789])\1+")
+_LEAST_SHOWN = range(3, 22)  # the thresholds of suppression that agencies use
+_EVIDENCE = 10  # suppressed counts, before their range is inferred from those that are shown
+
+_OUTCOMES = re.compile(r"(new)?(cases|deaths|hospitali[sz]ations|admissions|tests|recovered)")
+_RUNNING = re.compile(r"\b(cum|cumul\w*|kum\w*|acum\w*|ytd|to date)\b")
+_NOT_NEW = re.compile(
+    r"\b(active|recovered|currently|prevalen\w+|occupied|beds|previous\w*|change"
+    r"|(?<!gram )neg(ati[fv]\w*)?)\b"
+)
+_RECORD = re.compile(r"\b(dob|birth\w*|ssn|mrn|phone|account|(patient|person|record) ?id)\b")
+_MOST_COMPARED = 40  # columns of counts that are compared with each other
+
+
+def find_counts(draft: Draft) -> None:
+    """One column of counts, one for each stream, or none in a line list."""
+    table, found, spare = draft.table, draft.candidates("count"), draft.spare()
+    outcomes = [at for at in spare if _OUTCOMES.fullmatch(headers.plain_name(table.headers[at]))]
+    if "count" not in draft.named:
+        if "stream" not in draft.plan and len(outcomes) > 1:
+            found = outcomes if set(found) <= set(outcomes) else sorted({*found, *outcomes})
+        if {"numerator", "denominator"} <= set(map(draft.words, spare)):
+            found = [at for at in found if draft.words(at) != "value"]  # that is their ratio
+        if not draft.options.syndromes and find_share(draft, found):
+            return
+        found = [at for at in found if at in spare or len(found) == 1]
+    if len(found) > 1 and (
+        "stream" in draft.plan or ("count" not in draft.named and found != outcomes)
+    ):
+        raise draft.rivals("count", found)
+    if draft.options.syndromes or "count" in draft.named:
+        draft.take("count", found)
+    elif found:
+        draft.take("count", found)
+        note_unused(draft, measures(draft))
+    else:
+        _find_unnamed(draft)
+
+
+def _find_unnamed(draft: Draft) -> None:
+    """Columns of numbers under other names are streams. None is passed over in silence."""
+    table, numeric = draft.table, measures(draft)
+    if not numeric or has_ids(draft):
+        return
+    about_people = any(map(draft.is_about_people, draft.spare()))
+    likely = [at for at in numeric if _is_named_as_count(draft, at)]
+    if likely == numeric[:1] == numeric and (
+        "stream" in draft.plan or about_people or has_visits(draft)
+    ):
+        draft.take("count", likely, "it is named as a count, and no other holds numbers")
+        return
+    if has_visits(draft) and not likely and (about_people or draft.candidates("complaint")):
+        return
+    if has_people(draft) or has_visits(draft):
+        _note_line_list(draft, numeric)
+        return
+    if "stream" in draft.plan or about_people:
+        raise undecided(table, [table.headers[at] for at in numeric])
+    every = measures(draft, blank=True)
+    counts = countable(draft, every)
+    if not set(counts) & set(numeric):
+        counts = every  # reading them will say what is wrong
+    running = sum(bool(_RUNNING.search(draft.words(at))) for at in counts)
+    if len(counts) > 1 and (
+        0 < running < len(counts) or any(is_rate(draft, at) for at in every if at not in counts)
+    ):
+        plain = sorted(
+            counts,
+            key=lambda at: bool(_RUNNING.search(draft.words(at)) or RATE.search(draft.words(at))),
+        )
+        raise InputError(
+            f"{table.name} has counts beside rates or running totals, and the cases could be "
+            f"{draft.names(plain, 'or')}. Name each column of cases, as in --column "
+            f'"count={table.headers[plain[0]]}".'
+        )
+    draft.take(
+        "count", counts, "they hold whole numbers" if counts[1:] else "it holds whole numbers"
+    )
+    note_unused(draft, [at for at in numeric if at not in counts])
+    _note_not_new(draft, counts)
+    _doubt_streams(draft, counts)
+
+
+def _is_named_as_count(draft: Draft, at: int) -> bool:
+    """Not in people's records; and there, or beside a diagnosis, 'Total' may be a bill."""
+    if any(_RECORD.search(draft.words(each)) for each in draft.spare()):
+        return False
+    if draft.words(at) == "total":
+        return not (has_people(draft) or has_visits(draft))
+    return headers.is_likely(draft.table.headers[at], "count")
+
+
+def _note_line_list(draft: Draft, numeric: list[int]) -> None:
+    template = (
+        "Each row of {file} was taken as one case, though it has numbers in {columns}. Confirm "
+        "that with --line-list, or name the counts with --column count=NAME."
+    )
+    columns = Public(plural(len(numeric), "other column"))
+    draft.log.notes.append(
+        Notice("line-list", template, file=Public(draft.table.name), columns=columns)
+    )
+
+
+def _note_not_new(draft: Draft, counts: list[int]) -> None:
+    if doubted := [at for at in counts if _NOT_NEW.search(draft.words(at))]:
+        template = (
+            "{file}: {columns} may not count new cases, but each column of numbers is scanned as a "
+            "stream. Name only the columns of new cases, with --column count=NAME."
+        )
+        values = {"file": Public(draft.table.name), "columns": Public(draft.names(doubted))}
+        draft.log.notes.append(Notice("not-new-cases", template, **values))
+
+
+def _doubt_streams(draft: Draft, counts: list[int]) -> None:
+    """A column that another never exceeds may hold that one's cases too, or be its denominator."""
+    counts = [at for at in counts if not headers.is_total(draft.table.headers[at])]
+    numbers = {at: numbers_by_row(draft, at)[-50_000:] for at in counts[:_MOST_COMPARED]}
+    for larger, smaller in permutations(numbers, 2):
+        above, below = numbers[larger], numbers[smaller]
+        if (below > above).any() or not (below < above).any():
+            continue
+        ties = np.count_nonzero((above == below) & (below > 0))
+        dwarfs = len(counts) == 2 and np.nansum(above) >= 5 * np.nansum(below)
+        guessed = bool(draft.by_values & {"date", "location"})
+        if ties >= 20 or (dwarfs and (len(above) >= 20 or guessed)):
+            template = (
+                "{file}: {smaller!r} is never above {larger!r}, so it may be a part of it and not "
+                'a stream of its own. Name the cases with --column "count={larger}", --column '
+                '"count={smaller}" or both. If {larger!r} counts all visits or tests, add '
+                '--denominator "{larger}".'
+            )
+            names = {"smaller": smaller, "larger": larger}
+            values = {key: Public(draft.table.headers[at]) for key, at in names.items()}
+            doubt = Notice("nested-streams", template, file=Public(draft.table.name), **values)
+            if guessed:  # two guesses in one reading are too many
+                raise InputError(
+                    f"{doubt} The locations are in {draft.names(draft.plan['location'])}."
+                )
+            draft.log.notes.append(doubt)
+            return
+
+
+def undecided(table: Table, names: Sequence[str]) -> InputError:
+    return InputError(
+        f"{table.name} has no column called count, but has numbers under "
+        f"{listing(map(repr, names), 12)}. If those are counts, name them, as in --column "
+        f'"count={names[0]}". If each row is one case, add --line-list.'
+    )
+
+
+def find_count_form(
+    column: Column, blank_is_zero: bool, decimal: str | None, complete: bool, log: InferenceLog
+) -> CountForm:
+    """`complete`: every date and place has a row, so that a zero would have to be written."""
+    numbers = numbers_in(column, "count", decimal)
+    markers = _markers(column, numbers)
+    if markers:
+        text = listing(markers)
+        log.choose("Suppressed", text, "no count or correction would repeat this number")
+        template = (
+            "In {file}, {markers} stands for a suppressed count, and is not a number of cases."
+        )
+        values = {"file": Public(column.table.name), "markers": Public(text)}
+        log.notes.append(Notice("marker", template, **values))
+    _note_codes(column, numbers, markers, log)
+    hidden = np.isin(numbers, markers) | column.matching(SUPPRESSED)
+    below = column.matching(r"^(<|\x{2264}|less than)")
+    if not any_used(column, hidden | below):
+        return CountForm(blank_is_zero, markers)
+    shown = np.unique(numbers[(column.uses > 0) & (numbers >= 0) & ~hidden])
+    zeros = blank_is_zero or 0 in shown or column.uses[hidden | below].sum() < 2 * _EVIDENCE
+    least, most = int(zeros or not complete), None
+    smallest = int(shown[shown > 0].min(initial=_LEAST_SHOWN.stop))
+    common = column.uses[numbers == smallest].sum() >= 3
+    if column.uses[hidden].sum() >= _EVIDENCE and smallest in _LEAST_SHOWN and common:
+        most = smallest - 1
+        log.choose("Suppressed range", f"{least} to {most}", "no such count is ever shown")
+    return CountForm(blank_is_zero, markers, least, most)
+
+
+def _markers(column: Column, numbers: Floats) -> tuple[int, ...]:
+    """-999999 and its like; or one negative number that fills the gap below the least count."""
+    odd = np.isfinite(numbers) & ((numbers < 0) | (numbers >= 999))
+    if not odd.any():
+        return ()
+    used = np.isfinite(numbers) & (column.uses > 0)
+    present = np.unique(numbers[used]).astype(np.int64)
+    filler = [n for n in present[abs(present) >= 999].tolist() if _FILLER.fullmatch(str(n))]
+    rest = present[~np.isin(present, filler)]
+    largest, lowest = int(rest.max(initial=0)), int(rest.min(initial=0))
+    markers = [
+        n
+        for n in filler
+        if n < 5 * lowest or (n > 20 * largest > 0 and column.uses[numbers == n].sum() >= 3)
+    ]
+    negatives = [n for n in present[present < 0].tolist() if n not in markers]
+    if len(negatives) == 1:
+        times, positive = column.uses[numbers == negatives[0]].sum(), present[present > 0]
+        gap = times >= _EVIDENCE and positive.min(initial=2**62) in _LEAST_SHOWN
+        if gap or (negatives[0] in (-9, -99, -999) and (times >= 3 or -negatives[0] > 5 * largest)):
+            markers += negatives
+    return tuple(sorted(markers))
+
+
+def _note_codes(
+    column: Column, numbers: Floats, markers: tuple[int, ...], log: InferenceLog
+) -> None:
+    """99 may be a code too. It may as well be a count, so it stays one."""
+    for code in (77, 88, 99, 777, 888):
+        if (own := numbers == code).any():
+            others = ~own & ~np.isin(numbers, markers) & (column.uses > 0)
+            largest = np.fmax.reduce(numbers[others], initial=0)
+            if column.uses[own].sum() >= _EVIDENCE and 0 < 3 * largest < code:
+                template = (
+                    "In {file}, the count {code} comes often, and is far above all others. If it "
+                    "is a code for a count that is not known, make those cells blank."
+                )
+                values = {"file": Public(column.table.name), "code": Public(code)}
+                log.notes.append(Notice("code-suspected", template, **values))

@@ -1,1 +1,0 @@
-"""Populations at risk, over time and by category."""
