@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "syndromes.toml"
+EXAMPLE = Path(__file__).parents[3] / "examples" / "syndromes.toml"
 SYNDROMES = tomllib.loads(EXAMPLE.read_text())["syndromes"]
 HEAD = "Patient Name,Age,Visit ID,Visit Date,Zip,Chief Complaint,Diagnosis\n"
 VISITS = HEAD + (
