@@ -5,7 +5,7 @@ import numpy as np
 
 import foci
 from benchmarks.harness import Ratio, seconds
-from foci.scans.subset_sums.sums import RegionPrior, SubsetSummer
+from foci.stats.sums import RegionPrior, SubsetSummer
 
 LOCATIONS, SIZE = 1000, 90
 

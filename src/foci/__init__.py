@@ -27,11 +27,11 @@ if TYPE_CHECKING:
     from foci.report.plot import plot as plot
     from foci.scans.bayes_rectangles import BayesRectangles as BayesRectangles
     from foci.scans.circles import Circles as Circles
-    from foci.scans.count_model.events import Event as Event
+    from foci.scans.events import Event as Event
     from foci.scans.method import Method as Method
     from foci.scans.rectangles import Rectangles as Rectangles
     from foci.scans.subset_scan import SubsetScan as SubsetScan
-    from foci.scans.subset_sums.method import SubsetSums as SubsetSums
+    from foci.scans.subset_sums import SubsetSums as SubsetSums
     from foci.scans.tilings import GreedyRectangles as GreedyRectangles
     from foci.scans.tilings import SingleRectangle as SingleRectangle
     from foci.scans.tilings import Tiling as Tiling
@@ -51,7 +51,7 @@ _HOMES = {
     "BayesRectangles": "foci.scans.bayes_rectangles",
     "Circles": "foci.scans.circles",
     "Counts": "foci.data.counts",
-    "Event": "foci.scans.count_model.events",
+    "Event": "foci.scans.events",
     "GreedyRectangles": "foci.scans.tilings",
     "InputError": "foci.support.errors",
     "Locations": "foci.data.locations",
@@ -65,7 +65,7 @@ _HOMES = {
     "SingleRectangle": "foci.scans.tilings",
     "Study": "foci.study.comparison",
     "SubsetScan": "foci.scans.subset_scan",
-    "SubsetSums": "foci.scans.subset_sums.method",
+    "SubsetSums": "foci.scans.subset_sums",
     "Tiling": "foci.scans.tilings",
     "evaluate": "foci.study.evaluation",
     "from_grid": "foci.data.grids",

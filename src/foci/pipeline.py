@@ -16,8 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from foci.alarm.analysis import Analysis
-from foci.alarm.plan import plan
+from foci.alarm.analysis import Analysis, plan
 from foci.alarm.result import FORMAT, Result, json_value
 from foci.data.periods import When
 from foci.monitoring.update import acknowledge, exit_status, monitor_all

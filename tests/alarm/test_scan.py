@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import foci
-from foci.alarm.reference import Reference
+from foci.alarm.threshold import Reference
 from tests.builders import counts_of, quiet, with_cases, write_inputs
 
 WEEK = np.array([1.4, 1.2, 1.0, 1.0, 1.0, 0.6, 0.8])

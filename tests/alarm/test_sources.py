@@ -3,8 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from foci.alarm.shares import with_shares
-from foci.alarm.sources import with_sources
+from foci.alarm.diagnostics import with_shares, with_sources
 from foci.data.reports import Sources
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import Window

@@ -9,7 +9,7 @@ import pytest
 import foci
 from foci import record_verdict, signals
 from foci.monitoring import scanning
-from foci.scans.subset_sums.scanner import SubsetSumsScanner
+from foci.scans.subset_sums import SubsetSumsScanner
 from tests.builders import counts_of, quiet, with_cases
 from tests.monitoring.monitored import EVERY, METHOD, contents, daily, day, news, run, town
 

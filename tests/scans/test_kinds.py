@@ -7,9 +7,8 @@ from scipy.special import logsumexp
 from scipy.stats import nbinom
 
 import foci
-from foci.nulls.dynamic.steps import Steps
-from foci.scans.count_model import step_evidence
-from foci.scans.count_model.step_evidence import Courses
+from foci.nulls import dynamic_ratios as step_evidence
+from foci.nulls.dynamic_ratios import Courses, Steps
 from foci.support.elementary import exp, log
 from tests.builders import counts_of, quiet, with_cases
 from tests.naive import dynamic as naive

@@ -7,7 +7,7 @@ from scipy.special import expit, logit
 import foci
 from foci.data.neighbourhoods import Nearest, Network
 from foci.scans.method import Run
-from foci.scans.subset_sums import sums
+from foci.stats import sums
 from tests.builders import counts_of, quiet, scattered, with_cases
 from tests.naive.subset_sums import enumerated
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import foci
-from foci.nulls import forecast
-from foci.scans.subset_sums.scanner import SubsetSumsScanner
+from foci.nulls import model as forecast
+from foci.scans.subset_sums import SubsetSumsScanner
 from tests.builders import counts_of, quiet, with_cases
 from tests.naive import metrics as naive
 

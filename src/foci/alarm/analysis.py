@@ -1,16 +1,26 @@
-"""An analysis: some counts, and the settings by which they are scanned."""
+"""An analysis is some counts and their settings. `plan` makes them, with each input read once."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
 from typing import Any
 
-from foci.alarm import calibration
-from foci.alarm.cases import Cases, with_cases
+import numpy as np
+
+from foci.alarm.cases import Cases, cases_of, with_cases
 from foci.alarm.result import Result
 from foci.alarm.scan import scan
+from foci.alarm.threshold import budget_of
+from foci.data.account import Origin
 from foci.data.counts import Counts
 from foci.data.periods import When
+from foci.io.reader import Reader
+from foci.io.reading import Reading
 from foci.scans.method import Method
 from foci.settings import MAIN, Settings
+from foci.support import limits
+from foci.support.errors import InputError
+from foci.support.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +44,7 @@ class Analysis:
     @property
     def budget(self) -> int:
         """The periods between false alarms."""
-        return calibration.budget(self.data, self.settings.false_alarm_every)
+        return budget_of(self.data, self.settings.false_alarm_every)
 
     def scan(self, on: When | None = None, calibrate: bool = True, **work: Any) -> Result:
         """`work` is `workers`, `scheduler` and `progress`, as `foci.scan` takes them."""
@@ -48,3 +58,96 @@ class Analysis:
             **work,
         )
         return with_cases(result, self.cases)
+
+
+_MOST_PARTS = 1_000
+_NOT_LISTED = Notice(
+    "case-list-masked", "No case list was written, since it cannot be part of a masked output."
+)
+
+
+def analysis_of(reading: Reading, settings: Settings) -> Analysis:
+    """The analysis of all that was read, with the rows that `case_list` and `compare` need."""
+    data, listed = reading.data, settings.case_list
+    if listed and settings.mask_below:
+        data, listed = replace(data, warnings=(*data.warnings, _NOT_LISTED)), None
+    cases = cases_of(Origin(reading.case_rows), listed, settings.compare)
+    return Analysis(data, settings, cases=cases)
+
+
+def plan(tables: Mapping[str, Settings | InputError]) -> dict[str, Analysis | Exception]:
+    """Each analysis that the settings ask for, or what keeps it from being made, by name."""
+    planned: dict[str, Analysis | Exception] = {}
+    with closing(_Inputs()) as inputs:
+        for table, settings in tables.items():
+            for value, part in _parts(inputs, settings).items():
+                alone = table == MAIN and (value == MAIN or value not in tables)
+                name = table if value is None else value if alone else f"{table}/{value}"
+                if isinstance(part, Analysis):
+                    family = None if value is None else f"{table} by {part.settings.by}"
+                    part = replace(part, name=name, family=family)
+                planned[name] = part
+    return planned
+
+
+class _Inputs:
+    """Analyses that read alike share one reading, and all share the parsed files."""
+
+    def __init__(self) -> None:
+        self._reader, self._readings = Reader(), dict[str, Reading]()
+
+    def reading(self, settings: Settings, streams: Sequence[str] | None) -> Reading:
+        if settings.counts is None:
+            raise InputError('The settings name no data. Under [read], add counts = "visits.csv".')
+        if "streams" in settings.read:
+            raise InputError("Under [read], `streams` is not a setting. Put it above [read].")
+        key = repr([settings.counts, sorted(settings.read.items())])
+        if key not in self._readings:
+            self._readings[key] = self._reader.read(settings.counts, **settings.read)
+        whole = self._readings[key]
+        if not streams:
+            return whole
+        if set(streams) <= set(whole.data.streams):
+            return replace(whole, data=whole.data.select(streams))
+        # A stream that is the total of the others is read only when it is asked for.
+        return self._reader.read(settings.counts, streams=streams, **settings.read)
+
+    def close(self) -> None:
+        self._reader.close()
+
+
+def _parts(
+    inputs: _Inputs, settings: Settings | InputError
+) -> dict[str | None, Analysis | Exception]:
+    """By the value of `by`; None stands for the whole."""
+    try:
+        if isinstance(settings, InputError):
+            raise settings
+        if settings.by == "stream":
+            return dict(_by_stream(inputs, settings))
+        reading = inputs.reading(settings, settings.streams)
+        whole = analysis_of(reading, settings)
+        return dict(_by_column(whole, reading, settings.by)) if settings.by else {None: whole}
+    except Exception as error:
+        return {None: error}
+
+
+def _by_stream(inputs: _Inputs, settings: Settings) -> Iterator[tuple[str, Analysis | Exception]]:
+    whole = analysis_of(inputs.reading(settings, None), settings)
+    for stream in settings.streams or whole.data.streams:
+        try:
+            if stream in whole.data.streams:
+                yield stream, replace(whole, data=whole.data.select(stream))
+            else:
+                yield stream, analysis_of(inputs.reading(settings, [stream]), settings)
+        except InputError as error:
+            yield stream, error
+
+
+def _by_column(whole: Analysis, reading: Reading, column: str) -> Iterator[tuple[str, Analysis]]:
+    values = np.array([value or f"no {column}" for value in reading.location_column(column)])
+    names, data = sorted(set(values.tolist())), whole.data
+    fix = "Use a column that sorts the locations into fewer groups."
+    limits.check(f"by = {column!r} makes {{}} analyses", len(names), _MOST_PARTS, fix)
+    for name in names:
+        yield name, replace(whole, data=data.within(data.locations.subset(values == name)))

@@ -5,8 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foci.alarm import calibration
 from foci.alarm.scan import bind, with_suspects
+from foci.alarm.threshold import (
+    background_scanner,
+    budget_of,
+    reference_of,
+    reference_periods,
+    score_periods,
+)
 from foci.data.counts import Counts
 from foci.data.periods import When
 from foci.scans.method import Method, Run, Scanner
@@ -39,20 +45,20 @@ def replay(
     if not scanner.prospective:
         raise InputError("A retrospective scan has no score by period. Replay a prospective one.")
     periods = scanner.data.periods
-    every = calibration.budget(data, false_alarm_every)
+    every = budget_of(data, false_alarm_every)
     wanted = range(max(0 if start is None else periods.index(start), scanner.first), len(periods))
-    spans = {period: calibration.reference_periods(scanner, period, every) for period in wanted}
+    spans = {period: reference_periods(scanner, period, every) for period in wanted}
     needed = np.unique(np.concatenate([wanted, *spans.values()]))
     with open_executor(workers, scheduler, progress) as executor:
         label = f"Scoring {periods.unit}s"
-        background = calibration.background_scanner(scanner, executor)
+        background = background_scanner(scanner, executor)
         quiet = np.full(len(periods), np.nan)
-        quiet[needed] = calibration.score_periods(background, needed, executor, label)
+        quiet[needed] = score_periods(background, needed, executor, label)
         scores = quiet.copy()
         if background is not scanner:
-            scores[wanted] = calibration.score_periods(scanner, wanted, executor, label)
+            scores[wanted] = score_periods(scanner, wanted, executor, label)
         references = {
-            period: calibration.reference_of(scanner, every, span, quiet[span])
+            period: reference_of(scanner, every, span, quiet[span])
             for period, span in spans.items()
             if len(span) >= every - 1
         }

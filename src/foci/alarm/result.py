@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foci.alarm.reference import Reference
+from foci.alarm.threshold import Reference
 from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.periods import Time

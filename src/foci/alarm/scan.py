@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foci.alarm import calibration
 from foci.alarm.cases import Columns, cases_of, with_cases
-from foci.alarm.extent import is_region_wide
-from foci.alarm.fit import forecast_fit, misfit_warnings
-from foci.alarm.reference import Reference
+from foci.alarm.diagnostics import (
+    forecast_fit,
+    is_region_wide,
+    misfit_warnings,
+    with_shares,
+    with_sources,
+)
 from foci.alarm.result import Result
-from foci.alarm.shares import with_shares
-from foci.alarm.sources import with_sources
+from foci.alarm.threshold import Reference, budget_of, reference_for
 from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
 from foci.io.quality import feed_warnings
@@ -56,7 +58,7 @@ def scan(
     progress: show progress bars on standard error.
     """
     scanner = bind(data, method, on)
-    every = calibration.budget(data, false_alarm_every) if calibrate else None
+    every = budget_of(data, false_alarm_every) if calibrate else None
     cases = cases_of(data._origin, case_list, compare)
     with open_executor(workers, scheduler, progress) as executor:
         result = scan_latest(scanner, every, Run(checks.whole("seed", seed, least=0), executor))
@@ -90,7 +92,7 @@ def scan_latest(
     findings = scanner.find(window, run)
     reference = None
     if false_alarm_every is not None and scanner.prospective:
-        reference = calibration.calibrate(scanner, window, false_alarm_every, run, remembered)
+        reference = reference_for(scanner, window, false_alarm_every, run, remembered)
         if reference.passes(findings.score):
             findings = with_suspects(scanner, window, findings)
     findings = with_sources(data, with_shares(data, window, findings))

@@ -139,7 +139,7 @@ class DataOptions:
             return reading.data
 
     def analysis(self, settings: "Settings") -> "Analysis":
-        from foci.alarm.plan import analysis_of
+        from foci.alarm.analysis import analysis_of
 
         with closing(self.reading(settings)) as reading:
             return analysis_of(reading, settings)

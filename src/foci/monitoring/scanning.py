@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from foci.alarm import calibration
-from foci.alarm.extent import is_region_wide
+from foci.alarm.diagnostics import is_region_wide
 from foci.alarm.result import Result
 from foci.alarm.scan import bind, scan_latest, with_suspects
+from foci.alarm.threshold import reference_for, reference_periods, remember_scores
 from foci.data.counts import Counts
 from foci.data.periods import Periods
 from foci.monitoring.faults import first_filled
@@ -180,13 +180,13 @@ class PeriodScanner:
         if any(last >= self.data.periods.start(period - 1) for _, last, _, _ in self._outbreaks):
             return
         remaining = range(period, len(self.data.periods))
-        spans = [calibration.reference_periods(scanner, each, self._every) for each in remaining]
+        spans = [reference_periods(scanner, each, self._every) for each in remaining]
         periods = np.unique(np.concatenate(spans))
-        calibration.remember_scores(scanner, periods, self._run.executor, scores)
+        remember_scores(scanner, periods, self._run.executor, scores)
 
     def _scan_earlier(self, scanner: Scanner[Any], period: int, scores: dict[int, float]) -> Result:
         window = scanner.window(period)
-        reference = calibration.calibrate(scanner, window, self._every, self._run, scores)
+        reference = reference_for(scanner, window, self._every, self._run, scores)
         reusable = scanner.data.known is None and period in scores
         findings = Findings(scores[period] if reusable else scanner.score(window))
         if reference.passes(findings.score):

@@ -1,8 +1,8 @@
 """The null models by name."""
 
 from foci.data.counts import Counts
-from foci.nulls.forecast import Baseline, Forecast
-from foci.nulls.models import ByPopulation, PlainMean, Regional, Supplied
+from foci.nulls.averages import ByPopulation, PlainMean, Regional, Supplied
+from foci.nulls.model import Baseline, NullModel
 
 
 def chosen_baseline(data: Counts, baseline: Baseline) -> Baseline:
@@ -14,16 +14,16 @@ def chosen_baseline(data: Counts, baseline: Baseline) -> Baseline:
     return "population" if data.exposure is not None and data.denominator is None else "dynamic"
 
 
-def make_forecast(
+def make_null(
     data: Counts, baseline: Baseline, length: int | None, gap: int, stepwise: bool = False
-) -> Forecast:
+) -> NullModel:
     """The named baseline's forecast; it learns from `length` periods (None: its default).
 
     stepwise: `Forecast.steps` will be asked for.
     """
     baseline = chosen_baseline(data, baseline)
     if baseline == "dynamic":
-        from foci.nulls.dynamic.forecast import Dynamic
+        from foci.nulls.dynamic import Dynamic
 
         return Dynamic(data, length, gap, stepwise)
     if baseline == "expected":

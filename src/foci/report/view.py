@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foci.alarm.reference import Standing
 from foci.alarm.result import MonitorReport, Result, json_value, records
+from foci.alarm.threshold import Standing
 from foci.data.account import Account
 from foci.data.locations import Locations
 from foci.data.periods import Periods, Time

@@ -9,7 +9,7 @@ import numpy as np
 
 from foci.data.counts import Counts
 from foci.data.grids import Grid
-from foci.scans.count_model.events import Weights, checked_region_prior
+from foci.scans.events import Weights, checked_region_prior
 from foci.scans.findings import Cluster, Findings, outbreak_probability
 from foci.scans.grid_method import GridMethod, in_rectangle
 from foci.scans.method import Run, Scanner, Window, strongest_first

@@ -15,9 +15,9 @@ DEFAULT = "gfss"
 
 # name: (module, class, the settings that the name stands for)
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "gfss": ("foci.scans.subset_sums.method", "SubsetSums", {}),
-    "fss": ("foci.scans.subset_sums.method", "SubsetSums", {"sparsity": 0.5}),
-    "mbss": ("foci.scans.subset_sums.method", "SubsetSums", {"sparsity": 1.0}),
+    "gfss": ("foci.scans.subset_sums", "SubsetSums", {}),
+    "fss": ("foci.scans.subset_sums", "SubsetSums", {"sparsity": 0.5}),
+    "mbss": ("foci.scans.subset_sums", "SubsetSums", {"sparsity": 1.0}),
     "subset-aggregation": (
         "foci.scans.subset_scan",
         "SubsetScan",

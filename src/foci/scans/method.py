@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, get_args
 import numpy as np
 
 from foci.data.counts import Counts
-from foci.nulls.catalogue import make_forecast
-from foci.nulls.forecast import Baseline, Forecast
-from foci.nulls.null import Null
+from foci.nulls.catalogue import make_null
+from foci.nulls.gamma import Gamma
+from foci.nulls.model import Baseline, NullModel
 from foci.scans.findings import Cluster, Findings
 from foci.support import checks
 from foci.support.arrays import Floats
 from foci.support.executor import IN_LINE, Executor
 
 if TYPE_CHECKING:
-    from foci.nulls.dynamic.steps import Steps
+    from foci.nulls.dynamic_ratios import Steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,9 +150,9 @@ class Scanner(ABC, Generic[Settings]):
         return ()
 
     @cached_property
-    def forecast(self) -> Forecast:
+    def forecast(self) -> NullModel:
         method = self.method
-        return make_forecast(self.data, method.baseline, method.baseline_length, method.max_window)
+        return make_null(self.data, method.baseline, method.baseline_length, method.max_window)
 
     def prepare(self, executor: Executor) -> None:
         """Make the baselines, if this method has any, before workers share the scanner."""
@@ -185,7 +185,7 @@ class Scanner(ABC, Generic[Settings]):
         """Baselines (length, N, M) up to `period`, as its scan sees them; NaN where it has none."""
         return self.forecast.means(period, length)
 
-    def null(self, period: int) -> Null:
+    def null(self, period: int) -> Gamma:
         """The Gamma null in force for a scan of `period`."""
         return self.forecast.null(period)
 

@@ -17,11 +17,10 @@ import numpy as np
 
 from foci.data.counts import Counts
 from foci.data.grids import Grid
-from foci.nulls.forecast import Forecast
-from foci.nulls.models import Supplied
-from foci.scans.count_model.events import Weights
-from foci.scans.count_model.method import CountModelMethod
-from foci.scans.count_model.scanner import CountModelScanner
+from foci.nulls.averages import Supplied
+from foci.nulls.model import NullModel
+from foci.scans.count_model import CountModelMethod, CountModelScanner
+from foci.scans.events import Weights
 from foci.scans.findings import Cluster, Findings, outbreak_probability
 from foci.scans.grid_method import GridMethod, in_rectangle
 from foci.scans.method import Run, Scanner, Window, strongest_first
@@ -384,7 +383,7 @@ class AgentScanner(TileScanner):
         return sum(rate * weight for rate, weight in self.rates.items())
 
     @cached_property
-    def forecast(self) -> Forecast:
+    def forecast(self) -> NullModel:
         """What the model expects, in place of a baseline from history."""
         usual = np.outer(self.population, self._mean_rate * self._other)
         expected = np.broadcast_to(np.maximum(usual, 1e-12), self.data.values.shape)

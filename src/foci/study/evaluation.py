@@ -8,8 +8,8 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from foci.alarm import calibration
 from foci.alarm.scan import bind, with_suspects
+from foci.alarm.threshold import budget_of, score_periods
 from foci.data.counts import Counts, as_counts
 from foci.scans.catalogue import as_method
 from foci.scans.findings import Findings
@@ -174,7 +174,7 @@ def evaluate(
         and counts any alarm as a detection, wherever it points.
     Other arguments are as in `scan`.
     """
-    every = calibration.budget(as_counts(data), false_alarm_every)
+    every = budget_of(as_counts(data), false_alarm_every)
     checks.choice("locate", locate, get_args(Locate))
     quiet = data.without_known().with_values(data.background)  # injected cases have no strata
     scanners = {name: _bind(quiet, name, method) for name, method in _named(methods).items()}
@@ -190,7 +190,7 @@ def evaluate(
         run = Run(checks.whole("seed", seed, least=0), executor)
         background = np.array(
             [
-                calibration.score_periods(scanner, periods, executor, f"Scoring history: {name}")
+                score_periods(scanner, periods, executor, f"Scoring history: {name}")
                 for name, scanner in scanners.items()
             ]
         )

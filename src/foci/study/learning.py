@@ -21,12 +21,12 @@ from foci.data.counts import Counts, as_counts
 from foci.data.locations import Locations
 from foci.data.neighbourhoods import Neighbourhoods
 from foci.io.outbreaks import LabelledOutbreak, known_cells, read_outbreaks
-from foci.nulls.catalogue import make_forecast
-from foci.nulls.forecast import Forecast
+from foci.nulls.catalogue import make_null
+from foci.nulls.model import NullModel
 from foci.scans.catalogue import as_method
-from foci.scans.count_model.events import Event, Growth, checked_events
+from foci.scans.events import Event, Growth, checked_events
 from foci.scans.method import Method, Window
-from foci.scans.subset_sums.method import SubsetSums
+from foci.scans.subset_sums import SubsetSums
 from foci.study.outbreaks import Outbreaks
 from foci.support import checks
 from foci.support.arrays import Floats, Integers
@@ -36,7 +36,7 @@ from foci.support.text import listing
 _CLEAR = 3.0  # standard deviations of the null from which an excess counts as an effect
 
 
-def _cells(forecast: Forecast, outbreak: LabelledOutbreak) -> tuple[Floats, Floats]:
+def _cells(forecast: NullModel, outbreak: LabelledOutbreak) -> tuple[Floats, Floats]:
     """Counts and baselines (W, N, M) of its periods; 0 where missing, or in another stream."""
     span = slice(outbreak.start, outbreak.end + 1)
     counts, expected = Window(
@@ -47,12 +47,12 @@ def _cells(forecast: Forecast, outbreak: LabelledOutbreak) -> tuple[Floats, Floa
     return counts * concerned, expected * concerned
 
 
-def has_baselines(forecast: Forecast, outbreak: LabelledOutbreak) -> bool:
+def has_baselines(forecast: NullModel, outbreak: LabelledOutbreak) -> bool:
     return bool(_cells(forecast, outbreak)[1][:, outbreak.locations].any())
 
 
 def average_impacts(
-    forecast: Forecast, outbreaks: Sequence[LabelledOutbreak]
+    forecast: NullModel, outbreaks: Sequence[LabelledOutbreak]
 ) -> tuple[dict[str, float], Growth]:
     """Cases over expected in each clearly affected stream, and whether outbreaks grow.
 
@@ -78,7 +78,7 @@ def average_impacts(
     return impacts, "linear" if grows else "none"
 
 
-def location_log_ratios(forecast: Forecast, outbreak: LabelledOutbreak) -> Floats:
+def location_log_ratios(forecast: NullModel, outbreak: LabelledOutbreak) -> Floats:
     """(N,): each location's log-likelihood ratio for having risen as the labelled ones did."""
     counts, expected = _cells(forecast, outbreak)
     inside = (layer[:, outbreak.locations].sum(axis=(0, 1)) + 1 for layer in (counts, expected))
@@ -290,7 +290,7 @@ def study_labels(
     if size > start.max_size:
         notes.append(f"max_size was raised to {size}, so that every labelled outbreak fits.")
     known = data.with_known(known_cells(outbreaks, data))
-    forecast = make_forecast(known, start.baseline, start.baseline_length, start.max_window)
+    forecast = make_null(known, start.baseline, start.baseline_length, start.max_window)
     learner = _Learner(forecast, data.locations.neighbourhoods(size), wanted, sparsity, partial)
     by_type: dict[str, list[LabelledOutbreak]] = {}
     for outbreak in outbreaks:
@@ -347,7 +347,7 @@ def _in_each_stream(events: dict[str, Event], streams: Sequence[str]) -> dict[st
 
 @dataclass(frozen=True, eq=False)
 class _Learner:
-    forecast: Forecast
+    forecast: NullModel
     neighbours: Neighbourhoods
     parts: Sequence[str]
     sparsity: str

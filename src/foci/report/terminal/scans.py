@@ -3,7 +3,7 @@
 import pandas as pd
 from rich.table import Table
 
-from foci.alarm.calibration import budget
+from foci.alarm.threshold import budget_of
 from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.report import words
@@ -68,7 +68,7 @@ def print_replay(
 ) -> None:
     """account: to show in place of that of `data`."""
     terminal, unit = console(), data.periods.unit
-    every = budget(data, settings.false_alarm_every)
+    every = budget_of(data, settings.false_alarm_every)
     judged = int(history["alarm"].notna().sum())
     alarms = history[history["alarm"].fillna(False)]
     title = (

@@ -1,4 +1,6 @@
-"""Likelihood ratios under the dynamic null, from its forecasts of one period after another.
+"""RATIOS
+
+Likelihood ratios under the dynamic null, from its forecasts of one period after another.
 
 In a period with the count c, the null gives the mean m and the excess e: the variance is m + e m².
 An outbreak with the impact x there gives the mean m x y and the excess e / x + 0.06 (1 - 1 / x)².
@@ -10,16 +12,76 @@ mean its deviance D counts as v ln(1 + D / v), as in Student's t, because real c
 A count below the mean never fits an outbreak better than it fits the null.
 """
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from foci.nulls.dynamic.cells import tamed
-from foci.nulls.dynamic.filter import Singles
-from foci.nulls.dynamic.steps import Steps
+from foci.nulls.filter import (
+    DRIFT_KEPT,
+    EXCESS,
+    GAIN,
+    MEAN,
+    TOTAL,
+    Singles,
+    winsorised,
+    within_range,
+)
 from foci.support.arrays import Flags, Floats, Indices, Integers, frozen
 from foci.support.elementary import aligned, exp, log
 from foci.support.jit import inner_kernel, kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """L periods, oldest first, of N places or of the region as one place.
+
+    counts: (L, N, M). A suppressed count is its mean within its range.
+    means, excess: (M, L, N). A count has the variance mean + excess x mean². NaN: no forecast.
+    gains: (M, L, N) the share of a miss that the null takes into its next forecast.
+    persistence: (M, L) how much of that is left one period later.
+    """
+
+    counts: Floats
+    means: Singles
+    excess: Singles
+    gains: Singles
+    persistence: Floats
+    region: "Steps | None" = None
+
+    @classmethod
+    def of(cls, counts: Floats, ranges: Floats | None, cells: Singles, region: Floats) -> "Steps":
+        """From the filter's output for each stream: `cells` (M, 4, L, N) and `region` (M, L, 5)."""
+        layers = [MEAN, EXCESS, GAIN]
+        means, excess, gains = (cells[:, layer] for layer in layers)
+        if ranges is not None:
+            counts = counts.copy()
+            _fill_ranges(counts, frozen(ranges.copy()), cells.copy())
+        totals = region.transpose(2, 0, 1)[layers, ..., None].astype(np.float32, order="C")
+        cases = frozen(np.ascontiguousarray(region[..., TOTAL].T)[:, None])
+        whole = cls(cases, totals[0], totals[1], totals[2], np.ones(region.shape[:2]))
+        return cls(frozen(counts), means, excess, gains, region[..., DRIFT_KEPT].copy(), whole)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def drawn(self, rng: np.random.Generator) -> "Steps":
+        """With counts drawn from the forecasts. Missing cells stay missing."""
+        means, excess = (np.moveaxis(x, 0, 2).astype(np.float64) for x in (self.means, self.excess))
+        missing = np.isnan(self.counts + means)
+        excess = np.fmax(excess, 1e-9)
+        cases = rng.poisson(np.where(missing, 0.0, means * rng.gamma(1 / excess, excess)))
+        counts = frozen(np.ascontiguousarray(np.where(missing, np.nan, cases)))
+        return replace(self, counts=counts, region=self.region and self.region.drawn(rng))
+
+
+@kernel
+def _fill_ranges(counts: Floats, ranges: Floats, cells: Singles) -> None:
+    for t, i, m in np.ndindex(counts.shape):
+        mean, excess = float(cells[m, MEAN, t, i]), float(cells[m, EXCESS, t, i])
+        if ranges[0, t, i, m] >= 0 and mean > 0:
+            counts[t, i, m] = within_range(mean, excess, ranges[0, t, i, m], ranges[1, t, i, m])[0]
+
 
 PLACE_TAILS, REGION_TAILS = 30.0, 5.0  # v; a region's total has holidays, storms and lost batches
 _ROUGHNESS = 0.06  # the relative variance of an outbreak's own cases, beyond that of chance
@@ -191,7 +253,7 @@ def _load(
         cells[_EMPTY, i] = 1.0 if seen & (count == 0) else 0.0
     for i in range(size):
         count, mean = cells[_COUNT, i], cells[_MEAN, i]
-        learned = tamed(count, mean, mean * (1 + cells[_EXCESS, i] * mean)) / mean
+        learned = winsorised(count, mean, mean * (1 + cells[_EXCESS, i] * mean)) / mean
         cells[_RISEN, i], cells[_LEARNED, i] = count / mean, learned
         cells[_UPDATE, i], cells[_MOST, i] = 1 + cells[_GAIN, i] * (learned - 1), np.inf
 

@@ -24,7 +24,7 @@ _SPIKE_CHANCE = 0.05  # that the null would give so high a count in any of the c
 
 
 @dataclass(frozen=True, eq=False)
-class Null:
+class Gamma:
     """The shape `alpha` and rate `beta` of each stream's relative risk: (M,) each."""
 
     alpha: Floats
@@ -34,13 +34,13 @@ class Null:
     def mean(self) -> Floats:
         return self.alpha / self.beta
 
-    def overridden(self, given: Mapping[str, Mapping[str, float]], data: Counts) -> "Null":
+    def overridden(self, given: Mapping[str, Mapping[str, float]], data: Counts) -> "Gamma":
         alpha, beta = self.alpha.copy(), self.beta.copy()
         for stream, gamma in given.items():
             if stream not in data.unselected:
                 position = data.stream_position(stream, "null")
                 alpha[position], beta[position] = gamma["alpha"], gamma["beta"]
-        return Null(alpha, beta)
+        return Gamma(alpha, beta)
 
     def draw(self, expected: Floats, rng: np.random.Generator) -> Floats:
         """Counts for baselines (..., M); NaN stays NaN."""
@@ -54,7 +54,7 @@ class Null:
         }
 
 
-def checked_null(value: Any) -> dict[str, dict[str, float]]:
+def checked_gamma(value: Any) -> dict[str, dict[str, float]]:
     """The `null` setting: stream -> {alpha, beta}."""
     example = "{ alpha = 8.0, beta = 8.0 }"
     checked = {}
@@ -67,7 +67,7 @@ def checked_null(value: Any) -> dict[str, dict[str, float]]:
     return checked
 
 
-def fit_null(counts: Floats, expected: Floats) -> Null:
+def fit_gamma(counts: Floats, expected: Floats) -> Gamma:
     """Fit each stream of (T, N, M) counts and baselines; without data the null is Poisson."""
     fits = []
     for stream in range(counts.shape[2]):
@@ -75,7 +75,7 @@ def fit_null(counts: Floats, expected: Floats) -> Null:
         usable = ~np.isnan(cases + baseline)
         fits.append(_fit_without_spikes(cases[usable], baseline[usable]))
     alpha, mean = np.array(fits).T
-    return Null(alpha.copy(), alpha / mean)
+    return Gamma(alpha.copy(), alpha / mean)
 
 
 def _fit_without_spikes(cases: Floats, baseline: Floats) -> tuple[float, float]:

@@ -22,7 +22,9 @@ _OUTLYING = 9.0  # the deviance beyond which a period teaches the level less
 _LOG_MEAN, _VARIANCE, _WEIGHT, _COVARIANCES = range(4)
 
 
-def terms(calendar: Calendar, daily: bool, yearly: bool, holidays: bool) -> tuple[Floats, Floats]:
+def calendar_terms(
+    calendar: Calendar, daily: bool, yearly: bool, holidays: bool
+) -> tuple[Floats, Floats]:
     """The calendar terms (T, D), and the prior variance of each coefficient (D,)."""
     columns: list[tuple[Any, float]] = [(np.ones(len(calendar.season)), 25.0)]
     if yearly:

@@ -1,4 +1,4 @@
-"""The dynamic null as a `Forecast`: one filter for each stream."""
+"""The dynamic null as a `NullModel`: one filter for each stream."""
 
 from functools import cached_property
 from typing import Self
@@ -6,24 +6,23 @@ from typing import Self
 import numpy as np
 
 from foci.data.counts import Counts
-from foci.nulls.dynamic import filter as stream_filter
-from foci.nulls.dynamic.filter import EXPECTED, Inputs, Singles, State
-from foci.nulls.dynamic.region import terms
-from foci.nulls.dynamic.steps import Steps
-from foci.nulls.forecast import SPANS, Forecast, at_risk
+from foci.nulls.dynamic_ratios import Steps
+from foci.nulls.filter import EXPECTED, MEAN, Inputs, Singles, State, filter_stream
+from foci.nulls.level import calendar_terms
+from foci.nulls.model import SPANS, NullModel, at_risk
 from foci.support import limits
 from foci.support.arrays import Floats, frozen
 from foci.support.executor import IN_LINE, Executor
 
 _PHASES = {"day": 7, "week": 13, "month": 12}  # of a place's own cycle: weekdays, or seasons
-_HOLIDAY_DOUBT = 0.02  # the relative variance by which one holiday differs from another
+_HOLIDAY_VARIANCE = 0.02  # the relative variance by which one holiday differs from another
 _STATES = 500_000  # locations x streams x checkpoints, with at least 8 periods between two
 
 # What the filter gives for some periods: (M, 4 or 1, T, N) by cell, and (M, T, 5) for the region.
 Output = tuple[Singles, Floats]
 
 
-class Dynamic(Forecast):
+class Dynamic(NullModel):
     """It filters all periods once. Checkpoints let it go over the last periods again, as it must
     when their counts change, or to see them as they were known at the time.
     """
@@ -40,11 +39,13 @@ class Dynamic(Forecast):
         needed = data.values.size * (8 + 4 * self._layers)
         limits.check_memory("The baselines", needed, "Use fewer streams or a shorter span.")
         daily, cyclic = unit == "day", unit in _PHASES
-        self._terms, self._priors = terms(calendar, daily, cyclic, data.holidays is not None)
+        self._terms, self._priors = calendar_terms(
+            calendar, daily, cyclic, data.holidays is not None
+        )
         self._phases = (calendar.season * _PHASES.get(unit, 1)).astype(np.int64)
         if daily:
             self._phases = np.where(calendar.holiday, 7, calendar.weekday)
-        self._doubts = _HOLIDAY_DOUBT * daily * (calendar.holiday + calendar.rebound)
+        self._doubts = _HOLIDAY_VARIANCE * daily * (calendar.holiday + calendar.rebound)
         checkpoints = max(_STATES // data.values[0].size, 1)
         self._spacing = max(len(data.periods) // checkpoints, 8)
         self._trusted = len(data.periods)  # up to which the original's checkpoints hold
@@ -107,7 +108,7 @@ class Dynamic(Forecast):
             inputs = self._inputs(stop - self._spacing, stop, as_known=False)
             for stream, states in enumerate(by_stream):
                 states.append(states[-1].copy())
-                stream_filter.run(states[-1], _of(inputs, stream), *self._lengths, cells, region)
+                filter_stream(states[-1], _of(inputs, stream), *self._lengths, cells, region)
         return by_stream
 
     def _start(self) -> State:
@@ -126,11 +127,11 @@ class Dynamic(Forecast):
             at = start // self._spacing
             state = self._original._checkpoints[stream][at].copy() if at else self._start()
             piece = _of(inputs, stream)
-            stream_filter.run(state, piece, *self._lengths, cells[stream], region[stream])
+            filter_stream(state, piece, *self._lengths, cells[stream], region[stream])
 
         executor.local.map(one, None, range(streams), "Learning the baselines")
         cells[:, :, : max(self.first - start, 0)] = np.nan
-        region[:, : max(self.first - start, 0), stream_filter.MEAN] = np.nan
+        region[:, : max(self.first - start, 0), MEAN] = np.nan
         return cells, region
 
     def _inputs(self, start: int, stop: int, as_known: bool) -> Inputs:

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Self
 import numpy as np
 
 from foci.data.counts import Counts
-from foci.nulls.null import Null, fit_null
+from foci.nulls.gamma import Gamma, fit_gamma
 from foci.support.arrays import Floats
 from foci.support.executor import Executor
 
 if TYPE_CHECKING:
     from foci.nulls.delay import Delay
-    from foci.nulls.dynamic.steps import Steps
+    from foci.nulls.dynamic_ratios import Steps
 
 Baseline = Literal["auto", "dynamic", "regional", "mean", "population", "expected"]
 
@@ -48,7 +48,7 @@ SPANS = {
 }
 
 
-class Forecast(ABC):
+class NullModel(ABC):
     """What the counts would be without an outbreak. No period's values use a later period.
 
     length: the periods that it learns from; None if it learns nothing.
@@ -62,7 +62,7 @@ class Forecast(ABC):
     def __init__(self, data: Counts, length: int | None, gap: int, first: int) -> None:
         self.data, self.length, self.gap, self.first = data, length, gap, first
         self._original = self  # the forecast whose fits are kept when the counts change
-        self._nulls: dict[int, Null] = {}
+        self._nulls: dict[int, Gamma] = {}
 
     @abstractmethod
     def _means(self, span: slice) -> Floats:
@@ -113,7 +113,7 @@ class Forecast(ABC):
         missing = 0.0 if self.delay is None else (1 - self.delay.at(period).arrived).sum()
         return max(round(missing), 0)
 
-    def null(self, period: int, given: Mapping[str, Mapping[str, float]] | None = None) -> Null:
+    def null(self, period: int, given: Mapping[str, Mapping[str, float]] | None = None) -> Gamma:
         """The Gamma null around the means, fitted before the window; `given` streams override."""
         source, stop = self._original, max(period - self.gap + 1 - self.overdue(period), 0)
         if self.data.periods.unit == "day" and stop - self.first > 2 * _FIT_PERIODS[0]:
@@ -121,7 +121,7 @@ class Forecast(ABC):
         if stop not in self._nulls:
             length = int(np.clip(_FIT_CELLS // len(self.data.locations), *_FIT_PERIODS))
             span = slice(min(max(stop - length, self.first), stop), stop)
-            self._nulls[stop] = fit_null(source.data.background[span], source._means(span))
+            self._nulls[stop] = fit_gamma(source.data.background[span], source._means(span))
         return self._nulls[stop].overridden(given, self.data) if given else self._nulls[stop]
 
     def plausible(self, period: int, expected: Floats, rng: np.random.Generator) -> Floats:

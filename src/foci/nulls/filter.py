@@ -1,0 +1,448 @@
+"""FILTER
+
+The five parameters of a stream, which take one step of Fisher scoring after each period.
+
+This is recursive maximum likelihood (Ljung and Söderström 1983) on the one-step forecasts. A
+period's parameters therefore rest on earlier periods alone, and fitting costs one pass.
+
+One period of one stream's places: forecast them, and then learn from their counts. O(N) each.
+
+`places` (9, N) is what the filter remembers of each place, and `cycle` (2, N) its cases and due
+cases in this period's phase of the cycle. `now` (9, N) holds the current period.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from foci.nulls.level import STEPS, forecast_level, learn_level, look_ahead
+from foci.support.arrays import Floats, Integers
+from foci.support.elementary import aligned
+from foci.support.jit import inner_kernel, inner_summing_kernel, kernel
+
+_DEVIATIONS = 3.0  # a count teaches as if it lay within so many standard deviations of its mean
+_LONGEST_RANGE = 500  # counts
+
+
+@inner_kernel
+def highest(mean: float, variance: float) -> float:
+    """The largest count that the null learns from. The one case more matters in sparse counts."""
+    return mean + _DEVIATIONS * math.sqrt(variance) + 1
+
+
+@inner_kernel
+def winsorised(count: float, mean: float, variance: float) -> float:
+    """The count as the null learns from it, so that an outbreak or a closure moves it little."""
+    return max(min(count, highest(mean, variance)), mean - _DEVIATIONS * math.sqrt(variance))
+
+
+@inner_kernel
+def within_range(mean: float, excess: float, least: float, most: float) -> tuple[float, float]:
+    """The mean and the variance of a count, given that it lies from `least` to `most`.
+
+    The count is negative binomial, with the variance mean + excess x mean².
+    """
+    share, first, second = 1.0, least, least * least
+    for count in range(int(least) + 1, int(min(most, least + _LONGEST_RANGE)) + 1):
+        odds = share * mean * (1 + (count - 1) * excess) / (count * (1 + mean * excess))
+        share = odds / (1 + odds)
+        first += share * (count - first)
+        second += share * (count * count - second)
+    return first, max(second - first * first, 0.0)
+
+
+# The logs of the variance of the drift's step, of the scatter and of the clumping; the share of the
+# drift that stays from one period to the next; and the variance of the places' own cycles.
+LOG_STEP, LOG_SCATTER, LOG_CLUMPING, PERSISTENCE, CYCLES = range(5)
+START = np.array([-7.0, -5.0, -3.0, 0.9, 1e-4])  # also the mean of a weak prior
+_PRECISION = np.array([0.25, 0.25, 0.25, 100.0, 1.0])
+# Faster or more lasting drift than these bounds allow is what an outbreak looks like.
+_LEAST = np.array([-14.0, -12.0, -8.0, 0.5, 1e-4])
+_MOST = np.array([np.log(0.04), 1.0, 5.0, 0.95, 1.0])
+_MEMORY = 30  # periods
+_EARLY_FORGETTING = (
+    5  # after n periods the memory is n / 5, so that the first rough steps fade fast
+)
+_DAMPING = 1.05  # the three variances can stand in for each other, which makes plain steps unsteady
+
+
+@inner_kernel
+def scoring_step(
+    parameters: Floats, information: Floats, slopes: Floats, news: Floats, periods: float
+) -> None:
+    """Add a period's information `news` (8,), and take a step along its `slopes` (5,).
+
+    The information holds the five diagonal terms, and then those between the three variances.
+    """
+    forget = max(_EARLY_FORGETTING / (periods + _EARLY_FORGETTING), 1 / _MEMORY)
+    for j in range(len(news)):
+        information[j] += news[j] - forget * information[j]
+    for j in range(5):
+        slopes[j] -= forget * _PRECISION[j] * (parameters[j] - START[j])
+        news[j] = _DAMPING * information[j] + _PRECISION[j]
+    a, d, f, b, c, e = news[0], news[1], news[2], information[5], information[6], information[7]
+    x, y, z = slopes[0], slopes[1], slopes[2]
+    determinant = a * (d * f - e * e) + b * (c * e - b * f) + c * (b * e - c * d)
+    slopes[0] = (d * f - e * e) * x + (c * e - b * f) * y + (b * e - c * d) * z
+    slopes[1] = (c * e - b * f) * x + (a * f - c * c) * y + (b * c - a * e) * z
+    slopes[2] = (b * e - c * d) * x + (b * c - a * e) * y + (a * d - b * b) * z
+    for j in range(5):
+        step = min(max(slopes[j] / (determinant if j < 3 else news[j]), -0.5), 0.5)
+        parameters[j] = min(max(parameters[j] + step, _LEAST[j]), _MOST[j])
+
+
+# The share is (CASES + a) / (DUE + a). DOUBT is the relative variance of DRIFT, and the two SLOPE
+# rows are their derivatives by the log of the drift's step. The noisiness comes from NOISE / HEARD.
+(
+    CASES,
+    EXPOSURE,
+    DRIFT,
+    DRIFT_VARIANCE,
+    DRIFT_SLOPE,
+    VARIANCE_SLOPE,
+    NOISE_SCORE,
+    NOISE_INFORMATION,
+    PERIODS,
+) = range(9)
+# SEEN is 1 or 0. HIDDEN is the variance of a suppressed count. UNIT is the mean at a level of 1.
+# VAGUE is the relative variance of everything but the drift and the count's own noise.
+SEEN, COUNT, RANGE_VARIANCE, AT_RISK, CYCLE, UNIT, SHARE_VARIANCE, NOISINESS, VARIANCE = range(9)
+
+_PRIOR_CASES = 0.7  # so places may differ from each other by a factor of several
+_PRIOR_NOISINESS = 10.0  # imagined periods in which a place was as noisy as the others
+_PRIOR_VOLATILITY = 5.0  # imagined places in which a period was as noisy as the others
+_YOUNG = 5  # periods in which a place's counts are believed, however far they are from the forecast
+_CYCLE_KEEP = 0.98
+_MOST_LEARNED = 1.5  # a drift above this is kept out of the share
+
+
+@inner_summing_kernel
+def forecast_places(places: Floats, cycle: Floats, cycles: float, late: float, now: Floats) -> None:
+    """Fill what is known before the period. `late` is the relative variance of late reports."""
+    for i in range(places.shape[1]):
+        known = 1 / (cycle[0, i] * cycles + 1)
+        now[CYCLE, i] = 1 / (known * (cycle[1, i] * cycles + 1))
+        now[SHARE_VARIANCE, i] = 1 / (places[CASES, i] + _PRIOR_CASES) + cycles * known + late
+    for i in range(places.shape[1]):
+        now[UNIT, i] = share(places, i) * places[DRIFT, i] * now[CYCLE, i] * now[AT_RISK, i]
+    for i in range(places.shape[1]):
+        now[NOISINESS, i] = max(
+            1 + places[NOISE_SCORE, i] / (places[NOISE_INFORMATION, i] + _PRIOR_NOISINESS), 0.3
+        )
+
+
+@inner_summing_kernel
+def share(places: Floats, i: int) -> float:
+    return float((places[CASES, i] + _PRIOR_CASES) / (places[EXPOSURE, i] + _PRIOR_CASES))
+
+
+@inner_summing_kernel
+def shared_factors(
+    places: Floats, now: Floats, scatter: float, clumping: float, usual: float, doubt: float
+) -> tuple[float, float, float, float]:
+    """The period's level and volatility, and the weighted cases and due cases behind the level.
+
+    The level was forecast as `usual`, with the relative variance `doubt`. That forecast counts for
+    less, the more the places disagree with it. No one place moves either factor far. The volatility
+    rests on the counts below their means, so that an outbreak in many places cannot hide itself.
+    """
+    cases = due = 0.0
+    for i in range(now.shape[1]):
+        cases += now[COUNT, i]
+        due += now[SEEN, i] * now[UNIT, i]
+    level, volatility = (cases * doubt + 1) / (due * doubt + 1 / usual), 1.0
+    for _ in range(3):
+        cases = due = 0.0
+        for i in range(now.shape[1]):
+            mean = level * now[UNIT, i]
+            noise = volatility * now[NOISINESS, i] * (clumping + scatter * mean)
+            ratio = 1 + noise + (places[DRIFT_VARIANCE, i] + now[SHARE_VARIANCE, i]) * mean
+            weight = now[SEEN, i] / ratio
+            cases += weight * min(now[COUNT, i], highest(mean, mean * ratio))
+            due += weight * now[UNIT, i]
+        prior = 1 / (doubt + 0.2 * math.log((cases * doubt + 1) / (due * usual * doubt + 1)) ** 2)
+        level = (cases + prior) / (due + prior / usual)
+        information = _PRIOR_VOLATILITY / volatility**2
+        slope = (1 - volatility) * information
+        for i in range(now.shape[1]):
+            mean = level * now[UNIT, i]
+            noise = now[NOISINESS, i] * (clumping + scatter * mean) * mean
+            variance = (
+                mean
+                + volatility * noise
+                + (places[DRIFT_VARIANCE, i] + now[SHARE_VARIANCE, i]) * mean * mean
+            )
+            weight = now[SEEN, i] * noise / variance
+            shortfall = min(winsorised(now[COUNT, i], mean, variance) - mean, 0.0)
+            slope += weight * (2 * shortfall * shortfall / variance - 1)
+            information += weight * weight
+        volatility = max(volatility + slope / information, volatility / 2, 1.0)
+    for i in range(now.shape[1]):
+        mean = level * now[UNIT, i]
+        noise = volatility * now[NOISINESS, i] * (clumping + scatter * mean)
+        now[VARIANCE, i] = mean * (
+            1 + noise + (places[DRIFT_VARIANCE, i] + now[SHARE_VARIANCE, i]) * mean
+        )
+    return level, volatility, cases, due
+
+
+@inner_summing_kernel
+def _excess_variance(count: float, hidden: float, mean: float, variance: float) -> float:
+    """By what share of the variance the squared miss is too large. Its mean is about 0."""
+    count = winsorised(count, mean, variance)
+    return ((count - mean) ** 2 + hidden - count + mean) / variance - 1
+
+
+@inner_summing_kernel
+def score_and_information(
+    places: Floats,
+    cycle: Floats,
+    now: Floats,
+    level: float,
+    variances: tuple[float, float, float],
+    slopes: Floats,
+    news: Floats,
+) -> None:
+    """The period's slopes (5,) and information (8,) for `fitting.improve`.
+
+    The variances are fitted to an ordinary period, so the volatility is left out of them. A
+    noisy place counts for less: it may have an outbreak, which would blunt the scan of all others.
+    """
+    scatter, clumping, cycles = variances
+    g0 = g1 = g2 = g3 = g4 = h0 = h1 = h2 = h3 = h4 = h01 = h02 = h12 = 0.0
+    for i in range(now.shape[1]):
+        mean, drift = level * now[UNIT, i], places[DRIFT, i]
+        used = now[SEEN, i] / max(now[NOISINESS, i], 1.0) ** 2 if places[PERIODS, i] >= 2 else 0.0
+        scattered, clumped = now[NOISINESS, i] * scatter * mean, now[NOISINESS, i] * clumping
+        ratio = (
+            1 + scattered + clumped + (places[DRIFT_VARIANCE, i] + now[SHARE_VARIANCE, i]) * mean
+        )
+        surplus = (
+            _excess_variance(now[COUNT, i], now[RANGE_VARIANCE, i], mean, mean * ratio) * used / 2
+        )
+        # Derivatives of the log variance (v) and of the log mean (m) by each parameter.
+        part, half = 1 / ratio, used / 2
+        v0, v1, v2 = part * places[VARIANCE_SLOPE, i] * mean, part * scattered, part * clumped
+        m0, m3 = places[DRIFT_SLOPE, i] / drift, 2 * (drift - 1) / (drift + 1)
+        m4 = (cycle[0, i] - cycle[1, i]) / (cycle[1, i] * cycles + 1)
+        weight = used * mean / now[VARIANCE, i]
+        miss = weight * (winsorised(now[COUNT, i], mean, mean * ratio) - mean)
+        g0 += v0 * surplus + m0 * miss
+        g1 += v1 * surplus
+        g2 += v2 * surplus
+        g3 += m3 * miss
+        g4 += m4 * miss
+        h0 += half * v0 * v0 + m0 * m0 * weight * mean
+        h1 += half * v1 * v1
+        h2 += half * v2 * v2
+        h3 += m3 * m3 * weight * mean
+        h4 += m4 * m4 * weight * mean
+        h01 += half * v0 * v1
+        h02 += half * v0 * v2
+        h12 += half * v1 * v2
+    slopes[0], slopes[1], slopes[2], slopes[3], slopes[4] = g0, g1, g2, g3, g4
+    news[0], news[1], news[2], news[3], news[4] = h0, h1, h2, h3, h4
+    news[5], news[6], news[7] = h01, h02, h12
+
+
+@inner_summing_kernel
+def learn_places(
+    places: Floats,
+    cycle: Floats,
+    now: Floats,
+    level: float,
+    step: float,
+    persistence: float,
+    keep: float,
+) -> None:
+    """Learn from the period's counts, and move the drift on to the next period.
+
+    The drift is multiplied by 1 - K + K count / mean, for the gain K = P mean² / variance. It then
+    returns part of the way to 1. Its step is larger in a noisy place. It is smaller where the drift
+    is already high, so that a place which keeps rising stays a surprise.
+    """
+    for i in range(now.shape[1]):
+        seen, count, variance = now[SEEN, i], now[COUNT, i], now[VARIANCE, i]
+        mean, drift, doubt = level * now[UNIT, i], places[DRIFT, i], places[DRIFT_VARIANCE, i]
+        young, used = places[PERIODS, i] < _YOUNG, seen if places[PERIODS, i] >= 2 else 0.0
+        vague, noisiness = now[SHARE_VARIANCE, i] * mean * mean, now[NOISINESS, i]
+
+        part = used * (1 - (mean + vague + doubt * mean * mean) / variance)
+        surplus = _excess_variance(count, now[RANGE_VARIANCE, i], mean, variance)
+        places[NOISE_SCORE, i] *= 2 * keep - 1
+        places[NOISE_SCORE, i] += part * (surplus * noisiness + part * (noisiness - 1))
+        places[NOISE_INFORMATION, i] = places[NOISE_INFORMATION, i] * (2 * keep - 1) + part * part
+
+        weight, capped = mean / (variance - vague), min(count, highest(mean, variance))
+        lasting = count if young else capped * min(_MOST_LEARNED / drift, 1.0)
+        places[CASES, i] = places[CASES, i] * keep + seen * weight * lasting
+        due = level * now[CYCLE, i] * now[AT_RISK, i]
+        places[EXPOSURE, i] = places[EXPOSURE, i] * keep + seen * weight * due
+        cycle[0, i] = cycle[0, i] * _CYCLE_KEEP + used * weight * capped
+        cycle[1, i] = cycle[1, i] * _CYCLE_KEEP + used * weight * mean / now[CYCLE, i]
+
+        gain, miss = (
+            seen * doubt * mean * mean / variance,
+            winsorised(count, mean, variance) / mean - 1,
+        )
+        factor, left = max(1 + gain * miss, 0.2), persistence * (1 - gain)
+        places[DRIFT_SLOPE, i] += gain * places[VARIANCE_SLOPE, i] / doubt * drift * miss
+        places[DRIFT_SLOPE, i] *= left
+        places[DRIFT, i] = drift = 1 + persistence * (drift * factor - 1)
+        own_step = step * max(noisiness, 1.0) / max(drift, 1.0)
+        places[DRIFT_VARIANCE, i] = persistence * left * doubt / factor + own_step
+        places[VARIANCE_SLOPE, i] = left * left * places[VARIANCE_SLOPE, i] + own_step
+        places[PERIODS, i] += seen
+
+
+Singles = NDArray[np.float32]
+
+# The layers of the output: the forecast from before the gap, and then the one-step forecast. That
+# has a MEAN, the variance mean + EXCESS x mean², and the GAIN with which the null learns its miss.
+EXPECTED, MEAN, EXCESS, GAIN = range(4)
+# The region's total is forecast in the same way. KEPT is the persistence of the places' drift.
+TOTAL, DRIFT_KEPT = 0, 4
+_BUSIEST = 2.0  # standard deviations
+
+
+class State(NamedTuple):
+    """All that the filter remembers. `ahead` and `level_ahead` hold a forecast for each gap."""
+
+    places: Floats
+    cycles: Floats
+    ahead: Floats
+    parameters: Floats
+    information: Floats
+    means: Floats
+    covariances: Floats
+    records: Floats
+    level_ahead: Floats
+    periods: Floats
+
+    @classmethod
+    def start(cls, locations: int, phases: int, gap: int, priors: Floats) -> "State":
+        """The state before any count. `priors` are the variances of the calendar's terms."""
+        places = np.zeros((9, locations))
+        places[DRIFT], places[[DRIFT_VARIANCE, VARIANCE_SLOPE]] = 1.0, np.exp(START[LOG_STEP])
+        return cls(
+            places,
+            np.zeros((phases, 2, locations)),
+            np.full((gap, locations), np.nan),
+            START.copy(),
+            np.zeros(8),
+            np.zeros((len(STEPS), len(priors))),
+            np.tile(np.diag(priors), (len(STEPS), 1, 1)),
+            np.zeros(len(STEPS)),
+            np.zeros((gap, len(priors) + 1)),
+            np.zeros(2),  # all periods so far, and those with a count
+        )
+
+    def copy(self) -> "State":
+        return State(*(array.copy() for array in self))
+
+
+class Inputs(NamedTuple):
+    """T periods of one stream. A layer that the data lack has no periods.
+
+    counts, at_risk: (T, N). ranges: (T, 2, N). terms: (T, D). phases: (T,).
+    doubts: (T, 2), relative variances that the period adds: to the level, and to each place.
+    """
+
+    counts: Floats
+    at_risk: Floats
+    ranges: Floats
+    terms: Floats
+    phases: Integers
+    doubts: Floats
+
+
+@inner_kernel
+def _ordinary(level: float, x: Floats, ahead: Floats, doubt: float) -> float:
+    """The level for the expected counts: the period's own, unless that is a region-wide rise.
+
+    A level z standard deviations above the forecast from before the gap counts as min(z, 4 / z).
+    """
+    rise = math.log(level)
+    for a in range(len(x)):
+        rise -= ahead[a] * x[a]
+    most = _BUSIEST**2 * (ahead[-1] + doubt)
+    return level * math.exp(most / rise - rise) if rise > math.sqrt(most) else level
+
+
+@kernel
+def filter_stream(
+    state: State, inputs: Inputs, memory: int, fewest: int, cells: Singles, region: Floats
+) -> None:
+    """Filter the inputs. Fill `cells` (4 or 1, T, N) and `region` (T, 5), and move `state` on.
+
+    The share forgets over `memory` periods. A place seen in under `fewest` periods before the gap
+    has no forecast. O(T N).
+    """
+    places, fit, locations = state.places, state.parameters, inputs.counts.shape[1]
+    now, views = (
+        aligned(9 * locations).reshape(9, -1),
+        np.empty((len(STEPS), 3 + inputs.terms.shape[1])),
+    )
+    slopes, news, keep, gap = np.empty(5), np.empty(8), 1 - 1 / max(memory, 2), len(state.ahead)
+    for t in range(len(inputs.counts)):
+        scatter, clumping = math.exp(fit[LOG_SCATTER]), math.exp(fit[LOG_CLUMPING])
+        x, cycle, persistence = inputs.terms[t], state.cycles[inputs.phases[t]], fit[PERSISTENCE]
+        bank = state.means, state.covariances, state.records, views
+        log_usual, doubt, lasting = forecast_level(x, inputs.doubts[t, 0], *bank)
+        usual = math.exp(log_usual)
+        for i in range(locations):
+            at_risk = inputs.at_risk[t, i] if len(inputs.at_risk) else 1.0
+            seen = inputs.counts[t, i] >= 0 and at_risk > 0
+            now[SEEN, i], now[COUNT, i] = (1.0, inputs.counts[t, i]) if seen else (0.0, 0.0)
+            now[RANGE_VARIANCE, i], now[AT_RISK, i] = 0.0, at_risk if at_risk > 0 else 1.0
+        forecast_places(places, cycle, fit[CYCLES], inputs.doubts[t, 1], now)
+        for i in range(locations if len(inputs.ranges) else 0):
+            least, most = inputs.ranges[t, 0, i], inputs.ranges[t, 1, i]
+            if least >= 0 and (not len(inputs.at_risk) or inputs.at_risk[t, i] > 0):
+                mean = usual * now[UNIT, i]
+                excess = (
+                    clumping / mean
+                    + scatter
+                    + places[DRIFT_VARIANCE, i]
+                    + now[SHARE_VARIANCE, i]
+                    + doubt
+                )
+                now[COUNT, i], now[RANGE_VARIANCE, i] = within_range(
+                    mean, min(excess, 1.0), least, most
+                )
+                now[SEEN, i] = 1.0
+        level, _, cases, due = shared_factors(places, now, scatter, clumping, usual, doubt)
+
+        slot = int(state.periods[0]) % gap
+        ahead, level_ahead = state.ahead[slot], state.level_ahead[slot]
+        ordinary = _ordinary(level, x, level_ahead, doubt if inputs.doubts[t, 0] else 0.0)
+        for i in range(locations):
+            scanned = not len(inputs.at_risk) or inputs.at_risk[t, i] > 0
+            own = ahead[i] * now[CYCLE, i] * now[AT_RISK, i]
+            cells[EXPECTED, t, i] = max(ordinary * own, 1e-12) if scanned and own > 0 else np.nan
+        for i in range(locations if len(cells) > 1 else 0):
+            mean, variance = level * now[UNIT, i], now[VARIANCE, i]
+            cells[MEAN, t, i] = max(mean, 1e-12) if cells[EXPECTED, t, i] > 0 else np.nan
+            cells[EXCESS, t, i] = (variance - mean) / (mean * mean)
+            cells[GAIN, t, i] = now[SEEN, i] * places[DRIFT_VARIANCE, i] * mean * mean / variance
+        total = due * usual
+        region[t, TOTAL], region[t, MEAN] = cases, total if total > 0 else np.nan
+        region[t, EXCESS], region[t, DRIFT_KEPT] = doubt, persistence
+        region[t, GAIN] = lasting * doubt * total / (doubt * total + 1)
+
+        score_and_information(
+            places, cycle, now, level, (scatter, clumping, fit[CYCLES]), slopes, news
+        )
+        learn_places(places, cycle, now, level, math.exp(fit[LOG_STEP]), persistence, keep)
+        state.periods[0] += 1
+        if due > 0:
+            state.periods[1] += 1
+            learn_level(cases, due, keep, *bank)
+            scoring_step(fit, state.information, slopes, news, state.periods[1])
+        look_ahead(state.means, views, doubt, gap, level_ahead)
+        fading = persistence ** (gap - 1.0)
+        for i in range(locations):
+            drift = 1 + fading * (places[DRIFT, i] - 1)
+            ahead[i] = share(places, i) * drift if places[PERIODS, i] >= fewest else np.nan

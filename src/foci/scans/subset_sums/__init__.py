@@ -1,1 +1,0 @@
-"""MBSS, FSS and GFSS: Bayesian sums over all subsets of each neighbourhood."""
