@@ -11,14 +11,11 @@ import pandas as pd
 import pyogrio
 import pytest
 import shapely
-from PIL import Image
+from matplotlib.image import imread
 
 import foci
 from foci.report import files
-from foci.report.maps.layout import Layout
-from foci.report.maps.panel import Sheet
 from foci.report.maps.png import map_png, signal_png
-from foci.report.maps.symbols import by_membership
 from foci.report.page import report
 from foci.report.page.report import result_html
 from foci.report.view import view_of
@@ -39,7 +36,7 @@ def test_every_file_is_written_and_agrees_with_the_result(alarm, tmp_path):
     assert json.loads(document.read_text()) == alarm.to_dict()
     assert list(pd.read_csv(clusters)["observed"]) == list(alarm.clusters["observed"])
     assert list(pd.read_csv(locations)["observed"]) == list(alarm.locations["observed"])
-    darkest = (np.array(Image.open(picture).convert("RGB")) == (0x9E, 0x2A, 0x08)).all(axis=2)
+    darkest = ((255 * imread(picture)[..., :3]).round() == (0x9E, 0x2A, 0x08)).all(axis=2)
     assert darkest.mean() > 0.02  # three of the 25 areas
     assert "ALARM on Sunday 2024-03-10: s0 in Z1" in words(page.read_text("utf-8"))
 
@@ -139,7 +136,7 @@ def test_a_quiet_period_has_no_warm_colour(tmp_path):
     result = foci.scan(county(cases=0), METHOD, false_alarm_every=30)
     assert not result.alarm
     (path,) = foci.save(result, tmp_path, files="map.png")
-    red, _, blue = np.array(Image.open(path).convert("RGB")).astype(int).T
+    red, _, blue = (255 * imread(path)[..., :3]).round().astype(int).T
     assert (red - blue).max() < 10
 
 
@@ -234,18 +231,6 @@ def test_an_evaluation_is_saved_and_plotted(tmp_path):
     assert "AMOC" in foci.plot(study).axes[0].get_title()
     with pytest.raises(foci.InputError, match="mask_below is for a scan"):
         foci.save(study, tmp_path, mask_below=5)
-
-
-@pytest.mark.parametrize(("enclave", "colour"), [(True, (0xE2, 0x62, 0x1D)), (False, (255,) * 3)])
-def test_the_picture_leaves_a_hole_empty_unless_an_area_fills_it(alarm, enclave, colour):
-    places = alarm.data.locations
-    shapes = places.shapes.copy()
-    shapes[0] = shapely.box(-80, 40, -79.5, 40.5).difference(shapes[12])
-    shapes[12] = shapes[12] if enclave else shapes[11]
-    layout = Layout(foci.Locations(places.ids, places.coordinates, shapes=shapes))
-    shading = by_membership(25, np.array([12]), "", warm=True)
-    picture = Sheet(layout, layout.frame, (600, 600)).draw(shading, [], {})
-    assert picture.getpixel((300, 330)) == colour
 
 
 def test_of_very_many_clusters_the_first_are_described(tmp_path):

@@ -1,13 +1,10 @@
 import numpy as np
 import pytest
 import shapely
-from PIL import ImageDraw
 
 from foci import Locations
-from foci.report.maps.drawing import stencils
 from foci.report.maps.layout import Layout, Rings
-from foci.report.maps.panel import Sheet
-from foci.report.maps.symbols import by_excess, by_membership, mark
+from foci.report.maps.symbols import by_excess
 from tests.report.results import squares
 
 
@@ -74,30 +71,6 @@ def test_detailed_shapes_are_simplified():
     assert np.allclose(shapely.area(layout.shapes), np.pi / 4, rtol=0.01)
 
 
-@pytest.mark.parametrize("shapeless", [(), range(25)], ids=["areas", "dots"])
-def test_no_badge_touches_another_or_a_name(monkeypatch, shapeless):
-    layout, badges, names = Layout(squares(without=shapeless)), [], []
-
-    def name(_, corner, stencil, colour):
-        names.append(shapely.box(*np.add(stencil.getbbox(), corner * 2)))
-
-    monkeypatch.setattr(ImageDraw.ImageDraw, "bitmap", name)
-    monkeypatch.setattr(
-        ImageDraw.ImageDraw,
-        "rounded_rectangle",
-        lambda _, box, *__: badges.append(shapely.box(*box)),
-    )
-    members = np.array([12, 13, 17])
-    marks = [(tag, mark(layout, members, bold=True)) for tag in ("1", "S1", "S22")]
-    labels = dict.fromkeys(range(10, 20), "A long name: 12")
-    shading = by_membership(25, members, "", warm=True)
-    Sheet(layout, layout.frame, (700, 500)).draw(shading, marks, labels)
-    assert len(badges) == 3
-    assert names
-    for at, badge in enumerate(badges):
-        assert not any(badge.intersects(other) for other in [*badges[:at], *names])
-
-
 def test_an_excess_is_shaded_only_beyond_chance():
     observed, expected = np.array([[1, 0, 130, 30, 9, 0, np.nan], [0.3, 9, 100, 10, 1, 0, np.nan]])
     shading = by_excess(observed, expected)
@@ -105,16 +78,3 @@ def test_an_excess_is_shaded_only_beyond_chance():
         "Within chance", "Fewer", "Up to 2 times", "2 to 4 times", "4 times or more",
         "Within chance", "Missing or masked",
     ]  # fmt: skip
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_leading_place_is_named_in_a_crowd(monkeypatch, seed):
-    rng = np.random.default_rng(seed)
-    points = np.r_[[[0, 0]], rng.normal(0, 0.04, (12, 2)), rng.uniform(-1, 1, (30, 2))]
-    layout, members, written = Layout(Locations(range(43), points)), np.arange(13), []
-    monkeypatch.setattr(ImageDraw.ImageDraw, "bitmap", lambda _, __, one, ___: written.append(one))
-    names = {at: f"Member {at}" for at in range(13)}
-    shading = by_membership(43, members, "", warm=True)
-    marks = [("1", mark(layout, members, bold=True))]
-    Sheet(layout, layout.frame, (700, 500)).draw(shading, marks, names)
-    assert stencils("Member 0", 15, True)[1] in written

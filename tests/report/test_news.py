@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from PIL import Image
+from matplotlib.image import imread
 from playwright.sync_api import expect
 
 import foci
@@ -85,7 +85,7 @@ def test_the_mail_has_the_news_and_a_map_and_goes_when_there_is_none(runs, tmp_p
     assert message["Subject"].startswith("foci: 2 new signals: s")
     assert f"{runs['new'].signals['cases'][0]} cases since 2024-03-09" in text
     pictures = [part for part in message.walk() if part.get_content_type() == "image/png"]
-    assert [Image.open(io.BytesIO(part.get_content())).width for part in pictures] == [1200] * 2
+    assert [imread(io.BytesIO(part.get_content())).shape[1] for part in pictures] == [1200] * 2
     html = message.get_body("html").get_content()
     assert all(f'"cid:{part["Content-ID"][1:-1]}"' in html for part in pictures)
 

@@ -97,7 +97,7 @@ def chosen_files(files: str | Iterable[str] | None) -> list[str]:
 
 
 def _render(name: str, view: View, cases: pd.DataFrame | None, front: bool) -> bytes:
-    """Pillow and Jinja are imported only for the files that need them."""
+    """Matplotlib and Jinja are imported only for the files that need them."""
     match name:
         case "result.json":
             return f"{view.to_json()}\n".encode()

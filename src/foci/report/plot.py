@@ -1,29 +1,30 @@
 """`foci.plot`: a result or an evaluation, on Matplotlib's axes."""
 
 import textwrap
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.backend_bases import RendererBase
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, Rectangle
-from matplotlib.path import Path
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from foci.alarm.result import Result
 from foci.data.periods import Periods
 from foci.report import words
 from foci.report.arguments import as_result, is_study
-from foci.report.maps.layout import Layout, Rings, layout_of
+from foci.report.maps.layout import Layout, layout_of
+from foci.report.maps.panel import MapPanel
 from foci.report.maps.symbols import (
     ALARM,
     CALM,
     INK,
-    LAND,
     MUTED,
     RULE,
     Mark,
@@ -36,27 +37,71 @@ from foci.report.masking import shown
 from foci.report.view import ClusterView, Series, View
 from foci.study.comparison import CONTROL, IN_PLACE, Study
 from foci.support import checks
-from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError, unknown
 from foci.support.text import listing, plural, printable
 
+Kind = Literal["map", "series", "history"]
 
-def literal(text: str, width: int = 70) -> str:
-    """Users' text, wrapped, which Matplotlib will not take for mathematics."""
-    return textwrap.fill(printable(text), width).replace("$", r"\$")
+_POINTS_A_PIXEL = 0.5  # of a map, whose names are then 7.5 points high
+_LINEAR_SCORES = 10  # the score axis is logarithmic beyond this
+# Okabe and Ito's colours, which people with colour blindness can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.")
+_Styles = dict[str, dict[str, Any]]
 
 
-def draw_map(view: View, ax: Axes) -> None:
+def plot(
+    result: Result | Study,
+    kind: Kind = "map",
+    ax: Axes | None = None,
+    *,
+    cluster: int = 1,
+    stream: str | None = None,
+    mask_below: int | None = None,
+) -> Axes | Figure:
+    """Draw a result on `ax`, or on a new figure, and return the axes.
+
+    What `foci.evaluate` returns gets a figure of its own, which is returned.
+
+    kind: "map", in the locations' own coordinates; "series", a cluster's observed and expected
+        counts; or "history", the earlier scores and the threshold.
+    cluster: for a series, the cluster's rank from 1; 0 is the whole region.
+    stream: for a series, one stream; by default the sum of the cluster's streams.
+    mask_below: leave out counts from 1 to `mask_below` - 1.
+    """
+    checks.choice("kind", kind, get_args(Kind))
+    if is_study(result, ax=ax, stream=stream, mask_below=mask_below):
+        return _study_figure(result)
+    view = shown(as_result(result), mask_below)
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7.5, 7 if kind == "map" else 3.5), layout="compressed")[1]
+    if kind == "series":
+        _draw_series(view, ax, cluster, stream)
+    elif kind == "history":
+        _draw_history(view, ax)
+    else:
+        _draw_map(view, ax)
+        ax.set_title(_literal(words.headline(view)), fontsize=11)
+    return ax
+
+
+def _study_figure(study: Study) -> Figure:
+    from matplotlib import pyplot
+
+    figure = plot_study(study)
+    with suppress(ValueError):  # older Matplotlib does not adopt a figure made without pyplot
+        pyplot.figure(figure)
+    return figure
+
+
+def _draw_map(view: View, ax: Axes) -> None:
     """The map, above its legend and notes."""
     layout, shading = layout_of(view.places), by_findings(view)
-    _draw_rings(ax, layout.land, np.ones(1, bool), facecolor=LAND, edgecolor="none")
-    _draw_locations(ax, layout, shading)
-    _draw_clusters(ax, layout, cluster_marks(layout, view.clusters))
-    for inset in layout.insets:
-        corner, size = inset.frame[0], np.ptp(inset.frame, axis=0)
-        ax.add_artist(Rectangle(tuple(corner), *size, fill=False, edgecolor=RULE, linewidth=0.6))
-        title = literal(inset.title[:30])
-        ax.annotate(title, corner, (3, 3), textcoords="offset points", size=7, color=MUTED)
+    marks = [(str(n), one) for n, one in enumerate(cluster_marks(layout, view.clusters), start=1)]
+    members = (at for cluster in view.clusters if cluster.bold for at in cluster.locations.tolist())
+    ax.add_artist(_Map(layout, shading, marks, {at: layout.names[at] for at in members}))
     margin = 0.035 * layout.size.max() / np.array([1, layout.aspect])
     (west, south), (east, north) = layout.frame + np.array([-margin, margin])
     ax.set(xlim=(west, east), ylim=(south, north), aspect=layout.aspect, anchor="N")
@@ -67,55 +112,34 @@ def draw_map(view: View, ax: Axes) -> None:
         ncols=3, frameon=False, fontsize=8.5, title_fontsize=9, columnspacing=1.2,
         handletextpad=0.5, borderaxespad=0,
     )  # fmt: skip
-    notes = literal(map_notes(view, layout), 90)
+    notes = _literal(map_notes(view, layout), 90)
     ax.annotate(notes, (0.5, 0), xycoords=legend, ha="center", va="top", size=7.5, color=MUTED)
 
 
-def _draw_locations(ax: Axes, layout: Layout, shading: Shading) -> None:
-    """One artist for each colour, which is far quicker than one for each location."""
-    line = 0.5 if len(layout.points) < 500 else 0.15
-    for level in np.unique(shading.classes):
-        chosen, colour = shading.classes == level, shading.colours[level]
-        _draw_rings(ax, layout.rings, chosen, facecolor=colour, edgecolor=RULE, linewidth=line)
-        dots = np.flatnonzero(chosen & layout.dots)
-        _draw_dots(ax, layout, dots, 1.0, markerfacecolor=colour, mec=MUTED, mew=line)
+class _Map(Artist):
+    """Drawn afresh for the axes' size and limits, so that the names fit after a zoom."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        shading: Shading,
+        marks: Sequence[tuple[str, Mark]],
+        names: Mapping[int, str],
+    ) -> None:
+        super().__init__()
+        self._layout, self._shading, self._marks, self._names = layout, shading, marks, names
+
+    def draw(self, renderer: RendererBase) -> None:
+        if not (self.axes and self.get_visible()):
+            return
+        box, scale = self.axes.bbox, renderer.points_to_pixels(_POINTS_A_PIXEL)
+        size = box.width / scale, box.height / scale
+        panel = MapPanel(self._layout, self.axes.viewLim.get_points(), size)
+        drawing = panel.draw(self._shading, self._marks, self._names)
+        drawing.render(renderer, (box.x0, box.y1), scale)
 
 
-def _draw_clusters(ax: Axes, layout: Layout, marks: list[Mark]) -> None:
-    for rank, mark in enumerate(marks, start=1):
-        colour, (line, dashes) = mark.colour, (1.3, "-") if mark.bold else (0.9, "--")
-        style = {"facecolor": "none", "edgecolor": colour, "linewidth": line, "linestyle": dashes}
-        _draw_rings(ax, mark.outline, np.ones(1, bool), **style)
-        _draw_dots(ax, layout, mark.dots, 1.35, markerfacecolor="none", mec=colour, mew=line)
-        paper, ink = mark.badge
-        ax.annotate(
-            str(rank), tuple(mark.top), (0, 15 if mark.on_dot else 9), textcoords="offset points",
-            ha="center", va="center", size=7.5, color=ink, zorder=5 - rank / 1000,
-            bbox={"boxstyle": "round,pad=0.28", "fc": paper, "ec": colour},
-        )  # fmt: skip
-
-
-def _draw_rings(ax: Axes, rings: Rings, chosen: Flags, **style: Any) -> None:
-    kept = chosen[rings.vertex_owners]
-    if not kept.any():
-        return
-    codes = np.full(len(kept), Path.LINETO)
-    codes[rings.starts[:-1]], codes[rings.starts[1:] - 1] = Path.MOVETO, Path.CLOSEPOLY
-    path = Path(rings.vertices[kept], codes[kept])
-    ax.add_collection(PathCollection([path], joinstyle="round", **style), autolim=False)
-
-
-def _draw_dots(ax: Axes, layout: Layout, dots: Integers, scale: float, **style: Any) -> None:
-    x, y = layout.points[dots].T
-    if len(x):
-        size = float(np.clip(120 / np.sqrt(len(layout.points)), 1.6, 12))
-        ax.plot(x, y, "o", markersize=scale * size, **style)
-
-
-_LINEAR_SCORES = 10  # the score axis is logarithmic beyond this
-
-
-def draw_series(view: View, ax: Axes, rank: int, stream: str | None) -> None:
+def _draw_series(view: View, ax: Axes, rank: int, stream: str | None) -> None:
     cluster, series = _chosen(view, rank)
     if stream is not None and stream not in view.streams:
         raise unknown("stream", stream, view.streams)
@@ -151,7 +175,7 @@ def _chosen(view: View, rank: int) -> tuple[ClusterView | None, Series | None]:
     )
 
 
-def draw_history(view: View, ax: Axes) -> None:
+def _draw_history(view: View, ax: Axes) -> None:
     if view.history is None:
         raise InputError(
             "This result was not ranked against earlier periods, so it has no history. "
@@ -181,65 +205,10 @@ def _time_axis(ax: Axes, periods: Periods) -> Any:
 
 
 def _finish(ax: Axes, title: str, measure: str) -> None:
-    ax.set_title(literal(title), fontsize=11)
+    ax.set_title(_literal(title), fontsize=11)
     ax.set_ylabel(measure)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize=8.5)
-
-
-Kind = Literal["map", "series", "history"]
-
-
-def plot(
-    result: "Result | Study",
-    kind: Kind = "map",
-    ax: Axes | None = None,
-    *,
-    cluster: int = 1,
-    stream: str | None = None,
-    mask_below: int | None = None,
-) -> Axes | Figure:
-    """Draw a result on `ax`, or on a new figure, and return the axes.
-
-    What `foci.evaluate` returns gets a figure of its own, which is returned.
-
-    kind: "map", in the locations' own coordinates; "series", a cluster's observed and expected
-        counts; or "history", the earlier scores and the threshold.
-    cluster: for a series, the cluster's rank from 1; 0 is the whole region.
-    stream: for a series, one stream; by default the sum of the cluster's streams.
-    mask_below: leave out counts from 1 to `mask_below` - 1.
-    """
-    checks.choice("kind", kind, get_args(Kind))
-    if is_study(result, ax=ax, stream=stream, mask_below=mask_below):
-        return _study_figure(result)
-    view = shown(as_result(result), mask_below)
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(figsize=(7.5, 6.5 if kind == "map" else 3.5), layout="constrained")[1]
-    if kind == "series":
-        draw_series(view, ax, cluster, stream)
-    elif kind == "history":
-        draw_history(view, ax)
-    else:
-        draw_map(view, ax)
-        ax.set_title(literal(words.headline(view)), fontsize=11)
-    return ax
-
-
-def _study_figure(study: "Study") -> Figure:
-    from matplotlib import pyplot
-
-    figure = plot_study(study)
-    with suppress(ValueError):  # older Matplotlib does not adopt a figure made without pyplot
-        pyplot.figure(figure)
-    return figure
-
-
-# Okabe and Ito's colours, which people with colour blindness can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_DASHES = ("-", "--", "-.")
-_Styles = dict[str, dict[str, Any]]
 
 
 def plot_study(study: Study) -> Figure:
@@ -313,3 +282,8 @@ def _roc(axes: Axes, study: Study, styles: _Styles) -> None:
     axes.set(title="Detected at the midpoint (ROC)", xlim=(-0.01, 1), ylim=(0, 1.02))
     axes.set_xlabel(f"False alarms a {study.data.periods.unit}")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _literal(text: str, width: int = 70) -> str:
+    """Users' text, wrapped, which Matplotlib will not take for mathematics."""
+    return textwrap.fill(printable(text), width).replace("$", r"\$")

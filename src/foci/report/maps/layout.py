@@ -47,11 +47,13 @@ class Rings:
     def split(self) -> list[Floats]:
         return [self.vertices[start:stop] for start, stop in pairwise(self.starts.tolist())]
 
-    def areas(self) -> Floats:
-        """By the shoelace formula: below 0 for a shell, which runs clockwise, above for a hole."""
-        x, y = (self.vertices - self.vertices[:1]).T
-        swept = np.concatenate([[0], (x[:-1] * y[1:] - x[1:] * y[:-1]).cumsum() / 2])
-        return np.asarray(swept[self.starts[1:] - 1] - swept[self.starts[:-1]])
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Each ring's least x and y, and its greatest."""
+        firsts = self.starts[:-1]
+        return np.minimum.reduceat(self.vertices, firsts), np.maximum.reduceat(
+            self.vertices, firsts
+        )
 
 
 _MOST_INSETS = 4

@@ -1,11 +1,5 @@
-"""map.png, and a signal's picture for the mail.
+"""map.png, and a signal's picture for the mail: blocks of text, maps and a curve, in a column."""
 
-map.png, and a signal's picture for the mail.
-
-Pillow draws them, in a fraction of the time that Matplotlib takes just to be imported.
-"""
-
-import io
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,14 +7,13 @@ from functools import lru_cache
 from itertools import takewhile
 
 import numpy as np
-from PIL import Image, ImageDraw
 
 from foci.data.locations import Locations
 from foci.data.periods import Periods
 from foci.report import signal_words, words
-from foci.report.maps.drawing import can_write, font, wrapped
+from foci.report.maps.drawing import Drawing, Font, can_write
 from foci.report.maps.layout import Layout, layout_of
-from foci.report.maps.panel import Sheet, badge
+from foci.report.maps.panel import MapPanel, draw_badge
 from foci.report.maps.symbols import (
     ALARM,
     INK,
@@ -38,49 +31,13 @@ from foci.report.view import ClusterView, Series, Story, View
 from foci.support.arrays import Integers
 from foci.support.text import listing
 
-_HEIGHT, _TOP, _BOTTOM = 270, 44, 238  # pixels
-_DATE_ROOM = 170
-
-
-def curve_image(curve: Series, periods: Periods, span: tuple[int, int], width: int) -> Image.Image:
-    """Bars of cases, coloured within `span`, and a line of the expected counts."""
-    observed, expected = curve.observed[:, 0], curve.expected[:, 0]
-    highest = np.nanmax([*observed, *expected, 2])
-    power = 10 ** math.floor(math.log10(highest / 2))
-    tick = min(step * power for step in (1, 2, 5, 10) if 3 * step * power >= highest)
-    ticks = range(0, tick * math.ceil(highest / tick) + 1, tick)
-    left = font(17).getlength(f"{ticks[-1]:,}") + 10
-    step, scale = (width - left) / len(observed), (_BOTTOM - _TOP) / ticks[-1]
-    x = left + step * (np.arange(len(observed)) + 0.5)
-
-    image = Image.new("RGB", (width, _HEIGHT), "white")
-    draw = ImageDraw.Draw(image)
-    title = f"Cases by {periods.unit} (bars) and expected cases (line)"
-    draw.text((0, 4), title + ". An x is masked" * bool(curve.hidden.any()), INK, font(18, True))
-    for value in ticks:
-        draw.line((left, _BOTTOM - value * scale, width, _BOTTOM - value * scale), "#e3e6ea")
-        draw.text((left - 8, _BOTTOM - value * scale), f"{value:,}", MUTED, font(17), "rm")
-    for at in np.flatnonzero(observed > 0).tolist():
-        box = (x[at] - 0.38 * step, _BOTTOM - observed[at] * scale, x[at] + 0.38 * step, _BOTTOM)
-        draw.rectangle(box, ALARM if span[0] <= curve.first + at <= span[1] else RULE)
-    for at in np.flatnonzero(curve.hidden).tolist():
-        draw.text((x[at], _BOTTOM), "x", MUTED, font(17), "md")
-    y = _BOTTOM - expected * scale
-    for at in np.flatnonzero(~np.isnan(y[:-1] + y[1:])).tolist():
-        draw.line((x[at], y[at], x[at + 1], y[at + 1]), INK, 2)
-    for at in range(len(x) - 1, -1, -math.ceil(_DATE_ROOM / step)):
-        middle = float(np.clip(x[at], 54, width - 54))
-        draw.line((x[at], _BOTTOM, x[at], _BOTTOM + 5), MUTED)
-        draw.text(
-            (middle, _BOTTOM + 8), str(periods.start(curve.first + at)), MUTED, font(17), "ma"
-        )
-    return image
-
-
 # In pixels:
-_WIDTH, _MARGIN = 1200, 36
+_WIDTH, _MARGIN, _GAP = 1200, 36, 12
 _INNER = _WIDTH - 2 * _MARGIN
 _FLATTEST, _CLOSE_UP = 430, 440
+_CURVE_HEIGHT, _CURVE_TOP, _CURVE_BOTTOM = 270, 44, 238
+_DATE_SPACING = 170
+_GRID_LINE = "#e3e6ea"
 _MOST_LISTED, _LISTED_IF_QUIET = 8, 3  # clusters
 
 
@@ -107,11 +64,11 @@ def map_png(view: View) -> bytes:
     elif listed:
         notes.insert(0, "After each name are its cases in the cluster.")
     return _png(
-        _text(title, 25, ALARM if view.alarm else INK, bold=True),
+        _text(title, Font(25, bold=True), ALARM if view.alarm else INK),
         _maps(layout, shading, marks, names, focus, 700),
         _key(shading),
         *(_entry(*marked, *texts) for marked, texts in zip(marks, entries, strict=True)),
-        _text(" ".join(notes), 15, MUTED, most=5),
+        _text(" ".join(notes), Font(15), MUTED, most=5),
     )
 
 
@@ -120,15 +77,15 @@ def signal_png(view: View, story: Story) -> bytes:
     view = replace(view, places=_legible(view.places))
     layout, row, members = layout_of(view.places), story.row, story.locations
     title = f"{row['id']}: {signal_words.subject(row, signal_words.labels(view), 3)}"
-    blocks = [_text(title, 24, INK, bold=True)]
+    blocks = [_text(title, Font(24, bold=True), INK)]
     if len(members):
         names = {at: layout.names[at] for at in members.tolist()}
         shading = by_membership(len(layout.points), members, row["id"], warm=True)
         marks = [(row["id"], mark(layout, members, bold=True))]
         blocks.append(_maps(layout, shading, marks, names, members, 520))
     if story.curve:
-        blocks.append(curve_image(story.curve, view.periods, story.span(view.periods), _INNER))
-    return _png(*blocks, _text(" ".join(layout.notes()), 15, MUTED))
+        blocks.append(_curve(story.curve, view.periods, story.span(view.periods)))
+    return _png(*blocks, _text(" ".join(layout.notes()), Font(15), MUTED))
 
 
 @lru_cache(maxsize=1)
@@ -147,45 +104,6 @@ def _counted(cluster: ClusterView, layout: Layout) -> dict[int, str]:
         pairs = zip(names, cluster.members["observed"], strict=True)
         names = [f"{name}: {count:,.0f}" for name, count in pairs]
     return dict(zip(cluster.locations.tolist(), names, strict=True))
-
-
-def _maps(
-    layout: Layout,
-    shading: Shading,
-    marks: Sequence[tuple[str, Mark]],
-    names: Mapping[int, str],
-    focus: Integers | None,
-    tallest: int,
-) -> Image.Image:
-    """The whole map and, beside it, a close-up of `focus` if that would be small."""
-    corners = layout.frame if focus is None else layout.around(focus)
-    alone = corners is layout.frame
-    width = _INNER if alone else _INNER - _CLOSE_UP - 16
-    across, down = np.ptp(layout.frame, axis=0) * [1, layout.aspect]
-    height = int(np.clip(width * down / max(across, down / 9), _FLATTEST, tallest))
-    whole = Sheet(layout, layout.frame, (width, height))
-    if alone:
-        return whole.draw(shading, marks, names)
-    block = Image.new("RGB", (_INNER, height), "white")
-    block.paste(whole.draw(shading, marks, {}, corners))
-    side = min(_CLOSE_UP, height)
-    near = Sheet(layout, corners, (_CLOSE_UP, side)).draw(shading, marks, names)
-    ImageDraw.Draw(near).rectangle((0, 0, _CLOSE_UP - 1, side - 1), outline=INK)
-    block.paste(near, (_INNER - _CLOSE_UP, (height - side) // 2))
-    return block
-
-
-def _key(shading: Shading) -> Image.Image:
-    block = Image.new("RGB", (_INNER, 34), "white")
-    draw = ImageDraw.Draw(block)
-    draw.text((0, 13), shading.title, INK, font(16, True), "lm")
-    left = font(16, True).getlength(shading.title) + 24
-    for label, colour in zip(shading.labels, shading.colours, strict=True):
-        draw.rectangle((left, 5, left + 26, 21), colour, RULE)
-        draw.text((left + 33, 13), label, INK, font(16), "lm")
-        left += font(16).getlength(label) + 55
-    draw.line((0, 33, _INNER, 33), RULE)
-    return block
 
 
 def _without_alarm(view: View) -> list[Story]:
@@ -215,34 +133,104 @@ def _signal_entry(view: View, story: Story) -> tuple[str, str]:
     return f"{signal_words.standing(row)}: {signal_words.subject(row, labels, 4)}", " ".join(news)
 
 
-def _entry(tag: str, marked: Mark, title: str, text: str) -> Image.Image:
-    lines = _text(title, 18, INK, bold=True, indent=56, most=2), _text(text, 17, INK, indent=56)
-    block = _stacked(lines, gap=0, margin=0)
-    badge(ImageDraw.Draw(block), 25, 13, tag, marked)
+def _maps(
+    layout: Layout,
+    shading: Shading,
+    marks: Sequence[tuple[str, Mark]],
+    names: Mapping[int, str],
+    focus: Integers | None,
+    tallest: int,
+) -> Drawing:
+    """The whole map and, beside it, a close-up of `focus` if that would be small."""
+    corners = layout.frame if focus is None else layout.around(focus)
+    alone = corners is layout.frame
+    width = _INNER if alone else _INNER - _CLOSE_UP - 16
+    across, down = np.ptp(layout.frame, axis=0) * [1, layout.aspect]
+    height = int(np.clip(width * down / max(across, down / 9), _FLATTEST, tallest))
+    whole = MapPanel.fitting(layout, layout.frame, (width, height))
+    if alone:
+        return whole.draw(shading, marks, names)
+    side = min(_CLOSE_UP, height)
+    near = MapPanel.fitting(layout, corners, (_CLOSE_UP, side)).draw(shading, marks, names)
+    near.box((0, 0, _CLOSE_UP - 1, side - 1), edge=INK)
+    block = Drawing(_INNER, height)
+    block.paste(whole.draw(shading, marks, {}, corners), (0, 0))
+    block.paste(near, (_INNER - _CLOSE_UP, (height - side) // 2))
     return block
 
 
-def _text(
-    text: str, size: int, colour: str, bold: bool = False, indent: int = 0, most: int = 3
-) -> Image.Image:
-    face, step = font(size, bold), round(1.4 * size)
-    lines = wrapped(text, size, bold, _INNER - indent, most)
-    block = Image.new("RGB", (_INNER, step * len(lines) + 1), "white")
+def _key(shading: Shading) -> Drawing:
+    block, bold, plain = Drawing(_INNER, 34), Font(16, bold=True), Font(16)
+    block.text((0, 13), shading.title, bold, INK)
+    left = bold.width(shading.title) + 24
+    for label, colour in zip(shading.labels, shading.colours, strict=True):
+        block.box((left, 5, left + 26, 21), colour, RULE)
+        block.text((left + 33, 13), label, plain, INK)
+        left += plain.width(label) + 55
+    block.box((0, 33, _INNER, 34), RULE)
+    return block
+
+
+def _entry(tag: str, marked: Mark, title: str, text: str) -> Drawing:
+    heading = _text(title, Font(18, bold=True), INK, indent=56, most=2)
+    block = _stacked([heading, _text(text, Font(17), INK, indent=56)], gap=0, margin=0)
+    draw_badge(block, (25, 13), tag, marked)
+    return block
+
+
+def _curve(curve: Series, periods: Periods, span: tuple[int, int]) -> Drawing:
+    """Bars of cases, coloured within `span`, and a line of the expected counts."""
+    observed, expected, font = curve.observed[:, 0], curve.expected[:, 0], Font(17)
+    ticks = _ticks(np.nanmax([*observed, *expected, 2]))
+    left, bottom = font.width(f"{ticks[-1]:,}") + 10, _CURVE_BOTTOM
+    step, scale = (_INNER - left) / len(observed), (bottom - _CURVE_TOP) / ticks[-1]
+    x = left + step * (np.arange(len(observed)) + 0.5)
+
+    block = Drawing(_INNER, _CURVE_HEIGHT)
+    title = f"Cases by {periods.unit} (bars) and expected cases (line)"
+    if curve.hidden.any():
+        title += ". An x is masked"
+    block.text((0, 14), title, Font(18, bold=True), INK)
+    for value in ticks:
+        y = bottom - value * scale
+        block.box((left, y, _INNER, y + 1), _GRID_LINE)
+        block.text((left - 8, y), f"{value:,}", font, MUTED, align=1)
+    for at in np.flatnonzero(observed > 0).tolist():
+        bar = (x[at] - 0.38 * step, bottom - observed[at] * scale, x[at] + 0.38 * step, bottom)
+        block.box(bar, ALARM if span[0] <= curve.first + at <= span[1] else RULE)
+    for at in np.flatnonzero(curve.hidden).tolist():
+        block.text((x[at], bottom - 10), "x", font, MUTED, align=0.5)
+    block.line(np.column_stack([x, bottom - expected * scale]), INK, 2)
+    for at in range(len(x) - 1, -1, -math.ceil(_DATE_SPACING / step)):
+        middle = float(np.clip(x[at], 54, _INNER - 54))
+        block.line([(x[at], bottom), (x[at], bottom + 5)], MUTED)
+        block.text((middle, bottom + 18), str(periods.start(curve.first + at)), font, MUTED, 0.5)
+    return block
+
+
+def _ticks(highest: float) -> range:
+    """Up to four round numbers from 0, of which the last is at least `highest`."""
+    power = 10 ** math.floor(math.log10(highest / 2))
+    tick = min(step * power for step in (1, 2, 5, 10) if 3 * step * power >= highest)
+    return range(0, tick * math.ceil(highest / tick) + 1, tick)
+
+
+def _text(text: str, font: Font, colour: str, indent: int = 0, most: int = 3) -> Drawing:
+    lines, step = font.wrap(text, _INNER - indent, most), round(1.4 * font.size)
+    block = Drawing(_INNER, step * len(lines) + 1)
     for row, line in enumerate(lines):
-        ImageDraw.Draw(block).text((indent, step * (row + 0.5)), line, colour, face, "lm")
+        block.text((indent, step * (row + 0.5)), line, font, colour)
     return block
 
 
-def _stacked(blocks: Sequence[Image.Image], gap: int, margin: int) -> Image.Image:
+def _stacked(blocks: Sequence[Drawing], gap: int, margin: int) -> Drawing:
     height = sum(block.height + gap for block in blocks) - gap
-    image, top = Image.new("RGB", (_INNER + 2 * margin, height + 2 * margin), "white"), margin
+    column, top = Drawing(_INNER + 2 * margin, height + 2 * margin), float(margin)
     for block in blocks:
-        image.paste(block, (margin, top))
+        column.paste(block, (margin, top))
         top += block.height + gap
-    return image
+    return column
 
 
-def _png(*blocks: Image.Image) -> bytes:
-    file = io.BytesIO()
-    _stacked(blocks, 12, _MARGIN).save(file, "png", compress_level=1)
-    return file.getvalue()
+def _png(*blocks: Drawing) -> bytes:
+    return _stacked(blocks, _GAP, _MARGIN).png()

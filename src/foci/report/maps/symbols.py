@@ -1,7 +1,5 @@
 """What a map's colours and marks stand for, for the pictures and the page alike.
 
-What the colours of a map stand for.
-
 Each scale runs from light to dark, or from blue to orange, so that it survives colour blindness
 and grey print. Warm colours are kept for alarms, so that a quiet period looks quiet.
 """
