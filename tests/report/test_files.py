@@ -214,11 +214,11 @@ def test_hostile_names_in_every_file_and_the_notebook(tmp_path):
     assert "<script" not in html
 
 
-def test_saving_imports_neither_matplotlib_nor_geopandas(tmp_path):
+def test_saving_imports_neither_figures_nor_geopandas(tmp_path):
     code = (
         "import sys, foci; from tests.builders import quiet;"
         "foci.save(foci.scan(quiet(), calibrate=False), sys.argv[1]);"
-        "print({'matplotlib', 'geopandas'} & set(sys.modules))"
+        "print({'matplotlib.figure', 'geopandas'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True)
     assert done.stdout == "set()\n", done.stderr

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _PANEL = "Outbreaks"
 _SHAPES = "compact, elongated, irregular, disjoint, rectangles or doughnut"
+_NUMBERS = {"size": int, "pieces": int, "sparsity": float, "severity": float}
 _Text = str | None
 
 
@@ -58,12 +59,7 @@ class OutbreakOptions:
         given = {name: value for name, value in asdict(self).items() if value is not None}
         for name in given.keys() & {"shape", "region"}:
             given[name] = listed(given[name])
-        for name, kind in {
-            "size": int,
-            "pieces": int,
-            "sparsity": float,
-            "severity": float,
-        }.items():
+        for name, kind in _NUMBERS.items():
             if name in given:
                 numbers = [_number(name, text, kind) for text in listed(given[name])]
                 given[name] = numbers[0] if len(numbers) == 1 else numbers

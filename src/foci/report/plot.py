@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any, Literal, get_args
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -132,7 +132,7 @@ class _Map(Artist):
     def draw(self, renderer: RendererBase) -> None:
         if not (self.axes and self.get_visible()):
             return
-        box, scale = self.axes.bbox, renderer.points_to_pixels(_POINTS_A_PIXEL)
+        box, scale = self.axes.bbox, cast(float, renderer.points_to_pixels(_POINTS_A_PIXEL))
         size = box.width / scale, box.height / scale
         panel = MapPanel(self._layout, self.axes.viewLim.get_points(), size)
         drawing = panel.draw(self._shading, self._marks, self._names)

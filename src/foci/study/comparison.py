@@ -72,7 +72,7 @@ class Study:
         if not np.isnan(measures[..., -1]).all():
             shares = np.array([len(one.locations) for one in outbreaks]) / len(data.locations)
             hits = rng.random(control.shape[1:3]) < shares[:, None]
-            control[..., -1] = hits + 0 * control[..., 0]
+            control[..., -1] = np.where(np.isnan(control[..., 0]), np.nan, hits)
         measures = np.concatenate([measures, control])
         return cls(methods, outbreaks, every, data, periods, background, measures, seed)
 
@@ -160,11 +160,14 @@ class Study:
         for kind, (days, detected) in self._detection.items():
             names = f"days{kind}", f"detected{kind}"
             paired |= dict(zip(names, (days, detected.astype(np.float64)), strict=True))
-            scores = self._measures[..., 0]
+            scores, misses = self._measures[..., 0], self._durations
+            if kind == IN_PLACE:
+                scores = np.where(self._measures[..., -1] == 1, scores, -np.inf)
+                misses = misses + 1
             draws = resampled_detection(
-                np.where(self._measures[..., -1] == 1, scores, -np.inf) if kind else scores,
+                scores,
                 self._background,
-                self._durations + bool(kind),
+                misses,
                 self.false_alarm_every,
                 np.random.default_rng([self._seed, 0, 2]),
             )

@@ -54,43 +54,44 @@ def run_trials(
     limits.check_memory("The study", held, "Use fewer or shorter outbreaks, or fewer methods.")
     size = max(_CELLS_A_TASK // (data.values[0].size * longest), 1)
     batches = [trials[at : at + size] for at in range(0, len(trials), size)]
-    bench = _TrialSetup(scanners, usual_counts(data), locate, run.seed)
-    tasks = run.executor.map(_trials, bench, product(range(len(scanners)), batches), label)
+    setup = _TrialSetup(scanners, usual_counts(data), locate, run.seed)
+    tasks = run.executor.map(_trials, setup, product(range(len(scanners)), batches), label)
     measures = np.full((len(scanners) * len(trials), longest, len(MEASURES)), np.nan)
     for rows, answer in zip(measures, chain.from_iterable(tasks), strict=True):
         rows[: len(answer)] = answer
     return measures.reshape(len(scanners), len(trials), longest, -1)
 
 
-def _trials(bench: _TrialSetup, task: tuple[int, Sequence[tuple[Placement, str]]]) -> list[Floats]:
-    return [_trial(bench, bench.scanners[task[0]], *trial) for trial in task[1]]
+def _trials(setup: _TrialSetup, task: tuple[int, Sequence[tuple[Placement, str]]]) -> list[Floats]:
+    method, batch = task
+    return [_trial(setup, setup.scanners[method], outbreak, label) for outbreak, label in batch]
 
 
-def _trial(bench: _TrialSetup, bound: Scanner[Any], outbreak: Placement, label: str) -> Floats:
+def _trial(setup: _TrialSetup, bound: Scanner[Any], outbreak: Placement, label: str) -> Floats:
     """(periods, MEASURES). Baselines follow the injected counts, as in real use."""
     # Later periods are left out for speed, unless their reports say how late the cases come.
     quiet = bound.data if bound.data.reports else bound.data.span(0, outbreak.stop)
     scanner = bound.with_counts(quiet.with_values(**injected_layers(quiet, [outbreak])))
     periods = range(outbreak.first, outbreak.stop)
-    if bench.locate == "none":
+    if setup.locate == "none":
         unmeasured = np.full((len(periods), len(MEASURES) - 1), np.nan)
         return np.column_stack([scanner.scores(periods), unmeasured])
-    selected, shown = zip(*(_find(bench, scanner, period) for period in periods), strict=True)
-    found = shown if bench.locate == "map" else selected
+    selected, shown = zip(*(_find(setup, scanner, period) for period in periods), strict=True)
+    found = shown if setup.locate == "map" else selected
     return np.column_stack(
         [
             [findings.score for findings in found],
-            _accuracy(bench, outbreak, found),
+            _accuracy(setup, outbreak, found),
             [_type_accuracy(findings, label) for findings in found],
-            [in_place(findings, outbreak.locations, len(bench.usual)) for findings in shown],
+            [in_place(findings, outbreak.locations, len(setup.usual)) for findings in shown],
         ]
     )
 
 
-def _find(bench: _TrialSetup, scanner: Scanner[Any], period: int) -> tuple[Findings, Findings]:
+def _find(setup: _TrialSetup, scanner: Scanner[Any], period: int) -> tuple[Findings, Findings]:
     """What the method selects, and what an alarm shows: its suspects, if it selects no cluster."""
     window = scanner.window(period)
-    findings = scanner.find(window, Run(bench.seed, brief=bench.locate == "map"))
+    findings = scanner.find(window, Run(setup.seed, brief=setup.locate == "map"))
     return findings, with_suspects(scanner, window, findings)
 
 
@@ -106,16 +107,16 @@ def in_place(findings: Findings, affected: Integers, locations: int) -> bool:
     return bool(np.isin(places, affected).any()) and not vague
 
 
-def _accuracy(bench: _TrialSetup, outbreak: Placement, found: Sequence[Findings]) -> Floats:
+def _accuracy(setup: _TrialSetup, outbreak: Placement, found: Sequence[Findings]) -> Floats:
     """(periods, 5): precision, recall, overlap, weighted overlap, and the overlap of streams."""
-    places, streams = (np.zeros((1 + len(found), size), bool) for size in bench.usual.shape)
+    places, streams = (np.zeros((1 + len(found), size), bool) for size in setup.usual.shape)
     places[0, outbreak.locations] = True
     streams[0, outbreak.streams] = outbreak.cases.any(axis=(0, 1))
     for row, findings in enumerate(found, start=1):
-        places[row, _located(findings, bench.locate)] = True
+        places[row, _located(findings, setup.locate)] = True
         if findings.clusters:
             streams[row, findings.clusters[0].streams] = True
-    weights = bench.usual[:, outbreak.streams].sum(axis=1)
+    weights = setup.usual[:, outbreak.streams].sum(axis=1)
     return np.column_stack(
         [
             agreement(places[0], places[1:]),
@@ -129,7 +130,7 @@ def _located(findings: Findings, locate: Locate) -> Integers:
     """The locations above half the map's peak (Neill 2011), or else those of the clusters."""
     if locate == "map" and findings.probabilities is not None:
         return np.flatnonzero(findings.probabilities > findings.probabilities.max() / 2)
-    clusters = findings.clusters[: 1 if locate == "map" else None]
+    clusters = findings.clusters[:1] if locate == "map" else findings.clusters
     return np.concatenate([np.empty(0, np.int64), *(cluster.locations for cluster in clusters)])
 
 
@@ -214,9 +215,9 @@ def _named(methods: Methods) -> dict[str, Method]:
     names = [CONTROL, *(name for name, _ in pairs)]
     for name in names:
         if names.count(name) > 1:
+            aside = " (one is the control)" if name == CONTROL else ""
             raise InputError(
-                f"Two methods are called {name!r}{' (one is the control)' * (name == CONTROL)}. "
-                "Give each a name of its own."
+                f"Two methods are called {name!r}{aside}. Give each a name of its own."
             )
     return dict(pairs)
 
@@ -292,9 +293,8 @@ def _informative_strength(
             break
         scores = run_trials(data, scanners, outbreaks, "none", run, "Choosing a size")[..., 0]
         rates = np.array(list(map(false_alarm_rates, scores, background)))
-        lateness = time_to_detect(rates, np.array(duration), 1 / every)[0].mean() / (
-            _AIM * duration
-        )
+        days, _ = time_to_detect(rates, np.array(duration), 1 / every)
+        lateness = days.mean() / (_AIM * duration)
         if abs(lateness - 1) < 0.1:
             break
         strength *= float(lateness) ** 1.5

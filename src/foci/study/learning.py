@@ -58,21 +58,21 @@ def average_impacts(
 
     They grow if the last third of their periods has clearly more excess than the first.
     """
-    cases, due, variance, growth, spread = np.zeros((5, len(forecast.data.streams)))
+    cases, baseline, variance, growth, spread = np.zeros((5, len(forecast.data.streams)))
     for outbreak in outbreaks:
         cells = [layer[:, outbreak.locations] for layer in _cells(forecast, outbreak)]
         counts, expected = (layer.sum(axis=1) for layer in cells)
         cases += counts.sum(axis=0)
-        due += expected.sum(axis=0)
+        baseline += expected.sum(axis=0)
         extra = (cells[1] ** 2).sum(axis=1) / forecast.null(outbreak.start).alpha
         variance += (expected + extra).sum(axis=0)
         third = (len(counts) + 1) // 3
         side = np.r_[-np.ones(third), np.zeros(len(counts) - 2 * third), np.ones(third)]
         growth += side @ (counts - expected)
         spread += np.abs(side) @ (counts + extra * counts / np.maximum(expected, 1e-9))
-    affected = np.flatnonzero(cases - due > _CLEAR * np.sqrt(variance))
+    affected = np.flatnonzero(cases - baseline > _CLEAR * np.sqrt(variance))
     # One imagined case that was expected keeps the impact on a tiny baseline within reason.
-    ratios = (cases + 1) / (due + 1)
+    ratios = (cases + 1) / (baseline + 1)
     impacts = {forecast.data.streams[m]: float(f"{ratios[m]:.5g}") for m in affected}
     grows = growth[affected].sum() > _CLEAR * np.sqrt(spread[affected].sum())
     return impacts, "linear" if grows else "none"
@@ -313,8 +313,9 @@ def study_labels(
 def _size_that_holds(places: Locations, outbreaks: Sequence[LabelledOutbreak], size: int) -> int:
     for outbreak in outbreaks:
         while not len(rows_holding(places.neighbourhoods(size), outbreak.locations)):
-            whole, size = size >= len(places), min(size + max(size // 4, 1), len(places))
-            if whole or size > _LARGEST_SIZE:
+            was_whole_map = size >= len(places)
+            size = min(size + max(size // 4, 1), len(places))
+            if was_whole_map or size > _LARGEST_SIZE:
                 raise InputError(
                     f"No neighbourhood of up to {_LARGEST_SIZE} locations holds outbreak "
                     f"{outbreak.id}. Give each of its distant or unlinked parts an id of its own."

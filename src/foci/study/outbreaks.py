@@ -61,7 +61,7 @@ def with_late_cases(data: Counts, added: Floats, rng: np.random.Generator) -> Re
         day=days,
         cases=cases,
         denominator=None if real.denominator is None else np.append(real.denominator, new),
-        controls=None if real.controls is None else np.append(real.controls, 0 * new),
+        controls=None if real.controls is None else np.append(real.controls, np.zeros_like(new)),
     )
 
 

@@ -166,8 +166,11 @@ class _Simulator:
 
 
 def _effects(data: Counts, streams: Any) -> tuple[Integers, Floats]:
-    names = data.streams if streams is None else [streams] if isinstance(streams, str) else streams
-    given = names if isinstance(names, Mapping) else dict.fromkeys(names, 1.0)
+    if streams is None:
+        streams = data.streams
+    elif isinstance(streams, str):
+        streams = [streams]
+    given = streams if isinstance(streams, Mapping) else dict.fromkeys(streams, 1.0)
     effects = {
         data.stream_position(name): checks.number(f"The effect on {name!r}", effect, least=0)
         for name, effect in given.items()

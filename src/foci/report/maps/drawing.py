@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import matplotlib
 import numpy as np
@@ -191,11 +191,12 @@ class Drawing:
 def _paint(
     renderer: RendererBase, shape: _Shape, placement: Affine2D, edges: Bbox, scale: float
 ) -> None:
+    points_a_pixel = scale / cast(float, renderer.points_to_pixels(1))
     pen = renderer.new_gc()
     pen.set_clip_rectangle(edges)
     pen.set_snap(shape.snap)
     pen.set_foreground(shape.edge or "none")
-    pen.set_linewidth(shape.line * scale / renderer.points_to_pixels(1) if shape.edge else 0)
+    pen.set_linewidth(shape.line * points_a_pixel if shape.edge else 0)
     fill = to_rgba(shape.fill) if shape.fill else None
     if shape.copies is None:
         renderer.draw_path(pen, shape.path, placement, fill)
