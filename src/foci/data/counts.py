@@ -19,6 +19,7 @@ from foci.support.text import listing, plural
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 
 # All that is held by period, location and stream. Cutting, checks and digests go by this table.
@@ -61,7 +62,7 @@ def checked(name: str, layer: Any, shape: tuple[int, int, int]) -> NDArray[Any] 
         and np.may_share_memory(array, layer)
     ):
         array = array.copy()
-    if array.shape[name in _STACKED :] != shape:
+    if (array.shape[1:] if name in _STACKED else array.shape) != shape:
         raise InputError(
             f"{name} has the shape {array.shape}, but the periods, locations and streams "
             f"make {shape}. Give one value for each."
@@ -370,6 +371,29 @@ class Counts:
         out where they say nothing, since absent rows are zeros.
         """
         return tidy_frame(self)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """A dataset over date, location and stream, which `foci.read` takes. It needs xarray.
+
+        Its variables are count and, if the counts have them, expected, denominator and controls.
+        Each location has its coordinates, and any name and population. A missing or suppressed
+        count is NaN, and the dates of reports are left out.
+        """
+        import xarray as xr
+
+        places = self.locations
+        axes = ("lon", "lat") if places.geographic else ("x", "y")
+        about: dict[str, Any] = dict(zip(axes, places.coordinates.T, strict=True))
+        about |= {"name": places.names, "population": places.population}
+        layers = {"count": self.values} | {
+            name: getattr(self, name) for name in ("expected", "denominator", "controls")
+        }
+        cells = {"date": self.periods.starts, "location": places.ids, "stream": self.streams}
+        return xr.Dataset(
+            {name: (tuple(cells), one.copy()) for name, one in layers.items() if one is not None},
+            {name: np.array(labels) for name, labels in cells.items()}
+            | {name: ("location", np.array(one)) for name, one in about.items() if one is not None},
+        )
 
 
 def as_counts(data: object) -> Counts:

@@ -202,9 +202,10 @@ def survey(path: Path, given: str | None) -> Text:
         raise InputError(
             f"{path} is {kind or 'binary'}, not a table. Export it as CSV, xlsx or Parquet."
         )
-    for encoding in [known] if known else ["utf-8", *[given] * bool(given)]:
+    tried = [known] if known else ["utf-8", given]
+    for encoding in filter(None, tried):
         with suppress(UnicodeError):
-            return _decoded(path, str(encoding))
+            return _decoded(path, encoding)
     if not known and not given and (text := _in_a_code_page(path)):
         return text
     raise InputError(

@@ -14,7 +14,7 @@ from foci.io.infer.date_forms import read_times
 from foci.io.places.places import Aliases, renamed
 from foci.io.tables import headers
 from foci.io.tables.formats import open_table
-from foci.io.tables.table import Column, stacked
+from foci.io.tables.table import Column, Table, stacked
 from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public
@@ -70,28 +70,14 @@ def read_outbreaks(
     outbreak wholly outside it is an error or, if there are `notes`, is left out and noted there.
     """
     table = open_table(source, "outbreaks", _ROLES, encoding=encoding)
-    at = {role: headers.find(table, role, {}) for role in _ROLES}
-    for role in _ROLES[:3]:
-        if at[role] is None:
-            raise headers.absent(table, role, option=False)
-    loaded = table.load(position for position in at.values() if position is not None)
-    columns = {role: loaded[position] for role, position in at.items() if position is not None}
+    columns = _columns(table)
     blank = [""] * len(columns["location"].codes)
     cells = {role: columns[role].cells() if role in columns else blank for role in _ROLES}
-    rows = [row for row in range(len(blank)) if any(cells[role][row] for role in _ROLES)]
-    if not rows:
-        raise InputError(f"{table.name} lists no outbreaks. Add a row for each place of each one.")
-    for role in ("location", "start"):
-        if empty := [row for row in rows if not cells[role][row]]:
-            raise InputError(f"{table.row(empty[0])}: the {role} is blank. Fill it in.")
+    groups = _rows_by_outbreak(table, cells)
     places = _positions(columns["location"], data.locations.ids, "location", aliases)
     streams = _positions(columns["stream"], data.streams, "stream") if "stream" in columns else None
     starts, ends = _spans(columns["start"], columns["end"], data, date_order)
 
-    groups: dict[str | tuple[str, str, str], list[int]] = {}
-    for row in rows:
-        key = cells["outbreak"][row] or (cells["start"][row], cells["end"][row], cells["type"][row])
-        groups.setdefault(key, []).append(row)
     outbreaks, outside = [], []
     for number, (key, group) in enumerate(groups.items(), 1):
         types = sorted({cells["type"][row] for row in group} - {""})
@@ -115,15 +101,47 @@ def read_outbreaks(
         )
         outbreaks.append(outbreak)
     if outside:
-        problem = (
-            f"{table.row(outside[0])}: this outbreak"
-            f"{f', like {len(outside) - 1} more,' if len(outside) > 1 else ''} is outside the "
-            f"data, which run from {data.periods.start(0)} to {data.periods.end(-1)}."
-        )
-        if notes is None:
-            raise InputError(f"{problem} Remove it, or add counts for its dates.")
-        notes.append(Notice("outbreak-outside", "{problem}", problem=Public(problem)))
+        _note_outside(table, outside, data, notes)
     return outbreaks
+
+
+def _columns(table: Table) -> dict[str, Column]:
+    at = {role: headers.find(table, role, {}) for role in _ROLES}
+    for role in _ROLES[:3]:
+        if at[role] is None:
+            raise headers.absent(table, role, option=False)
+    loaded = table.load(position for position in at.values() if position is not None)
+    return {role: loaded[position] for role, position in at.items() if position is not None}
+
+
+def _rows_by_outbreak(
+    table: Table, cells: dict[str, list[str]]
+) -> dict[str | tuple[str, str, str], list[int]]:
+    """The rows of each id; or, without one, of each start, end and type."""
+    rows = [
+        row for row in range(len(cells["location"])) if any(cells[role][row] for role in _ROLES)
+    ]
+    if not rows:
+        raise InputError(f"{table.name} lists no outbreaks. Add a row for each place of each one.")
+    for role in ("location", "start"):
+        if empty := [row for row in rows if not cells[role][row]]:
+            raise InputError(f"{table.row(empty[0])}: the {role} is blank. Fill it in.")
+    groups: dict[str | tuple[str, str, str], list[int]] = {}
+    for row in rows:
+        key = cells["outbreak"][row] or (cells["start"][row], cells["end"][row], cells["type"][row])
+        groups.setdefault(key, []).append(row)
+    return groups
+
+
+def _note_outside(table: Table, outside: list[int], data: Counts, notes: list[str] | None) -> None:
+    problem = (
+        f"{table.row(outside[0])}: this outbreak"
+        f"{f', like {len(outside) - 1} more,' if len(outside) > 1 else ''} is outside the "
+        f"data, which run from {data.periods.start(0)} to {data.periods.end(-1)}."
+    )
+    if notes is None:
+        raise InputError(f"{problem} Remove it, or add counts for its dates.")
+    notes.append(Notice("outbreak-outside", "{problem}", problem=Public(problem)))
 
 
 def known_cells(outbreaks: Iterable[LabelledOutbreak], data: Counts) -> Flags:

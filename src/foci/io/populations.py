@@ -181,9 +181,10 @@ def _by_date(
     people = np.bincount(cells, census.people[used], size).astype(float).reshape(len(times), -1)
     given = np.bincount(cells, minlength=size).reshape(people.shape) > 0
     gaps = np.flatnonzero(given.any(axis=0) & ~given.all(axis=0))
-    for series in () if census.complete else gaps:
-        own = given[:, series]
-        people[:, series] = np.interp(times, times[own], people[own, series])
+    if not census.complete:
+        for series in gaps:
+            own = given[:, series]
+            people[:, series] = np.interp(times, times[own], people[own, series])
     return times, people.reshape(-1, *shape), len(gaps)
 
 

@@ -73,8 +73,9 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
     if len(data.streams) > 1:
         silent = _abrupt(by_stream, _silences(by_stream, recent, daily, dark))
         warnings += _sentences("A stream fell silent", silent, data.streams, periods, most)
-        for stream, name in enumerate(data.streams if not warnings else ()):
-            warnings += _thin(by_stream[:, stream], name, periods, closed, whole_span=False)
+        if not warnings:
+            for stream, name in enumerate(data.streams):
+                warnings += _thin(by_stream[:, stream], name, periods, closed, whole_span=False)
         warnings += _newcomers("stream", by_stream, data.streams, periods)
     if len(data.locations) > 1:
         silent = _alone(by_place, _abrupt(by_place, _silences(by_place, recent, daily, dark)))
@@ -182,7 +183,8 @@ def _sentences(
         if len(chosen) > most:
             parts.append(Notice("more", "and {more:,} more", more=Public(len(chosen) - most)))
         if parts:
-            template = f"{opening}{':' * bool(names[0])} {{parts}}. {advice}"
+            colon = ":" if names[0] else ""
+            template = f"{opening}{colon} {{parts}}. {advice}"
             code = "backlog" if backlog else "silence"
             sentences.append(Notice(code, template, parts=_listed(parts, "; ".join)))
     return sentences
@@ -280,7 +282,7 @@ def _thin(
         told = {
             "unit": periods.unit,
             "date": periods.start(last),
-            "of": f" of {stream}" * bool(stream),
+            "of": f" of {stream}" if stream else "",
         }
         values = {name: Public(value) for name, value in told.items()}
         sentences.append(Notice("thin-last", template, counts=latest, **values))

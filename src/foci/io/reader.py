@@ -94,17 +94,19 @@ def nowhere(name: str) -> InputError:
 def with_additions(
     data: Counts,
     categories: Sequence[Category],
+    places: Places,
     aliases: Aliases,
     given: Mapping[str, Any],
     options: Options,
 ) -> Counts:
     """`given` are the keywords of `foci.read`."""
     calendar, decimal, encoding = options.dates, options.decimal, options.encoding
+    data = with_notes(data, places, aliases)
     if given["neighbours"] is not None:
         from foci.io.places.links import with_neighbours
 
         locations, how, said = with_neighbours(
-            data.locations, given["neighbours"], decimal, encoding
+            data.locations, given["neighbours"], decimal, encoding, places.ids
         )
         data = _with(data, said, {"Neighbours": how}, locations=locations)
     if given["population"] is not None:
@@ -211,7 +213,7 @@ def read(
     time_zone: str | None = None,
     pinned: Mapping[str, Any] | None = None,
 ) -> Counts:
-    """Counts from local files or data frames (pandas, Polars, Arrow), with an account of each case.
+    """Counts from local files or data frames (pandas, Polars, Arrow, xarray), with an account.
 
     counts: a tidy table (date, location, count; perhaps stream and expected), a wide one, a
         line list, or a SaTScan .cas file. Absent rows are zeros; blank counts are missing.
@@ -242,7 +244,8 @@ def read(
     denominator: a column or a stream of all visits or tests; "all" for every visit of a line list.
     holidays: a country and perhaps a subdivision, such as "US-PA"; or a file or list of dates.
     revised: a later row replaces an earlier one, and is not added to it.
-    neighbours: a table of links (from, to; perhaps length), "touching" or "ellipses".
+    neighbours: a table of links (from, to; perhaps length), "touching" or "ellipses"; a libpysal
+        graph; or a SciPy sparse matrix with a row for each location, in the order that you gave.
     time_zone: such as "Europe/Berlin", for times that are written in UTC or with an offset.
     pinned: what `foci check --save` wrote under this name, to which the file must still fit.
     """
@@ -365,8 +368,9 @@ class Reader:
         locations = places.locations()
         applied = apply(rows, schema, locations, their_name, options)
         data = with_additions(
-            with_notes(applied.data, places, aliases),
+            applied.data,
             applied.categories,
+            places,
             aliases,
             given,
             options,
@@ -391,7 +395,5 @@ class Reader:
         data, categories = read_case_file(
             records, places.locations(), controls, options.dates, aliases, log
         )
-        data = with_additions(
-            with_notes(data, places, aliases), categories, aliases, given, options
-        )
+        data = with_additions(data, categories, places, aliases, given, options)
         return Reading(data, log.choices, log.settled)

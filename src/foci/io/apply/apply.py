@@ -57,10 +57,13 @@ def note_set_aside(summed: CellSums, strangers: list[str], their_name: str) -> l
         for reason, words in _WARNED.items()
         if cases[reason.name].value
     ]
-    notes: list[str] = [Notice("set-aside", f"Set aside: {listing(parts)}.", **cases)] * bool(parts)
+    notes: list[str] = []
+    if parts:
+        notes.append(Notice("set-aside", f"Set aside: {listing(parts)}.", **cases))
     if strangers:
         template = "Set aside: {cases} at locations that are not in {file}: {ids}."
-        template += " `foci check` lists them." * (len(strangers) > 30)
+        if len(strangers) > 30:
+            template += " `foci check` lists them."
         unknown = notices.Tally(summed.aside[REASONS[Aside.UNKNOWN_LOCATION]])
         values = {"cases": unknown, "file": Public(their_name), "ids": listing(strangers, 30)}
         notes.append(Notice("unknown-locations", template, **values))
@@ -98,8 +101,8 @@ def describe_reading(
     source = {
         "Counts": f"{rows.table.name}: {rows.table.form}",
         "Layout": schema.layout.name
-        + ", of running totals" * options.cumulative
-        + ", with revised rows" * options.revised,
+        + (", of running totals" if options.cumulative else "")
+        + (", with revised rows" if options.revised else ""),
         "Columns": _columns(rows, schema),
         "Rows kept": "; ".join(wanted),
         "Period": _period(placement.final, placement.own),
@@ -331,7 +334,8 @@ def _layers(summed: CellSums, stratified: bool) -> dict[str, Any]:
 def _check_cells(name: str, keys: list[Key], layers: int) -> None:
     strata, periods, locations, streams = (key.size for key in keys)
     parts = [plural(periods, "period"), plural(locations, "location"), plural(streams, "stream")]
-    parts += [f"{strata:,} categories"] * (strata > 1)
+    if strata > 1:
+        parts.append(f"{strata:,} categories")
     cells, fix = (
         strata * periods * locations * streams,
         "Export a shorter span or fewer streams, or use larger areas.",

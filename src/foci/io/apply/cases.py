@@ -47,7 +47,9 @@ def location_key(
     # Visitors from afar bring many ids with few rows, which is no sign of the wrong file.
     most = unknown.sum() > matched.sum() and column.uses[unknown].sum() > column.uses[matched].sum()
     if not matched.any() or (most and not allow_unknown):
-        fix = " If the others are meant to be left out, add --allow-unknown." * bool(matched.any())
+        fix = (
+            " If the others are meant to be left out, add --allow-unknown." if matched.any() else ""
+        )
         strangers = unknown_ids(column, key, known)
         raise ids.mismatch(name, strangers, known_name, known, bool(matched.any()), fix)
     loosely = [at for at in np.flatnonzero(matched).tolist() if labels[at] != known[slots[at]]]

@@ -251,7 +251,7 @@ def note_running_totals(summed: CellSums, streams: tuple[str, ...]) -> list[str]
         "The counts of {streams} almost never fall, so they look like running totals, and would "
         "raise false alarms. Leave them out, or read them alone with --cumulative."
     )
-    return [Notice("running-streams", template, streams=Public(listing(rising)))] * bool(rising)
+    return [Notice("running-streams", template, streams=Public(listing(rising)))] if rising else []
 
 
 def column_amounts(

@@ -93,8 +93,9 @@ class _Grid:
 
     @property
     def _first(self) -> Any:
-        into_week = (self.origin + 3 - self.spacing.weekday) % 7
-        return self._ticks(self.origin - into_week * (self.spacing.unit == "week"))
+        if self.spacing.unit == "week":
+            return self._ticks(self.origin - (self.origin + 3 - self.spacing.weekday) % 7)
+        return self._ticks(self.origin)
 
     def _ticks(self, days: Any) -> Any:
         return np.array(days, np.int64).astype("datetime64[D]").astype(self._base).astype(np.int64)

@@ -87,7 +87,7 @@ class DateOptions:
 
     def first_weekday(self, header: str) -> int:
         """Monday is 0. MMWR weeks, also called epi weeks, start on Sunday."""
-        return WEEKDAYS.index(self.week_start) if self.week_start else 6 * is_mmwr(header)
+        return WEEKDAYS.index(self.week_start or ("sunday" if is_mmwr(header) else "monday"))
 
 
 Week = tuple[int, int]  # a year and a number
@@ -232,8 +232,10 @@ class Times:
     @property
     def ends(self) -> Integers:
         """For each value, the last day of its week or month; otherwise its point."""
+        if self.grain == "week":
+            return self.points + 6
         if self.grain != "month":
-            return self.points + 6 * (self.grain == "week")
+            return self.points
         months = self.points.astype("datetime64[D]").astype("datetime64[M]")
         following: Integers = (
             (months + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64)
@@ -311,7 +313,7 @@ def _with_years_of_weeks(cells: Texts, form: DateForm) -> Texts:
         values=pa.concat_arrays([column.values, pa.array(others, pa.string())]),
         codes=column.codes.astype(np.int32) + len(others) * moved,
     )
-    texts = [text * bool(n) for text, n in zip(cells.texts + others, column.uses, strict=True)]
+    texts = [text if n else "" for text, n in zip(cells.texts + others, column.uses, strict=True)]
     return Texts(column, texts, np.append(cells.totals, np.zeros_like(cells.totals)))
 
 
@@ -334,7 +336,7 @@ def _complaint(texts: list[str], wrong: Flags, form: DateForm) -> str:
     text = texts[int(wrong.argmax())]
     if (week := numbered_week(text)) and week[1] == 53:
         other = "sunday" if form.weekday != 6 else "monday"
-        fits = read_time(text, replace(form, weekday=6 * (other == "sunday")))
+        fits = read_time(text, replace(form, weekday=WEEKDAYS.index(other)))
         return f"is not a date: {week[0]} has 52 weeks" + (
             f" in this calendar. If all the weeks are of the other, add --week-start {other}."
             if fits

@@ -101,27 +101,49 @@ def month_alone(text: str) -> int | None:
 def parse_time(
     text: str, order: str, weeks: bool, weekday: int, epoch: int = 1900
 ) -> tuple[dt.date, Grain] | None:
-    """The first day of what `text`, in lower case, names. With `weeks`, 2024-09 is a week."""
+    """The first day of what `text`, in lower case, names. With `weeks`, 2024-09 is a week.
+
+    A new spelling goes into one of the three functions below.
+    """
     with suppress(ValueError, OverflowError):
-        if found := THREE.fullmatch(text):
-            parts = dict(zip("ymd" if len(found[1]) > 2 else order, found.groups(), strict=True))
-            return dt.date(_year(parts["y"]), int(parts["m"]), int(parts["d"])), "day"
-        if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0+|t?\d{4}|t?\d{6}z?)?", text):
-            return dt.date(int(found[1]), int(found[2]), int(found[3])), "day"
-        if (found := re.fullmatch(r"(\d{5,6})(?:[.,]\d+)?", text)) and int(found[1]) in SERIALS:
-            return _EXCEL_EPOCHS[epoch] + dt.timedelta(int(found[1])), "day"
-        if week := numbered_week(text):
-            return first_of_week(*week[:2], weekday if week[2] is None else week[2]), "week"
-        if found := _DAYS.fullmatch(text):
-            first, last = map(dt.date.fromisoformat, found.groups())
-            return (first, "week") if (last - first).days == 6 else None
-        if SHORT_MONTH.fullmatch(text):
-            return dt.date(_year(text[4:]), month_alone(text[:3]) or 0, 1), "month"
-        if found := PAIR.fullmatch(text):
-            year, number = int(found[1] or found[5]), int(found[2] or found[3] or found[4])
-            if weeks:
-                return first_of_week(year, number, weekday), "week"
-            return dt.date(year, number, 1), "month"
+        if day := _day_in_digits(text, order, epoch):
+            return day, "day"
+        if period := _week_or_month(text, weeks, weekday):
+            return period
+    return _in_words(text)
+
+
+def _day_in_digits(text: str, order: str, epoch: int) -> dt.date | None:
+    """3/1/2024, 20240301, or a spreadsheet's serial day."""
+    if found := THREE.fullmatch(text):
+        parts = dict(zip("ymd" if len(found[1]) > 2 else order, found.groups(), strict=True))
+        return dt.date(_year(parts["y"]), int(parts["m"]), int(parts["d"]))
+    if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0+|t?\d{4}|t?\d{6}z?)?", text):
+        return dt.date(int(found[1]), int(found[2]), int(found[3]))
+    if (found := re.fullmatch(r"(\d{5,6})(?:[.,]\d+)?", text)) and int(found[1]) in SERIALS:
+        return _EXCEL_EPOCHS[epoch] + dt.timedelta(int(found[1]))
+    return None
+
+
+def _week_or_month(text: str, weeks: bool, weekday: int) -> tuple[dt.date, Grain] | None:
+    """2024-W09, a week's first and last day, Jan-19, or 2024-09."""
+    if week := numbered_week(text):
+        return first_of_week(*week[:2], weekday if week[2] is None else week[2]), "week"
+    if found := _DAYS.fullmatch(text):
+        first, last = map(dt.date.fromisoformat, found.groups())
+        return (first, "week") if (last - first).days == 6 else None
+    if SHORT_MONTH.fullmatch(text):
+        return dt.date(_year(text[4:]), month_alone(text[:3]) or 0, 1), "month"
+    if found := PAIR.fullmatch(text):
+        year, number = int(found[1] or found[5]), int(found[2] or found[3] or found[4])
+        if weeks:
+            return first_of_week(year, number, weekday), "week"
+        return dt.date(year, number, 1), "month"
+    return None
+
+
+def _in_words(text: str) -> tuple[dt.date, Grain] | None:
+    """A day or a month with the month's name in it, in one of the forms of `_WORDED`."""
     words = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b| de(?= )", "", text))
     if 2 <= len(words) <= 3:
         short = " ".join(word if word.isdigit() else f"m{month_alone(word)}" for word in words)

@@ -281,10 +281,11 @@ def find_columns(draft: Draft) -> None:
     for role in ("expected", "controls"):
         with log.asking():
             draft.one(role)
-    for role in ("complaint", "diagnosis") if options.syndromes else ():
-        draft.take(role, draft.candidates(role))
-    with log.asking():
-        if not options.syndromes:
+    if options.syndromes:
+        for role in ("complaint", "diagnosis"):
+            draft.take(role, draft.candidates(role))
+    else:
+        with log.asking():
             find_stream(draft)
     draft.plan["where"] = [headers.position_of(table, name) for name in options.where]
     with log.asking():

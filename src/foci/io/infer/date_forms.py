@@ -129,16 +129,7 @@ def week_calendar(
     texts = _without_second_parts(texts)
     iso, mmwr = (_faults(texts, replace(form, weekday=day)) for day in (_MONDAY, _SUNDAY))
     if iso[0] and mmwr[0]:
-        weeks = [text for text in texts if (week := numbered_week(text)) and week[1] == 53]
-        lacking = [
-            [text.upper() for text in weeks if not read_time(text, replace(form, weekday=day))]
-            for day in (_MONDAY, _SUNDAY)
-        ]
-        if all(lacking) and lacking[0] != lacking[1]:
-            raise InputError(
-                f"The weeks in {table.name} fit neither calendar: ISO has no {listing(lacking[0])}"
-                f", and MMWR has no {listing(lacking[1])}. Give each week's first day as its date."
-            )
+        _refuse_mixed_weeks(texts, form, table.name)
     if iso < mmwr:
         return chosen(_MONDAY, "only this calendar has a week 53 in the same years")
     if mmwr < iso and (iso[0] or not any(mmwr)):
@@ -158,6 +149,19 @@ def week_calendar(
         values = {"file": Public(table.name), "day": Public(WEEKDAYS[weekday].title())}
         log.notes.append(Notice("assumed-weeks", template, **values))
     return chosen(weekday, "it is usual for such a file, and no row settles it")
+
+
+def _refuse_mixed_weeks(texts: list[str], form: DateForm, name: str) -> None:
+    weeks = [text for text in texts if (week := numbered_week(text)) and week[1] == 53]
+    lacking = [
+        [text.upper() for text in weeks if not read_time(text, replace(form, weekday=day))]
+        for day in (_MONDAY, _SUNDAY)
+    ]
+    if all(lacking) and lacking[0] != lacking[1]:
+        raise InputError(
+            f"The weeks in {name} fit neither calendar: ISO has no {listing(lacking[0])}"
+            f", and MMWR has no {listing(lacking[1])}. Give each week's first day as its date."
+        )
 
 
 def _is_numbered(text: str, form: DateForm) -> bool:
@@ -330,10 +334,7 @@ def _order(cells: Texts, calendar: DateOptions, log: InferenceLog) -> str:
     days = {order: [parse_time(text, order, False, 0) for text in texts] for order in ORDERS}
     dmy, mdy, ymd = (np.array([day is not None for day in days[order]]) for order in ORDERS)
     if (ymd == np.array([bool(text) for text in texts])).all() and _year_may_lead(texts):
-        soon = (dt.date.today() - EPOCH).days + 366
-        others = (_days(texts, DateForm(order=order)) for order in ("dmy", "mdy"))
-        count = len(_days(texts, DateForm(order="ymd")))
-        if all(len(each) < count or each[-1] > soon for each in others):
+        if _only_year_first(texts):
             return chosen("ymd", "no other order gives possible dates")
         raise _unsettled(column, ymd, "ymd", "dmy" if (dmy == ymd).all() else "mdy")
     day_first, month_first = dmy & ~mdy, mdy & ~dmy
@@ -350,6 +351,13 @@ def _order(cells: Texts, calendar: DateOptions, log: InferenceLog) -> str:
     if differ.any():
         raise _unsettled(column, differ, "mdy", "dmy")
     return "mdy"
+
+
+def _only_year_first(texts: list[str]) -> bool:
+    """Whether each other order loses some of the dates, or puts one far in the future."""
+    soon = (dt.date.today() - EPOCH).days + 366
+    first, *others = (_days(texts, DateForm(order=order)) for order in ("ymd", "dmy", "mdy"))
+    return all(len(each) < len(first) or each[-1] > soon for each in others)
 
 
 def _year_may_lead(texts: list[str]) -> bool:

@@ -64,9 +64,7 @@ def find_classes(draft: Draft, rows: Rows, times: Times, numbers: Floats) -> Cla
     """`numbers` are those of the values of `rows.count`."""
     assert rows.count is not None
     table, count = draft.table, rows.count
-    unsure = "count" not in draft.named and (
-        headers.plain_name(count.header) in _VAGUE or (rows.stream and not rows.stream.headers)
-    )
+    unsure = _may_be_measurements(draft, rows)
     covariates = draft.plan.get("covariates", [])
     if draft.options.syndromes or not (rows.unused or covariates or unsure):
         return Classes((), {})
@@ -87,14 +85,7 @@ def find_classes(draft: Draft, rows: Rows, times: Times, numbers: Floats) -> Cla
         draft, cells, {at: columns[at] for at in sorted(left, key=left.__getitem__)}
     )
     if draft.options.revised:  # one age group's row never replaces another's
-        people = [at for at in rows.unused[:_MOST_COLUMNS] if draft.is_about_people(at)]
-        chosen += [
-            at
-            for at in people
-            if at not in chosen
-            and len(columns[at].values) <= _MOST_LEVELS
-            and "id" not in draft.words(at).split()
-        ]
+        chosen += [at for at in _personal_classes(draft, rows) if at not in chosen]
     if (
         unsure
         and repeats > max(2, rows.filled.sum() / 10)
@@ -105,6 +96,25 @@ def find_classes(draft: Draft, rows: Rows, times: Times, numbers: Floats) -> Cla
     cases = np.atleast_2d(numbers[count.codes])
     amounts = cases[0] if len(cases) == 1 else np.nansum(cases, axis=0)
     return Classes(tuple(chosen), find_totals(draft, classes, cells, amounts))
+
+
+def _may_be_measurements(draft: Draft, rows: Rows) -> bool:
+    """Whether nothing says that the numbers are counts: the rows may be those of a line list."""
+    assert rows.count is not None
+    in_headers = rows.stream is not None and not rows.stream.headers
+    vague = headers.plain_name(rows.count.header) in _VAGUE
+    return "count" not in draft.named and (vague or in_headers)
+
+
+def _personal_classes(draft: Draft, rows: Rows) -> list[int]:
+    """The columns such as age group and sex."""
+    return [
+        at
+        for at in rows.unused[:_MOST_COLUMNS]
+        if draft.is_about_people(at)
+        and len(draft.table.column(at).distinct().values) <= _MOST_LEVELS
+        and "id" not in draft.words(at).split()
+    ]
 
 
 def _separating(draft: Draft, cells: Integers, columns: dict[int, Column]) -> list[int]:
@@ -184,9 +194,11 @@ def find_denominator(draft: Draft, rows: Rows, times: Times) -> str | None:
     if rows.count is None and plain_name(name) in _EVERY_VISIT:
         draft.log.choose("Denominator", "all the visits", draft.log.given)
         return "visits"
-    known = f" Its streams are {listing(map(repr, sorted(streams)), 12)}." * bool(streams)
-    derived = " For the share of all the visits in it, give --denominator all." * (
-        rows.count is None
+    known = f" Its streams are {listing(map(repr, sorted(streams)), 12)}." if streams else ""
+    derived = (
+        " For the share of all the visits in it, give --denominator all."
+        if rows.count is None
+        else ""
     )
     raise InputError(
         f"The denominator {name!r} is neither a column of numbers nor a stream of "

@@ -29,41 +29,61 @@ _BIRTH = re.compile(r"birth|\bdob\b|geburt|nasc|nacim|naissance")
 
 def find_date(draft: Draft) -> None:
     """One column; or year and week, year and month, or year, month and day; or none."""
-    table, found = draft.table, draft.candidates("date")
+    named = draft.candidates("date")
     if "date" in draft.named:
-        return draft.take("date", found)
+        return draft.take("date", named)
+    others = [at for at in draft.free() if at not in named and holds_dates(draft, at)]
+    if _take_parts(draft, named, others):
+        return None
+    timed = [at for at in named if _holds_times(draft, at)]
+    if _take_starts(draft, timed if len(timed) > 1 else [*timed, *others]):
+        return None
+    if len(timed) > 1 or (len(named) > 1 and not timed):
+        raise _rivals(draft, timed or named)
+    if timed:
+        others = _finer_dates(draft, timed[0], others)
+    if named and not others:
+        _refuse_years_beside_headers(draft, timed)
+        return draft.take("date", timed or named)
+    if named or len(date_headers(draft)) < 2:
+        _take_by_values(draft, others)
+    return None
+
+
+def _take_parts(draft: Draft, named: list[int], others: list[int]) -> bool:
+    """Take the year with its week, month or day, unless another column has a better claim."""
     parts = _parts(draft)
-    others = [at for at in draft.free() if at not in found and holds_dates(draft, at)]
     form = next((form for form in _FORMS if all(part in parts for part in form)), None)
-    if form and set(found) <= set(parts.values()):
-        if found or not others:
-            draft.take("date", [parts[part] for part in form])
-            return _note_finer(draft, others if len(form) < 3 else [])
-        found = []
-    real = [at for at in found if _holds_times(draft, at)]
-    if _take_starts(draft, real if len(real) > 1 else [*real, *others]):
-        return None
-    if len(real) > 1 or (len(found) > 1 and not real):
-        raise _rivals(draft, real or found)
-    coarse = bool(real) and not holds_dates(draft, real[0]) and _is_part(draft, real[0])
-    if coarse:
-        others = [at for at in others if _distinct(draft, at) > _distinct(draft, real[0])]
-    if (real and not coarse) or (found and not others):
-        _refuse_years_beside_headers(draft, real)
-        return draft.take("date", real or found)
-    if not found and len(date_headers(draft)) > 1:
-        return None
-    if not others:
+    if not form or not set(named) <= set(parts.values()) or (others and not named):
+        return False
+    draft.take("date", [parts[part] for part in form])
+    if "day" not in form:
+        _note_finer(draft, others)
+    return True
+
+
+def _finer_dates(draft: Draft, at: int, others: list[int]) -> list[int]:
+    """The columns of full dates that say more than one with only a year, month or week."""
+    if holds_dates(draft, at) or not _is_part(draft, at):
+        return []
+    return [other for other in others if _distinct(draft, other) > _distinct(draft, at)]
+
+
+def _take_by_values(draft: Draft, dated: list[int]) -> None:
+    """With no usual name to go by: the one column of dates, or else of numbered weeks."""
+    if not dated:
         weeks = [
             at for at in draft.free() if _WEEKLY.search(draft.words(at)) and _is_part(draft, at)
         ]
-        return draft.take("date", weeks if len(weeks) == 1 else [], "it numbers weeks")
-    others = [at for at in others if _distinct(draft, at) > 1] or others
-    if others and headers.lacks_header(table):
-        raise headers.absent(table, "date")
-    if len(others) > 1:
-        raise _rivals(draft, others)
-    return draft.take("date", others, "it is the only column of full dates")
+        if len(weeks) == 1:
+            draft.take("date", weeks, "it numbers weeks")
+        return
+    dated = [at for at in dated if _distinct(draft, at) > 1] or dated
+    if headers.lacks_header(draft.table):
+        raise headers.absent(draft.table, "date")
+    if len(dated) > 1:
+        raise _rivals(draft, dated)
+    draft.take("date", dated, "it is the only column of full dates")
 
 
 def _take_starts(draft: Draft, positions: list[int]) -> bool:

@@ -324,7 +324,8 @@ def _coarser_level(draft: Draft, rows: Rows, series: Floats, places: Flags) -> F
     times = int(np.gcd.reduce(sums))
     if not 1 < times <= 4 or len(sums) < 5 or np.gcd.reduce(used, axis=None) > 1:
         return nothing
-    for column in draft.table.load(rows.unused[:24]).values() if rows.location.headers else ():
+    others = rows.unused[:24] if rows.location.headers else []
+    for column in draft.table.load(others).values():
         level = np.zeros(len(places), np.int64)
         level[rows.location.codes] = (column := column.distinct()).codes
         levels, members = np.unique(level[places], return_counts=True)

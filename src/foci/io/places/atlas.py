@@ -73,13 +73,15 @@ def _namesakes(column: Column, geometries: NDArray[np.object_]) -> list[str]:
         )
         if shapely.distance(one, other) > np.sqrt(one.area + other.area) and column.labels[code]:
             names.append(repr(column.labels[code]))
+    if not names:
+        return []
     template = (
         "In {file}, shapes far apart and in different {area!r} share a name, and were merged into "
         "one place: {names}. If they are different places, use codes, or give the counts that "
         "column too."
     )
     values = {"area": Public(table.headers[areas[0]]), "names": Public(listing(names))}
-    return [Notice("merged-namesakes", template, file=Public(table.name), **values)] * bool(names)
+    return [Notice("merged-namesakes", template, file=Public(table.name), **values)]
 
 
 def with_shapes(places: Places, source: Any, named: Named, encoding: str | None) -> Places:

@@ -1,6 +1,6 @@
-"""The `neighbours` option: a file of links, shapes that touch, ellipses, or lists of ids."""
+"""The `neighbours` option: links, shapes that touch, ellipses, lists of ids, or a graph."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,10 @@ from foci.data.locations import Locations
 from foci.data.neighbourhoods import Listed, Nearest, Nearness, Network
 from foci.io.cells import ids
 from foci.io.cells.numbers import read_amounts
-from foci.io.tables.formats import open_table
+from foci.io.tables.formats import cell_text, open_table
 from foci.io.tables.headers import plain_name
 from foci.io.tables.table import Table
+from foci.support.arrays import Integers
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public
 from foci.support.text import listing, plural
@@ -29,12 +30,21 @@ _Neighbours = tuple[Nearness, str, list[str]]
 
 
 def with_neighbours(
-    locations: Locations, source: Any, decimal: str | None = None, encoding: str | None = None
+    locations: Locations,
+    source: Any,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    order: Sequence[str] | None = None,
 ) -> tuple[Locations, str, list[str]]:
-    """The locations with the neighbourhoods of `source`; how that was understood; and warnings."""
+    """The locations with the neighbourhoods of `source`; how that was understood; and warnings.
+
+    order: the ids as the user listed them, which the rows of a matrix follow.
+    """
     found: _Neighbours
     if isinstance(source, Mapping):
         found = _lists(source, locations)
+    elif hasattr(source, "tocoo") or hasattr(source, "cardinalities"):  # SciPy's; libpysal's
+        found = _graph(source, locations, order or locations.ids)
     elif not isinstance(source, str) or source not in WORDS:
         table = open_table(source, "neighbours", ("start", "end"), _HEADERS, encoding=encoding)
         nearness, form, notes = _links(table, locations, decimal)
@@ -44,6 +54,56 @@ def with_neighbours(
     else:
         found = Nearest.with_ellipses() if source == "ellipses" else Nearest(), source, []
     return locations.replace(nearness=found[0]), found[1], found[2]
+
+
+def _graph(source: Any, locations: Locations, order: Sequence[str]) -> _Neighbours:
+    """Each weight but 0 is a link. Weights are not lengths: a larger one usually means nearer."""
+    matrix = source.tocoo() if hasattr(source, "tocoo") else source.sparse.tocoo()
+    names = getattr(source, "unique_ids", getattr(source, "id_order", None))
+    nodes = _nodes(matrix.shape, None if names is None else list(map(cell_text, names)), order)
+    places = ids.match(nodes, locations.ids)
+    pairs = places[np.stack([matrix.row, matrix.col])[:, matrix.data != 0]]
+    pairs = np.unique(np.sort(pairs, axis=0), axis=1)
+    pairs = pairs[:, (pairs[0] != ids.UNMATCHED) & (pairs[0] != pairs[1])]
+    network, linked = _straight_network(locations, pairs)
+    form = f"a graph of {plural(pairs.shape[1], 'link')}, straight lengths"
+    notes = _alone(locations, linked, "no link")
+    if unknown := [node for node, place in zip(nodes, places, strict=True) if place < 0]:
+        notes = [*_strangers("The graph", unknown, linked), *notes]
+    return network, form, notes
+
+
+def _nodes(shape: tuple[int, ...], names: list[str] | None, order: Sequence[str]) -> Sequence[str]:
+    """The id of each row of a graph. Rows that are only numbered follow `order`."""
+    numbers = [str(number) for number in range(len(order))]
+    if names is None:
+        if shape != (len(order), len(order)):
+            raise InputError(
+                f"The matrix of neighbours has the shape {shape}, and there are {len(order):,} "
+                "locations. Give it a row and a column for each, in the order of the locations."
+            )
+        return order
+    if names != numbers:
+        if (ids.match(names, order) == ids.UNMATCHED).mean() > 0.5 and (
+            ids.match(order, names) == ids.UNMATCHED
+        ).any():
+            raise InputError(
+                f"The graph has the ids {listing(names, 4)}, and the locations have "
+                f"{listing(order, 4)}. Build it from a frame whose index holds the locations' ids."
+            )
+        return names
+    if set(order) == set(numbers) and list(order) != numbers:
+        raise InputError(
+            "The graph's numbers could be the ids of the locations, or their rows. Sort the "
+            "locations by id, and build the graph again."
+        )
+    return order
+
+
+def _straight_network(locations: Locations, pairs: Integers) -> tuple[Network, set[str]]:
+    """Links between the (2, K) positions, as long as a straight line; and the ids that have one."""
+    starts, ends = ([locations.ids[at] for at in side] for side in pairs.tolist())
+    return Network(starts, ends, locations.distances(*pairs)), {*starts, *ends}
 
 
 def _lists(lists: Mapping[Any, Any], locations: Locations) -> _Neighbours:
@@ -72,12 +132,9 @@ def _touching(locations: Locations) -> _Neighbours:
     pairs = shapely.STRtree(shapes).query(shapes, "dwithin", gap)
     pairs = pairs[:, pairs[0] < pairs[1]]
     pairs = pairs[:, ~shapely.relate_pattern(*shapes[pairs], _CORNER)]
-    starts, ends = ([locations.ids[at] for at in side] for side in pairs.tolist())
-    return (
-        Network(starts, ends, locations.distances(*pairs)),
-        f"shapes that touch, along {plural(len(starts), 'border')}",
-        _alone(locations, {*starts, *ends}, "no shared border"),
-    )
+    network, linked = _straight_network(locations, pairs)
+    form = f"shapes that touch, along {plural(pairs.shape[1], 'border')}"
+    return network, form, _alone(locations, linked, "no shared border")
 
 
 def _links(table: Table, locations: Locations, decimal: str | None) -> _Neighbours:
@@ -109,28 +166,36 @@ def _links(table: Table, locations: Locations, decimal: str | None) -> _Neighbou
     ]
     network = Network(*([row[part] for row in rows] for part in range(3)))  # type: ignore[arg-type]
     linked = {*network.starts, *network.ends}
-    notes = _strangers(table, [label for label in labels if places[label] < 0], linked)
-    if straight.any() and not np.isnan(lengths[~straight]).all():
+    notes = _strangers(table.name, [label for label in labels if places[label] < 0], linked)
+    guessed = 0 if np.isnan(lengths[~straight]).all() else int(straight.sum())
+    notes += _note_lengths(table, locations, len(at), guessed)
+    how = f"lengths from {table.headers[at[2]]!r}" if len(at) > 2 else "straight lengths"
+    form = f"{table.name}: {plural(len(rows), 'link')}, {how}"
+    return network, form, notes + _alone(locations, linked, "no link")
+
+
+def _note_lengths(table: Table, locations: Locations, columns: int, guessed: int) -> list[str]:
+    """`guessed` links have a straight length, beside others whose lengths were given."""
+    notes: list[str] = []
+    if guessed:
         template = (
             "{file} gives no length for {links}, so straight distances were used for them. "
             "Check that the other lengths are in {unit} too."
         )
         unit = "km" if locations.geographic else "the units of x and y"
-        links = Public(plural(int(straight.sum()), "link"))
+        links = Public(plural(guessed, "link"))
         notes.append(
             Notice(
                 "some-lengths", template, file=Public(table.name), links=links, unit=Public(unit)
             )
         )
-    if len(at) == 2 < len(table.headers):
+    if columns == 2 < len(table.headers):
         template = (
             "{file} has no column 'length', so straight distances were used. If another column "
             "holds the lengths of the links, call it 'length'."
         )
         notes.append(Notice("no-lengths", template, file=Public(table.name)))
-    how = f"lengths from {table.headers[at[2]]!r}" if len(at) > 2 else "straight lengths"
-    form = f"{table.name}: {plural(len(rows), 'link')}, {how}"
-    return network, form, notes + _alone(locations, linked, "no link")
+    return notes
 
 
 def _columns(table: Table, locations: Locations) -> tuple[Table, list[int]]:
@@ -153,7 +218,7 @@ def _columns(table: Table, locations: Locations) -> tuple[Table, list[int]]:
     )
 
 
-def _strangers(table: Table, unknown: list[str], linked: set[str]) -> list[str]:
+def _strangers(name: str, unknown: list[str], linked: set[str]) -> list[str]:
     """Warnings about the ids that are not locations."""
     templates = {
         "junctions": "{file} has ids that are not locations: {ids}. They were taken as junctions, "
@@ -163,7 +228,7 @@ def _strangers(table: Table, unknown: list[str], linked: set[str]) -> list[str]:
     }
     kinds = [[key for key in unknown if (key in linked) == kept] for kept in (True, False)]
     return [
-        Notice(code, template, file=Public(table.name), ids=Public(listing(keys)))
+        Notice(code, template, file=Public(name), ids=Public(listing(keys)))
         for (code, template), keys in zip(templates.items(), kinds, strict=True)
         if keys
     ]
@@ -173,4 +238,6 @@ def _alone(locations: Locations, linked: set[str], reason: str) -> list[str]:
     alone = [locations.label(at) for at, key in enumerate(locations.ids) if key not in linked]
     template = "Each of these locations has {reason}, so it can only be a cluster alone: {places}."
     places = Public(listing(alone))
-    return [Notice("no-neighbours", template, reason=Public(reason), places=places)] * bool(alone)
+    return (
+        [Notice("no-neighbours", template, reason=Public(reason), places=places)] if alone else []
+    )

@@ -165,9 +165,9 @@ def _from_files(path: Path, encoding: str | None) -> Shapes:
         shapefile = files.start_of(path).startswith(_SHAPEFILE)
         main = Path(folder, "shapes.shp" if shapefile else "shapes.gpkg")
         shutil.copyfile(path, main)
-        for part in _PARTS[1:] if shapefile else ():
+        for part in _PARTS[1:]:
             for beside in (path.with_suffix(part.upper()), path.with_suffix(part)):
-                if beside.is_file():
+                if shapefile and beside.is_file():
                     limits.check_size(str(beside), beside.stat().st_size, limits.DOCUMENT_BYTES)
                     shutil.copyfile(beside, main.with_suffix(part))
         return _through_gdal(main, path.name, encoding)
@@ -259,7 +259,7 @@ def _encoding_of(path: Path, name: str, given: str | None) -> tuple[str | None, 
         "their encoding with --encoding."
     )
     note = Notice("guessed-encoding", template, file=Public(name), encoding=Public(guess))
-    return guess, [note] * bool(guess)
+    return guess, [note] if guess else []
 
 
 def centres(geometries: NDArray[np.object_], geographic: bool) -> Floats:

@@ -26,6 +26,10 @@ _UTC = ("UTC", "Etc/UTC", "+00:00", "Z")
 
 
 def frame_table(frame: Any, name: str) -> Table:
+    if (xarray := sys.modules.get("xarray")) and isinstance(frame, xarray.DataArray):
+        frame = frame.to_dataset(name=frame.name if frame.name and frame.ndim < 3 else "count")
+    if xarray and isinstance(frame, xarray.Dataset):
+        frame = frame.to_dataframe().reset_index()
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(frame, pandas.DataFrame):
         if any(frame.index.names) or not pandas.api.types.is_integer_dtype(frame.index):
