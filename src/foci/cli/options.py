@@ -1,8 +1,6 @@
 """The options that commands share, and how a command shows and saves what it found.
 
-Groups of options that commands share.
-
-A command takes a group as one parameter, and `flattened` shows Typer the group's fields instead.
+A command takes a group of options as one parameter, and `flattened` shows Typer its fields instead.
 Nothing heavy is imported at the top of a module in this package, so that `--help` stays quick.
 """
 

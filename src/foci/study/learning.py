@@ -1,9 +1,8 @@
 """`foci.learn`: the impacts and the regions of each type of outbreak, from labelled ones.
 
-The distributions of sparsity, centre and size behind a set of labelled regions.
-
-None of the three is observed. Given them, each location of the neighbourhood is affected with the
-probability p and, if affected, labelled with the probability `labelled`. So it contributes
+A region's sparsity p, centre and size are not observed, so their distributions are fitted by EM.
+Given the three, each location of the neighbourhood is affected with the probability p and, if
+affected, labelled with the probability `labelled`. So it contributes
 
     p labelled                          if it is labelled,
     1 - p + p (1 - labelled) LR         if not, with LR the evidence of its counts.

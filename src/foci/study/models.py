@@ -1,10 +1,4 @@
-"""How many cases an outbreak adds, in each period, location and stream.
-
-A wind-borne release: a Gaussian plume, a dose-response curve and an incubation period.
-
-This is foci's own model. It stands in for the BARD simulator of Neill, Moore and Cooper (2006),
-and its constants describe no real agent.
-"""
+"""How many cases an outbreak adds, in each period, location and stream."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -161,7 +155,12 @@ _INCUBATION_SPREAD = 0.5  # the standard deviation of its logarithm
 
 
 class Plume(AmongResidents):
-    """The severity is the number who would fall ill if the risk stayed proportional to the dose."""
+    """A wind-borne release: a Gaussian plume, a dose-response curve and an incubation period.
+
+    This is foci's own model. It stands in for the BARD simulator of Neill, Moore and Cooper (2006),
+    and its constants describe no real agent. The severity is the number who would fall ill if the
+    risk stayed proportional to the dose.
+    """
 
     @cached_property
     def _radius(self) -> float:
