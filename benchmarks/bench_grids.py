@@ -18,7 +18,7 @@ from foci.data.grids import from_grid
 from foci.scans import tilings
 from foci.scans.method import Run
 from foci.stats.rectangles import count_rectangles, running_sums
-from foci.stats.tiling_search import log_line_sum
+from foci.stats.tiling_search import average_tilings, best_tiling, log_line_sum, tile_prior
 from foci.support.executor import IN_LINE
 
 SIDE = 100
@@ -58,29 +58,32 @@ def _tilings() -> Iterator[Ratio]:
 
 def _against_figures(label, scanner) -> Iterator[Ratio]:
     search, evidence = scanner.search, scanner.evidence(scanner.window(0))
+    p = tile_prior(SIDE, SIDE, search.prior)
     answers = {}
 
     def paper(largest):
         running = running_sums(evidence.log_ratios[0], 0, 1)
-        answers[largest] = _figure(running, evidence.priors, search.p, largest)
+        answers[largest] = _figure(running, evidence.priors, p, largest)
 
     _figure(np.zeros((2, 2, 1)), np.ones(1), 0.5, True)
     yield Ratio(
         f"tiling, {label}: figure 7 (no map) / averaging with the map",
         seconds(lambda: paper(False), repeats=1, warm=False),
-        seconds(lambda: search.average(evidence, IN_LINE)),
+        seconds(lambda: average_tilings(evidence, search.occupied, search.prior, IN_LINE)),
         at_least=20,
     )
     yield Ratio(
         f"tiling, {label}: figure 5 (score only) / the MAP tiling",
         seconds(lambda: paper(True), repeats=1, warm=False),
-        seconds(lambda: search.select(evidence, IN_LINE)),
+        seconds(lambda: best_tiling(evidence, p, search.longest, IN_LINE)),
         at_least=3,
     )
-    quiet = log_line_sum(SIDE, log_line_sum(SIDE, math.log1p(-search.p)))
+    quiet = log_line_sum(SIDE, log_line_sum(SIDE, math.log1p(-p)))
     odds = search.score(evidence, IN_LINE) + math.log(search.prior / (1 - search.prior))
     assert math.isclose(answers[False], quiet + np.logaddexp(0, odds), rel_tol=1e-9)
-    assert math.isclose(answers[True], search.select(evidence, IN_LINE)[0], rel_tol=1e-9)
+    assert math.isclose(
+        answers[True], best_tiling(evidence, p, search.longest, IN_LINE)[0], rel_tol=1e-9
+    )
 
 
 @numba.njit

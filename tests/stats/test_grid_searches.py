@@ -7,7 +7,7 @@ import pytest
 
 from foci.stats import rectangles
 from foci.stats.rectangle_search import Evidence, GreedySearch, SingleSearch
-from foci.stats.tiling_search import TilingSearch, log_line_sum, tile_prior
+from foci.stats.tiling_search import TilingSearch, best_tiling, log_line_sum, tile_prior
 from foci.support.executor import IN_LINE, Executor
 from tests.naive import grids as naive
 
@@ -53,15 +53,15 @@ def test_tilings_equal_enumeration(shape, mean, spread):
     rng = np.random.default_rng([*shape, spread])
     evidence, prior = random_evidence(rng, shape, mean, spread), rng.choice([1e-4, 0.04, 0.9])
     longest = int(rng.integers(1, 5))
-    search = TilingSearch(np.ones(shape, bool), longest, prior)
+    search, p = TilingSearch(np.ones(shape, bool), longest, prior), tile_prior(*shape, prior)
     found = search.find(evidence, IN_LINE)
-    its_prior, log_odds, cells, kinds = naive.average_tilings(evidence, search.p)
+    its_prior, log_odds, cells, kinds = naive.average_tilings(evidence, p)
     assert its_prior == pytest.approx(prior, rel=1e-9)
     close(found.score, log_odds - math.log(prior / (1 - prior)))
     close(found.cells, cells)
     close(found.kinds, kinds)
-    value, tiles = naive.best_tiling(evidence, search.p, longest)
-    close(search.select(evidence, IN_LINE)[0], value)
+    value, tiles = naive.best_tiling(evidence, p, longest)
+    close(best_tiling(evidence, p, longest, IN_LINE)[0], value)
     assert sorted(found.rectangles) == tiles
 
 
@@ -73,8 +73,10 @@ def test_the_pruned_tiling_equals_figure_5(seed):
     for _ in range(4):
         left, kind = rng.integers(20), rng.integers(3)
         evidence.log_ratios[..., left : left + rng.integers(2, 12), kind] += rng.uniform(1, 5)
-    search = TilingSearch(np.ones(shape, bool), longest, 0.3)
-    close(search.select(evidence, IN_LINE)[0], naive.best_tiling_value(evidence, search.p, longest))
+    p = tile_prior(*shape, 0.3)
+    close(
+        best_tiling(evidence, p, longest, IN_LINE)[0], naive.best_tiling_value(evidence, p, longest)
+    )
 
 
 @pytest.mark.parametrize("shape", [*SHAPES, (5, 7)])

@@ -15,7 +15,12 @@ from foci.scans.method import Window, largest_excess_first, strongest_first
 from foci.scans.monte_carlo import FrequentistScanner, ZoneMethod
 from foci.scans.samples import BLOCK, Sample
 from foci.stats.random_counts import Replicates
-from foci.stats.subset_search import SubsetSearch, starting_points, window_sums
+from foci.stats.subset_search import (
+    DistinctNeighbourhoods,
+    prepared_search,
+    subset_scan,
+    window_sums,
+)
 from foci.support import checks
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
@@ -53,19 +58,16 @@ class SubsetScan(ZoneMethod):
         return SubsetScanner(self, data)
 
 
-# One seed for all scans makes the score a function of the counts, for data and replicates alike.
-_RESTART_SEED = 0
 _STEPS_A_TASK = 8_000_000  # replicates x windows x members of neighbourhoods x streams squared
 
 
 class SubsetScanner(FrequentistScanner[SubsetScan]):
     def __init__(self, method: SubsetScan, data: Counts) -> None:
         super().__init__(method, data)
-        rng = np.random.default_rng(_RESTART_SEED)
-        self.search = SubsetSearch(
-            _neighbourhoods(data.locations, method.max_size, method.max_radius),
-            method.combine == "kulldorff",
-            starting_points(method.restarts, len(data.streams), rng),
+        rows = _neighbourhoods(data.locations, method.max_size, method.max_radius)
+        self.hoods = DistinctNeighbourhoods(rows)
+        self.search = prepared_search(
+            self.hoods, method.combine, method.restarts, len(data.streams)
         )
 
     def score(self, window: Window) -> float:
@@ -85,9 +87,16 @@ class SubsetScanner(FrequentistScanner[SubsetScan]):
 
     def clusters(self, sample: Sample, most: int) -> list[Cluster]:
         """The best subset, then the best of the locations that are left, and so on."""
-        counts, baselines = map(window_sums, sample.filled)
+        counts, baselines = sample.filled
+        counts, totals = counts.copy(), sample.totals if sample.totals.any() else None
+        combine, restarts = self.method.combine, self.method.restarts
         found: list[Cluster] = []
-        while len(found) < most and (best := self.search.best(counts, baselines, sample.totals)):
+        while len(found) < most:
+            best = subset_scan(
+                counts, baselines, self.hoods, combine=combine, totals=totals, restarts=restarts
+            )
+            if not best.score:
+                break
             span = slice(-best.periods, None)
             cluster = self.cluster(sample, best.locations, best.streams, span, best.score)
             found.append(largest_excess_first(cluster, sample))

@@ -33,7 +33,7 @@ from foci.stats.rectangle_search import (
     likeliest_rectangle,
 )
 from foci.stats.rectangles import Rectangle
-from foci.stats.tiling_search import TilingSearch
+from foci.stats.tiling_search import LEAST_PRIOR, TilingSearch
 from foci.support import checks, limits
 from foci.support.arrays import Floats, Integers
 from foci.support.errors import InputError
@@ -85,7 +85,6 @@ def checked_complaints(value: Any) -> dict[str, dict[str, float]]:
 Model = Literal["counts", "agents"]
 
 _ONLY_FOR = {"counts": ("events", "null"), "agents": ("visit_rate", "frequencies", "complaints")}
-_LEAST_PRIOR = 1e-30  # keeps the weights of tiles within the range that the sums are scaled to
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,7 +139,7 @@ class Tiling(TileMethod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.number("prior", self.prior, least=_LEAST_PRIOR)
+        checks.number("prior", self.prior, least=LEAST_PRIOR)
 
     @property
     def name(self) -> str:

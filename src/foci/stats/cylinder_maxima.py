@@ -128,8 +128,8 @@ def _find_critical(
             # No score allows more than the Poisson one, for which this is Bernstein's bound.
             beyond = e + rules.sign * (math.sqrt(2 * e * score) + score)
             trial = beyond = min(beyond, extreme) if rules.sign == HIGH else max(beyond, extreme)
-            for _ in range(_HALVINGS if e > 0 else 0):
-                if divergence(rules.formula, trial, e, total, people) <= score:
+            for _ in range(_HALVINGS):
+                if e > 0 and divergence(rules.formula, trial, e, total, people) <= score:
                     safe = trial
                 else:
                     beyond = trial
@@ -276,9 +276,10 @@ class Lanes(NamedTuple):
 def _list_marked(marks: NDArray[np.uint8], words: Integers, suspects: Integers) -> int:
     count = 0
     for word in range(len(words)):
-        for lane in range(8 * word, 8 * word + 8 if words[word] else 0):
-            suspects[count] = lane
-            count += marks[lane]
+        if words[word]:
+            for lane in range(8 * word, 8 * word + 8):
+                suspects[count] = lane
+                count += marks[lane]
     return count
 
 
@@ -342,8 +343,9 @@ def suspects_by_curvature(
         pooled, below = 0.0, np.int32(0)
         for lane in range(len(bars)):
             margins[lane] = bars[lane]
-        for m in range(streams if rules.aggregate else 0):
-            pooled += usual[length, first + m] - usual[length, last + m]
+        if rules.aggregate:
+            for m in range(streams):
+                pooled += usual[length, first + m] - usual[length, last + m]
         for m in range(streams):
             a, b, peak = np.uint64(first + m), np.uint64(last + m), narrow(0)
             least, most = _expected_range(usual, length, a, b)

@@ -42,7 +42,8 @@ class Cylinders(NamedTuple):
 
 def spans_of(length: int, shortest: int, longest: int, prospective: bool) -> Integers:
     """(S, 2) starts and stops among `length` periods: by rising stop, then shortest first."""
-    stops = np.arange(length if prospective else 1, length + 1)[:, None]
+    first_stop = length if prospective else 1
+    stops = np.arange(first_stop, length + 1)[:, None]
     starts = stops - np.arange(shortest, min(longest, length) + 1)
     spans: Integers = np.stack(np.broadcast_arrays(starts, stops), axis=-1)[starts >= 0]
     return spans
@@ -129,18 +130,26 @@ def cylinder_score(rules: Rules, cell: Floats) -> float:
     is the sum of the streams' scores: O(M). Aggregation scores the sums of the best subset of
     streams, which is a prefix in order of cases / expected: O(M^2).
     """
-    streams = cell.shape[1]
+    return _aggregated_score(rules, cell) if rules.aggregate else _summed_score(rules, cell)
+
+
+@inner_kernel
+def _summed_score(rules: Rules, cell: Floats) -> float:
     score = inside = usual = total = other = 0.0
-    if not rules.aggregate:
-        for m in range(streams):
-            c, e = cell[0, m], cell[1, m]
-            cell[4, m] = signed_ratio(rules.formula, rules.sign, c, e, cell[2, m], cell[3, m])
-            if cell[4, m] > 0:
-                score, total = score + cell[4, m], total + cell[2, m]
-                inside, usual = inside + c, usual + e
-            elif rules.contested:
-                other += signed_ratio(rules.formula, -rules.sign, c, e, cell[2, m], cell[3, m])
-        return score if score >= other and _qualifies(rules, inside, usual, total) else 0.0
+    for m in range(cell.shape[1]):
+        c, e = cell[0, m], cell[1, m]
+        cell[4, m] = signed_ratio(rules.formula, rules.sign, c, e, cell[2, m], cell[3, m])
+        if cell[4, m] > 0:
+            score, total = score + cell[4, m], total + cell[2, m]
+            inside, usual = inside + c, usual + e
+        elif rules.contested:
+            other += signed_ratio(rules.formula, -rules.sign, c, e, cell[2, m], cell[3, m])
+    return score if score >= other and _qualifies(rules, inside, usual, total) else 0.0
+
+
+@inner_kernel
+def _aggregated_score(rules: Rules, cell: Floats) -> float:
+    streams, score = cell.shape[1], 0.0
     for m in range(streams):
         cell[4, m] = cell[0, m] / cell[1, m] if cell[0, m] > cell[1, m] > 0 else 0.0
     lowest, total = 1 / _NOTHING, cell[2, 0]
@@ -285,13 +294,56 @@ def _search(
     )
     inside, usual = np.zeros((2, edges * streams))
     scratch = inside, usual, np.zeros(edges), np.zeros((5, streams))
-    step = max(_ENTRIES // max(spans, 1), 1)
-    for first in range(0, count if spans else 0, step):
+    if not spans:
+        return
+    step = max(_ENTRIES // spans, 1)
+    for first in range(0, count, step):
         shape = min(step, count - first), spans
         best = _Best(np.zeros(shape), np.zeros((*shape, 3), np.int64))
         for rules in signs:
             _raise_best(cylinders, rules, layers, first, every, repeats, best, scratch)
         yield best
+
+
+@inner_kernel
+def _add_place(
+    layers: tuple[Floats, Floats, Floats],
+    place: int,
+    tried: bool,
+    inside: Floats,
+    usual: Floats,
+    gains: Floats,
+) -> None:
+    """Grow a circle. `gains` has the cases from each edge on, since a circle was last `tried`."""
+    cases, expected, added = layers
+    for line in range(len(inside)):
+        inside[line] += cases[place, line]
+        usual[line] += expected[place, line]
+    for edge in range(len(gains) - 1):
+        gains[edge] = (0.0 if tried else gains[edge]) + added[place, edge]
+
+
+@inner_kernel
+def _ceiling(
+    rules: Rules,
+    inside: Floats,
+    usual: Floats,
+    start: int,
+    stop: int,
+    totals: Floats,
+    span: int,
+    people: Floats,
+) -> float:
+    """The sum of `ceiling_of` over the streams, whose sums are from `start` less from `stop`."""
+    pooled = ceiling = 0.0
+    if rules.aggregate:
+        for m in range(len(people)):
+            pooled += usual[start + m] - usual[stop + m]
+    for m in range(len(people)):
+        a, b = np.uint64(start + m), np.uint64(stop + m)
+        c, e = inside[a] - inside[b], usual[a] - usual[b]
+        ceiling += ceiling_of(rules, c, e, pooled, totals[span, m], people[m])
+    return ceiling
 
 
 @kernel
@@ -314,7 +366,6 @@ def _raise_best(
     """
     members, sizes, sites, penalties, _, spans, _, totals, people, monotone = cylinders
     (scores, circles), (inside, usual, gains, cell) = best, scratch
-    cases, expected, added = layers
     streams, skipping, floor = len(people), monotone and rules.sign == HIGH, 0.0
     for centre in range(len(scores)):
         floor = 0.0 if every else floor
@@ -325,11 +376,7 @@ def _raise_best(
             tried = True
             for rank in range(sizes[row]):
                 place = members[row, rank]
-                for line in range(len(inside) - streams):
-                    inside[line] += cases[place, line]
-                    usual[line] += expected[place, line]
-                for edge in range(len(gains) - 1):  # the cases since a circle was last tried
-                    gains[edge] = (0.0 if tried else gains[edge]) + added[place, edge]
+                _add_place(layers, place, tried, inside, usual, gains)
                 tried = is_whole(members, sites, row, rank)
                 if not tried or (skipping and not gains[0]):
                     continue
@@ -338,13 +385,7 @@ def _raise_best(
                     if skipping and gains[since] == gains[until]:
                         continue
                     start, stop = spans[span, 0] * streams, spans[span, 1] * streams
-                    pooled = ceiling = 0.0
-                    for m in range(streams if rules.aggregate else 0):
-                        pooled += usual[start + m] - usual[stop + m]
-                    for m in range(streams):
-                        a, b = np.uint64(start + m), np.uint64(stop + m)
-                        c, e = inside[a] - inside[b], usual[a] - usual[b]
-                        ceiling += ceiling_of(rules, c, e, pooled, totals[span, m], people[m])
+                    ceiling = _ceiling(rules, inside, usual, start, stop, totals, span, people)
                     if ceiling * penalty <= max(floor, scores[centre, span]):
                         continue
                     for m in range(streams):

@@ -10,9 +10,14 @@ import numpy as np
 from foci.stats.rectangles import holds
 from foci.stats.scores import MULTINOMIAL, POISSON, log_ratio
 from foci.support.arrays import Floats, Integers
-from foci.support.jit import kernel
+from foci.support.jit import inner_kernel, kernel
 
 _MARGIN = 1 + 1e-9  # keeps rounding from pruning the best rectangle
+
+# A band's cases, expected counts and their difference (M, .), summed up to each edge of a column.
+# The expected counts run on past the last edge.
+_Band = tuple[Floats, Floats, Floats]
+_Best = tuple[float, int, int, int, int]  # a score, and its top, bottom, left and right
 
 
 @kernel
@@ -37,6 +42,82 @@ def _score(
     return score if counted >= least else 0.0
 
 
+@inner_kernel
+def _sum_band(
+    counts: Floats, expected: Floats, top: int, bottom: int, band: _Band, peaks: Floats
+) -> None:
+    cases, usual, excess = band
+    streams, edges = cases.shape
+    for m in range(streams):
+        for c in range(edges):
+            cases[m, c] = counts[m, bottom, c] - counts[m, top, c]
+            usual[m, c] = expected[m, bottom, c] - expected[m, top, c]
+        for c in range(edges):
+            excess[m, c] = peaks[m, c] = cases[m, c] - usual[m, c]
+        beyond, last = usual[m, edges:], usual[m, edges - 1]
+        for c in range(edges):
+            beyond[c] = last
+
+
+@inner_kernel
+def _bound_widths(
+    band: _Band, totals: Floats, widths: tuple[int, int], peaks: Floats, bounds: Floats
+) -> None:
+    """For each left edge, bound the score of all rectangles from the one width to the other."""
+    (_, usual, excess), (narrowest, widest) = band, widths
+    for left in range(len(bounds)):
+        bounds[left] = 0.0
+    for m in range(len(totals)):
+        ahead, low, high = peaks[m, narrowest:], usual[m, narrowest:], usual[m, widest:]
+        for left in range(len(bounds)):
+            start, gain = usual[m, left], ahead[left] - excess[m, left]
+            bounds[left] += _bound(gain, low[left] - start, high[left] - start, totals[m])
+
+
+@inner_kernel
+def _widen_peaks(peaks: Floats, width: int, edges: int, coarser: Floats) -> None:
+    """From the peaks among `width` edges to those among twice as many."""
+    lefts = edges - width
+    for m in range(len(peaks)):
+        ahead, unchanged, kept = peaks[m, width:], peaks[m, lefts:], coarser[m, lefts:]
+        for c in range(lefts):
+            coarser[m, c] = ahead[c] if ahead[c] > peaks[m, c] else peaks[m, c]
+        for c in range(width):
+            kept[c] = unchanged[c]
+
+
+@inner_kernel
+def _open_rectangles(
+    band: _Band,
+    totals: Floats,
+    taken: Floats,
+    rows: tuple[int, int],
+    widths: tuple[int, int],
+    bounds: Floats,
+    least_cases: int,
+    best: _Best,
+) -> _Best:
+    """Try the rectangles of these widths whose left edge has a bound above the best score."""
+    (cases, usual, excess), (top, bottom), promising = band, rows, 0
+    for left in range(len(bounds)):
+        promising += bounds[left] > best[0]
+    if not promising:
+        return best
+    for left in range(len(bounds)):
+        if bounds[left] <= best[0]:
+            continue
+        for right in range(left + widths[0], min(left + widths[1] + 1, cases.shape[1])):
+            bound = 0.0
+            for m in range(len(totals)):
+                inside = usual[m, right] - usual[m, left]
+                bound += _bound(excess[m, right] - excess[m, left], inside, inside, totals[m])
+            if bound > best[0] and not holds(taken, top, bottom, left, right):
+                score = _score(cases, usual, left, right, totals, least_cases)
+                if score > best[0]:
+                    best = (score, top, bottom, left, right)
+    return best
+
+
 @kernel
 def best_rectangle(
     counts: Floats,
@@ -46,7 +127,7 @@ def best_rectangle(
     bands: Integers,
     limits: tuple[int, int, bool],
     to_beat: float,
-) -> tuple[float, int, int, int, int]:
+) -> _Best:
     """The largest score above `to_beat` and its rectangle; else `to_beat` and zeros.
 
     `counts` and `expected` (M, R + 1, C + 1) and `taken` (R + 1, C + 1), the cells to avoid, are
@@ -60,57 +141,20 @@ def best_rectangle(
     """
     longest, least_cases, prune = limits
     streams, _, edges = counts.shape
-    cases, usual = np.zeros((streams, edges)), np.zeros((streams, 3 * edges))
-    excess, bounds = np.zeros((streams, edges)), np.zeros(edges)
+    band = np.zeros((streams, edges)), np.zeros((streams, 3 * edges)), np.zeros((streams, edges))
     peaks, coarser = np.zeros((streams, 2 * edges)), np.zeros((streams, 2 * edges))
-    best = (to_beat, 0, 0, 0, 0)
+    all_bounds, best = np.zeros(edges), (to_beat, 0, 0, 0, 0)
+    for left in range(edges):
+        all_bounds[left] = np.inf
     for n in range(len(bands)):
-        top, bottom = bands[n, 0], bands[n, 1]
-        for m in range(streams):
-            for c in range(edges):
-                cases[m, c] = counts[m, bottom, c] - counts[m, top, c]
-                usual[m, c] = expected[m, bottom, c] - expected[m, top, c]
-            for c in range(edges):
-                excess[m, c] = peaks[m, c] = cases[m, c] - usual[m, c]
-            beyond, last = usual[m, edges:], usual[m, edges - 1]
-            for c in range(edges):
-                beyond[c] = last
-        narrowest = 1
+        rows, narrowest = (bands[n, 0], bands[n, 1]), 1
+        _sum_band(counts, expected, rows[0], rows[1], band, peaks)
         while narrowest <= min(longest, edges - 1):
-            widest = min(2 * narrowest - 1, longest) if prune else longest
-            lefts, promising = edges - narrowest, 0
-            for left in range(lefts):
-                bounds[left] = 0.0 if prune else np.inf
-            for m in range(streams if prune else 0):
-                ahead, low, high = peaks[m, narrowest:], usual[m, narrowest:], usual[m, widest:]
-                for left in range(lefts):
-                    start = usual[m, left]
-                    bounds[left] += _bound(
-                        ahead[left] - excess[m, left],
-                        low[left] - start,
-                        high[left] - start,
-                        totals[m],
-                    )
-                for c in range(lefts):
-                    coarser[m, c] = ahead[c] if ahead[c] > peaks[m, c] else peaks[m, c]
-                unchanged, kept = peaks[m, lefts:], coarser[m, lefts:]
-                for c in range(narrowest):
-                    kept[c] = unchanged[c]
-            for left in range(lefts):
-                promising += bounds[left] > best[0]
-            for left in range(lefts if promising else 0):
-                if bounds[left] <= best[0]:
-                    continue
-                for right in range(left + narrowest, min(left + widest + 1, edges)):
-                    bound = 0.0
-                    for m in range(streams):
-                        inside = usual[m, right] - usual[m, left]
-                        bound += _bound(
-                            excess[m, right] - excess[m, left], inside, inside, totals[m]
-                        )
-                    if bound > best[0] and not holds(taken, top, bottom, left, right):
-                        score = _score(cases, usual, left, right, totals, least_cases)
-                        if score > best[0]:
-                            best = (score, top, bottom, left, right)
-            peaks, coarser, narrowest = coarser, peaks, widest + 1
+            widths = narrowest, min(2 * narrowest - 1, longest) if prune else longest
+            bounds = all_bounds[: edges - narrowest]
+            if prune:
+                _bound_widths(band, totals, widths, peaks, bounds)
+                _widen_peaks(peaks, narrowest, edges, coarser)
+            best = _open_rectangles(band, totals, taken, rows, widths, bounds, least_cases, best)
+            peaks, coarser, narrowest = coarser, peaks, widths[1] + 1
     return best

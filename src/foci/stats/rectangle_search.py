@@ -1,10 +1,9 @@
-"""Searches among single rectangles (Sverchkov, Jiang and Cooper 2012): all, the best, or in turn.
+"""Searches among single rectangles: their average, the best one, and the best ones in turn.
 
-The sum and the maximum of the Bayes factors of single rectangles.
-
-`running` (R + 1, C + 1, H) holds the cells' log-likelihood ratios, summed along rows and columns,
-and `log_priors` is (H,). A rectangle's factor is the sum over h of its prior times its ratio. The
-rectangles are those of the `bands` (n, 2) that are up to `longest` columns wide.
+They are those of Sverchkov, Jiang and Cooper (2012), and take the same `Evidence` as the tilings.
+In the kernels, `running` (R + 1, C + 1, H) holds the cells' log-likelihood ratios, summed along
+rows and columns, and `log_priors` is (H,). A rectangle's factor is the sum over h of its prior
+times its ratio. The rectangles are those of the `bands` (n, 2) of up to `longest` columns.
 """
 
 import math
@@ -27,7 +26,7 @@ from foci.stats.rectangles import (
 )
 from foci.support.arrays import Flags, Floats, Integers
 from foci.support.executor import Executor
-from foci.support.jit import kernel
+from foci.support.jit import inner_kernel, kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +92,22 @@ class Search(ABC):
         """The same score, with all else that the search can say."""
 
 
+@inner_kernel
+def _largest_term(lefts: Floats, rights: Floats, kinds: int, widest: int, terms: Floats) -> float:
+    """Of all of a band's rectangles and kinds. `terms` is scratch space."""
+    for i in range(len(terms)):
+        terms[i] = -np.inf
+    for width in range(1, widest + 1):
+        ends = rights[width * kinds :]
+        for i in range(len(ends)):
+            term = ends[i] - lefts[i]
+            terms[i] = term if term > terms[i] else terms[i]
+    largest = -np.inf
+    for i in range(len(terms)):
+        largest = max(largest, terms[i])
+    return largest
+
+
 @kernel
 def sum_rectangles(
     running: Floats, log_priors: Floats, bands: Integers, longest: int
@@ -112,15 +127,7 @@ def sum_rectangles(
             for h in range(kinds):
                 along = running[bands[n, 1], c, h] - running[bands[n, 0], c, h]
                 lefts[c * kinds + h], rights[c * kinds + h] = along - log_priors[h], along
-                terms[c * kinds + h] = -np.inf
-        for width in range(1, widest + 1):
-            ends = rights[width * kinds :]
-            for i in range(len(ends)):
-                term = ends[i] - lefts[i]
-                terms[i] = term if term > terms[i] else terms[i]
-        scale = -np.inf
-        for i in range(size):
-            scale = max(scale, terms[i])
+        scale = _largest_term(lefts, rights, kinds, widest, terms)
         opened, closed = np.zeros(size), np.zeros(size)
         for width in range(1, widest + 1):
             ends, closing = rights[width * kinds :], closed[width * kinds :]
@@ -138,6 +145,25 @@ def sum_rectangles(
             by_column[n, c] = covering
         scales[n] = scale
     return scales, by_kind, by_column
+
+
+@inner_kernel
+def _log_factor(
+    sums: Floats, left: int, right: int, log_priors: Floats, needed: float, terms: Floats
+) -> float:
+    """Of a band's columns `left` to `right` - 1; -inf unless its largest term is above `needed`."""
+    largest, total = -np.inf, 0.0
+    for h in range(len(terms)):
+        terms[h] = sums[right, h] - sums[left, h] + log_priors[h]
+        largest = max(largest, terms[h])
+    if largest <= needed:
+        return -np.inf
+    for h in range(len(terms)):
+        terms[h] -= largest
+    exponentiate(terms)
+    for h in range(len(terms)):
+        total += terms[h]
+    return largest + math.log(total)
 
 
 @kernel
@@ -175,17 +201,9 @@ def best_rectangle(
                     break
                 if not holds(occupied, top, bottom, right - 1, right):
                     continue
-                largest = -np.inf
-                for h in range(kinds):
-                    terms[h] = sums[right, h] - sums[left, h] + log_priors[h]
-                    largest = max(largest, terms[h])
-                if largest + slack > best[0]:
-                    for h in range(kinds):
-                        terms[h] -= largest
-                    exponentiate(terms)
-                    value = largest + math.log(terms.sum())
-                    if value > best[0]:
-                        best = (value, top, bottom, left, right)
+                value = _log_factor(sums, left, right, log_priors, best[0] - slack, terms)
+                if value > best[0]:
+                    best = (value, top, bottom, left, right)
     return best
 
 

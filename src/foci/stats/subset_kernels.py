@@ -1,23 +1,15 @@
-"""The compiled steps of the fast subset scan.
-
-Linear-time subset scanning, which every search of the subset scan is built on.
+"""The compiled steps of the fast subset scan (Neill, McFowland and Zheng 2010).
 
 F(C, B, T) scores C cases against a baseline B, out of T in the study period; T is 0 for the
 expectation-based score. F is convex and scales with its arguments, and two facts follow. The best
 subset of any items is a prefix in order of count / baseline, which is linear-time subset scanning.
 And F(x + y) is at most F(x) + F(y), so the scores of parts, each with its part of T, bound the
-score of the whole.
+score of the whole. `branch_and_bound` uses that bound to pass over most neighbourhoods.
 
-The alternations of Neill, McFowland and Zheng (2010), for too many subsets to enumerate.
-
-Each climbs to a local maximum from every row of `starts` (R, M), in the neighbourhood of `size`
-locations that `work` holds. It returns the higher of its score and `best`, and marks its subset in
-`work` if that is the higher. Cost: O(R K M) a round, and a few rounds.
-
-The subset scan's search by branch and bound; `prefix` gives F and the bound.
-
-There are H neighbourhoods of at most K locations: h is `members[offsets[h] : offsets[h + 1]]`.
-Counts and baselines are (W, N, M) sums over each window.
+A neighbourhood that is left has its subsets enumerated if they are few, and is otherwise climbed
+by the paper's alternations. These start from every row of `starts` (R, M), and cost O(R K M) a
+round, for a few rounds. Each search takes the `size` locations that the workspace holds. It
+returns the higher of its score and `best`, and marks its subset in the workspace if that is higher.
 """
 
 import math
@@ -27,7 +19,7 @@ import numpy as np
 
 from foci.stats.scores import MULTINOMIAL, POISSON, log_ratio
 from foci.support.arrays import Flags, Floats, Indices, Integers
-from foci.support.jit import kernel
+from foci.support.jit import inner_kernel, kernel
 
 MOST_ENUMERATED = 15  # with no more streams (or locations) than this, the search is exact
 REMEMBERED = 256  # subsets that the restarts in one neighbourhood remember
@@ -146,6 +138,35 @@ def _is_new(seen: Integers, items: Integers, kept: int) -> bool:
     return True
 
 
+@inner_kernel
+def _add_up_streams(rows: Floats, size: int, streams: Integers, count: int) -> None:
+    """Fill the row BY_PLACE with each location's sums over the first `count` of `streams`."""
+    for i in range(size):
+        cases, baseline = 0.0, 0.0
+        for at in range(count):
+            cases += rows[streams[at], COUNT, i]
+            baseline += rows[streams[at], BASELINE, i]
+        rows[BY_PLACE, COUNT, i], rows[BY_PLACE, BASELINE, i] = cases, baseline
+
+
+@inner_kernel
+def _add_up_places(rows: Floats, size: int, streams: int, cut: float) -> None:
+    """Fill the row BY_STREAM with each stream's sums over the locations that reach the `cut`."""
+    for m in range(streams):
+        rows[BY_STREAM, COUNT, m] = rows[BY_STREAM, BASELINE, m] = 0.0
+    for i in range(size):
+        if rows[BY_PLACE, COUNT, i] / rows[BY_PLACE, BASELINE, i] >= cut:
+            for m in range(streams):
+                rows[BY_STREAM, COUNT, m] += rows[m, COUNT, i]
+                rows[BY_STREAM, BASELINE, m] += rows[m, BASELINE, i]
+
+
+@inner_kernel
+def _mark_prefix(rows: Floats, row: int, size: int, cut: float, marks: Flags) -> None:
+    for i in range(size):
+        marks[i] = rows[row, COUNT, i] / rows[row, BASELINE, i] >= cut
+
+
 @kernel
 def climb_aggregation(
     work: Workspace, size: int, starts: Floats, total: float, best: float
@@ -158,32 +179,19 @@ def climb_aggregation(
             taken[kept] = m
             kept += starts[start, m] * work.alone[m] > 0
         while _is_new(work.seen, taken, kept):
-            for i in range(size):
-                count, baseline = 0.0, 0.0
-                for at in range(kept):
-                    count += rows[taken[at], COUNT, i]
-                    baseline += rows[taken[at], BASELINE, i]
-                rows[BY_PLACE, COUNT, i], rows[BY_PLACE, BASELINE, i] = count, baseline
+            _add_up_streams(rows, size, taken, kept)
             score, cut, _, _ = best_prefix(rows, BY_PLACE, size, total)
             if score <= reached:
                 break
             reached = score
             if score > best:
                 best = score
-                for i in range(size):
-                    ratio = rows[BY_PLACE, COUNT, i] / rows[BY_PLACE, BASELINE, i]
-                    work.best_places[i] = ratio >= cut
+                _mark_prefix(rows, BY_PLACE, size, cut, work.best_places)
                 for m in range(streams):
                     work.best_streams[m] = False
                 for at in range(kept):
                     work.best_streams[taken[at]] = True
-            for m in range(streams):
-                rows[BY_STREAM, COUNT, m] = rows[BY_STREAM, BASELINE, m] = 0.0
-            for i in range(size):
-                if rows[BY_PLACE, COUNT, i] / rows[BY_PLACE, BASELINE, i] >= cut:
-                    for m in range(streams):
-                        rows[BY_STREAM, COUNT, m] += rows[m, COUNT, i]
-                        rows[BY_STREAM, BASELINE, m] += rows[m, BASELINE, i]
+            _add_up_places(rows, size, streams, cut)
             cut, kept = best_prefix(rows, BY_STREAM, streams, total)[1], ZERO
             for m in range(streams):
                 taken[kept] = m
@@ -232,6 +240,37 @@ def _polish(work: Workspace, size: int) -> float:
         summit[flip] = not summit[flip]
 
 
+@inner_kernel
+def _places_for_risks(rows: Floats, size: int, streams: int, inside: Integers) -> int:
+    """List in `inside` the locations that gain at the streams' present risks; their number."""
+    for i in range(size):
+        rows[BY_PLACE, _GAIN, i] = 0.0
+    for m in range(streams):
+        gain, cost = rows[BY_STREAM, _GAIN, m], rows[BY_STREAM, _COST, m]
+        if gain:
+            for i in range(size):
+                rows[BY_PLACE, _GAIN, i] += gain * rows[m, COUNT, i] - cost * rows[m, BASELINE, i]
+    kept = ZERO
+    for i in range(size):
+        inside[kept] = i
+        kept += rows[BY_PLACE, _GAIN, i] > 0
+    return kept
+
+
+@inner_kernel
+def _risks_for_places(rows: Floats, totals: Floats, inside: Integers, kept: int) -> float:
+    """Fit each stream's risk to the locations `inside[:kept]`; their score."""
+    score = 0.0
+    for m in range(len(totals)):
+        count, baseline = 0.0, 0.0
+        for at in range(kept):
+            count += rows[m, COUNT, inside[at]]
+            baseline += rows[m, BASELINE, inside[at]]
+        score += score_of(count, baseline, totals[m])
+        rows[BY_STREAM, _GAIN, m], rows[BY_STREAM, _COST, m] = _evidence(count, baseline, totals[m])
+    return score
+
+
 @kernel
 def climb_kulldorff(work: Workspace, size: int, starts: Floats, best: float) -> float:
     """Take in turn the best locations for the risks, and the best risks for the locations.
@@ -248,27 +287,10 @@ def climb_kulldorff(work: Workspace, size: int, starts: Floats, best: float) -> 
             rows[BY_STREAM, _GAIN, m], rows[BY_STREAM, _COST, m] = gain, cost
         reached = 0.0
         while True:
-            for i in range(size):
-                rows[BY_PLACE, _GAIN, i] = 0.0
-            for m in range(len(totals)):
-                gain, cost = rows[BY_STREAM, _GAIN, m], rows[BY_STREAM, _COST, m]
-                for i in range(size if gain else 0):
-                    net = gain * rows[m, COUNT, i] - cost * rows[m, BASELINE, i]
-                    rows[BY_PLACE, _GAIN, i] += net
-            kept, score = ZERO, 0.0
-            for i in range(size):
-                inside[kept] = i
-                kept += rows[BY_PLACE, _GAIN, i] > 0
+            kept = _places_for_risks(rows, size, len(totals), inside)
             if not _is_new(work.seen, inside, kept):
                 break
-            for m in range(len(totals)):
-                count, baseline = 0.0, 0.0
-                for at in range(kept):
-                    count += rows[m, COUNT, inside[at]]
-                    baseline += rows[m, BASELINE, inside[at]]
-                score += score_of(count, baseline, totals[m])
-                gain, cost = _evidence(count, baseline, totals[m])
-                rows[BY_STREAM, _GAIN, m], rows[BY_STREAM, _COST, m] = gain, cost
+            score = _risks_for_places(rows, totals, inside, kept)
             if score <= reached:
                 break
             reached = score
@@ -277,13 +299,17 @@ def climb_kulldorff(work: Workspace, size: int, starts: Floats, best: float) -> 
                 for i in range(size):
                     work.summit[i] = rows[BY_PLACE, _GAIN, i] > 0
     highest = _polish(work, size) if highest else 0.0
-    for i in range(size if highest > best else 0):
+    if highest <= best:
+        return best
+    for i in range(size):
         work.best_places[i] = work.summit[i]
-    return max(best, highest)
+    return highest
 
 
-Neighbourhoods = tuple[Integers, Indices]  # offsets, members
-Cells = tuple[Floats, Floats, Floats]  # counts, baselines, ceilings
+# H neighbourhoods of at most K locations: h is `members[offsets[h] : offsets[h + 1]]`
+Neighbourhoods = tuple[Integers, Indices]
+# Counts and baselines (W, N, M), summed over each window, and the ceilings (W, N)
+Cells = tuple[Floats, Floats, Floats]
 
 
 @kernel
@@ -359,7 +385,9 @@ def _enumerate_places(work: Workspace, size: int, best: float) -> float:
             rows[row, BASELINE, m] = rows[row - 1, BASELINE, m] + rows[m, BASELINE, place]
             bound += score_of(count, rows[row, BASELINE, m], count * work.shares[m])
         values[depth] = bound
-        for m in range(streams if bound > best else 0):
+        if bound <= best:
+            continue
+        for m in range(streams):
             score += score_of(rows[row, COUNT, m], rows[row, BASELINE, m], work.totals[m])
         if score > best:
             best = score
@@ -394,12 +422,40 @@ def _enumerate_streams(work: Workspace, size: int, total: float, best: float) ->
             score, cut, _, _ = best_prefix(rows, row, size, total)
         if score > best:
             best = score
-            for i in range(size):
-                work.best_places[i] = rows[row, COUNT, i] / rows[row, BASELINE, i] >= cut
+            _mark_prefix(rows, row, size, cut, work.best_places)
             for m in range(streams):
                 work.best_streams[m] = False
             for step in range(depth):
                 work.best_streams[items[path[step]]] = True
+
+
+@inner_kernel
+def _load(cells: Cells, window: int, places: Indices, rows: Floats, its_ceilings: Floats) -> int:
+    """Copy those of the `places` that have a ceiling to the workspace; their number."""
+    (counts, baselines, ceilings), size = cells, ZERO
+    for at in range(len(places)):
+        place = places[at]
+        if ceilings[window, place] > 0:
+            its_ceilings[size] = ceilings[window, place]
+            for m in range(counts.shape[2]):
+                rows[m, COUNT, size] = counts[window, place, m]
+                rows[m, BASELINE, size] = baselines[window, place, m]
+            size += 1
+    return size
+
+
+@inner_kernel
+def _scan_each_stream(work: Workspace, size: int, kulldorff: bool) -> tuple[float, float, int]:
+    """Of the streams that score by themselves: the sum of scores and of totals, and how many."""
+    bound, total, raised = 0.0, 0.0, 0
+    for m in range(len(work.totals)):
+        score, _, count, baseline = best_prefix(work.rows, m, size, work.totals[m])
+        if work.totals[m] and not kulldorff:
+            score = max(score, TINY)  # even a stream with no excess can thin the outside
+        work.alone[m], work.sums[COUNT, m], work.sums[BASELINE, m] = score, count, baseline
+        if score > 0:
+            bound, total, raised = bound + score, total + work.totals[m], raised + 1
+    return bound, total, raised
 
 
 @kernel
@@ -420,31 +476,15 @@ def branch_and_bound(
     even compiled. Cost: O(K M) for each neighbourhood whose bound is above the best score, and a
     search of those in which the streams' own best scores add up to more than it.
     """
-    (counts, baselines, ceilings), (offsets, members) = cells, hoods
-    rows, streams = work.rows, counts.shape[2]
+    offsets, members = hoods
     best, found = 0.0, -1
     for task in order:
         if bounds[task] <= best:
             break
         window, hood = task // (len(offsets) - 1), task % (len(offsets) - 1)
-        size = ZERO
-        for at in range(offsets[hood], offsets[hood + 1]):
-            place = members[at]
-            if ceilings[window, place] > 0:
-                work.ceilings[size] = ceilings[window, place]
-                for m in range(streams):
-                    rows[m, COUNT, size] = counts[window, place, m]
-                    rows[m, BASELINE, size] = baselines[window, place, m]
-                size += 1
-        bound, total, raised = 0.0, 0.0, 0
-        for m in range(streams):
-            score, _, count, baseline = best_prefix(rows, m, size, work.totals[m])
-            if work.totals[m] and not kulldorff:
-                score = max(score, TINY)  # even a stream with no excess can thin the outside
-            work.alone[m], work.sums[COUNT, m], work.sums[BASELINE, m] = score, count, baseline
-            bound, raised = bound + score, raised + (score > 0)
-            if score > 0:
-                total += work.totals[m]
+        places = members[offsets[hood] : offsets[hood + 1]]
+        size = _load(cells, window, places, work.rows, work.ceilings)
+        bound, total, raised = _scan_each_stream(work, size, kulldorff)
         if bound <= best:
             continue
         summed = kulldorff and raised > 1  # for one stream the two statistics are the same

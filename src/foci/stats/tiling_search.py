@@ -1,24 +1,24 @@
 """The sum over all tilings of a grid, its map, and the best tiling (Sverchkov et al. 2012).
 
-The prior over coloured tilings, in closed form.
+A tiling cuts the grid into bands of rows, and each band into tiles. All tilings are equally likely,
+and each tile has an outbreak with the probability p. The kernels work within one band, and the
+same recurrences then join the bands.
 
-A tiling cuts the grid into bands of rows, and each band into tiles. All are equally likely, and
-each tile has an outbreak with the probability p.
-
-Sums and maxima over the tilings of one band of rows.
-
-`running` (R + 1, C, 1 + H) holds the cells' log-likelihood ratios, summed down the rows. Kind 0 is
-"no outbreak", with ratio 1. `weights` (1 + H,) is a tile's prior: 1 - p, then p times each kind's.
-`bands` is (n, 2). A tiling's value is the product, over tiles, of weight times ratio.
+In the kernels, `running` (R + 1, C, 1 + H) holds the cells' log-likelihood ratios, summed down the
+rows. Kind 0 is "no outbreak", with ratio 1. `weights` (1 + H,) is a tile's prior: 1 - p, then p
+times each kind's. `bands` is (n, 2). A tiling's value is the product of its tiles' weight x ratio.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from foci.stats.arguments import checked_array, checked_vector
 from foci.stats.rectangle_search import Evidence, Outcome, Search
 from foci.stats.rectangles import (
     Rectangle,
@@ -28,9 +28,11 @@ from foci.stats.rectangles import (
     spans,
     spread_bands,
 )
-from foci.support.arrays import Floats, Integers, frozen
-from foci.support.executor import Executor
-from foci.support.jit import kernel
+from foci.support import checks
+from foci.support.arrays import Flags, Floats, Integers, frozen
+from foci.support.errors import InputError
+from foci.support.executor import IN_LINE, Executor
+from foci.support.jit import inner_kernel, kernel
 
 
 def log_line_sum(cells: int, log_value: float) -> float:
@@ -41,6 +43,7 @@ def log_line_sum(cells: int, log_value: float) -> float:
     return log_value + (cells - 1) * log_one_more
 
 
+@lru_cache(maxsize=16)
 def tile_prior(rows: int, columns: int, prior: float) -> float:
     """The p at which some tile has an outbreak with the probability `prior`."""
     from scipy.optimize import brentq
@@ -170,6 +173,38 @@ def _with_tile(starts: Floats, left: int, sums: Floats, right: int, weights: Flo
     return largest + math.log(total)
 
 
+@inner_kernel
+def _best_start(
+    starts: Floats,
+    peaks: Floats,
+    sums: Floats,
+    right: int,
+    lefts: tuple[int, int],
+    weights: Floats,
+    log_p: float,
+    value: float,
+    cut: int,
+) -> tuple[float, int]:
+    """`value` and `cut`, or those of a better outbreak tile that begins in the range `lefts`."""
+    for left in range(lefts[1], lefts[0] - 1, -1):
+        if not _may_exceed(peaks, left, sums, right, value - log_p):
+            break
+        if _may_exceed(starts, left, sums, right, value - log_p):
+            tried = _with_tile(starts, left, sums, right, weights)
+            if tried > value:
+                value, cut = tried, left
+    return value, cut
+
+
+@inner_kernel
+def _raise_since(starts: Floats, cut: int, first: int, last: int, since: Floats) -> None:
+    """Make `since` the maximum of the `starts` after `cut`. It holds those before `first`."""
+    for later in range(first, last + 1):
+        for h in range(starts.shape[1]):
+            known = -np.inf if later == cut + 1 else since[0, h]
+            since[0, h] = max(known, starts[later, h])
+
+
 @kernel
 def best_bands(
     running: Floats, weights: Floats, bands: Integers, longest: int
@@ -203,13 +238,8 @@ def best_bands(
                     value, cut = tried, likely
                 if not _may_exceed(since, 0, sums, c, value - log_p):
                     latest = likely - 1
-            for left in range(latest, max(c - widest, 0) - 1, -1):
-                if not _may_exceed(peaks, left, sums, c, value - log_p):
-                    break
-                if _may_exceed(starts, left, sums, c, value - log_p):
-                    tried = _with_tile(starts, left, sums, c, weights)
-                    if tried > value:
-                        value, cut = tried, left
+            lefts = max(c - widest, 0), latest
+            value, cut = _best_start(starts, peaks, sums, c, lefts, weights, log_p, value, cut)
             values[n], cuts[n, c] = value, cut
             if value > highest:
                 highest, highest_at = value, c
@@ -217,11 +247,7 @@ def best_bands(
                 starts[c, h] = value - sums[c, h]
                 peaks[c, h] = max(peaks[c - 1, h], starts[c, h])
             if cut >= 0:
-                fresh = cut + 1 if cut != likely else c
-                for later in range(fresh, c + 1):
-                    for h in range(kinds):
-                        known = -np.inf if later == cut + 1 else since[0, h]
-                        since[0, h] = max(known, starts[later, h])
+                _raise_since(starts, cut, c if cut == likely else cut + 1, c, since)
             likely = cut
     return values, cuts
 
@@ -229,6 +255,7 @@ def best_bands(
 _NEGLIGIBLE = -45.0  # the log of a posterior that cannot show in the map
 _FAINTEST = -200.0
 _STEPS_A_KIND = 4
+LEAST_PRIOR = 1e-30  # keeps the weights of tiles within the range that the sums are scaled to
 
 
 @dataclass(frozen=True, eq=False)
@@ -304,58 +331,43 @@ class _Sum:
         return cells, kinds[1:]
 
 
-class TilingSearch(Search):
-    @cached_property
-    def p(self) -> float:
-        rows, columns = self.occupied.shape
-        return tile_prior(rows, columns, self.prior)
+def _sum_backgrounds(
+    evidence: Evidence, prior: float, executor: Executor
+) -> tuple[list[_Sum], Floats]:
+    """Each background's sum, and the log of its term of the Bayes factor."""
+    _, rows, columns, _ = evidence.log_ratios.shape
+    p, prior_odds = tile_prior(rows, columns, prior), math.log(prior) - math.log1p(-prior)
+    sums = [_Sum(ratios, evidence.priors, p, executor) for ratios in evidence.log_ratios]
+    return sums, evidence.backgrounds + [one.log_odds - prior_odds for one in sums]
 
-    def _sums(self, evidence: Evidence, executor: Executor) -> tuple[list[_Sum], Floats]:
-        """Each background's sum, and the log of its term of the Bayes factor."""
-        sums = [_Sum(ratios, evidence.priors, self.p, executor) for ratios in evidence.log_ratios]
-        prior_odds = math.log(self.prior) - math.log1p(-self.prior)
-        return sums, evidence.backgrounds + [one.log_odds - prior_odds for one in sums]
 
-    def score(self, evidence: Evidence, executor: Executor) -> float:
-        return float(np.logaddexp.reduce(self._sums(evidence, executor)[1]))
+def average_tilings(
+    evidence: Evidence, occupied: Flags, prior: float, executor: Executor
+) -> tuple[float, Floats, Floats]:
+    """The log Bayes factor, the map, and each kind's share of the affected cells."""
+    sums, terms = _sum_backgrounds(evidence, prior, executor)
+    score = float(np.logaddexp.reduce(terms))
+    cells, kinds = np.zeros(occupied.shape), np.zeros(len(evidence.priors))
+    for one, term in zip(sums, terms - score, strict=True):
+        if term > _NEGLIGIBLE:
+            its_cells, its_kinds = one.posterior(occupied.astype(np.float64), executor)
+            cells += math.exp(term) * its_cells
+            kinds += math.exp(term) * its_kinds
+    return score, cells, kinds / kinds.sum() if kinds.any() else evidence.priors
 
-    def average(self, evidence: Evidence, executor: Executor) -> tuple[float, Floats, Floats]:
-        """The score, the map, and each kind's share of the occupied cells that are affected."""
-        sums, terms = self._sums(evidence, executor)
-        score = float(np.logaddexp.reduce(terms))
-        cells, kinds = np.zeros(self.occupied.shape), np.zeros(len(evidence.priors))
-        for one, term in zip(sums, terms - score, strict=True):
-            if term > _NEGLIGIBLE:
-                its_cells, its_kinds = one.posterior(self.occupied.astype(np.float64), executor)
-                cells += math.exp(term) * its_cells
-                kinds += math.exp(term) * its_kinds
-        return score, cells, kinds / kinds.sum() if kinds.any() else evidence.priors
 
-    def select(self, evidence: Evidence, executor: Executor) -> tuple[float, list[Rectangle]]:
-        """The most probable background and tiling: the log of its value, and its outbreak tiles."""
-        best: tuple[float, list[Rectangle]] = (-math.inf, [])
-        for log_ratios, background in zip(evidence.log_ratios, evidence.backgrounds, strict=True):
-            tiles = _Tiles.of(log_ratios, evidence.priors, self.p)
-            values = executor.local.map(_best_task, (tiles, self.longest), tiles.tasks)
-            value, bands = _best_cuts(tiles.table(values))
-            if background + value > best[0]:
-                best = (background + value, list(_outbreak_tiles(tiles, bands, self.longest)))
-        return best
-
-    def find(self, evidence: Evidence, executor: Executor) -> Outcome:
-        score, cells, kinds = self.average(evidence, executor)
-        rectangles = [
-            tile.trimmed(self.occupied)
-            for tile in self.select(evidence, executor)[1]
-            if self.occupied[tile.cells].any()
-        ]
-
-        def strength(tile: Rectangle) -> tuple[float, float]:
-            # The average can pass over a tile of the best tiling, so the map has the first say.
-            peak = cells[tile.cells][self.occupied[tile.cells]].max()
-            return round(float(peak), 2), evidence.log_factor(tile)
-
-        return Outcome(score, sorted(rectangles, key=strength, reverse=True), cells, kinds)
+def best_tiling(
+    evidence: Evidence, p: float, longest: int, executor: Executor
+) -> tuple[float, list[Rectangle]]:
+    """The most probable background and tiling: the log of its value, and its outbreak tiles."""
+    best: tuple[float, list[Rectangle]] = (-math.inf, [])
+    for log_ratios, background in zip(evidence.log_ratios, evidence.backgrounds, strict=True):
+        tiles = _Tiles.of(log_ratios, evidence.priors, p)
+        values = executor.local.map(_best_task, (tiles, longest), tiles.tasks)
+        value, bands = _best_cuts(tiles.table(values))
+        if background + value > best[0]:
+            best = (background + value, list(_outbreak_tiles(tiles, bands, longest)))
+    return best
 
 
 def _best_cuts(table: Floats) -> tuple[float, Integers]:
@@ -395,3 +407,103 @@ def _map_task(shared: tuple[_Tiles, Floats], bands: Integers) -> tuple[Floats, F
 def _best_task(shared: tuple[_Tiles, int], bands: Integers) -> Floats:
     tiles, longest = shared
     return best_bands(tiles.running, tiles.weights, bands, longest)[0]
+
+
+class Tilings(NamedTuple):
+    """What `tilings` finds.
+
+    log_bayes_factor: of one or more outbreaks against none.
+    probabilities: (R, C) that a cell is affected, given that there is an outbreak.
+    kinds: (H,) each kind's share of the affected cells.
+    rectangles: the outbreak tiles of the most probable tiling, strongest first.
+    """
+
+    log_bayes_factor: float
+    probabilities: Floats
+    kinds: Floats
+    rectangles: list[Rectangle]
+
+
+def tilings(
+    log_ratios: ArrayLike,
+    *,
+    prior: float = 0.01,
+    weights: ArrayLike | None = None,
+    max_size: int | None = None,
+    occupied: ArrayLike | None = None,
+    log_backgrounds: ArrayLike | None = None,
+    executor: Executor = IN_LINE,
+) -> Tilings:
+    """Average over all ways to cut a grid into rectangles with and without an outbreak, and find
+    the most probable one (Sverchkov, Jiang and Cooper 2012). The sum takes O(R^2 C H) steps.
+
+    log_ratios: (R, C) each cell's log-likelihood ratio of an outbreak against none. With
+        (R, C, H), each rectangle draws one of H kinds of outbreak. NaN is a missing cell.
+    prior: the probability of at least one outbreak, before the data.
+    weights: (H,) the prior of each kind; equal by default.
+    max_size: the longest side of an outbreak in the most probable tiling.
+    occupied: (R, C) false for cells that hold no location. Rectangles are trimmed to the others.
+    log_backgrounds: (G,) for a nuisance parameter that all cells share, the log of each value's
+        posterior without an outbreak. `log_ratios` is then (G, R, C, H).
+    executor: spreads the bands of a large grid over threads.
+
+    >>> import numpy as np
+    >>> from foci import stats
+    >>> log_ratios = np.full((6, 8), -1.0)
+    >>> log_ratios[1:3, 2:5] = 3.0
+    >>> found = stats.tilings(log_ratios)
+    >>> found.rectangles
+    [Rectangle(top=1, bottom=3, left=2, right=5)]
+    >>> found.probabilities[1].round(1).tolist()
+    [0.0, 0.1, 1.0, 1.0, 1.0, 0.1, 0.0, 0.0]
+    """
+    evidence = _checked_evidence(log_ratios, weights, log_backgrounds)
+    _, rows, columns, _ = evidence.log_ratios.shape
+    prior = checks.number("prior", prior, least=LEAST_PRIOR, below=1)
+    longest = max(rows, columns) if max_size is None else checks.whole("max_size", max_size)
+    held = np.ones((rows, columns), np.bool_) if occupied is None else np.asarray(occupied, bool)
+    if held.shape != (rows, columns):
+        raise InputError(f"occupied must have the shape {(rows, columns)}, not {held.shape}.")
+    score, cells, kinds = average_tilings(evidence, held, prior, executor)
+    _, tiles = best_tiling(evidence, tile_prior(rows, columns, prior), longest, executor)
+
+    def strength(tile: Rectangle) -> tuple[float, float]:
+        # The average can pass over a tile of the best tiling, so the map has the first say.
+        peak = cells[tile.cells][held[tile.cells]].max()
+        return round(float(peak), 2), evidence.log_factor(tile)
+
+    rectangles = [tile.trimmed(held) for tile in tiles if held[tile.cells].any()]
+    return Tilings(score, cells, kinds, sorted(rectangles, key=strength, reverse=True))
+
+
+def _checked_evidence(
+    log_ratios: ArrayLike, weights: ArrayLike | None, log_backgrounds: ArrayLike | None
+) -> Evidence:
+    shapes = {2: "(R, C)", 3: "(R, C, H)"} if log_backgrounds is None else {4: "(G, R, C, H)"}
+    ratios = checked_array("log_ratios", log_ratios, shapes)
+    ratios = np.where(np.isnan(ratios), 0.0, ratios)
+    if log_backgrounds is None:
+        ratios, log_backgrounds = np.atleast_3d(ratios)[None], [0.0]
+    backgrounds = checked_vector("log_backgrounds", log_backgrounds, len(ratios))
+    kinds = ratios.shape[-1]
+    priors = np.ones(kinds) if weights is None else checked_vector("weights", weights, kinds)
+    if (priors <= 0).any():
+        raise InputError("weights must all be above 0. Leave out the kinds that cannot occur.")
+    return Evidence(ratios, backgrounds - np.logaddexp.reduce(backgrounds), priors / priors.sum())
+
+
+class TilingSearch(Search):
+    def score(self, evidence: Evidence, executor: Executor) -> float:
+        return float(np.logaddexp.reduce(_sum_backgrounds(evidence, self.prior, executor)[1]))
+
+    def find(self, evidence: Evidence, executor: Executor) -> Outcome:
+        found = tilings(
+            evidence.log_ratios,
+            prior=self.prior,
+            weights=evidence.priors,
+            max_size=self.longest,
+            occupied=self.occupied,
+            log_backgrounds=evidence.backgrounds,
+            executor=executor,
+        )
+        return Outcome(found.log_bayes_factor, found.rectangles, found.probabilities, found.kinds)
