@@ -279,7 +279,7 @@ def _list_marked(marks: NDArray[np.uint8], words: Integers, suspects: Integers) 
         if words[word]:
             for lane in range(8 * word, 8 * word + 8):
                 suspects[count] = lane
-                count += marks[lane]
+                count += int(marks[lane])
     return count
 
 
@@ -301,7 +301,7 @@ def suspects_by_table(
     """The first span from `begin` that has suspects, and their number. O(L) a span."""
     inside, usual, limits = state.inside, state.usual, state.limits
     narrow = inside.dtype.type
-    mirror = narrow(0 if sign == HIGH else -1)
+    mirror = narrow(0) if sign == HIGH else narrow(~narrow(0))
     for span in range(begin, len(spans)):
         first, last = np.uint64(spans[span, 0]), np.uint64(spans[span, 1])
         least, most = _expected_range(usual, length, first, last)
@@ -337,7 +337,7 @@ def suspects_by_curvature(
     spans, totals, people = cylinders.spans, cylinders.totals, cylinders.people
     inside, usual, margins = state.inside, state.usual, state.margins
     narrow, single, streams = inside.dtype.type, np.float32, len(people)
-    mirror = narrow(0 if rules.sign == HIGH else -1)
+    mirror = narrow(0) if rules.sign == HIGH else narrow(~narrow(0))
     for span in range(begin, len(spans)):
         first, last = spans[span, 0] * streams, spans[span, 1] * streams
         pooled, below = 0.0, np.int32(0)
