@@ -30,7 +30,7 @@ def folder() -> Path:
     if not all((path / name).exists() for name in (*_FILES.values(), "allegheny")):
         raise foci.InputError(
             "Set FOCI_DATA to a folder that holds allegheny, montgomery-ems and chicago-crime. "
-            "docs/papers.md describes them."
+            "docs/evidence/papers.md describes them."
         )
     return path
 
