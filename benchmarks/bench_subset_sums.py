@@ -48,8 +48,8 @@ def measure():
     )
     ratios = np.exp(logs.T.copy())
     score, locations = quadratic(ratios, neighbours)
-    np.testing.assert_allclose(summer.posterior(logs).score, score, atol=1e-9)
-    np.testing.assert_allclose(summer.posterior(logs).locations, locations, atol=1e-9)
+    np.testing.assert_allclose(summer.posterior(logs).log_bayes_factor, score, atol=1e-9)
+    np.testing.assert_allclose(summer.posterior(logs).probabilities, locations, atol=1e-9)
 
     slow = seconds(lambda: quadratic(ratios, neighbours), 3)
     fast = seconds(lambda: summer.posterior(logs), 10)

@@ -60,7 +60,7 @@ def _outbreaks(data: foci.Counts, count: int, sparsity, seed: int, **settings):
 
 
 def _learned(data: foci.Counts, outbreaks, rule: str = "mixture") -> dict[float, float]:
-    start = paper_method(data, UNIFORM, 3, MAX_SIZE)
+    start = paper_method(UNIFORM, 3, MAX_SIZE)
     method = foci.learn(data, outbreaks, start, learn=["sparsity"], sparsity=rule)
     return method.events["compact"].sparsity
 
@@ -84,7 +84,7 @@ def _weights(data: foci.Counts, rule: str) -> list[str]:
 def _detection(data: foci.Counts) -> list[str]:
     learned = _learned(data, _outbreaks(data, TRAINING, MIXTURE, 40))
     sparsities = {"mbss": 1.0, "fss": 0.5, "uniform": UNIFORM, "learned": learned}
-    methods = {name: paper_method(data, each, 3, MAX_SIZE) for name, each in sparsities.items()}
+    methods = {name: paper_method(each, 3, MAX_SIZE) for name, each in sparsities.items()}
     outbreaks = _outbreaks(data, TESTING, MIXTURE, 41)
     study = foci.evaluate(data, methods, outbreaks, false_alarm_every=30, workers=1)
     return [
@@ -117,7 +117,7 @@ def _type_posteriors(data: foci.Counts, effects, lessons) -> list[str]:
         testing += _outbreaks(data, TESTING // 2, sparsity, 44 + number, **kind)
     labelled = training[0] + training[1]
     alike = {f"p = {sparsity}": dict.fromkeys(data.streams, 1.5) for sparsity in MIXTURE}
-    start = replace(paper_method(data, UNIFORM, 3, MAX_SIZE), events=alike)
+    start = replace(paper_method(UNIFORM, 3, MAX_SIZE), events=alike)
     methods = {}
     for lesson in lessons:
         method = foci.learn(labelled.inject(long), labelled, start, learn=lesson)

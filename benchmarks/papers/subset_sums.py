@@ -6,13 +6,14 @@ import numpy as np
 
 import foci
 from benchmarks.papers import backgrounds, layout
+from foci.scans.catalogue import make_method
 
 OUTBREAKS = 400
 # The shapes of the paper's ten regions, in its order.
 SHAPES = ["compact"] * 2 + ["disjoint"] + ["elongated"] * 2 + ["irregular"] * 2
 SHAPES += ["compact"] + ["elongated"] * 2
 SIZES = (5, 15)
-SEVERITIES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 3, 4)  # the paper does not list its own
+
 
 # By window: days and share detected of MBSS and FSS, then their precision, recall and overlap.
 PAPER = {
@@ -24,24 +25,9 @@ PAPER_DAYS = [-0.725, -0.565, -1.18, -0.9, -2.115, -1.055, -0.885, -0.255, -0.69
 PAPER_OVERLAP = [0.4, -13.0, 1.7, 1.3, 20.9, 10.2, 0.3, 13.2, 22.2, 16.0]
 
 
-def paper_method(data: foci.Counts, sparsity, window: int, max_size: int) -> foci.SubsetSums:
-    """Each stream alone and all together, at a constant impact of 1.5."""
-    affected = {stream: [stream] for stream in data.streams}
-    if len(data.streams) > 1:
-        affected["both"] = list(data.streams)
-    return foci.SubsetSums(
-        baseline="mean",
-        baseline_length=28,
-        max_window=window,
-        max_size=max_size,
-        sparsity=sparsity,
-        count_empty=True,
-        severities=SEVERITIES,
-        events={
-            name: foci.Event(dict.fromkeys(streams, 1.5), growth="none")
-            for name, streams in affected.items()
-        },
-    )
+def paper_method(sparsity, window: int, max_size: int) -> foci.SubsetSums:
+    settings = {"sparsity": sparsity, "max_window": window, "max_size": max_size}
+    return make_method("shao", settings)
 
 
 def tables() -> Iterator[str]:
@@ -82,7 +68,7 @@ def tables() -> Iterator[str]:
 
 def _study(data: foci.Counts):
     methods = {
-        f"{name} {window}": paper_method(data, sparsity, window, len(data.locations))
+        f"{name} {window}": paper_method(sparsity, window, len(data.locations))
         for window in PAPER
         for name, sparsity in {"mbss": 1.0, "fss": 0.5}.items()
     }

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from foci.support import notebook as _notebook
 
 if TYPE_CHECKING:
+    from foci import stats as stats
     from foci.alarm.replay import replay as replay
     from foci.alarm.result import Result as Result
     from foci.alarm.scan import scan as scan
@@ -22,13 +23,17 @@ if TYPE_CHECKING:
     from foci.monitoring.review import record_verdict as record_verdict
     from foci.monitoring.review import signals as signals
     from foci.monitoring.update import monitor as monitor
+    from foci.nulls.model import NullModel as NullModel
     from foci.pipeline import run as run
     from foci.report.files import save as save
     from foci.report.plot import plot as plot
     from foci.scans.bayes_rectangles import BayesRectangles as BayesRectangles
     from foci.scans.circles import Circles as Circles
     from foci.scans.events import Event as Event
+    from foci.scans.findings import Cluster as Cluster
+    from foci.scans.findings import Findings as Findings
     from foci.scans.method import Method as Method
+    from foci.scans.method import Scanner as Scanner
     from foci.scans.rectangles import Rectangles as Rectangles
     from foci.scans.subset_scan import SubsetScan as SubsetScan
     from foci.scans.subset_sums import SubsetSums as SubsetSums
@@ -50,17 +55,21 @@ _HOMES = {
     "Account": "foci.data.account",
     "BayesRectangles": "foci.scans.bayes_rectangles",
     "Circles": "foci.scans.circles",
+    "Cluster": "foci.scans.findings",
     "Counts": "foci.data.counts",
     "Event": "foci.scans.events",
+    "Findings": "foci.scans.findings",
     "GreedyRectangles": "foci.scans.tilings",
     "InputError": "foci.support.errors",
     "Locations": "foci.data.locations",
     "Method": "foci.scans.method",
+    "NullModel": "foci.nulls.model",
     "Outbreak": "foci.study.outbreaks",
     "Outbreaks": "foci.study.outbreaks",
     "Periods": "foci.data.periods",
     "Rectangles": "foci.scans.rectangles",
     "Result": "foci.alarm.result",
+    "Scanner": "foci.scans.method",
     "Settings": "foci.settings",
     "SingleRectangle": "foci.scans.tilings",
     "Study": "foci.study.comparison",
@@ -89,6 +98,8 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("foci")
+    if name == "stats":
+        return import_module("foci.stats")
     if name not in _HOMES:
         raise AttributeError(f"module 'foci' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

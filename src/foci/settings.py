@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from foci.io.options import is_file
-from foci.scans.catalogue import DEFAULT, METHODS, as_method, make_method, method_class
+from foci.nulls.model import NullModel
+from foci.scans.catalogue import DEFAULT, METHODS, as_method, make_method, method_class, spelled_out
 from foci.scans.method import Method
 from foci.support import checks, limits
 from foci.support.errors import InputError, unknown
@@ -100,6 +101,8 @@ def write_changes(settings: Settings, path: PathLike) -> Path:
 def _write(whole: Settings, path: PathLike, method: str | None, own: Mapping[str, Any]) -> Path:
     import tomli_w
 
+    if isinstance(whole.method.baseline, NullModel):
+        raise InputError("A settings file cannot hold a NullModel. Give the baseline by name.")
     target, read = as_path(path), {"counts": whole.counts, **whole.read}
     usual = Settings(whole.method)
     plain = [key for key in (*_OF_ANALYSIS, *_OF_RUN) if key not in ("method", "format")]
@@ -191,10 +194,10 @@ def _overridden(
     flags = {key: value for key, value in overrides.items() if value is not None}
     name = flags.get("method", written.get("method", DEFAULT))
     if "method" in flags:
-        checks.choice("method", name, METHODS)
+        spelled_out(flags)
     try:
         if written.get("method", DEFAULT) == name:
-            _refuse_contradictions(name, written)
+            _refuse_contradictions(spelled_out(written))
         _build({**written, "method": name})
     except InputError as error:
         raise InputError(f"{path}: {error}" if path else str(error)) from None
@@ -205,7 +208,7 @@ def _inherited(top: Mapping[str, Any], table: Mapping[str, Any]) -> dict[str, An
     """An analysis takes from the top of the file all that it does not set and its method knows."""
     if misplaced := [key for key in table if key in _OF_RUN]:
         raise InputError(f"{misplaced[0]} holds for the whole run. Move it to the top of the file.")
-    name = table.get("method", top.get("method", DEFAULT))
+    name = spelled_out({**top, **table})["method"]
     known = {field.name for field in fields(method_class(name))} - set(METHODS[name][2])
     known |= set(_GENERAL) - {"by", "analyses"}
     values = {key: value for key, value in top.items() if key in known} | dict(table)
@@ -220,7 +223,8 @@ def _inherited(top: Mapping[str, Any], table: Mapping[str, Any]) -> dict[str, An
     return values
 
 
-def _refuse_contradictions(name: str, written: Mapping[str, Any]) -> None:
+def _refuse_contradictions(written: Mapping[str, Any]) -> None:
+    name = written["method"]
     kind = method_class(name)
     for key, fixed in METHODS[name][2].items():
         if key in written and kind(**{key: written[key]}) != kind(**{key: fixed}):
@@ -233,7 +237,8 @@ def _refuse_contradictions(name: str, written: Mapping[str, Any]) -> None:
 def _build(values: Mapping[str, Any]) -> Settings:
     if checks.whole("format", values.get("format", FORMAT)) > FORMAT:
         raise InputError(f"format {values['format']} is from a newer foci. Upgrade foci.")
-    name = values.get("method", DEFAULT)
+    values = spelled_out(values)
+    name = values["method"]
     own = [field.name for field in fields(method_class(name))]
     for key in values:
         if key == "replicates" and key not in own:

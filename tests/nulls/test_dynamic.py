@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import foci
-from foci.nulls.catalogue import make_null
+from foci.nulls.catalogue import choose_null
 from foci.nulls.filter import EXCESS, MEAN, Inputs, State, filter_stream, within_range
 from tests.builders import counts_of, quiet, with_cases
 from tests.late import reported_late
@@ -32,13 +32,13 @@ def test_the_filter_equals_its_twin(seed):
         ranges[:, 0][small], ranges[:, 1][small], counts[small] = 1, 4, np.nan
     people = rng.choice([0, 0.5, 1, 2], counts.shape, p=[0.03, 0.17, 0.6, 0.2])
     terms, priors = np.column_stack([np.ones(periods), rng.random((periods, 2))]), [25, 0.1, 0.05]
-    phases, doubts = np.arange(periods) % 3, rng.choice([0, 0.02], (periods, 2))
-    cells, region = np.empty((4, periods, places), np.float32), np.empty((periods, 5))
+    phases, variances = np.arange(periods) % 3, rng.choice([0, 0.02], (periods, 2))
+    cells, region = np.empty((4, periods, places), np.float32), np.empty((periods, 10))
     state = State.start(places, 3, 2, np.array(priors))
     filter_stream(
-        state, Inputs(counts, people, ranges, terms, phases, doubts), 30, 2, cells, region
+        state, Inputs(counts, people, ranges, terms, phases, variances), 30, 2, cells, region
     )
-    twin, totals = naive.filtered(counts, people, ranges, terms, priors, phases, doubts, 30)
+    twin, totals = naive.filtered(counts, people, ranges, terms, priors, phases, variances, 30)
     forecast = ~np.isnan(cells[MEAN])
     assert forecast[10:].mean() > 0.8
     np.testing.assert_allclose(cells[1:, forecast], twin[:, forecast], rtol=1e-6)
@@ -83,7 +83,7 @@ def test_suppressed_counts_are_ranges_for_the_baseline_and_its_fit():
 
 def test_no_forecast_uses_a_later_period():
     data = counts_of(drifting(np.random.default_rng(2), (90, 12, 2), 5))
-    whole, part = (make_null(one, "dynamic", None, 4, True) for one in (data, data.span(0, 61)))
+    whole, part = (Dynamic().fit(one, None, 4) for one in (data, data.span(0, 61)))
     np.testing.assert_array_equal(whole.expected[:61], part.expected)
     for layer in ("means", "excess", "gains"):
         np.testing.assert_array_equal(*(getattr(f.steps(60, 61), layer) for f in (whole, part)))
@@ -92,7 +92,7 @@ def test_no_forecast_uses_a_later_period():
 def test_expected_counts_do_not_follow_an_outbreak_in_the_window():
     data = counts_of(drifting(np.random.default_rng(3), (90, 40, 1), 20))
     struck = with_cases(data, 200, [0], slice(-4, None))
-    usual, seen = (make_null(one, "dynamic", None, 4).expected for one in (data, struck))
+    usual, seen = (choose_null(one, "dynamic").fit(one, None, 4).expected for one in (data, struck))
     np.testing.assert_allclose(seen[-4:, 0], usual[-4:, 0], rtol=0.1)
 
 
@@ -102,7 +102,10 @@ def test_a_known_outbreak_teaches_nothing():
     known = small.values != data.values
     scores = [foci.scan(one.with_known(known), calibrate=False).score for one in (small, large)]
     assert scores[0] == pytest.approx(scores[1], abs=0.05)
-    means = [make_null(x.with_known(known), "dynamic", None, 4).expected for x in (small, large)]
+    means = [
+        choose_null(x.with_known(known), "dynamic").fit(x.with_known(known), None, 4).expected
+        for x in (small, large)
+    ]
     np.testing.assert_array_equal(*means)
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import foci
 from foci.nulls.averages import regional_baselines, running_means
-from foci.nulls.catalogue import make_null
+from foci.nulls.catalogue import choose_null
 from tests.builders import counts_of, quiet, with_cases
 from tests.naive import baselines as naive
 
@@ -11,7 +11,7 @@ WEEK = np.array([1.4, 1.2, 1.0, 1.0, 1.0, 0.6, 0.8])
 
 
 def expected(data, baseline="regional", length=None, gap=3):
-    return make_null(data, baseline, length, gap).expected
+    return choose_null(data, baseline).fit(data, length, gap).expected
 
 
 def test_kernels_equal_their_twins():
@@ -41,7 +41,7 @@ def test_an_updated_forecast_equals_a_new_one(baseline):
     data = counts_of(quiet(periods=120, locations=5).values, places)
     for changed in (3, 50, 100):
         other = with_cases(data, 40, 1, changed).until("2024-04-20")
-        updated = make_null(data, baseline, 30, 3).updated(other)
+        updated = choose_null(data, baseline).fit(data, 30, 3).updated(other)
         np.testing.assert_allclose(updated.expected, expected(other, baseline, 30), rtol=1e-12)
 
 

@@ -7,8 +7,8 @@ from scipy.special import logsumexp
 from scipy.stats import nbinom
 
 import foci
-from foci.nulls import dynamic_ratios as step_evidence
-from foci.nulls.dynamic_ratios import Courses, Steps
+from foci.nulls import dynamic_ratios
+from foci.nulls.window import Impacts, Steps
 from foci.support.elementary import exp, log
 from tests.builders import counts_of, quiet, with_cases
 from tests.naive import dynamic as naive
@@ -33,7 +33,7 @@ def test_with_light_tails_the_twin_gives_negative_binomial_ratios(mean, excess):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_ratios_equal_their_twin(seed, monkeypatch):
-    monkeypatch.setattr(step_evidence, "_PART", 130 if seed == 0 else 3)
+    monkeypatch.setattr(dynamic_ratios, "_PART", 130 if seed == 0 else 3)
     rng = np.random.default_rng(seed)
     shape = 2, int(rng.integers(1, 7)), 131 if seed == 0 else int(rng.integers(1, 9))
     means = (10 ** rng.uniform(-2, 4, shape)).astype(np.float32)
@@ -47,8 +47,8 @@ def test_the_ratios_equal_their_twin(seed, monkeypatch):
     impacts = 1 + 10 ** rng.uniform(-1, 2.5, (3, 2, 4, 3)) * np.tri(4, 3)
     impacts[0, 1], impacts[2] = 1, impacts[1]
     chances, rows, wary = np.array([1, 0.3, 1]), rng.permutation(shape[2]), bool(seed % 2)
-    ours = Courses(impacts, chances, wary).log_ratios(steps, rows, 12.0)[rows]
-    twin = naive.log_ratios(steps, impacts, chances, 12.0, wary)
+    ours = dynamic_ratios.step_log_ratios(steps, Impacts(impacts, chances, wary), rows, 12.0)
+    twin = naive.log_ratios(steps, impacts, chances, 12.0, wary)[rows]
     np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-7)
 
 
@@ -59,7 +59,7 @@ def test_an_event_with_a_chance_in_very_many_streams_equals_its_twin():
     counts.flags.writeable = False
     steps = Steps(counts, *layers, np.full(shape[:2], 0.9))
     impacts, chances = rng.uniform(1, 30, (2, 40, 2, 3)), np.array([1e-9, 0.5])
-    ours = Courses(impacts, chances).log_ratios(steps, np.arange(3), 30.0)
+    ours = dynamic_ratios.step_log_ratios(steps, Impacts(impacts, chances), np.arange(3), 30.0)
     twin = naive.log_ratios(steps, impacts, chances, 30.0, False)
     np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-7)
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import foci
-from foci.nulls import model as forecast
+from foci.nulls import model
 from foci.scans.subset_sums import SubsetSumsScanner
 from tests.builders import counts_of, quiet, with_cases
 from tests.naive import metrics as naive
@@ -117,7 +117,7 @@ def test_the_background_is_scored_once_and_no_null_is_refitted(data, outbreaks, 
     def counted(function):
         return lambda *arguments: calls.append(function.__name__) or function(*arguments)
 
-    monkeypatch.setattr(forecast, "fit_null", counted(forecast.fit_null))
+    monkeypatch.setattr(model, "fit_gamma", counted(model.fit_gamma))
     monkeypatch.setattr(SubsetSumsScanner, "score", counted(SubsetSumsScanner.score))
     foci.evaluate(data, FSS, outbreaks, locate="none", workers=1)
     once, calls[:] = list(calls), []

@@ -5,8 +5,11 @@ import sys
 from pathlib import Path
 
 import numba
+import pytest
 
 from foci.support import jit
+
+ROOT = Path(__file__).parents[2]
 
 
 def double(x):
@@ -39,3 +42,44 @@ def test_an_upgrade_of_a_callee_in_another_file_is_compiled(tmp_path):
     assert install_and_run(1) == ["7", "0"]
     assert install_and_run(1) == ["7", "1"]  # from the cache
     assert install_and_run(2) == ["14", "0"]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_an_empty_cache_file_is_a_miss_and_is_written_again(suffix, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from foci.support.jit import kernel\n@kernel\ndef double(x): return 2 * x\n"
+    )
+
+    def run():
+        program = "from mine import double; print(double(4), len(double.stats.cache_hits))"
+        command = [sys.executable, "-c", program]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).split()
+
+    run()
+    [file] = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(b"")
+    assert [run(), run()] == [["8", "0"], ["8", "1"]]
+
+
+def test_without_numbas_private_names_the_public_cache_is_used(monkeypatch):
+    monkeypatch.delattr(numba.core.caching, "FunctionCache")
+    monkeypatch.setattr(jit, "_cache_class", jit._cache_class.__wrapped__)
+    compiled = jit.kernel(double)
+    assert compiled(4) == 8
+    assert compiled.stats.cache_path
+
+
+def test_the_subset_sums_give_the_same_scores_without_compiling():
+    program = (
+        "import foci; from tests.builders import quiet, with_cases\n"
+        "data = with_cases(quiet(periods=34, locations=5), 900, [1])\n"
+        "for name in ('dynamic', 'regional', 'mean'):\n"
+        "    print(foci.scan(data, foci.SubsetSums(baseline=name, baseline_length=20), "
+        "calibrate=False).score)"
+    )
+    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", program]
+    plain, compiled = (
+        subprocess.check_output(command, cwd=ROOT, env=os.environ | {"NUMBA_DISABLE_JIT": flag})
+        for flag in "10"
+    )
+    assert [*map(float, plain.split())] == pytest.approx([*map(float, compiled.split())], rel=1e-5)

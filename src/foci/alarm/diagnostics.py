@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from foci.data.counts import Counts
 from foci.scans.findings import Cluster, Findings
@@ -28,7 +27,7 @@ def forecast_fit(scanner: Scanner[Any], period: int) -> pd.DataFrame | None:
     """
     if not scanner.forecasts:
         return None
-    data, forecast = scanner.data, scanner.forecast
+    data = scanner.data
     places = slice(None, None, -(-_PERIODS * len(data.locations) // _MOST_CELLS))
     counts = data.as_known(period, _PERIODS, "background")[:, places]
     least = most = counts
@@ -36,14 +35,7 @@ def forecast_fit(scanner: Scanner[Any], period: int) -> pd.DataFrame | None:
         ranges = data.without_known().ranges
         assert ranges is not None
         least, most = np.fmax(counts, ranges[:, period + 1 - len(counts) : period + 1, places])
-    means: NDArray[Any]
-    excess: NDArray[Any]
-    if (steps := forecast.steps(period, _PERIODS)) is not None:
-        means, excess = (np.moveaxis(x[..., places], 0, 2) for x in (steps.means, steps.excess))
-    else:
-        null = scanner.null(period)
-        means = forecast.means(period, _PERIODS)[:, places] * null.mean
-        excess = np.broadcast_to(1 / null.alpha, means.shape)
+    means, excess = (layer[:, places] for layer in scanner.null.moments(period, _PERIODS))
     rows = []
     for m, stream in enumerate(data.streams):
         used = ~np.isnan(least[..., m] + means[..., m])

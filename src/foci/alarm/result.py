@@ -191,6 +191,12 @@ class Result:
         return pd.DataFrame(self._findings.windows.items(), columns=["window", "probability"])
 
     @cached_property
+    def parameters(self) -> pd.DataFrame | None:
+        """The null's fitted parameters that this scan used, with a row for each stream."""
+        fitted = self._scanner.parameters(self._window.period)
+        return pd.DataFrame({"stream": self.data.streams, **fitted}) if fitted else None
+
+    @cached_property
     def history(self) -> pd.DataFrame:
         """The dates and scores of the earlier periods that this score was ranked among."""
         reference = self._reference
@@ -224,6 +230,7 @@ class Result:
             "windows": self.windows,
             "locations": self.locations,
             "fit": self.fit,
+            "parameters": self.parameters,
             "completeness": self.completeness,
             "input": self.input.to_dict(),
             "warnings": self.warnings,

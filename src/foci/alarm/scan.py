@@ -128,7 +128,7 @@ def with_suspects(scanner: Scanner[Any], window: Window, findings: Findings) -> 
 
 def _completeness(scanner: Scanner[Any]) -> pd.DataFrame | None:
     """The share of the last periods' cases that should have been reported by now."""
-    delay, periods = scanner.forecast.delay if scanner.forecasts else None, scanner.data.periods
+    delay, periods = scanner.null.delay if scanner.forecasts else None, scanner.data.periods
     if delay is None:
         return None
     shares = delay.at(len(periods) - 1).arrived

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from foci.scans.catalogue import METHODS
+from foci.scans.catalogue import METHODS, PAPERS
 from foci.support import checks
 from foci.support.errors import InputError
 from foci.support.files import as_path
@@ -44,7 +44,8 @@ Config = Annotated[Path | None, option("A TOML file of settings. Flags win.", "S
 @dataclass(frozen=True)
 class MethodOptions:
     method: Annotated[
-        str | None, option(f"One of {', '.join(METHODS)}. Default: gfss.", "Scan", "NAME")
+        str | None,
+        option(f"One of {', '.join([*METHODS, *PAPERS])}. Default: gfss.", "Scan", "NAME"),
     ] = None
     max_size: Annotated[int | None, option("The most locations in a cluster.", "Scan", "K")] = None
     max_window: Annotated[int | None, option("The most periods in a cluster.", "Scan", "W")] = None

@@ -1,7 +1,5 @@
 """The simple null models: the user's own expected counts, and three kinds of running average.
 
-The regional baseline, one period after another. docs/baselines.md has its formulas.
-
 Sums over history are of whole numbers, so sliding them on is exact.
 """
 
@@ -12,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from foci.data.counts import Counts
-from foci.nulls.model import SPANS, NullModel, at_risk
+from foci.nulls.model import SPANS, ZERO_EXPECTED, NullModel, at_risk
 from foci.support import limits
 from foci.support.arrays import Floats, Integers, frozen
 from foci.support.errors import InputError
@@ -187,44 +185,43 @@ def regional_baselines(
                 out[t, i, m] = busy * usual[i]
 
 
-ZERO_EXPECTED = 0.01  # stands in where the user's expected count, or the population, is 0
-_COMPLETE = 0.9  # the share of a period's cases that must have arrived before it is learned from
-
-
 class Supplied(NullModel):
-    baseline = "expected"
+    name = "expected"
 
-    def __init__(self, data: Counts, gap: int) -> None:
-        super().__init__(data, None, gap, 0)
+    def _start(self) -> None:
+        data, self.length, self.first = self.data, None, 0
         if data.expected is None:
             raise InputError(
                 'baseline = "expected" needs a column of expected counts, and the data have none. '
                 "Add the column, or leave the baseline at its default."
             )
-        self._given = data.expected
+        self._supplied = data.expected
         if (data.expected == 0).any():
-            self._given = frozen(np.where(data.expected == 0, ZERO_EXPECTED, data.expected))
+            self._supplied = frozen(np.where(data.expected == 0, ZERO_EXPECTED, data.expected))
 
     def _means(self, span: slice) -> Floats:
-        return self._given[span]
+        return self._supplied[span]
+
+    def _means_as_known(self, span: slice) -> Floats:
+        return self._supplied[span]
 
     def _renew(self, old: Self, same: int) -> None:
         """The user's values do not follow the counts."""
 
-    def plausible(self, period: int, expected: Floats, rng: np.random.Generator) -> Floats:
+    def _plausible(self, period: int, expected: Floats, rng: np.random.Generator) -> Floats:
         return expected
 
 
 class _Average(NullModel):
     """A baseline from sums over the history that ends `gap` periods before each period."""
 
-    def __init__(self, data: Counts, length: int | None, gap: int) -> None:
-        usual = SPANS[data.periods.unit]
-        length = length or usual.length
+    def _start(self) -> None:
+        data, usual = self.data, SPANS[self.data.periods.unit]
+        self.length = length = self.length or usual.length
         self._spans = replace(
             usual, fewest=min(usual.fewest, length), recent=min(usual.recent, length), length=length
         )
-        super().__init__(data, length, gap, self._least_history + gap - 1)
+        self.first = self._least_history + self.gap - 1
         limits.check_memory("The baselines", 2 * data.values.nbytes, "Use a shorter span.")
         self._averages = self._computed(data)
 
@@ -252,10 +249,7 @@ class _Average(NullModel):
         return self._averages[span]
 
     def _means_as_known(self, span: slice) -> Floats:
-        assert self.delay is not None
-        then = self.data.seen_at(span.stop - 1)
-        early = self.delay.at(span.stop - 1).shares(span.stop) < _COMPLETE
-        return self._computed(then.with_known(early))[span]
+        return self._computed(self._complete_at(span.stop - 1))[span]
 
     def _renew(self, old: Self, same: int) -> None:
         self._averages = self._computed(self.data, old._averages[:same])
@@ -264,10 +258,11 @@ class _Average(NullModel):
 class PlainMean(_Average):
     """Each cell's own mean, as in the papers; or its own share of the denominator."""
 
-    baseline = "mean"
+    name = "mean"
 
-    def __init__(self, data: Counts, length: int | None, gap: int) -> None:
-        super().__init__(data, length or SPANS[data.periods.unit].recent, gap)
+    def _start(self) -> None:
+        self.length = self.length or SPANS[self.data.periods.unit].recent
+        super()._start()
 
     @property
     def _least_history(self) -> int:
@@ -287,7 +282,7 @@ class PlainMean(_Average):
 class Regional(_Average):
     """Each cell's long-run rate x recent level x trend x weekday x a busy period's allowance."""
 
-    baseline = "regional"
+    name = "regional"
 
     def _fill(self, data: Counts, start: int, out: Floats) -> None:
         if data.denominator is not None:
@@ -302,7 +297,7 @@ class Regional(_Average):
 class ByPopulation(_Average):
     """The population at risk x its stream's recent rate in the region x the weekday."""
 
-    baseline = "population"
+    name = "population"
 
     def _fill(self, data: Counts, start: int, out: Floats) -> None:
         values, people, spans = data.background, _people(data), self._spans
@@ -321,7 +316,7 @@ class ByPopulation(_Average):
                 rate *= (cases[alike].sum(axis=0) + WEEKDAY_CASES) / (due + WEEKDAY_CASES)
             out[period] = np.where(people[period] == 0, ZERO_EXPECTED, people[period] * rate)
 
-    def plausible(self, period: int, expected: Floats, rng: np.random.Generator) -> Floats:
+    def _plausible(self, period: int, expected: Floats, rng: np.random.Generator) -> Floats:
         """One rate serves all places, so it rests on many cases."""
         return expected
 

@@ -1,33 +1,33 @@
 """The null models by name."""
 
+from typing import Any, get_args
+
 from foci.data.counts import Counts
 from foci.nulls.averages import ByPopulation, PlainMean, Regional, Supplied
+from foci.nulls.dynamic import DynamicMeans
 from foci.nulls.model import Baseline, NullModel
+from foci.support import checks
+
+_NULLS = {kind.name: kind for kind in (DynamicMeans, Regional, PlainMean, ByPopulation, Supplied)}
 
 
-def chosen_baseline(data: Counts, baseline: Baseline) -> Baseline:
-    """`baseline`, with "auto" as the best that the data offer."""
-    if baseline != "auto":
+def checked_baseline(baseline: Any) -> str | NullModel:
+    """The `baseline` setting. A subclass of `NullModel` stands for one with its defaults."""
+    if isinstance(baseline, type) and issubclass(baseline, NullModel):
+        return baseline()
+    if isinstance(baseline, NullModel):
         return baseline
+    return checks.choice("baseline", baseline, get_args(Baseline))
+
+
+def choose_null(data: Counts, baseline: Baseline | NullModel) -> NullModel:
+    """The model that `baseline` names, not yet fitted. "auto" is the best that the data offer."""
+    if isinstance(baseline, NullModel):
+        return baseline
+    if baseline != "auto":
+        return _NULLS[baseline]()
     if data.expected is not None:
-        return "expected"
-    return "population" if data.exposure is not None and data.denominator is None else "dynamic"
-
-
-def make_null(
-    data: Counts, baseline: Baseline, length: int | None, gap: int, stepwise: bool = False
-) -> NullModel:
-    """The named baseline's forecast; it learns from `length` periods (None: its default).
-
-    stepwise: `Forecast.steps` will be asked for.
-    """
-    baseline = chosen_baseline(data, baseline)
-    if baseline == "dynamic":
-        from foci.nulls.dynamic import Dynamic
-
-        return Dynamic(data, length, gap, stepwise)
-    if baseline == "expected":
-        return Supplied(data, gap)
-    if baseline == "mean":
-        return PlainMean(data, length, gap)
-    return (Regional if baseline == "regional" else ByPopulation)(data, length, gap)
+        return Supplied()
+    if data.exposure is not None and data.denominator is None:
+        return ByPopulation()
+    return DynamicMeans()

@@ -1,6 +1,4 @@
-"""Late reports.
-
-How much of each recent period has been reported, learned from earlier periods.
+"""How much of each recent period has been reported, learned from earlier periods.
 
 A period's *age* is the number of periods from it to the latest report. On a day without a report
 nothing grows older, so such a day needs no rule of its own. The estimate for a period uses only

@@ -1,41 +1,67 @@
-"""The dynamic null as a `NullModel`: one filter for each stream."""
+"""The dynamic null, which is the default: one filter for each stream."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from foci.data.counts import Counts
-from foci.nulls.dynamic_ratios import Steps
-from foci.nulls.filter import EXPECTED, MEAN, Inputs, Singles, State, filter_stream
+from foci.nulls.dynamic_ratios import REGION_TAILS, step_log_ratios
+from foci.nulls.filter import (
+    CYCLES,
+    DRIFT_KEPT,
+    EXCESS,
+    EXPECTED,
+    FITTED,
+    GAIN,
+    LOG_CLUMPING,
+    LOG_SCATTER,
+    LOG_STEP,
+    MEAN,
+    PERSISTENCE,
+    REGION_COLUMNS,
+    TOTAL,
+    Inputs,
+    State,
+    filter_stream,
+    within_range,
+)
 from foci.nulls.level import calendar_terms
 from foci.nulls.model import SPANS, NullModel, at_risk
+from foci.nulls.window import Impacts, Steps, Window
 from foci.support import limits
-from foci.support.arrays import Floats, frozen
+from foci.support.arrays import Floats, Integers, Singles, frozen
 from foci.support.executor import IN_LINE, Executor
+from foci.support.jit import kernel
 
 _PHASES = {"day": 7, "week": 13, "month": 12}  # of a place's own cycle: weekdays, or seasons
 _HOLIDAY_VARIANCE = 0.02  # the relative variance by which one holiday differs from another
+_THE_REGION = np.zeros(1, dtype=np.int64)
 _STATES = 500_000  # locations x streams x checkpoints, with at least 8 periods between two
 
-# What the filter gives for some periods: (M, 4 or 1, T, N) by cell, and (M, T, 5) for the region.
+# What the filter gives for some periods: (M, 4 or 1, T, N) by cell, and (M, T, 10) for the region.
 Output = tuple[Singles, Floats]
 
 
-class Dynamic(NullModel):
-    """It filters all periods once. Checkpoints let it go over the last periods again, as it must
+class DynamicMeans(NullModel):
+    """The filter's expected counts, with the Gamma likelihood around them.
+
+    It filters all periods once. Checkpoints let it go over the last periods again, as it must
     when their counts change, or to see them as they were known at the time.
     """
 
-    baseline = "dynamic"
-    _original: "Dynamic"
+    name = "dynamic"
+    _layers = 1  # of the filter's output
+    _original: "DynamicMeans"
 
-    def __init__(self, data: Counts, length: int | None, gap: int, stepwise: bool) -> None:
+    def _start(self) -> None:
+        data = self.data
         unit, calendar = data.periods.unit, data.calendar
         spans = SPANS[unit]
-        super().__init__(data, length or spans.memory, gap, spans.fewest + gap - 1)
-        self._lengths = length or spans.memory, spans.fewest_seen
-        self._layers, self._gap = 4 if stepwise else 1, min(gap, len(data.periods))
+        self.length, self.first = self.length or spans.memory, spans.fewest + self.gap - 1
+        self._lengths = self.length, spans.fewest_seen
+        self._gap = min(self.gap, len(data.periods))
         needed = data.values.size * (8 + 4 * self._layers)
         limits.check_memory("The baselines", needed, "Use fewer streams or a shorter span.")
         daily, cyclic = unit == "day", unit in _PHASES
@@ -45,7 +71,7 @@ class Dynamic(NullModel):
         self._phases = (calendar.season * _PHASES.get(unit, 1)).astype(np.int64)
         if daily:
             self._phases = np.where(calendar.holiday, 7, calendar.weekday)
-        self._doubts = _HOLIDAY_VARIANCE * daily * (calendar.holiday + calendar.rebound)
+        self._holiday_variances = _HOLIDAY_VARIANCE * daily * (calendar.holiday + calendar.rebound)
         checkpoints = max(_STATES // data.values[0].size, 1)
         self._spacing = max(len(data.periods) // checkpoints, 8)
         self._trusted = len(data.periods)  # up to which the original's checkpoints hold
@@ -60,14 +86,6 @@ class Dynamic(NullModel):
 
     def means(self, period: int, length: int) -> Floats:
         return _expected(self._seen(period, length)[0])
-
-    def steps(self, period: int, length: int) -> Steps | None:
-        if self._layers == 1:
-            return None
-        counts, ranges = self.data.as_known(period, length), self.data.ranges
-        if ranges is not None:
-            ranges = ranges[:, period + 1 - len(counts) : period + 1]
-        return Steps.of(counts, ranges, *self._seen(period, length))
 
     def _renew(self, old: Self, same: int) -> None:
         self._trusted, self._output = min(old._trusted, same), None
@@ -102,8 +120,8 @@ class Dynamic(NullModel):
         """For each stream, its state before every `_spacing`-th period."""
         periods, locations, streams = self.data.values.shape
         cells = np.empty((1, self._spacing, locations), np.float32)
-        region = np.empty((self._spacing, 5))
-        by_stream = [[self._start()] for _ in range(streams)]
+        region = np.empty((self._spacing, REGION_COLUMNS))
+        by_stream = [[self._initial_state()] for _ in range(streams)]
         for stop in range(self._spacing, periods, self._spacing):
             inputs = self._inputs(stop - self._spacing, stop, as_known=False)
             for stream, states in enumerate(by_stream):
@@ -111,7 +129,7 @@ class Dynamic(NullModel):
                 filter_stream(states[-1], _of(inputs, stream), *self._lengths, cells, region)
         return by_stream
 
-    def _start(self) -> State:
+    def _initial_state(self) -> State:
         phases = _PHASES.get(self.data.periods.unit, 0) + 1  # the last is for holidays
         return State.start(len(self.data.locations), phases, self._gap, self._priors)
 
@@ -121,11 +139,14 @@ class Dynamic(NullModel):
         """Filter from `start`, which has a checkpoint, up to `stop`."""
         _, locations, streams = self.data.values.shape
         cells = np.empty((streams, self._layers, stop - start, locations), np.float32)
-        region, inputs = np.empty((streams, stop - start, 5)), self._inputs(start, stop, as_known)
+        region, inputs = (
+            np.empty((streams, stop - start, REGION_COLUMNS)),
+            self._inputs(start, stop, as_known),
+        )
 
         def one(_: None, stream: int) -> None:
             at = start // self._spacing
-            state = self._original._checkpoints[stream][at].copy() if at else self._start()
+            state = self._original._checkpoints[stream][at].copy() if at else self._initial_state()
             piece = _of(inputs, stream)
             filter_stream(state, piece, *self._lengths, cells[stream], region[stream])
 
@@ -135,7 +156,7 @@ class Dynamic(NullModel):
         return cells, region
 
     def _inputs(self, start: int, stop: int, as_known: bool) -> Inputs:
-        """The inputs of all streams, which are the last axis of the layers and of the doubts."""
+        """The inputs of all streams, which are the last axis of the layers and of the variances."""
         data, span, length = self.data, slice(start, stop), stop - start
         counts, people, streams = data.background[span], at_risk(data), len(data.streams)
         people = counts[:0] if people is None else people[span]
@@ -144,8 +165,8 @@ class Dynamic(NullModel):
             ranges = np.moveaxis(data.ranges[:, span], 0, 1)
             if data.known is not None:
                 ranges = np.where(data.known[span, None], np.nan, ranges)
-        doubts = np.zeros((length, 2, streams))
-        doubts[:, 0] = self._doubts[span, None]
+        variances = np.zeros((length, 2, streams))
+        variances[:, 0] = self._holiday_variances[span, None]
         if as_known and self.delay is not None:
             arrival, counts = self.delay.at(stop - 1), data.as_known(stop - 1, length, "background")
             if data.denominator is not None:
@@ -153,15 +174,81 @@ class Dynamic(NullModel):
             people = arrival.shares(length) * (people if len(people) else 1.0)
             recent = min(len(arrival), length)
             late = np.stack([arrival.shared, arrival.local], axis=1)[len(arrival) - recent :]
-            doubts[length - recent :] += late
-        return Inputs(counts, people, ranges, self._terms[span], self._phases[span], doubts)
+            variances[length - recent :] += late
+        return Inputs(counts, people, ranges, self._terms[span], self._phases[span], variances)
+
+
+class Dynamic(DynamicMeans):
+    """The dynamic null with its own likelihood, from its forecasts of one period after another."""
+
+    kinds = ("sudden", "sustained", "region-wide")
+    _layers = 4
+
+    def steps(self, period: int, length: int) -> Steps:
+        """The forecasts of the last `length` periods, each made from the one before."""
+        counts, ranges = self.data.as_known(period, length), self.data.ranges
+        cells, region = self._seen(period, length)
+        if ranges is not None:
+            counts, ranges = counts.copy(), ranges[:, period + 1 - len(counts) : period + 1]
+            _fill_ranges(counts, frozen(ranges.copy()), cells.copy())
+        layers = [MEAN, EXCESS, GAIN]
+        totals = region.transpose(2, 0, 1)[layers, ..., None].astype(np.float32, order="C")
+        cases = frozen(np.ascontiguousarray(region[..., TOTAL].T)[:, None])
+        whole = Steps(cases, totals[0], totals[1], totals[2], np.ones(region.shape[:2]))
+        means, excess, gains = (cells[:, layer] for layer in layers)
+        return Steps(frozen(counts), means, excess, gains, region[..., DRIFT_KEPT].copy(), whole)
+
+    def window(self, period: int, length: int, look_back: int = 0) -> Window:
+        window = super().window(period, length)
+        return replace(window, steps=self.steps(period, max(look_back, len(window))))
+
+    def log_ratios(self, window: Window, impacts: Impacts, locations: Integers) -> Floats:
+        return step_log_ratios(self._steps_of(window), impacts, locations)
+
+    def region_log_ratios(self, window: Window, impacts: Impacts) -> Floats:
+        region = self._steps_of(window).region
+        assert region is not None
+        return np.asarray(step_log_ratios(region, impacts, _THE_REGION, REGION_TAILS)[0])
+
+    def draw(self, window: Window, rng: np.random.Generator) -> Window:
+        steps = self._steps_of(window).drawn(rng)
+        return replace(window, counts=steps.counts[-len(window) :], steps=steps)
+
+    def parameters(self, period: int) -> Mapping[str, Any]:
+        fitted = self._seen(period, 1)[1][:, -1, FITTED:].T
+        return {
+            "drift_variance": np.exp(fitted[LOG_STEP]),
+            "persistence": fitted[PERSISTENCE],
+            "scatter": np.exp(fitted[LOG_SCATTER]),
+            "clumping": np.exp(fitted[LOG_CLUMPING]),
+            "cycle_variance": fitted[CYCLES],
+        }
+
+    def excess_variance(self, window: Window, locations: Integers) -> Floats:
+        excess = self._steps_of(window).excess[:, -len(window) :, locations]
+        return np.nan_to_num(np.moveaxis(excess, 0, 2)).astype(np.float64)
+
+    def moments(self, period: int, length: int) -> tuple[Floats, Floats]:
+        cells = self._seen(period, length)[0]
+        return np.moveaxis(cells[:, MEAN], 0, 2), np.moveaxis(cells[:, EXCESS], 0, 2)
+
+    def _steps_of(self, window: Window) -> Steps:
+        return self.steps(window.period, len(window)) if window.steps is None else window.steps
+
+
+@kernel
+def _fill_ranges(counts: Floats, ranges: Floats, cells: Singles) -> None:
+    for t, i, m in np.ndindex(counts.shape):
+        mean, excess = float(cells[m, MEAN, t, i]), float(cells[m, EXCESS, t, i])
+        if ranges[0, t, i, m] >= 0 and mean > 0:
+            counts[t, i, m] = within_range(mean, excess, ranges[0, t, i, m], ranges[1, t, i, m])[0]
 
 
 def _of(inputs: Inputs, stream: int) -> Inputs:
-    counts, people, ranges, calendar, phases, doubts = inputs
-    layers = (counts, people, ranges, doubts)
-    counts, people, ranges, doubts = (np.array(x[..., stream], order="C") for x in layers)
-    return Inputs(counts, people, ranges, calendar, phases, doubts)
+    counts, people, ranges, calendar, phases, variances = inputs
+    layers = (counts, people, ranges, variances)
+    counts, people, ranges, variances = (np.array(x[..., stream], order="C") for x in layers)
+    return Inputs(counts, people, ranges, calendar, phases, variances)
 
 
 def _expected(cells: Singles) -> Floats:

@@ -1,6 +1,4 @@
-"""RATIOS
-
-Likelihood ratios under the dynamic null, from its forecasts of one period after another.
+"""Likelihood ratios under the dynamic null, from its forecasts of one period after another.
 
 In a period with the count c, the null gives the mean m and the excess e: the variance is m + e m².
 An outbreak with the impact x there gives the mean m x y and the excess e / x + 0.06 (1 - 1 / x)².
@@ -12,76 +10,18 @@ mean its deviance D counts as v ln(1 + D / v), as in Student's t, because real c
 A count below the mean never fits an outbreak better than it fits the null.
 """
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from foci.nulls.filter import (
-    DRIFT_KEPT,
-    EXCESS,
-    GAIN,
-    MEAN,
-    TOTAL,
     Singles,
     winsorised,
-    within_range,
 )
-from foci.support.arrays import Flags, Floats, Indices, Integers, frozen
+from foci.nulls.window import Impacts, Steps
+from foci.support.arrays import Flags, Floats, Indices, Integers
 from foci.support.elementary import aligned, exp, log
 from foci.support.jit import inner_kernel, kernel
-
-
-@dataclass(frozen=True, eq=False)
-class Steps:
-    """L periods, oldest first, of N places or of the region as one place.
-
-    counts: (L, N, M). A suppressed count is its mean within its range.
-    means, excess: (M, L, N). A count has the variance mean + excess x mean². NaN: no forecast.
-    gains: (M, L, N) the share of a miss that the null takes into its next forecast.
-    persistence: (M, L) how much of that is left one period later.
-    """
-
-    counts: Floats
-    means: Singles
-    excess: Singles
-    gains: Singles
-    persistence: Floats
-    region: "Steps | None" = None
-
-    @classmethod
-    def of(cls, counts: Floats, ranges: Floats | None, cells: Singles, region: Floats) -> "Steps":
-        """From the filter's output for each stream: `cells` (M, 4, L, N) and `region` (M, L, 5)."""
-        layers = [MEAN, EXCESS, GAIN]
-        means, excess, gains = (cells[:, layer] for layer in layers)
-        if ranges is not None:
-            counts = counts.copy()
-            _fill_ranges(counts, frozen(ranges.copy()), cells.copy())
-        totals = region.transpose(2, 0, 1)[layers, ..., None].astype(np.float32, order="C")
-        cases = frozen(np.ascontiguousarray(region[..., TOTAL].T)[:, None])
-        whole = cls(cases, totals[0], totals[1], totals[2], np.ones(region.shape[:2]))
-        return cls(frozen(counts), means, excess, gains, region[..., DRIFT_KEPT].copy(), whole)
-
-    def __len__(self) -> int:
-        return len(self.counts)
-
-    def drawn(self, rng: np.random.Generator) -> "Steps":
-        """With counts drawn from the forecasts. Missing cells stay missing."""
-        means, excess = (np.moveaxis(x, 0, 2).astype(np.float64) for x in (self.means, self.excess))
-        missing = np.isnan(self.counts + means)
-        excess = np.fmax(excess, 1e-9)
-        cases = rng.poisson(np.where(missing, 0.0, means * rng.gamma(1 / excess, excess)))
-        counts = frozen(np.ascontiguousarray(np.where(missing, np.nan, cases)))
-        return replace(self, counts=counts, region=self.region and self.region.drawn(rng))
-
-
-@kernel
-def _fill_ranges(counts: Floats, ranges: Floats, cells: Singles) -> None:
-    for t, i, m in np.ndindex(counts.shape):
-        mean, excess = float(cells[m, MEAN, t, i]), float(cells[m, EXCESS, t, i])
-        if ranges[0, t, i, m] >= 0 and mean > 0:
-            counts[t, i, m] = within_range(mean, excess, ranges[0, t, i, m], ranges[1, t, i, m])[0]
-
 
 PLACE_TAILS, REGION_TAILS = 30.0, 5.0  # v; a region's total has holidays, storms and lost batches
 _ROUGHNESS = 0.06  # the relative variance of an outbreak's own cases, beyond that of chance
@@ -95,10 +35,7 @@ _COUNT, _MEAN, _EXCESS, _GAIN, _EMPTY, _RISEN, _LEARNED, _UPDATE, _MOST = range(
 
 
 class _Groups(NamedTuple):
-    """G groups, each of the events that run the same `courses` (G, L, H) in one of the `streams`.
-
-    members: (G, E) whether the event is in the group. chances: (E,) as in `Courses`.
-    """
+    """`Impacts.groups`, and the events' `chances` (E,), in a form that a kernel takes."""
 
     streams: Integers
     courses: Floats
@@ -106,39 +43,27 @@ class _Groups(NamedTuple):
     chances: Floats
 
 
-class Courses:
-    """H ways in which each of E events may run through the last L periods.
+def step_log_ratios(
+    steps: Steps, impacts: Impacts, locations: Integers, tails: float = PLACE_TAILS
+) -> Floats:
+    """(n, E, H) for the n locations. Periods that `steps` lacks add 0.
 
-    impacts: (E, M, L, H) the factor on each stream in each period.
-    chances: (E,) that each of an event's streams is affected in a location.
-    wary: the log ratios are multiplied by (1 - K)⁶, for the place's largest gain K. Over many
-        periods, a place that drifts fast strays further than its one-step forecasts imply.
+    For `gradual` impacts, the log ratios are multiplied by (1 - K)⁶, for the place's largest gain
+    K. Over many periods, a place that drifts fast strays further than its one-step forecasts imply.
     """
-
-    def __init__(self, impacts: Floats, chances: Floats, wary: bool = False) -> None:
-        self._wary = wary
-        alike: dict[tuple[int, bytes], list[int]] = {}
-        for event, stream in np.argwhere(impacts.max(axis=(2, 3)) > 1).tolist():
-            alike.setdefault((stream, impacts[event, stream].tobytes()), []).append(event)
-        streams, firsts = np.array([(key[0], events[0]) for key, events in alike.items()]).T.copy()
-        members = np.array([np.isin(range(len(impacts)), events) for events in alike.values()])
-        self._groups = _Groups(streams, impacts[firsts, streams].copy(), members, chances)
-
-    def log_ratios(self, steps: Steps, rows: Integers, tails: float = PLACE_TAILS) -> Floats:
-        """(N, E, H), with location i in the row `rows[i]`. Periods that `steps` lacks add 0."""
-        groups = self._groups
-        if len(steps) < groups.courses.shape[1]:
-            groups = groups._replace(courses=groups.courses[:, -len(steps) :].copy())
-        _, length, width = groups.courses.shape
-        span, layers = slice(-length, None), (steps.means, steps.excess, steps.gains)
-        kept = np.ascontiguousarray(steps.persistence[:, span])
-        out = np.empty((len(rows), len(groups.chances) * width))
-        for first in range(0, len(rows), _PART):
-            part = slice(first, first + _PART)
-            counts = steps.counts[span, part].transpose(2, 0, 1).copy()
-            forecasts = np.array([layer[:, span, part] for layer in layers])
-            _ratios(counts, forecasts, kept, groups, tails, self._wary, frozen(rows[part]), out)
-        return out.reshape(len(rows), len(groups.chances), -1)
+    groups = _Groups(*impacts.groups, impacts.chances)
+    if len(steps) < groups.courses.shape[1]:
+        groups = groups._replace(courses=groups.courses[:, -len(steps) :].copy())
+    _, length, width = groups.courses.shape
+    span, layers = slice(-length, None), (steps.means, steps.excess, steps.gains)
+    kept = np.ascontiguousarray(steps.persistence[:, span])
+    out = np.empty((len(locations), len(groups.chances) * width))
+    for first in range(0, len(locations), _PART):
+        part = locations[first : first + _PART]
+        counts = steps.counts[span].take(part, axis=1).transpose(2, 0, 1).copy()
+        forecasts = np.array([layer[:, span][..., part] for layer in layers], order="C")
+        _ratios(counts, forecasts, kept, groups, tails, impacts.gradual, out[first : first + _PART])
+    return out.reshape(len(locations), len(groups.chances), -1)
 
 
 @kernel
@@ -148,8 +73,7 @@ def _ratios(
     persistence: Floats,
     groups: _Groups,
     tails: float,
-    wary: bool,
-    rows: Integers,
+    gradual: bool,
     out: Floats,
 ) -> None:
     """Fill `out` (N, E H) with the sums of the streams' log ratios. O(N G L H).
@@ -159,13 +83,19 @@ def _ratios(
     (count, length, width), events = groups.courses.shape, len(groups.chances)
     cells = aligned(length * 9 * _BLOCK).reshape(length, 9, _BLOCK)
     struck = np.empty((length, _BLOCK + 1), np.uint32)
-    room = aligned((8 + length) * _BLOCK).reshape(-1, _BLOCK)
-    total, unlearned, trust, work, quiet = room[0], room[1], room[2], room[3:7], room[7:]
+    scratch = aligned((8 + length) * _BLOCK).reshape(-1, _BLOCK)
+    total, unlearned, trust, work, quiet = (
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3:7],
+        scratch[7:],
+    )
     # Rows that lie a power of two apart would push each other out of the cache.
     sums = aligned(events * width * (_BLOCK + 8)).reshape(-1, _BLOCK + 8)
     factors = aligned(events * width * _BLOCK).reshape(-1, _BLOCK)
-    for first in range(0, len(rows), _BLOCK):
-        size = min(_BLOCK, len(rows) - first)
+    for first in range(0, len(out), _BLOCK):
+        size = min(_BLOCK, len(out) - first)
         for column in range(len(sums)):
             for i in range(size):
                 sums[column, i] = quiet[length, i] = 0.0
@@ -177,7 +107,7 @@ def _ratios(
                 _load(counts, stream, forecasts, t, first, size, cells[t], struck[t])
                 for i in range(size):
                     quiet[t, i] = 0.0
-                    trust[i] = min(trust[i], (1 - cells[t, _GAIN, i]) ** 6) if wary else 1.0
+                    trust[i] = min(trust[i], (1 - cells[t, _GAIN, i]) ** 6) if gradual else 1.0
                 _add_fits(cells[t], struck[t], size, 1.0, unlearned, tails, work, quiet[t])
                 for i in range(size):
                     cells[t, _MOST, i] = quiet[t, i] if cells[t, _RISEN, i] <= 1 else np.inf
@@ -195,15 +125,16 @@ def _ratios(
                         _follow(cells[t], size, impact, persistence[stream, t], unlearned)
                 for e in range(events):
                     chance, column = groups.chances[e], e * width + h
-                    for i in range(size if chance < 1 and g % _FACTORS == 0 else 0):
-                        factors[column, i] = 1.0
+                    if chance < 1 and g % _FACTORS == 0:
+                        for i in range(size):
+                            factors[column, i] = 1.0
                     if groups.members[g, e]:
                         _join(total, trust, size, chance, sums[column], factors[column])
                     if chance < 1 and (g + 1 == count or (g + 1) % _FACTORS == 0):
                         for i in range(size):
                             sums[column, i] += log(factors[column, i])
         for i in range(size):
-            row = np.uint32(rows[first + i])
+            row = np.uint32(first + i)
             for column in range(len(sums)):
                 out[row, column] = sums[column, i]
 
@@ -216,9 +147,11 @@ def _join(
 
     An event with the chance p gets ln(1 - p + p x ratio), and one logarithm serves many streams.
     """
-    for i in range(size if chance == 1 else 0):
-        sums[i] += ratios[i] * trust[i]
-    for i in range(size if chance < 1 else 0):
+    if chance == 1:
+        for i in range(size):
+            sums[i] += ratios[i] * trust[i]
+        return
+    for i in range(size):
         ratio = ratios[i] * trust[i]
         low = exp(-abs(ratio))
         sums[i] += max(ratio, 0.0)
@@ -274,9 +207,11 @@ def _add_fits(
     Most counts are 0, and need one logarithm. The others are gathered in `work`, and need four.
     """
     thinned, rough, found = 1 / impact, _ROUGHNESS * (1 - 1 / impact) ** 2, int(struck[_BLOCK])
-    for i in range(size if found < size else 0):
-        excess, mean = cells[_EXCESS, i] * thinned + rough, cells[_MEAN, i] * impact * unlearned[i]
-        total[i] += cells[_EMPTY, i] * min(-log(1 + mean * excess) / excess, cells[_MOST, i])
+    if found < size:
+        for i in range(size):
+            excess = cells[_EXCESS, i] * thinned + rough
+            mean = cells[_MEAN, i] * impact * unlearned[i]
+            total[i] += cells[_EMPTY, i] * min(-log(1 + mean * excess) / excess, cells[_MOST, i])
     counts, means, excesses, fits = work[0], work[1], work[2], work[3]
     for j in range(found):
         at = struck[j]

@@ -1,24 +1,27 @@
-"""FILTER
+"""The dynamic null's filter, which forecasts each cell of one stream from the periods before it.
 
-The five parameters of a stream, which take one step of Fisher scoring after each period.
+A cell's mean is m = level x share x cycle x drift x at-risk, and its variance is
 
-This is recursive maximum likelihood (Ljung and Söderström 1983) on the one-step forecasts. A
-period's parameters therefore rest on earlier periods alone, and fitting costs one pass.
+    V = m + volatility x noisiness x (clumping m + scatter m²) + (P + U) m²,
 
-One period of one stream's places: forecast them, and then learn from their counts. O(N) each.
+where P and U are the relative variances of the drift, and of the share and cycle. The level and the
+volatility belong to the region and the period, and all else is known before the period.
 
-`places` (9, N) is what the filter remembers of each place, and `cycle` (2, N) its cases and due
-cases in this period's phase of the cycle. `now` (9, N) holds the current period.
+Five parameters take one step of Fisher scoring after each period. This is recursive maximum
+likelihood (Ljung and Söderström 1983) on the one-step forecasts. A period's parameters therefore
+rest on earlier periods alone, and fitting costs one pass.
+
+`places` (9, N) is what the filter remembers of each place, and `cycle` (2, N) its observed and
+expected cases in this period's phase of the cycle. `now` (9, N) holds the current period.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from foci.nulls.level import STEPS, forecast_level, learn_level, look_ahead
-from foci.support.arrays import Floats, Integers
+from foci.support.arrays import Floats, Integers, Singles
 from foci.support.elementary import aligned
 from foci.support.jit import inner_kernel, inner_summing_kernel, kernel
 
@@ -62,39 +65,38 @@ _PRECISION = np.array([0.25, 0.25, 0.25, 100.0, 1.0])
 _LEAST = np.array([-14.0, -12.0, -8.0, 0.5, 1e-4])
 _MOST = np.array([np.log(0.04), 1.0, 5.0, 0.95, 1.0])
 _MEMORY = 30  # periods
-_EARLY_FORGETTING = (
-    5  # after n periods the memory is n / 5, so that the first rough steps fade fast
-)
+_EARLY_FORGETTING = 5  # after n periods the memory is n / 5, so the first rough steps fade fast
 _DAMPING = 1.05  # the three variances can stand in for each other, which makes plain steps unsteady
 
 
 @inner_kernel
 def scoring_step(
-    parameters: Floats, information: Floats, slopes: Floats, news: Floats, periods: float
+    parameters: Floats, information: Floats, slopes: Floats, added: Floats, periods: float
 ) -> None:
-    """Add a period's information `news` (8,), and take a step along its `slopes` (5,).
+    """Add a period's information `added` (8,), and take a step along its `slopes` (5,).
 
     The information holds the five diagonal terms, and then those between the three variances.
     """
     forget = max(_EARLY_FORGETTING / (periods + _EARLY_FORGETTING), 1 / _MEMORY)
-    for j in range(len(news)):
-        information[j] += news[j] - forget * information[j]
+    for j in range(len(added)):
+        information[j] += added[j] - forget * information[j]
     for j in range(5):
         slopes[j] -= forget * _PRECISION[j] * (parameters[j] - START[j])
-        news[j] = _DAMPING * information[j] + _PRECISION[j]
-    a, d, f, b, c, e = news[0], news[1], news[2], information[5], information[6], information[7]
+        added[j] = _DAMPING * information[j] + _PRECISION[j]
+    a, d, f, b, c, e = added[0], added[1], added[2], information[5], information[6], information[7]
     x, y, z = slopes[0], slopes[1], slopes[2]
     determinant = a * (d * f - e * e) + b * (c * e - b * f) + c * (b * e - c * d)
     slopes[0] = (d * f - e * e) * x + (c * e - b * f) * y + (b * e - c * d) * z
     slopes[1] = (c * e - b * f) * x + (a * f - c * c) * y + (b * c - a * e) * z
     slopes[2] = (b * e - c * d) * x + (b * c - a * e) * y + (a * d - b * b) * z
     for j in range(5):
-        step = min(max(slopes[j] / (determinant if j < 3 else news[j]), -0.5), 0.5)
+        step = min(max(slopes[j] / (determinant if j < 3 else added[j]), -0.5), 0.5)
         parameters[j] = min(max(parameters[j] + step, _LEAST[j]), _MOST[j])
 
 
-# The share is (CASES + a) / (DUE + a). DOUBT is the relative variance of DRIFT, and the two SLOPE
-# rows are their derivatives by the log of the drift's step. The noisiness comes from NOISE / HEARD.
+# The share is (CASES + a) / (EXPOSURE + a). DRIFT_VARIANCE is the relative variance of DRIFT, and
+# the two SLOPE rows are their derivatives by the log of the drift's step. The noisiness comes from
+# NOISE_SCORE / NOISE_INFORMATION.
 (
     CASES,
     EXPOSURE,
@@ -106,8 +108,9 @@ def scoring_step(
     NOISE_INFORMATION,
     PERIODS,
 ) = range(9)
-# SEEN is 1 or 0. HIDDEN is the variance of a suppressed count. UNIT is the mean at a level of 1.
-# VAGUE is the relative variance of everything but the drift and the count's own noise.
+# SEEN is 1 or 0. RANGE_VARIANCE is the variance of a suppressed count. UNIT is the mean at a level
+# of 1. SHARE_VARIANCE is the relative variance of everything but the drift and the count's own
+# noise.
 SEEN, COUNT, RANGE_VARIANCE, AT_RISK, CYCLE, UNIT, SHARE_VARIANCE, NOISINESS, VARIANCE = range(9)
 
 _PRIOR_CASES = 0.7  # so places may differ from each other by a factor of several
@@ -140,19 +143,20 @@ def share(places: Floats, i: int) -> float:
 
 @inner_summing_kernel
 def shared_factors(
-    places: Floats, now: Floats, scatter: float, clumping: float, usual: float, doubt: float
+    places: Floats, now: Floats, scatter: float, clumping: float, usual: float, uncertainty: float
 ) -> tuple[float, float, float, float]:
     """The period's level and volatility, and the weighted cases and due cases behind the level.
 
-    The level was forecast as `usual`, with the relative variance `doubt`. That forecast counts for
-    less, the more the places disagree with it. No one place moves either factor far. The volatility
-    rests on the counts below their means, so that an outbreak in many places cannot hide itself.
+    The level was forecast as `usual`, with the relative variance `uncertainty`. That forecast
+    counts for less, the more the places disagree with it. No one place moves either factor far. The
+    volatility rests on the counts below their means, so that an outbreak in many places cannot hide
+    itself.
     """
     cases = due = 0.0
     for i in range(now.shape[1]):
         cases += now[COUNT, i]
         due += now[SEEN, i] * now[UNIT, i]
-    level, volatility = (cases * doubt + 1) / (due * doubt + 1 / usual), 1.0
+    level, volatility = (cases * uncertainty + 1) / (due * uncertainty + 1 / usual), 1.0
     for _ in range(3):
         cases = due = 0.0
         for i in range(now.shape[1]):
@@ -162,7 +166,10 @@ def shared_factors(
             weight = now[SEEN, i] / ratio
             cases += weight * min(now[COUNT, i], highest(mean, mean * ratio))
             due += weight * now[UNIT, i]
-        prior = 1 / (doubt + 0.2 * math.log((cases * doubt + 1) / (due * usual * doubt + 1)) ** 2)
+        prior = 1 / (
+            uncertainty
+            + 0.2 * math.log((cases * uncertainty + 1) / (due * usual * uncertainty + 1)) ** 2
+        )
         level = (cases + prior) / (due + prior / usual)
         information = _PRIOR_VOLATILITY / volatility**2
         slope = (1 - volatility) * information
@@ -189,10 +196,10 @@ def shared_factors(
 
 
 @inner_summing_kernel
-def _excess_variance(count: float, hidden: float, mean: float, variance: float) -> float:
+def _excess_variance(count: float, range_variance: float, mean: float, variance: float) -> float:
     """By what share of the variance the squared miss is too large. Its mean is about 0."""
     count = winsorised(count, mean, variance)
-    return ((count - mean) ** 2 + hidden - count + mean) / variance - 1
+    return ((count - mean) ** 2 + range_variance - count + mean) / variance - 1
 
 
 @inner_summing_kernel
@@ -203,9 +210,9 @@ def score_and_information(
     level: float,
     variances: tuple[float, float, float],
     slopes: Floats,
-    news: Floats,
+    added: Floats,
 ) -> None:
-    """The period's slopes (5,) and information (8,) for `fitting.improve`.
+    """The period's slopes (5,) and information (8,) for `scoring_step`.
 
     The variances are fitted to an ordinary period, so the volatility is left out of them. A
     noisy place counts for less: it may have an outbreak, which would blunt the scan of all others.
@@ -243,8 +250,8 @@ def score_and_information(
         h02 += half * v0 * v2
         h12 += half * v1 * v2
     slopes[0], slopes[1], slopes[2], slopes[3], slopes[4] = g0, g1, g2, g3, g4
-    news[0], news[1], news[2], news[3], news[4] = h0, h1, h2, h3, h4
-    news[5], news[6], news[7] = h01, h02, h12
+    added[0], added[1], added[2], added[3], added[4] = h0, h1, h2, h3, h4
+    added[5], added[6], added[7] = h01, h02, h12
 
 
 @inner_summing_kernel
@@ -265,17 +272,17 @@ def learn_places(
     """
     for i in range(now.shape[1]):
         seen, count, variance = now[SEEN, i], now[COUNT, i], now[VARIANCE, i]
-        mean, drift, doubt = level * now[UNIT, i], places[DRIFT, i], places[DRIFT_VARIANCE, i]
+        mean, drift, uncertainty = level * now[UNIT, i], places[DRIFT, i], places[DRIFT_VARIANCE, i]
         young, used = places[PERIODS, i] < _YOUNG, seen if places[PERIODS, i] >= 2 else 0.0
-        vague, noisiness = now[SHARE_VARIANCE, i] * mean * mean, now[NOISINESS, i]
+        share_variance, noisiness = now[SHARE_VARIANCE, i] * mean * mean, now[NOISINESS, i]
 
-        part = used * (1 - (mean + vague + doubt * mean * mean) / variance)
+        part = used * (1 - (mean + share_variance + uncertainty * mean * mean) / variance)
         surplus = _excess_variance(count, now[RANGE_VARIANCE, i], mean, variance)
         places[NOISE_SCORE, i] *= 2 * keep - 1
         places[NOISE_SCORE, i] += part * (surplus * noisiness + part * (noisiness - 1))
         places[NOISE_INFORMATION, i] = places[NOISE_INFORMATION, i] * (2 * keep - 1) + part * part
 
-        weight, capped = mean / (variance - vague), min(count, highest(mean, variance))
+        weight, capped = mean / (variance - share_variance), min(count, highest(mean, variance))
         lasting = count if young else capped * min(_MOST_LEARNED / drift, 1.0)
         places[CASES, i] = places[CASES, i] * keep + seen * weight * lasting
         due = level * now[CYCLE, i] * now[AT_RISK, i]
@@ -284,26 +291,25 @@ def learn_places(
         cycle[1, i] = cycle[1, i] * _CYCLE_KEEP + used * weight * mean / now[CYCLE, i]
 
         gain, miss = (
-            seen * doubt * mean * mean / variance,
+            seen * uncertainty * mean * mean / variance,
             winsorised(count, mean, variance) / mean - 1,
         )
         factor, left = max(1 + gain * miss, 0.2), persistence * (1 - gain)
-        places[DRIFT_SLOPE, i] += gain * places[VARIANCE_SLOPE, i] / doubt * drift * miss
+        places[DRIFT_SLOPE, i] += gain * places[VARIANCE_SLOPE, i] / uncertainty * drift * miss
         places[DRIFT_SLOPE, i] *= left
         places[DRIFT, i] = drift = 1 + persistence * (drift * factor - 1)
         own_step = step * max(noisiness, 1.0) / max(drift, 1.0)
-        places[DRIFT_VARIANCE, i] = persistence * left * doubt / factor + own_step
+        places[DRIFT_VARIANCE, i] = persistence * left * uncertainty / factor + own_step
         places[VARIANCE_SLOPE, i] = left * left * places[VARIANCE_SLOPE, i] + own_step
         places[PERIODS, i] += seen
 
 
-Singles = NDArray[np.float32]
-
 # The layers of the output: the forecast from before the gap, and then the one-step forecast. That
 # has a MEAN, the variance mean + EXCESS x mean², and the GAIN with which the null learns its miss.
 EXPECTED, MEAN, EXCESS, GAIN = range(4)
-# The region's total is forecast in the same way. KEPT is the persistence of the places' drift.
-TOTAL, DRIFT_KEPT = 0, 4
+# The region's total is forecast in the same way. DRIFT_KEPT is the persistence of the places'
+# drift. The five parameters that were in force follow, from the column FITTED on.
+TOTAL, DRIFT_KEPT, FITTED, REGION_COLUMNS = 0, 4, 5, 10
 _BUSIEST = 2.0  # standard deviations
 
 
@@ -346,8 +352,8 @@ class State(NamedTuple):
 class Inputs(NamedTuple):
     """T periods of one stream. A layer that the data lack has no periods.
 
-    counts, at_risk: (T, N). ranges: (T, 2, N). terms: (T, D). phases: (T,).
-    doubts: (T, 2), relative variances that the period adds: to the level, and to each place.
+    counts, at_risk: (T, N). ranges: (T, 2, N). terms: (T, D). phases: (T,). extra_variances: (T,
+    2), relative variances that the period adds: to the level, and to each place.
     """
 
     counts: Floats
@@ -355,11 +361,11 @@ class Inputs(NamedTuple):
     ranges: Floats
     terms: Floats
     phases: Integers
-    doubts: Floats
+    extra_variances: Floats
 
 
 @inner_kernel
-def _ordinary(level: float, x: Floats, ahead: Floats, doubt: float) -> float:
+def _ordinary(level: float, x: Floats, ahead: Floats, uncertainty: float) -> float:
     """The level for the expected counts: the period's own, unless that is a region-wide rise.
 
     A level z standard deviations above the forecast from before the gap counts as min(z, 4 / z).
@@ -367,15 +373,43 @@ def _ordinary(level: float, x: Floats, ahead: Floats, doubt: float) -> float:
     rise = math.log(level)
     for a in range(len(x)):
         rise -= ahead[a] * x[a]
-    most = _BUSIEST**2 * (ahead[-1] + doubt)
+    most = _BUSIEST**2 * (ahead[-1] + uncertainty)
     return level * math.exp(most / rise - rise) if rise > math.sqrt(most) else level
+
+
+@inner_kernel
+def _fill_suppressed(
+    inputs: Inputs,
+    t: int,
+    places: Floats,
+    now: Floats,
+    usual: float,
+    variances: tuple[float, float, float],
+) -> None:
+    """Give each suppressed count of the period its mean and variance within its range."""
+    scatter, clumping, uncertainty = variances
+    for i in range(now.shape[1]):
+        least, most = inputs.ranges[t, 0, i], inputs.ranges[t, 1, i]
+        if least >= 0 and (not len(inputs.at_risk) or inputs.at_risk[t, i] > 0):
+            mean = usual * now[UNIT, i]
+            excess = (
+                clumping / mean
+                + scatter
+                + places[DRIFT_VARIANCE, i]
+                + now[SHARE_VARIANCE, i]
+                + uncertainty
+            )
+            now[COUNT, i], now[RANGE_VARIANCE, i] = within_range(
+                mean, min(excess, 1.0), least, most
+            )
+            now[SEEN, i] = 1.0
 
 
 @kernel
 def filter_stream(
     state: State, inputs: Inputs, memory: int, fewest: int, cells: Singles, region: Floats
 ) -> None:
-    """Filter the inputs. Fill `cells` (4 or 1, T, N) and `region` (T, 5), and move `state` on.
+    """Filter the inputs. Fill `cells` (4 or 1, T, N) and `region` (T, 10), and move `state` on.
 
     The share forgets over `memory` periods. A place seen in under `fewest` periods before the gap
     has no forecast. O(T N).
@@ -385,63 +419,57 @@ def filter_stream(
         aligned(9 * locations).reshape(9, -1),
         np.empty((len(STEPS), 3 + inputs.terms.shape[1])),
     )
-    slopes, news, keep, gap = np.empty(5), np.empty(8), 1 - 1 / max(memory, 2), len(state.ahead)
+    slopes, added, keep, gap = np.empty(5), np.empty(8), 1 - 1 / max(memory, 2), len(state.ahead)
     for t in range(len(inputs.counts)):
         scatter, clumping = math.exp(fit[LOG_SCATTER]), math.exp(fit[LOG_CLUMPING])
         x, cycle, persistence = inputs.terms[t], state.cycles[inputs.phases[t]], fit[PERSISTENCE]
         bank = state.means, state.covariances, state.records, views
-        log_usual, doubt, lasting = forecast_level(x, inputs.doubts[t, 0], *bank)
+        log_usual, uncertainty, lasting = forecast_level(x, inputs.extra_variances[t, 0], *bank)
         usual = math.exp(log_usual)
         for i in range(locations):
             at_risk = inputs.at_risk[t, i] if len(inputs.at_risk) else 1.0
             seen = inputs.counts[t, i] >= 0 and at_risk > 0
             now[SEEN, i], now[COUNT, i] = (1.0, inputs.counts[t, i]) if seen else (0.0, 0.0)
             now[RANGE_VARIANCE, i], now[AT_RISK, i] = 0.0, at_risk if at_risk > 0 else 1.0
-        forecast_places(places, cycle, fit[CYCLES], inputs.doubts[t, 1], now)
-        for i in range(locations if len(inputs.ranges) else 0):
-            least, most = inputs.ranges[t, 0, i], inputs.ranges[t, 1, i]
-            if least >= 0 and (not len(inputs.at_risk) or inputs.at_risk[t, i] > 0):
-                mean = usual * now[UNIT, i]
-                excess = (
-                    clumping / mean
-                    + scatter
-                    + places[DRIFT_VARIANCE, i]
-                    + now[SHARE_VARIANCE, i]
-                    + doubt
-                )
-                now[COUNT, i], now[RANGE_VARIANCE, i] = within_range(
-                    mean, min(excess, 1.0), least, most
-                )
-                now[SEEN, i] = 1.0
-        level, _, cases, due = shared_factors(places, now, scatter, clumping, usual, doubt)
+        forecast_places(places, cycle, fit[CYCLES], inputs.extra_variances[t, 1], now)
+        if len(inputs.ranges):
+            _fill_suppressed(inputs, t, places, now, usual, (scatter, clumping, uncertainty))
+        level, _, cases, due = shared_factors(places, now, scatter, clumping, usual, uncertainty)
 
         slot = int(state.periods[0]) % gap
         ahead, level_ahead = state.ahead[slot], state.level_ahead[slot]
-        ordinary = _ordinary(level, x, level_ahead, doubt if inputs.doubts[t, 0] else 0.0)
+        ordinary = _ordinary(
+            level, x, level_ahead, uncertainty if inputs.extra_variances[t, 0] else 0.0
+        )
         for i in range(locations):
             scanned = not len(inputs.at_risk) or inputs.at_risk[t, i] > 0
             own = ahead[i] * now[CYCLE, i] * now[AT_RISK, i]
             cells[EXPECTED, t, i] = max(ordinary * own, 1e-12) if scanned and own > 0 else np.nan
-        for i in range(locations if len(cells) > 1 else 0):
-            mean, variance = level * now[UNIT, i], now[VARIANCE, i]
-            cells[MEAN, t, i] = max(mean, 1e-12) if cells[EXPECTED, t, i] > 0 else np.nan
-            cells[EXCESS, t, i] = (variance - mean) / (mean * mean)
-            cells[GAIN, t, i] = now[SEEN, i] * places[DRIFT_VARIANCE, i] * mean * mean / variance
+        if len(cells) > 1:
+            for i in range(locations):
+                mean, variance = level * now[UNIT, i], now[VARIANCE, i]
+                cells[MEAN, t, i] = max(mean, 1e-12) if cells[EXPECTED, t, i] > 0 else np.nan
+                cells[EXCESS, t, i] = (variance - mean) / (mean * mean)
+                cells[GAIN, t, i] = (
+                    now[SEEN, i] * places[DRIFT_VARIANCE, i] * mean * mean / variance
+                )
         total = due * usual
         region[t, TOTAL], region[t, MEAN] = cases, total if total > 0 else np.nan
-        region[t, EXCESS], region[t, DRIFT_KEPT] = doubt, persistence
-        region[t, GAIN] = lasting * doubt * total / (doubt * total + 1)
+        region[t, EXCESS], region[t, DRIFT_KEPT] = uncertainty, persistence
+        for j in range(len(fit)):
+            region[t, FITTED + j] = fit[j]
+        region[t, GAIN] = lasting * uncertainty * total / (uncertainty * total + 1)
 
         score_and_information(
-            places, cycle, now, level, (scatter, clumping, fit[CYCLES]), slopes, news
+            places, cycle, now, level, (scatter, clumping, fit[CYCLES]), slopes, added
         )
         learn_places(places, cycle, now, level, math.exp(fit[LOG_STEP]), persistence, keep)
         state.periods[0] += 1
         if due > 0:
             state.periods[1] += 1
             learn_level(cases, due, keep, *bank)
-            scoring_step(fit, state.information, slopes, news, state.periods[1])
-        look_ahead(state.means, views, doubt, gap, level_ahead)
+            scoring_step(fit, state.information, slopes, added, state.periods[1])
+        look_ahead(state.means, views, uncertainty, gap, level_ahead)
         fading = persistence ** (gap - 1.0)
         for i in range(locations):
             drift = 1 + fading * (places[DRIFT, i] - 1)

@@ -18,7 +18,7 @@ from foci.support.jit import inner_summing_kernel
 STEPS = np.repeat([1e-5, 1e-4, 1e-3, 5e-3, 2.5e-2, 0.1], 4)
 SHOCKS = np.tile([0.0, 1e-3, 1e-2, 6e-2], 6)
 _OUTLYING = 9.0  # the deviance beyond which a period teaches the level less
-# The columns of `views`, which hold what each model expects of the current period.
+# The columns of `forecasts`, which hold what each model expects of the current period.
 _LOG_MEAN, _VARIANCE, _WEIGHT, _COVARIANCES = range(4)
 
 
@@ -41,36 +41,45 @@ def calendar_terms(
 
 @inner_summing_kernel
 def forecast_level(
-    x: Floats, doubt: float, means: Floats, covariances: Floats, records: Floats, views: Floats
+    x: Floats,
+    extra: float,
+    means: Floats,
+    covariances: Floats,
+    likelihoods: Floats,
+    forecasts: Floats,
 ) -> tuple[float, float, float]:
-    """Move K models on to a period, and fill `views` (K, 3 + D). O(K D²).
+    """Move K models on to a period, and fill `forecasts` (K, 3 + D). O(K D²).
 
-    `means` (K, D) and `covariances` (K, D, D) are those of the coefficients, and `records` (K,) are
-    the log-likelihoods so far. `doubt` adds to the period's variance. Returns the mean and the
+    `means` (K, D) and `covariances` (K, D, D) are those of the coefficients, and `likelihoods` (K,)
+    are the log-likelihoods so far. `extra` adds to the period's variance. Returns the mean and the
     variance of the log level, and the share of that variance which lasts.
     """
     best = -np.inf
-    for k in range(len(records)):
-        best = max(best, records[k])
+    for k in range(len(likelihoods)):
+        best = max(best, likelihoods[k])
     total = mean = variance = lasting = 0.0
-    for k in range(len(records)):
+    for k in range(len(likelihoods)):
         log_mean = spread = 0.0
         for a in range(len(x)):
             covariances[k, a, a] += STEPS[k] if a == 0 else 1e-5 + 1e-3 * STEPS[k]
             along = 0.0
             for b in range(len(x)):
                 along += covariances[k, a, b] * x[b]
-            views[k, _COVARIANCES + a] = along
+            forecasts[k, _COVARIANCES + a] = along
             spread += along * x[a]
             log_mean += means[k, a] * x[a]
-        weight, whole = math.exp(records[k] - best), spread + SHOCKS[k] + doubt
-        views[k, _LOG_MEAN], views[k, _VARIANCE], views[k, _WEIGHT] = log_mean, whole, weight
+        weight, whole = math.exp(likelihoods[k] - best), spread + SHOCKS[k] + extra
+        forecasts[k, _LOG_MEAN], forecasts[k, _VARIANCE], forecasts[k, _WEIGHT] = (
+            log_mean,
+            whole,
+            weight,
+        )
         total += weight
         mean += weight * log_mean
         variance += weight * whole
         lasting += weight * spread / whole
-    for k in range(len(records)):
-        views[k, _WEIGHT] /= total
+    for k in range(len(likelihoods)):
+        forecasts[k, _WEIGHT] /= total
     return mean / total, variance / total, lasting / total
 
 
@@ -81,38 +90,38 @@ def learn_level(
     keep: float,
     means: Floats,
     covariances: Floats,
-    records: Floats,
-    views: Floats,
+    likelihoods: Floats,
+    forecasts: Floats,
 ) -> None:
     """Teach each model that `cases` came where a level of 1 expects `due`. O(K D²).
 
     The level has a Gamma posterior, whose log is passed on to the coefficients by linear Bayes. A
-    model's record gains a log-likelihood with heavy tails, and keeps the share `keep` of the old.
+    model gains a log-likelihood with heavy tails, and keeps the share `keep` of the old.
     """
-    for k in range(len(records)):
-        variance = views[k, _VARIANCE]
-        shape, fitted = 1 / variance, due * math.exp(views[k, _LOG_MEAN])
+    for k in range(len(likelihoods)):
+        variance = forecasts[k, _VARIANCE]
+        shape, fitted = 1 / variance, due * math.exp(forecasts[k, _LOG_MEAN])
         half = cases * math.log(max(cases, 1e-300) / fitted)
         half -= (cases + shape) * math.log((cases + shape) / (fitted + shape))
         deviance, middle = max(2 * half, 1e-9), (cases + fitted) / 2
-        records[k] *= keep
-        records[k] -= 3 * math.log1p(deviance / 5) + math.log1p(variance * middle) / 2
+        likelihoods[k] *= keep
+        likelihoods[k] -= 3 * math.log1p(deviance / 5) + math.log1p(variance * middle) / 2
         trust = math.sqrt(min(_OUTLYING / deviance, 1.0))
         move = shape * math.log((shape + trust * cases) / (shape + trust * fitted))
         shrink = shape * trust * middle / (shape + trust * middle)
         for a in range(means.shape[1]):
-            along = views[k, _COVARIANCES + a]
+            along = forecasts[k, _COVARIANCES + a]
             means[k, a] += along * move
             for b in range(means.shape[1]):
-                covariances[k, a, b] -= along * shrink * views[k, _COVARIANCES + b]
+                covariances[k, a, b] -= along * shrink * forecasts[k, _COVARIANCES + b]
 
 
 @inner_summing_kernel
-def look_ahead(means: Floats, views: Floats, variance: float, gap: int, out: Floats) -> None:
+def look_ahead(means: Floats, forecasts: Floats, variance: float, gap: int, out: Floats) -> None:
     """Fill `out` (D + 1,): the bank's mean coefficients, and the variance `gap` periods on."""
     for a in range(len(out)):
         out[a] = 0.0
     for k in range(len(means)):
         for a in range(means.shape[1]):
-            out[a] += views[k, _WEIGHT] * means[k, a]
-        out[-1] += views[k, _WEIGHT] * (variance + (gap - 1) * STEPS[k])
+            out[a] += forecasts[k, _WEIGHT] * means[k, a]
+        out[-1] += forecasts[k, _WEIGHT] * (variance + (gap - 1) * STEPS[k])

@@ -1,28 +1,28 @@
-"""The seam of the null models: each gives means, a likelihood and draws for any period."""
+"""`NullModel`: what the counts would be without an outbreak."""
 
 import copy
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 
 from foci.data.counts import Counts
+from foci.nulls.delay import Delay
 from foci.nulls.gamma import Gamma, fit_gamma
-from foci.support.arrays import Floats
+from foci.nulls.window import Impacts, Window
+from foci.support.arrays import Floats, Integers, frozen
+from foci.support.errors import InputError
 from foci.support.executor import Executor
-
-if TYPE_CHECKING:
-    from foci.nulls.delay import Delay
-    from foci.nulls.dynamic_ratios import Steps
 
 Baseline = Literal["auto", "dynamic", "regional", "mean", "population", "expected"]
 
 _FIT_CELLS = 30_000  # a stream's Gamma null is fitted to about this many cells,
 _FIT_PERIODS = (14, 180)  # within these bounds on the periods
 _REFIT_DAYS = 7
+_COMPLETE = 0.9  # the share of a period's cases that must have arrived before it is learned from
+ZERO_EXPECTED = 0.01  # stands in where the user's expected count, or the population, is 0
 
 
 @dataclass(frozen=True)
@@ -48,32 +48,101 @@ SPANS = {
 }
 
 
-class NullModel(ABC):
-    """What the counts would be without an outbreak. No period's values use a later period.
+class NullModel:
+    """A null model owns its forecast, its likelihood ratios, its draws and its fitted parameters.
 
-    length: the periods that it learns from; None if it learns nothing.
-    gap: the periods from the last one that a baseline learns from to its own, which keeps a
+    Your own needs only `forecast`. Give it to any method, as in `SubsetSums(baseline=Mine())`.
+    Counts then vary around the forecast as in the Gamma-Poisson model of Neill (2011), which is
+    fitted to the earlier counts. For another distribution, also give `log_ratios`, `draw` and
+    `parameters`. No period's values may use a later period.
+
+    least_history: the periods that `forecast` needs; None suits the unit of time.
+
+    A scan works on a copy that `fit` makes, which has these attributes too:
+
+    data: the counts.
+    length: the periods that it learns from; None for all, or if it learns nothing.
+    gap: the periods from the last one that a forecast learns from to its own, which keeps a
         scanned window out of its own baseline.
-    first: the first period that has baselines.
+    first: the first period that has a forecast.
     """
 
-    baseline: ClassVar[Baseline]
+    name = ""
+    least_history: int | None = None
+    kinds: ClassVar[tuple[str, ...]] = ("sudden",)  # of outbreak, that it can weigh
 
-    def __init__(self, data: Counts, length: int | None, gap: int, first: int) -> None:
-        self.data, self.length, self.gap, self.first = data, length, gap, first
-        self._original = self  # the forecast whose fits are kept when the counts change
-        self._nulls: dict[int, Gamma] = {}
+    data: Counts
+    length: int | None
+    gap: int
+    first: int
+    _original: Any  # the model whose fits are kept when the counts change
+    _gammas: dict[int, Gamma]
+    _forecasts: dict[int, Floats]
+    _given: Mapping[str, Mapping[str, float]] | None = None
 
-    @abstractmethod
-    def _means(self, span: slice) -> Floats:
-        """The expected counts of some periods, with all reports in."""
+    def forecast(self, history: Floats) -> Floats:
+        """(N, M) the expected counts `gap` periods after the last one of `history` (T, N, M).
 
-    @abstractmethod
-    def _renew(self, old: Self, same: int) -> None:
-        """Follow the new counts, whose first `same` periods are those of `old`."""
+        A missing count, or one in a known outbreak, is NaN. Give NaN where there is no forecast.
+        """
+        raise InputError(
+            f"{type(self).__name__} makes no forecast. Give it a method forecast(self, history)."
+        )
 
-    def prepare(self, executor: Executor) -> None:  # noqa: B027
-        """Do the long work now, once, before workers share this forecast."""
+    def log_ratios(self, window: Window, impacts: Impacts, locations: Integers) -> Floats:
+        """(n, E, H) the log-likelihood ratio of each outbreak in `impacts`, in n locations."""
+        return self.gamma(window.period).log_ratios(window, impacts, locations)
+
+    def draw(self, window: Window, rng: np.random.Generator) -> Window:
+        """The window with counts that might have come without an outbreak."""
+        means = self._plausible(window.period, window.expected, rng)
+        drawn = self.gamma(window.period).draw(means, rng)
+        return replace(window, counts=np.where(np.isnan(window.counts), np.nan, drawn))
+
+    def parameters(self, period: int) -> Mapping[str, Any]:
+        """What a scan of `period` uses, by name: one number, or one for each stream (M,)."""
+        if self.likelihood != "gamma":
+            return {}
+        gamma = self.gamma(period)
+        return {"alpha": gamma.alpha, "beta": gamma.beta}
+
+    def fit(self, data: Counts, length: int | None = None, gap: int = 1) -> Self:
+        """A copy of this model for `data`."""
+        fitted = copy.copy(self)
+        for name in ("expected", "delay"):
+            vars(fitted).pop(name, None)
+        # A user's model may be a frozen dataclass, which refuses plain assignments.
+        vars(fitted).update(_label=self.label, data=data, length=length, gap=gap)
+        vars(fitted).update(_original=fitted, _gammas={}, _forecasts={})
+        fitted._start()
+        return fitted
+
+    def with_gamma(self, given: Mapping[str, Mapping[str, float]] | None) -> Self:
+        """A copy that takes these streams' alpha and beta as they are, and does not fit them."""
+        other = copy.copy(self)
+        vars(other)["_given"] = given
+        return other
+
+    @property
+    def label(self) -> str:
+        """Its name and its own settings, as results and stores record it."""
+        if "_label" in vars(self):
+            return str(vars(self)["_label"])
+        settings = [
+            f"{key}={value!r}"
+            for key, value in vars(self).items()
+            if key != "name" and not key.startswith("_") and isinstance(value, str | int | float)
+        ]
+        name = self.name or type(self).__name__
+        return f"{name}({', '.join(settings)})" if settings else name
+
+    @property
+    def likelihood(self) -> str:
+        """The name of the distribution that `log_ratios` uses."""
+        return "gamma" if type(self).log_ratios is NullModel.log_ratios else self.label
+
+    def prepare(self, executor: Executor) -> None:
+        """Do the long work now, once, before workers share this model."""
 
     @cached_property
     def expected(self) -> Floats:
@@ -91,53 +160,116 @@ class NullModel(ABC):
         shares = self.delay.at(period).shares(span.stop - span.start)
         return np.where(shares > 0, self._means_as_known(span) * shares, np.nan)
 
-    def _means_as_known(self, span: slice) -> Floats:
-        return self._means(span)
+    def window(self, period: int, length: int, look_back: int = 0) -> Window:
+        """With late reports it is longer, by as many periods' worth as have yet to arrive.
 
-    def steps(self, period: int, length: int) -> "Steps | None":
-        """The forecasts of those periods, each from the one before, if this model makes any."""
-        return None
+        look_back: the periods that gradual outbreaks need, if this model can weigh them.
+        """
+        length += self.overdue(period)
+        return Window(period, self.data.as_known(period, length), self.means(period, length))
+
+    def region_log_ratios(self, window: Window, impacts: Impacts) -> Floats:
+        """(E, H) as `log_ratios`, for the region's total, if "region-wide" is one of `kinds`."""
+        return np.zeros((len(impacts.factors), impacts.factors.shape[3]))
+
+    def usual_risk(self, period: int) -> Floats:
+        """(M,) what the likelihood takes counts over baselines to be without an outbreak."""
+        if self.likelihood == "gamma":
+            return self.gamma(period).mean
+        return np.ones(len(self.data.streams))
+
+    def excess_variance(self, window: Window, locations: Integers) -> Floats:
+        """(W, n, M), or less: the relative variance of the counts, beyond that of chance."""
+        return np.ones((len(window), 1, 1)) / self.gamma(window.period).alpha
+
+    def moments(self, period: int, length: int) -> tuple[Floats, Floats]:
+        """(L, N, M) the means and the excess of the last counts: the variance is m + e m²."""
+        gamma = self.gamma(period)
+        means = self.means(period, length) * gamma.mean
+        return means, np.broadcast_to(1 / gamma.alpha, means.shape)
 
     @cached_property
-    def delay(self) -> "Delay | None":
+    def delay(self) -> Delay | None:
         if self._original is not self:
-            return self._original.delay
-        if self.data.reports is None:
-            return None
-        from foci.nulls.delay import Delay
-
-        return Delay(self.data)
+            return cast(Delay | None, self._original.delay)
+        return None if self.data.reports is None else Delay(self.data)
 
     def overdue(self, period: int) -> int:
         """How many periods' worth of cases have yet to be reported."""
         missing = 0.0 if self.delay is None else (1 - self.delay.at(period).arrived).sum()
         return max(round(missing), 0)
 
-    def null(self, period: int, given: Mapping[str, Mapping[str, float]] | None = None) -> Gamma:
-        """The Gamma null around the means, fitted before the window; `given` streams override."""
+    def gamma(self, period: int) -> Gamma:
+        """The Gamma distribution of the risk around the means, fitted before the window."""
         source, stop = self._original, max(period - self.gap + 1 - self.overdue(period), 0)
         if self.data.periods.unit == "day" and stop - self.first > 2 * _FIT_PERIODS[0]:
             stop -= int(self.data.periods.starts[stop].astype(np.int64)) % _REFIT_DAYS
-        if stop not in self._nulls:
+        if stop not in self._gammas:
             length = int(np.clip(_FIT_CELLS // len(self.data.locations), *_FIT_PERIODS))
             span = slice(min(max(stop - length, self.first), stop), stop)
-            self._nulls[stop] = fit_gamma(source.data.background[span], source._means(span))
-        return self._nulls[stop].overridden(given, self.data) if given else self._nulls[stop]
-
-    def plausible(self, period: int, expected: Floats, rng: np.random.Generator) -> Floats:
-        """Baselines (W, N, M) as they might really be, given the few cases that they rest on."""
-        cases = 1 + np.nan_to_num(expected[-1]) * min(period - self.gap + 1, self.length or 0)
-        plausible: Floats = expected * rng.gamma(cases, 1 / cases)
-        return plausible
+            self._gammas[stop] = fit_gamma(source.data.background[span], source._means(span))
+        fitted = self._gammas[stop]
+        return fitted.overridden(self._given, self.data) if self._given else fitted
 
     def updated(self, data: Counts) -> Self:
-        """The forecast of other counts in the same cells: new baselines, the same fits."""
+        """The model of other counts in the same cells: new baselines, the same fits."""
         other = copy.copy(self)
-        other.data = data
+        vars(other)["data"] = data
         if data.background is not self.data.background:
             vars(other).pop("expected", None)
             other._renew(self, _shared_periods(data, self.data))
         return other
+
+    # foci's own models replace the methods below, to forecast all periods at once.
+
+    def _start(self) -> None:
+        least = self.least_history or SPANS[self.data.periods.unit].fewest
+        vars(self)["first"] = least + self.gap - 1
+
+    def _means(self, span: slice) -> Floats:
+        """The expected counts of some periods, with all reports in."""
+        periods = range(len(self.data.periods))[span]
+        for period in periods:
+            if period not in self._forecasts:
+                self._forecasts[period] = self._checked_forecast(self.data, period)
+        means = np.array([self._forecasts[period] for period in periods])
+        return frozen(means.reshape(-1, *self.data.values.shape[1:]))
+
+    def _means_as_known(self, span: slice) -> Floats:
+        then = self._complete_at(span.stop - 1)
+        return np.array([self._checked_forecast(then, t) for t in range(span.start, span.stop)])
+
+    def _renew(self, old: Self, same: int) -> None:
+        """Follow the new counts, whose first `same` periods are those of `old`."""
+        kept = {period: means for period, means in list(old._forecasts.items()) if period < same}
+        vars(self)["_forecasts"] = kept
+
+    def _plausible(self, period: int, expected: Floats, rng: np.random.Generator) -> Floats:
+        """Baselines (W, N, M) as they might really be, given the few cases that they rest on."""
+        history = min(period - self.gap + 1, self.length or period)
+        cases = 1 + np.nan_to_num(expected[-1]) * history
+        plausible: Floats = expected * rng.gamma(cases, 1 / cases)
+        return plausible
+
+    def _complete_at(self, period: int) -> Counts:
+        """The counts as known then, with the periods that were incomplete kept from baselines."""
+        assert self.delay is not None
+        early = self.delay.at(period).shares(period + 1) < _COMPLETE
+        return self.data.seen_at(period).with_known(early)
+
+    def _checked_forecast(self, data: Counts, period: int) -> Floats:
+        shape = data.values.shape[1:]
+        if period < self.first:
+            return np.full(shape, np.nan)
+        history = data.background[: period - self.gap + 1][-(self.length or 0) :]
+        means = np.asarray(self.forecast(frozen(history)), dtype=np.float64)
+        if means.shape != shape or (means < 0).any() or np.isinf(means).any():
+            raise InputError(
+                f"{type(self).__name__}.forecast must give {shape[0]} by {shape[1]} expected "
+                "counts, for the locations and streams, that are finite and not negative. For "
+                f"{data.periods.start(period)} it gave others, in the shape {means.shape}."
+            )
+        return np.where(means == 0, ZERO_EXPECTED, means)
 
 
 def at_risk(data: Counts) -> Floats | None:

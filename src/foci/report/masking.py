@@ -146,7 +146,7 @@ def _kept_table(frame: pd.DataFrame, public: Sequence[str]) -> pd.DataFrame:
 _KEYS = (
     "format", "method", "date", "period", "start", "end", "score", "probability", "p_value",
     "alarm", "threshold", "recurrence", "region_wide", "calibration", "events", "windows", "fit",
-    "completeness", "settings",
+    "completeness", "parameters", "settings",
 )  # fmt: skip
 _DETAILS = (
     "event", "kind", "centre", "radius", "elongation", "angle", "rate", "gini", "rows", "columns",

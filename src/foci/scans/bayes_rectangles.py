@@ -118,12 +118,12 @@ class BayesScanner(Scanner[BayesRectangles]):
 
     def _history(self, window: Window) -> Floats:
         """As `_cells`, for the periods before the window; none if they are too few."""
-        start = max(window.start - self.method.history, self.forecast.first)
+        start = max(window.start - self.method.history, self.null.first)
         if self.method.blind or window.start - start < FEWEST_PERIODS:
             return np.zeros((2, 0, *self.grid.shape))
         span = slice(start, window.start)
         return self._cells(
-            Window(window.start - 1, self.data.background[span], self.forecast.expected[span])
+            Window(window.start - 1, self.data.background[span], self.null.expected[span])
         )
 
     def _sums(self, cells: Floats, history: Floats, full: bool, executor: Executor) -> Sums:

@@ -1,29 +1,29 @@
 """The count model of Neill (2011), which the subset sums and the tilings share."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from foci.data.counts import Counts
-from foci.nulls.gamma import Gamma, checked_gamma
+from foci.nulls.gamma import checked_gamma
+from foci.nulls.model import NullModel
+from foci.nulls.window import Impacts
 from foci.scans.events import (
     Event,
     Events,
     Weights,
     checked_events,
+    constant_events,
     default_events,
     without_streams,
 )
 from foci.scans.findings import Cluster
 from foci.scans.method import Method, Scanner, Window
 from foci.support import checks
-from foci.support.arrays import Flags, Floats, Integers, frozen
+from foci.support.arrays import Flags, Floats, Integers
 from foci.support.errors import InputError
-from foci.support.jit import kernel
 from foci.support.notices import Notice
 from foci.support.text import listing
 
@@ -34,7 +34,7 @@ class CountModelMethod(Method):
 
     prior: P(outbreak) before the data. It moves probabilities, never the score or the alarm.
     events: name -> `Event`, or its impacts alone. By default, a growing outbreak in each stream
-        alone and one in all together.
+        alone and one in all together. "constant" gives those of Neill (2011), which do not grow.
     severities: multipliers of an event's impact above 1. Like every distribution here it is a
         number, a list of equally likely values, or a table of value -> weight.
     null: stream -> {"alpha", "beta"} of the Gamma null; fitted from history for other streams.
@@ -42,7 +42,7 @@ class CountModelMethod(Method):
 
     max_window: int = 5
     prior: float = 0.01
-    events: Events | None = None
+    events: Events | Literal["constant"] | None = None
     severities: Weights = field(
         default_factory=lambda: {0.08: 2, 0.3: 4, 1: 4, 2.5: 3, 6: 2, 15: 2, 40: 1}
     )
@@ -52,13 +52,10 @@ class CountModelMethod(Method):
         super().__post_init__()
         self._set("prior", checks.number("prior", self.prior, above=0, below=1))
         self._set("severities", checks.weights("severities", self.severities, above=0))
-        if self.events is not None:
+        if self.events not in (None, "constant"):
             self._set("events", checked_events(self.events))
         if self.null is not None:
             self._set("null", checked_gamma(self.null))
-
-
-_TABLE = 64  # counts below this come from a table, and others from Stirling's series
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +66,7 @@ class CountModel:
     impacts: (E, S, M), the factor 1 + severity (average impact - 1) on each stream.
     priors: (E, S), summing to 1.
     growing: (E,), whether the impact grows through the window.
+    chances: (E,), that each of an event's streams is affected in a location.
     """
 
     names: tuple[str, ...]
@@ -76,7 +74,8 @@ class CountModel:
     impacts: Floats
     priors: Floats
     growing: Flags
-    _excesses: dict[int, Floats] = field(default_factory=dict)
+    chances: Floats
+    _sudden: dict[int, Impacts] = field(default_factory=dict)
 
     @classmethod
     def build(
@@ -89,7 +88,8 @@ class CountModel:
         impacts = 1 + np.array(list(severities))[:, None] * (average[:, None, :] - 1)
         priors = np.outer([event.weight for event in events.values()], list(severities.values()))
         growing = np.array([event.growth == "linear" for event in events.values()])
-        return cls(tuple(events), average, impacts, priors / priors.sum(), growing)
+        chances = np.array([event.chance or 1.0 for event in events.values()])
+        return cls(tuple(events), average, impacts, priors / priors.sum(), growing, chances)
 
     def hypothesis_priors(self, windows: int) -> Floats:
         """(E, S, W), with windows of 1 to W periods equally likely."""
@@ -109,100 +109,16 @@ class CountModel:
         events = dict(zip(self.names, joint.sum(axis=1).tolist(), strict=True))
         return events, dict(enumerate(joint.sum(axis=0).tolist(), start=1))
 
-    def courses(self, windows: int) -> Floats:
-        """(E, M, W, S W): the impact on each stream by period, severity and window length."""
-        lengths = np.arange(1, windows + 1)
-        reached = np.maximum(lengths[:, None] - windows + lengths, 0) / lengths
-        shape = np.where(self.growing[:, None, None], reached, reached > 0)
-        excess = np.einsum("etw,esm->emtsw", shape, self.impacts - 1)
-        return np.asarray(1 + excess.reshape(*excess.shape[:3], -1))
-
-    @cached_property
-    def _pairs(self) -> Integers:
-        """(P, 2): each stream with each event that affects it, in the order of the streams."""
-        return frozen(np.ascontiguousarray(np.argwhere(self.impacts[:, 0].T > 1)))
-
-    def _excess(self, windows: int) -> Floats:
-        """(P, W, S W): each pair's impact less 1, by period (oldest first), severity and window."""
-        if windows not in self._excesses:
-            stream, event = self._pairs.T
-            self._excesses[windows] = np.ascontiguousarray(self.courses(windows)[event, stream] - 1)
-        return self._excesses[windows]
-
-    def log_ratios(self, window: Window, null: Gamma, locations: Integers) -> Floats:
-        """(n, E, S, W): n locations' log-likelihood ratios, for windows of 1 to W periods."""
-        alpha = null.alpha[self._pairs[:, 0]]
-        extra = self._excess(len(window)) * alpha[:, None, None]
-        largest = int(min(np.fmax.reduce(window.counts, axis=None, initial=0), _TABLE - 1))
-        table = np.zeros((largest + 1, *extra.shape))
-        steps = 1 / (np.arange(largest)[:, None] + alpha)
-        np.log1p(extra * steps[:, :, None, None], out=table[1:])
-        out = np.zeros((len(locations), len(self.names), extra.shape[2]))
-        cells = frozen(window.counts), frozen(window.expected), frozen(locations)
-        _log_ratios(*cells, frozen(null.alpha), frozen(null.beta), self._pairs, extra, table, out)
-        return out.reshape(len(out), *self.priors.shape, -1)
-
-
-@kernel
-def _stirling(z: float) -> float:
-    """ln G(z) for the gamma function G, to 1e-12 from z = 63 on."""
-    return (z - 0.5) * math.log(z) - z + 0.9189385332046728 + (1 - 1 / (30 * z * z)) / (12 * z)
-
-
-@kernel
-def _log_ratios(
-    counts: Floats,
-    expected: Floats,
-    locations: Integers,
-    alpha: Floats,
-    beta: Floats,
-    pairs: Integers,
-    extra: Floats,
-    table: Floats,
-    out: Floats,
-) -> None:
-    """Add to `out` (n, E, H), for each cell with count c and baseline b, the log of
-
-        (beta / (beta + b))^d  G(alpha + d + c) G(alpha) / (G(alpha + d) G(alpha + c)),
-
-    where d = (impact - 1) alpha is `extra` (P, W, H). A missing cell adds nothing. `counts` and
-    `expected` are (W, N, M). `table` (C, P, W, H) comes in as the steps of the log ratio of
-    gammas from each count to the next, and is summed in place. O(n P W H).
-    """
-    size, _, windows, width = table.shape
-    rows = table.reshape(size, -1)
-    for c in range(1, size):
-        for j in range(rows.shape[1]):
-            rows[c, j] += rows[c - 1, j]
-    # Above the table, go on from its last row, so that Stirling's series gets large arguments.
-    offsets = np.empty(extra.shape)
-    if size == _TABLE:
-        for p, t, h in np.ndindex(extra.shape):
-            start = alpha[pairs[p, 0]] + size - 1
-            known = _stirling(start + extra[p, t, h]) - _stirling(start)
-            offsets[p, t, h] = table[size - 1, p, t, h] - known
-    for n in range(len(locations)):
-        i = locations[n]
-        for t in range(windows):
-            stream, count, cost = -1, 0.0, 0.0
-            for p in range(len(pairs)):
-                if pairs[p, 0] != stream:
-                    stream = pairs[p, 0]
-                    count = counts[t, i, stream]
-                    cost = math.log1p(expected[t, i, stream] / beta[stream])
-                if np.isnan(count + cost):
-                    continue
-                event = np.uint32(pairs[p, 1])
-                if count < size:
-                    row = np.uint32(count)
-                    for h in range(width):
-                        out[n, event, h] += table[row, p, t, h] - extra[p, t, h] * cost
-                else:
-                    quiet = _stirling(alpha[stream] + count)
-                    for h in range(width):
-                        if extra[p, t, h] > 0:
-                            gain = _stirling(alpha[stream] + count + extra[p, t, h]) - quiet
-                            out[n, event, h] += gain + offsets[p, t, h] - extra[p, t, h] * cost
+    def sudden(self, windows: int) -> Impacts:
+        """The outbreaks of each severity and window length, with the length varying fastest."""
+        if windows not in self._sudden:
+            lengths = np.arange(1, windows + 1)
+            reached = np.maximum(lengths[:, None] - windows + lengths, 0) / lengths
+            shape = np.where(self.growing[:, None, None], reached, reached > 0)
+            excess = np.einsum("etw,esm->emtsw", shape, self.impacts - 1)
+            factors = 1 + excess.reshape(*excess.shape[:3], -1)
+            self._sudden[windows] = Impacts(factors, self.chances)
+        return self._sudden[windows]
 
 
 _Settings = TypeVar("_Settings", bound=CountModelMethod)
@@ -211,15 +127,17 @@ _FAIR_SCALE = 1.3  # the most by which supplied baselines may be off without a w
 
 
 class CountModelScanner(Scanner[_Settings]):
-    """`stepwise`: the likelihood is the dynamic null's own, in place of the Gamma model."""
+    """What every scanner on the count model does alike."""
 
-    def __init__(self, method: _Settings, data: Counts, stepwise: bool = False) -> None:
+    def __init__(self, method: _Settings, data: Counts) -> None:
         super().__init__(method, data)
-        self.stepwise = stepwise
-        events = method.events or default_events(data.streams, several=stepwise)
+        gamma = self.chosen_null().likelihood == "gamma"
+        events = method.events or default_events(data.streams, several=not gamma)
+        if isinstance(events, str):
+            events = constant_events(data.streams)
         self.events = without_streams(checked_events(events), data.unselected)
         for name, event in self.events.items():
-            if event.chance is not None and not stepwise:
+            if event.chance is not None and gamma:
                 raise InputError(
                     f"Event {name!r} has a chance, which only the dynamic likelihood of the subset "
                     "sums can use. Remove the chance, or use the default method and baseline."
@@ -227,12 +145,13 @@ class CountModelScanner(Scanner[_Settings]):
         severities = checks.weights("severities", method.severities)
         self.model = CountModel.build(self.events, severities, data)
 
-    def null(self, period: int) -> Gamma:
-        return self.forecast.null(period, self.method.null)
+    def chosen_null(self) -> NullModel:
+        return super().chosen_null().with_gamma(self.method.null)
 
     def log_ratios(self, window: Window, locations: Integers) -> Floats:
         """(n, E, S, W) for the n locations."""
-        return self.model.log_ratios(window, self.null(window.period), locations)
+        ratios = self.null.log_ratios(window, self.model.sudden(len(window)), locations)
+        return ratios.reshape(len(locations), *self.model.priors.shape, -1)
 
     def describe(
         self, window: Window, members: Integers, by_event: Floats, score: float
@@ -244,7 +163,7 @@ class CountModelScanner(Scanner[_Settings]):
         """
         # Row w of these sums over the last w + 1 periods.
         counts, baselines = (layer[::-1, members] for layer in window.filled)
-        risk, spread = self.usual_risk(window.period), self.spread(window, members)
+        risk, spread = self.usual_risk(window.period), self.null.excess_variance(window, members)
         observed, expected, extra = (
             c.sum(axis=1).cumsum(axis=0) for c in (counts, baselines, baselines**2 * spread[::-1])
         )
@@ -275,19 +194,15 @@ class CountModelScanner(Scanner[_Settings]):
         )
 
     def usual_risk(self, period: int) -> Floats:
-        return np.ones(len(self.data.streams)) if self.stepwise else self.null(period).mean
+        return self.null.usual_risk(period)
 
-    def spread(self, window: Window, members: Integers) -> Floats:
-        """(W, n, M) the relative variance of the members' counts, beyond that of chance."""
-        if window.steps is None:
-            return np.ones((len(window), 1, 1)) / self.null(window.period).alpha
-        excess = np.moveaxis(window.steps.excess[:, -len(window) :, members], 0, 2)
-        return np.nan_to_num(excess).astype(np.float64)
+    def parameters(self, period: int) -> Mapping[str, Any]:
+        return self.null.parameters(period)
 
     def cautions(self, period: int) -> list[str]:
         risks = zip(self.data.streams, self.usual_risk(period), strict=True)
         off = [f"{name} {risk:.2g}" for name, risk in risks if max(risk, 1 / risk) > _FAIR_SCALE]
-        if self.forecast.baseline != "expected" or self.method.null or not off:
+        if self.null.name != "expected" or self.method.null or not off:
             return []
         return [
             Notice(
@@ -299,10 +214,11 @@ class CountModelScanner(Scanner[_Settings]):
         ]
 
     def fitted(self, period: int) -> dict[str, Any]:
+        gamma = self.null.likelihood == "gamma"
         return {
             **super().fitted(period),
             "events": replace(self.method, events=self.events).settings()["events"],
-            "null": self.null(period).to_settings(self.data.streams),
+            "null": self.null.gamma(period).to_settings(self.data.streams) if gamma else None,
         }
 
 

@@ -125,3 +125,8 @@ def default_events(streams: Sequence[str], several: bool = False) -> dict[str, E
             name += " together"
         events[name] = event
     return events
+
+
+def constant_events(streams: Sequence[str]) -> dict[str, Event]:
+    """The events of Neill (2011): the default ones, equally likely and without growth."""
+    return {name: Event(event.impacts) for name, event in default_events(streams).items()}

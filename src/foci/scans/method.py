@@ -3,23 +3,20 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, get_args
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
 from foci.data.counts import Counts
-from foci.nulls.catalogue import make_null
-from foci.nulls.gamma import Gamma
+from foci.nulls.catalogue import checked_baseline, choose_null
 from foci.nulls.model import Baseline, NullModel
+from foci.nulls.window import Window as Window
 from foci.scans.findings import Cluster, Findings
 from foci.support import checks
 from foci.support.arrays import Floats
 from foci.support.executor import IN_LINE, Executor
-
-if TYPE_CHECKING:
-    from foci.nulls.dynamic_ratios import Steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,19 +25,19 @@ class Method(ABC):
 
     max_window: the longest outbreak looked for, in periods that end at the scanned one.
     max_clusters: the most clusters reported.
-    baseline: where expected counts come from; "auto" takes the best that the data offer.
+    baseline: the null model, by name or as a `NullModel`; "auto" is the best that the data offer.
     baseline_length: the periods that the baseline learns from; None suits the unit of time.
     """
 
     max_window: int = 3
     max_clusters: int = 10
-    baseline: Baseline = "auto"
+    baseline: Baseline | NullModel = "auto"
     baseline_length: int | None = None
 
     def __post_init__(self) -> None:
         self._set("max_window", checks.whole("max_window", self.max_window))
         self._set("max_clusters", checks.whole("max_clusters", self.max_clusters))
-        checks.choice("baseline", self.baseline, get_args(Baseline))
+        self._set("baseline", checked_baseline(self.baseline))
         if self.baseline_length is not None:
             self._set("baseline_length", checks.whole("baseline_length", self.baseline_length))
 
@@ -49,7 +46,7 @@ class Method(ABC):
 
     def __hash__(self) -> int:
         """Tables of settings cannot be hashed, so the other settings stand for them."""
-        return hash((self.name, self.max_window, self.baseline, self.baseline_length))
+        return hash((self.name, self.max_window, str(self.baseline), self.baseline_length))
 
     def _set(self, name: str, value: object) -> None:
         """Keep the checked form of a setting; for `__post_init__`."""
@@ -70,6 +67,8 @@ class Method(ABC):
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, NullModel):
+        return value.label
     if is_dataclass(value):
         pairs = ((one.name, getattr(value, one.name)) for one in fields(value))
         return {name: _plain(item) for name, item in pairs if item is not None}
@@ -78,37 +77,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
-
-
-@dataclass(frozen=True, eq=False)
-class Window:
-    """What one scan sees: (W, N, M) arrays, oldest period first, that end at `period`.
-
-    A cell with NaN in either array is missing, and is evidence of nothing. `steps` has
-    the dynamic null's forecasts of these and some earlier periods, for a method that uses them.
-    """
-
-    period: int
-    counts: Floats
-    expected: Floats
-    steps: "Steps | None" = field(default=None, kw_only=True)
-
-    def __len__(self) -> int:
-        return len(self.counts)
-
-    @property
-    def start(self) -> int:
-        return self.period - len(self) + 1
-
-    def rows(self, cluster: Cluster) -> slice:
-        """The cluster's periods, as positions in this window."""
-        return slice(cluster.start - self.start, cluster.end - self.start + 1)
-
-    @cached_property
-    def filled(self) -> tuple[Floats, Floats]:
-        """Counts and baselines, both 0 in the missing cells."""
-        missing = np.isnan(self.counts + self.expected)
-        return np.where(missing, 0.0, self.counts), np.where(missing, 0.0, self.expected)
 
 
 @dataclass(frozen=True)
@@ -128,6 +96,8 @@ Settings = TypeVar("Settings", bound=Method)
 
 class Scanner(ABC, Generic[Settings]):
     """A method bound to counts. Subclasses give `score` and `find`.
+
+    `method` has the settings, `data` the counts, and `null` the fitted `NullModel`.
 
     What is computed for a period may not depend on later periods. Threads share a scanner and a
     cluster gets it pickled, so `score` and `find` keep no scratch space on it.
@@ -149,25 +119,30 @@ class Scanner(ABC, Generic[Settings]):
         """Where to look if `score` passes the threshold, though `find` selected no cluster."""
         return ()
 
+    def chosen_null(self) -> NullModel:
+        """The null model that the settings ask for, before it is fitted."""
+        return choose_null(self.data, self.method.baseline)
+
     @cached_property
-    def forecast(self) -> NullModel:
+    def null(self) -> NullModel:
+        """That model, fitted to the counts."""
         method = self.method
-        return make_null(self.data, method.baseline, method.baseline_length, method.max_window)
+        return self.chosen_null().fit(self.data, method.baseline_length, method.max_window)
 
     def prepare(self, executor: Executor) -> None:
         """Make the baselines, if this method has any, before workers share the scanner."""
         if self.forecasts:
-            self.forecast.prepare(executor)
+            self.null.prepare(executor)
 
     @property
     def forecasts(self) -> bool:
-        """Whether the expected counts come from `forecast`."""
-        return self.first >= 0 and "forecast" in vars(self)
+        """Whether the expected counts come from `null`."""
+        return self.first >= 0 and "null" in vars(self)
 
     @property
     def first(self) -> int:
         """The first period that can be scanned."""
-        known = self.forecast.first
+        known = self.null.first
         return known + self.method.max_window - 1 if known else 0
 
     @property
@@ -177,17 +152,11 @@ class Scanner(ABC, Generic[Settings]):
 
     def window(self, period: int) -> Window:
         """With late reports it is longer, by as many periods' worth as have yet to arrive."""
-        length = self.method.max_window + self.forecast.overdue(period)
-        counts = self.data.as_known(period, length)
-        return Window(period, counts, self.forecast.means(period, length))
+        return self.null.window(period, self.method.max_window)
 
     def expected(self, period: int, length: int) -> Floats:
         """Baselines (length, N, M) up to `period`, as its scan sees them; NaN where it has none."""
-        return self.forecast.means(period, length)
-
-    def null(self, period: int) -> Gamma:
-        """The Gamma null in force for a scan of `period`."""
-        return self.forecast.null(period)
+        return self.null.means(period, length)
 
     def usual_risk(self, period: int) -> Floats:
         """(M,) what the method takes counts over baselines to be without an outbreak."""
@@ -206,13 +175,15 @@ class Scanner(ABC, Generic[Settings]):
 
     def simulate(self, window: Window, rng: np.random.Generator) -> Window:
         """The window with its counts drawn from the null."""
-        means = self.forecast.plausible(window.period, window.expected, rng)
-        drawn = self.null(window.period).draw(means, rng)
-        return replace(window, counts=np.where(np.isnan(window.counts), np.nan, drawn))
+        return self.null.draw(window, rng)
 
     def fitted(self, period: int) -> dict[str, Any]:
         """The settings that the data decided, under the names of the method's fields."""
-        return {"baseline": self.forecast.baseline, "baseline_length": self.forecast.length}
+        return {"baseline": self.null.label, "baseline_length": self.null.length}
+
+    def parameters(self, period: int) -> Mapping[str, Any]:
+        """The null's parameters, if this method's score uses them."""
+        return {}
 
     def with_counts(self, data: Counts) -> Self:
         """This scanner on other counts in the same cells (or in the first periods of them).
@@ -222,8 +193,8 @@ class Scanner(ABC, Generic[Settings]):
         """
         other = copy.copy(self)
         other.data = data
-        if "forecast" in vars(self):
-            other.forecast = self.forecast.updated(data)
+        if "null" in vars(self):
+            other.null = self.null.updated(data)
         return other
 
 

@@ -132,7 +132,7 @@ class SamplingScanner(Scanner[AnyFrequentist]):
         data, score, stop = self.data, self.method.score, period + 1
         unused = np.zeros(len(data.streams))
         if score == "expectation":
-            length = max(min(length, stop - self.forecast.first), 0)
+            length = max(min(length, stop - self.null.first), 0)
             counts, expected = data.as_known(period, length), super().expected(period, length)
             at_risk = np.nansum(expected, axis=(0, 2))
             return Sample(period, counts, expected, POISSON, unused, unused, at_risk)

@@ -10,18 +10,17 @@ region-wide: the region's total has risen within the window. The other two take 
 The Gamma model has only the first.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
 
 from foci.data.counts import Counts
 from foci.data.neighbourhoods import spatial_order
-from foci.nulls.catalogue import chosen_baseline, make_null
-from foci.nulls.dynamic_ratios import REGION_TAILS, Courses, Steps
+from foci.nulls.dynamic import Dynamic, DynamicMeans
 from foci.nulls.model import NullModel
+from foci.nulls.window import Impacts
 from foci.scans.count_model import CountModel, CountModelMethod, CountModelScanner
 from foci.scans.events import Event, Weights, checked_region_prior
 from foci.scans.findings import Cluster, Findings, outbreak_probability
@@ -90,13 +89,11 @@ class SubsetSums(CountModelMethod):
         return "mbss" if values == (1.0,) else "fss" if values == (0.5,) else "gfss"
 
     def bind(self, data: Counts) -> "SubsetSumsScanner":
-
         return SubsetSumsScanner(self, data)
 
 
 SLOW_WINDOWS = 3
 SLOW_SEVERITIES = np.array([1.0, 4.0])
-_THE_REGION = np.zeros(1, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,9 +175,9 @@ def _summed(logs: Floats | None, priors: Floats | None) -> tuple[float, Floats]:
 
 
 class Kinds:
-    """The hypotheses of the dynamic likelihood.
+    """The kinds of outbreak that both the settings and the null allow.
 
-    rows: (N,) each location's row in the evidence. places: (N, E) each row's prior as a centre.
+    order: (N,) the location in each row of the evidence. places: (N, E) each row's prior.
     length: the periods that the evidence looks back.
     """
 
@@ -188,34 +185,35 @@ class Kinds:
         self,
         method: SubsetSums,
         model: CountModel,
-        events: Sequence[Event],
-        rows: Integers,
+        null: NullModel,
+        order: Integers,
         places: Floats,
     ) -> None:
-        weights = np.array([method.kinds.get(kind, 0.0) for kind in KINDS])
+        wanted = method.kinds if len(null.kinds) > 1 else {"sudden": 1.0}
+        weights = np.array([wanted.get(kind, 0.0) for kind in KINDS])
         self._sudden, sustained, self._wide = weights / weights.sum()
-        self._model, self._rows = model, rows
-        self._chances = np.array([event.chance or 1.0 for event in events])
-        self._courses: dict[int, Courses] = {}
+        self._model, self._order = model, order
         self._slow, self.length = None, method.max_window
         self._slow_priors = sustained * (places * model.priors.sum(axis=1))[..., None] / 2
         if sustained:
             self.length *= SLOW_WINDOWS
             growth = np.outer(np.arange(1, self.length + 1) / self.length, SLOW_SEVERITIES)
-            impacts = 1 + np.multiply.outer(model.average - 1, growth)
-            self._slow = Courses(impacts, self._chances, wary=True)
+            factors = 1 + np.multiply.outer(model.average - 1, growth)
+            self._slow = Impacts(factors, model.chances, gradual=True)
 
-    def evidence(self, steps: Steps, windows: int, summer: SubsetSummer) -> Evidence:
-        if windows not in self._courses:
-            self._courses[windows] = Courses(self._model.courses(windows), self._chances)
-        courses, priors = self._courses[windows], self._model.hypothesis_priors(windows)
-        sudden = courses.log_ratios(steps, self._rows).reshape(-1, *priors.shape)
+    def evidence(self, null: NullModel, window: Window, summer: SubsetSummer) -> Evidence:
+        impacts, priors = (
+            self._model.sudden(len(window)),
+            self._model.hypothesis_priors(len(window)),
+        )
+        sudden = null.log_ratios(window, impacts, self._order)
+        sudden = np.require(sudden, np.float64, ["C", "W"]).reshape(-1, *priors.shape)
         evidence = Evidence(summer, sudden, np.log(self._sudden) if self._sudden else -np.inf)
         if self._slow is not None:
-            evidence.slow = self._slow.log_ratios(steps, self._rows)
+            evidence.slow = null.log_ratios(window, self._slow, self._order)
             evidence.slow_priors = self._slow_priors
-        if self._wide and steps.region is not None:
-            ratios = courses.log_ratios(steps.region, _THE_REGION, REGION_TAILS)
+        if self._wide:
+            ratios = null.region_log_ratios(window, impacts)
             evidence.region = ratios.reshape(priors.shape) + np.log(self._wide * priors)
         return evidence
 
@@ -224,7 +222,7 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
     """Inside, locations are numbered in `_order`, which keeps neighbours close in memory."""
 
     def __init__(self, method: SubsetSums, data: Counts) -> None:
-        super().__init__(method, data, _is_stepwise(method, data))
+        super().__init__(method, data)
         self._order = spatial_order(data.locations.points)
         renumbered = np.argsort(self._order).astype(np.uint32)
         hoods = data.locations.neighbourhoods(method.max_size)
@@ -239,11 +237,18 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
         self._regions = [self._region_prior(event, shared) for event in self.events.values()]
         self._circular = method.name == "mbss"
         self._summers: dict[int, SubsetSummer] = {}
-        self._kinds = None
-        if self.stepwise:
-            places = np.array([self._alone(region) for region in self._regions]).T
-            rows = renumbered.astype(np.int64)
-            self._kinds = Kinds(method, self.model, list(self.events.values()), rows, places)
+        places = np.array([self._alone(region) for region in self._regions]).T
+        self._kinds = Kinds(method, self.model, self.chosen_null(), self._order, places)
+
+    def chosen_null(self) -> NullModel:
+        null, likelihood = super().chosen_null(), self.method.likelihood
+        if likelihood == "dynamic" and not isinstance(null, DynamicMeans):
+            raise InputError(
+                'likelihood = "dynamic" needs baseline = "dynamic", and the baseline is '
+                f'"{null.label}". Set that baseline, or leave the likelihood at its default.'
+            )
+        own = likelihood == "dynamic" or (likelihood == "auto" and self.method.null is None)
+        return Dynamic() if own and isinstance(null, DynamicMeans) else null
 
     def _alone(self, region: RegionPrior) -> Floats:
         """(N,) the prior of each location as a centre."""
@@ -290,37 +295,19 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
             )
         return self._summers[windows]
 
-    @cached_property
-    def forecast(self) -> NullModel:
-        method = self.method
-        lengths = method.baseline_length, method.max_window
-        return make_null(self.data, method.baseline, *lengths, stepwise=self.stepwise)
-
     def window(self, period: int) -> Window:
-        window = super().window(period)
-        if self._kinds is None:
-            return window
-        length = max(self._kinds.length, len(window))
-        return replace(window, steps=self.forecast.steps(period, length))
-
-    def simulate(self, window: Window, rng: np.random.Generator) -> Window:
-        if window.steps is None:
-            return super().simulate(window, rng)
-        steps = window.steps.drawn(rng)
-        return replace(window, counts=steps.counts[-len(window) :], steps=steps)
+        return self.null.window(period, self.method.max_window, self._kinds.length)
 
     def decisive(self, false_alarm_every: int) -> float:
         """If the null were exact, such a Bayes factor would take under 5% of the budget."""
-        return float(np.log(20 * false_alarm_every)) if self.stepwise else np.inf
+        dynamic = self.null.likelihood == "dynamic"
+        return float(np.log(20 * false_alarm_every)) if dynamic else np.inf
 
     def fitted(self, period: int) -> dict[str, Any]:
-        return {**super().fitted(period), "likelihood": "dynamic" if self.stepwise else "gamma"}
+        return {**super().fitted(period), "likelihood": self.null.likelihood}
 
     def _evidence(self, window: Window) -> Evidence:
-        summer = self._summer(len(window))
-        if self._kinds is not None and window.steps is not None:
-            return self._kinds.evidence(window.steps, len(window), summer)
-        return Evidence(summer, self.log_ratios(window, self._order))
+        return self._kinds.evidence(self.null, window, self._summer(len(window)))
 
     def score(self, window: Window) -> float:
         return self._evidence(window).score()
@@ -382,18 +369,7 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
             cluster,
             probability=probability,
             location_probabilities=probability * belief.locations[members],
-            details={**cluster.details, "kind": belief.kind} if self.stepwise else cluster.details,
         )
+        if len(self.null.kinds) > 1:
+            cluster = replace(cluster, details={**cluster.details, "kind": belief.kind})
         return largest_excess_first(cluster, window)
-
-
-def _is_stepwise(method: SubsetSums, data: Counts) -> bool:
-    baseline = chosen_baseline(data, method.baseline)
-    if method.likelihood == "dynamic" and baseline != "dynamic":
-        raise InputError(
-            f'likelihood = "dynamic" needs baseline = "dynamic", and the baseline is "{baseline}". '
-            "Set that baseline, or leave the likelihood at its default."
-        )
-    if method.likelihood == "auto":
-        return baseline == "dynamic" and method.null is None
-    return method.likelihood == "dynamic"

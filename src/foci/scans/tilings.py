@@ -382,17 +382,17 @@ class AgentScanner(TileScanner):
         return sum(rate * weight for rate, weight in self.rates.items())
 
     @cached_property
-    def forecast(self) -> NullModel:
+    def null(self) -> NullModel:
         """What the model expects, in place of a baseline from history."""
         usual = np.outer(self.population, self._mean_rate * self._other)
         expected = np.broadcast_to(np.maximum(usual, 1e-12), self.data.values.shape)
         data = replace(self.data, expected=expected)
-        return Supplied(data, self.method.max_window)
+        return Supplied().fit(data, None, self.method.max_window)
 
     def with_counts(self, data: Counts) -> Self:
         other = copy.copy(self)
         other.data = data
-        vars(other).pop("forecast", None)
+        vars(other).pop("null", None)
         return other
 
     def simulate(self, window: Window, rng: np.random.Generator) -> Window:

@@ -20,7 +20,7 @@ from foci.data.counts import Counts, as_counts
 from foci.data.locations import Locations
 from foci.data.neighbourhoods import Neighbourhoods
 from foci.io.outbreaks import LabelledOutbreak, known_cells, read_outbreaks
-from foci.nulls.catalogue import make_null
+from foci.nulls.catalogue import choose_null
 from foci.nulls.model import NullModel
 from foci.scans.catalogue import as_method
 from foci.scans.events import Event, Growth, checked_events
@@ -63,7 +63,7 @@ def average_impacts(
         counts, expected = (layer.sum(axis=1) for layer in cells)
         cases += counts.sum(axis=0)
         baseline += expected.sum(axis=0)
-        extra = (cells[1] ** 2).sum(axis=1) / forecast.null(outbreak.start).alpha
+        extra = (cells[1] ** 2).sum(axis=1) / forecast.gamma(outbreak.start).alpha
         variance += (expected + extra).sum(axis=0)
         third = (len(counts) + 1) // 3
         side = np.r_[-np.ones(third), np.zeros(len(counts) - 2 * third), np.ones(third)]
@@ -81,7 +81,7 @@ def location_log_ratios(forecast: NullModel, outbreak: LabelledOutbreak) -> Floa
     """(N,): each location's log-likelihood ratio for having risen as the labelled ones did."""
     counts, expected = _cells(forecast, outbreak)
     inside = (layer[:, outbreak.locations].sum(axis=(0, 1)) + 1 for layer in (counts, expected))
-    null = forecast.null(outbreak.start)
+    null = forecast.gamma(outbreak.start)
     shape = null.alpha * np.maximum(np.divide(*inside), 1.0)
     gain = gammaln(shape + counts) - gammaln(shape) - gammaln(null.alpha + counts)
     cost = (shape - null.alpha) * np.log1p(expected / null.beta)
@@ -289,7 +289,9 @@ def study_labels(
     if size > start.max_size:
         notes.append(f"max_size was raised to {size}, so that every labelled outbreak fits.")
     known = data.with_known(known_cells(outbreaks, data))
-    forecast = make_null(known, start.baseline, start.baseline_length, start.max_window)
+    forecast = choose_null(known, start.baseline).fit(
+        known, start.baseline_length, start.max_window
+    )
     learner = _Learner(forecast, data.locations.neighbourhoods(size), wanted, sparsity, partial)
     by_type: dict[str, list[LabelledOutbreak]] = {}
     for outbreak in outbreaks:

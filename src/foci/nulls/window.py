@@ -1,0 +1,113 @@
+"""What a null model hands to a scan, and the outbreaks that it is asked about."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from foci.support.arrays import Flags, Floats, Integers, Singles, frozen
+
+
+class _Span(Protocol):
+    @property
+    def start(self) -> int: ...
+
+    @property
+    def end(self) -> int: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """L periods, oldest first, of N places or of the region as one place.
+
+    counts: (L, N, M). A suppressed count is its mean within its range.
+    means, excess: (M, L, N). A count has the variance mean + excess x mean². NaN: no forecast.
+    gains: (M, L, N) the share of a miss that the null takes into its next forecast.
+    persistence: (M, L) how much of that is left one period later.
+    """
+
+    counts: Floats
+    means: Singles
+    excess: Singles
+    gains: Singles
+    persistence: Floats
+    region: "Steps | None" = None
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def drawn(self, rng: np.random.Generator) -> "Steps":
+        """With counts drawn from the forecasts. Missing cells stay missing."""
+        means, excess = (np.moveaxis(x, 0, 2).astype(np.float64) for x in (self.means, self.excess))
+        missing = np.isnan(self.counts + means)
+        excess = np.fmax(excess, 1e-9)
+        cases = rng.poisson(np.where(missing, 0.0, means * rng.gamma(1 / excess, excess)))
+        counts = frozen(np.ascontiguousarray(np.where(missing, np.nan, cases)))
+        return replace(self, counts=counts, region=self.region and self.region.drawn(rng))
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """What one scan sees: (W, N, M) arrays, oldest period first, that end at `period`.
+
+    A cell with NaN in either array is missing, and is evidence of nothing. `steps` has
+    the dynamic null's forecasts of these and some earlier periods, for a method that uses them.
+    """
+
+    period: int
+    counts: Floats
+    expected: Floats
+    steps: Steps | None = field(default=None, kw_only=True)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @property
+    def start(self) -> int:
+        return self.period - len(self) + 1
+
+    def rows(self, cluster: _Span) -> slice:
+        """The cluster's periods, as positions in this window."""
+        return slice(cluster.start - self.start, cluster.end - self.start + 1)
+
+    @cached_property
+    def filled(self) -> tuple[Floats, Floats]:
+        """Counts and baselines, both 0 in the missing cells."""
+        missing = np.isnan(self.counts + self.expected)
+        return np.where(missing, 0.0, self.counts), np.where(missing, 0.0, self.expected)
+
+
+@dataclass(frozen=True, eq=False)
+class Impacts:
+    """H ways in which each of E types of outbreak may run through the last L periods.
+
+    factors: (E, M, L, H) by which each stream's expected count is multiplied; 1 is no outbreak.
+    chances: (E,) that each of a type's streams is affected in a location.
+    gradual: they run for much longer than the scanned window.
+    """
+
+    factors: Floats
+    chances: Floats
+    gradual: bool = False
+
+    @cached_property
+    def pairs(self) -> tuple[Integers, Floats]:
+        """Each stream with each type that affects it (P, 2), and their factors less 1 (P, L, H)."""
+        pairs = np.ascontiguousarray(np.argwhere(self.factors.max(axis=(2, 3)).T > 1))
+        return frozen(pairs), np.ascontiguousarray(self.factors[pairs[:, 1], pairs[:, 0]] - 1)
+
+    @cached_property
+    def groups(self) -> tuple[Integers, Floats, Flags]:
+        """G groups of types that have the same factors in one stream, and so share their work.
+
+        The arrays are each group's stream (G,), its factors (G, L, H), and its types (G, E).
+        """
+        alike: dict[tuple[int, bytes], list[int]] = {}
+        for event, stream in np.argwhere(self.factors.max(axis=(2, 3)) > 1).tolist():
+            alike.setdefault((stream, self.factors[event, stream].tobytes()), []).append(event)
+        streams = np.array([stream for stream, _ in alike])
+        members = np.zeros((len(alike), len(self.factors)), dtype=bool)
+        for row, events in zip(members, alike.values(), strict=True):
+            row[events] = True
+        return streams, self.factors[members.argmax(axis=1), streams].copy(), members
