@@ -3,6 +3,7 @@ import pytest
 
 import foci
 from foci.nulls.catalogue import choose_null
+from foci.nulls.dynamic import Dynamic
 from foci.nulls.filter import EXCESS, MEAN, Inputs, State, filter_stream, within_range
 from tests.builders import counts_of, quiet, with_cases
 from tests.late import reported_late

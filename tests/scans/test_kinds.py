@@ -167,7 +167,8 @@ def test_a_result_is_reproduced_by_its_settings_and_a_given_null_keeps_the_gamma
     assert (settings["baseline"], settings["likelihood"]) == ("dynamic", "dynamic")
     assert foci.scan(data, foci.SubsetSums(**settings), calibrate=False).score == result.score
     supplied = counts_of(data.values, expected=np.full(data.values.shape, 2.0))
-    for case in (data, foci.SubsetSums(null=settings["null"])), (supplied, None):
+    given = foci.scan(data, "neill-2011", calibrate=False).settings["null"]
+    for case in (data, foci.SubsetSums(null=given)), (supplied, None):
         assert foci.scan(*case, calibrate=False).settings["likelihood"] == "gamma"
 
 

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from foci.stats.subset_search import subset_scan as subset_scan
+    from foci.stats.sums import subset_sums as subset_sums
     from foci.stats.tiling_search import tilings as tilings
 
 _MODULES = {
     "subset_scan": "foci.stats.subset_search",
+    "subset_sums": "foci.stats.sums",
     "tilings": "foci.stats.tiling_search",
 }
 __all__ = list(_MODULES)
