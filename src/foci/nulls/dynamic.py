@@ -229,7 +229,7 @@ class Dynamic(DynamicMeans):
         return np.nan_to_num(np.moveaxis(excess, 0, 2)).astype(np.float64)
 
     def moments(self, period: int, length: int) -> tuple[Floats, Floats]:
-        cells = self._seen(period, length)[0]
+        cells: Any = self._seen(period, length)[0]
         return np.moveaxis(cells[:, MEAN], 0, 2), np.moveaxis(cells[:, EXCESS], 0, 2)
 
     def _steps_of(self, window: Window) -> Steps:

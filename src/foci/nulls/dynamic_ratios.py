@@ -14,12 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foci.nulls.filter import (
-    Singles,
-    winsorised,
-)
+from foci.nulls.filter import winsorised
 from foci.nulls.window import Impacts, Steps
-from foci.support.arrays import Flags, Floats, Indices, Integers
+from foci.support.arrays import Flags, Floats, Indices, Integers, Singles
 from foci.support.elementary import aligned, exp, log
 from foci.support.jit import inner_kernel, kernel
 

@@ -89,7 +89,7 @@ class ZoneMethod(Frequentist):
         return {**super().settings(), "max_size": self.max_size or "all"}
 
 
-AnyFrequentist = TypeVar("Settings", bound=Frequentist)
+AnyFrequentist = TypeVar("AnyFrequentist", bound=Frequentist)
 
 _STUDY_LENGTHS = {"day": 90, "week": 26, "month": 24, "year": 20, "period": 24}
 _ALL = [slice(None)]

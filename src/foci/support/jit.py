@@ -56,7 +56,7 @@ def inner_summing_kernel(function: _Function) -> _Function:
 def _compiled(function: _Function, options: dict[str, Any]) -> _Function:
     if not COMPILING:
         # Compiled code overflows to infinity and divides by zero without a word.
-        return cast(_Function, np.errstate(all="ignore")(function))
+        return np.errstate(all="ignore")(function)
     compiled = numba.njit(nogil=True, **options)(function)
     try:
         compiled._cache = _cache_class()(function)
