@@ -38,7 +38,7 @@ from foci.io.places.shapes import is_shapes
 from foci.io.populations import read_census, with_census
 from foci.io.reading import Reading, Traced
 from foci.io.satscan.cases import Records, read_records, tabulate, with_controls
-from foci.io.satscan.records import DAY, PRECISIONS, UNDATED, has_suffix, periods_around
+from foci.io.satscan.records import DAY, PRECISIONS, UNDATED, has_suffix, open_geo, periods_around
 from foci.io.schema import InferenceLog, Schema
 from foci.io.tables.formats import open_table
 from foci.io.tables.headers import COUNT_ROLES, VISIT_ROLES
@@ -321,11 +321,14 @@ class Reader:
 
     def _atlas(self, source: Any, options: Options) -> Atlas | None:
         settings = options.named, options.decimal, options.encoding
-        return (
-            None
-            if source is None
-            else self._once(source, lambda: Atlas(source, *settings), Atlas, *settings)
-        )
+
+        def opened() -> Atlas:
+            if not has_suffix(source, ".geo"):
+                return Atlas(source, *settings)
+            geographic = False if "x" in options.named else True if "lat" in options.named else None
+            return Atlas(from_table(open_geo(source, geographic), 0, {}, "."), *settings)
+
+        return None if source is None else self._once(source, opened, Atlas, *settings)
 
     def _from_table(self, given: dict[str, Any], options: Options) -> Reading:
         counts = given["counts"]

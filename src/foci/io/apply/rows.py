@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from foci.io.cells import ids
 from foci.io.cells.numbers import DASH
-from foci.io.cells.spellings import MOST_FOOTNOTES, is_prose
 from foci.io.schema import TableLayout
+from foci.io.spellings import MOST_FOOTNOTES, is_prose
 from foci.io.tables import headers
 from foci.io.tables.headers import DATE_PARTS
 from foci.io.tables.table import Column, Table, joined, remembered, stacked

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from foci.data.periods import EPOCH, When, first_of_week, named_days, whole_time
 from foci.io.cells.numbers import MISSING
-from foci.io.cells.spellings import (
+from foci.io.spellings import (
     CLOCK,
     LEADING,
     PAIR,

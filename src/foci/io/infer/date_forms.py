@@ -23,7 +23,8 @@ from foci.io.cells.dates import (
     texts_of,
     written_weeks,
 )
-from foci.io.cells.spellings import (
+from foci.io.schema import InferenceLog, Spacing
+from foci.io.spellings import (
     PAIR,
     SERIALS,
     SHORT_MONTH,
@@ -34,7 +35,6 @@ from foci.io.cells.spellings import (
     numbered_week,
     parse_time,
 )
-from foci.io.schema import InferenceLog, Spacing
 from foci.io.tables.headers import plain_name, time_part, words
 from foci.io.tables.table import Column
 from foci.support.arrays import Flags, Integers

@@ -11,7 +11,6 @@ from foci.io.apply.sums import Key, row_cells
 from foci.io.apply.timeline import usual_points
 from foci.io.cells.dates import WEEKDAYS, DateForm, Times, forgiven_in, parse_times
 from foci.io.cells.numbers import DASH, CountForm, read_counts
-from foci.io.cells.spellings import WEEK_ALONE
 from foci.io.infer.columns import find_columns, find_separator, layout_of
 from foci.io.infer.count_columns import find_count_form, undecided
 from foci.io.infer.date_forms import ends_weeks, find_form, find_spacing, note_possible_ends
@@ -22,6 +21,7 @@ from foci.io.options import Options, Pinned
 from foci.io.places.atlas import Atlas
 from foci.io.places.places import Places
 from foci.io.schema import InferenceLog, Schema, Spacing
+from foci.io.spellings import WEEK_ALONE
 from foci.io.tables import headers
 from foci.io.tables.headers import COUNT_ROLES, VISIT_ROLES, columns_of, plain_name
 from foci.io.tables.table import Column, Table

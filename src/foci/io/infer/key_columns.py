@@ -5,7 +5,9 @@ import re
 import numpy as np
 
 from foci.io.cells import ids
-from foci.io.cells.spellings import (
+from foci.io.infer.date_forms import read_times, says_ending, says_starting
+from foci.io.infer.draft import Draft
+from foci.io.spellings import (
     UNDATED,
     WEEK_ALONE,
     WHOLE,
@@ -13,8 +15,6 @@ from foci.io.cells.spellings import (
     looks_like_time,
     month_alone,
 )
-from foci.io.infer.date_forms import read_times, says_ending, says_starting
-from foci.io.infer.draft import Draft
 from foci.io.tables import headers
 from foci.io.tables.table import Column, joined, stacked
 from foci.support.errors import InputError

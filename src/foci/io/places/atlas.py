@@ -1,4 +1,4 @@
-"""The locations as the user gave them: a table, a .geo file, shapes or `Locations`."""
+"""The locations as the user gave them: a table, shapes or `Locations`."""
 
 import copy
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,6 @@ from foci.data.locations import Locations
 from foci.io.cells import ids
 from foci.io.places.places import Places, described, from_table, id_candidates, id_cells, id_columns
 from foci.io.places.shapes import Shapes, centres, is_shapes, open_shapes
-from foci.io.satscan import records as satscan_text
 from foci.io.tables import headers
 from foci.io.tables.formats import open_table
 from foci.io.tables.headers import PLACE_ROLES, Named, is_wider_area
@@ -148,9 +147,8 @@ class Atlas:
         self._held: dict[tuple[tuple[str, ...], bool], Flags] = {}
         if isinstance(source, Locations):
             self._fixed = Places.of(source)
-        elif satscan_text.has_suffix(source, ".geo"):
-            geographic = False if "x" in named else True if "lat" in named else None
-            self._fixed = from_table(satscan_text.open_geo(source, geographic), 0, {}, ".")
+        elif isinstance(source, Places):
+            self._fixed = source
         elif is_shapes(source):
             self._shapes = open_shapes(source, encoding)
             self._table = self._shapes.table

@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from foci.io import files
-from foci.io.cells.spellings import MOST_FOOTNOTES, is_datum, is_prose
 from foci.io.files import Text, survey
+from foci.io.spellings import MOST_FOOTNOTES, is_datum, is_prose
 from foci.io.tables.headers import Named, find_header
 from foci.io.tables.table import SAMPLE_ROWS, Table, cells_at, trimmed
 from foci.support import limits

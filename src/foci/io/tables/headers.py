@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate, chain
 
-from foci.io.cells.spellings import is_datum, looks_like_date
+from foci.io.spellings import is_datum, looks_like_date
 from foci.io.tables.table import Table, as_header, cells_at
 from foci.support.errors import InputError, unknown
 from foci.support.text import listing
