@@ -58,7 +58,7 @@ def step_log_ratios(
     for first in range(0, len(locations), _PART):
         part = locations[first : first + _PART]
         counts = steps.counts[span].take(part, axis=1).transpose(2, 0, 1).copy()
-        forecasts = np.array([layer[:, span][..., part] for layer in layers], order="C")
+        forecasts = np.array([layer[:, span].take(part, axis=2) for layer in layers])
         _ratios(counts, forecasts, kept, groups, tails, impacts.gradual, out[first : first + _PART])
     return out.reshape(len(locations), len(groups.chances), -1)
 
