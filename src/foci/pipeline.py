@@ -20,8 +20,15 @@ from foci.alarm.analysis import Analysis, plan
 from foci.alarm.result import FORMAT, Result, json_value
 from foci.data.periods import When
 from foci.monitoring.update import acknowledge, exit_status, monitor_all
-from foci.report.files import FRONT_PAGE, chosen_files, output_paths, run_views, save_run
-from foci.report.mail import safe_failures, save_failure
+from foci.report.files import (
+    FRONT_PAGE,
+    chosen_files,
+    output_paths,
+    run_views,
+    save_failure,
+    save_run,
+)
+from foci.report.mail import safe_failures
 from foci.report.overwriting import refuse_foreign, refuse_inputs
 from foci.report.view import View
 from foci.settings import Settings, read_analyses, read_settings, written_values
@@ -104,8 +111,13 @@ class Results(Mapping[str, Result]):
 
 
 @contextmanager
-def mailing_failure(file: PathLike | None, overrides: Mapping[str, Any]) -> Iterator[None]:
-    """Whatever stops the block, even a bad setting in `file`, takes the place of the last mail."""
+def mailing_failure(
+    file: PathLike | None, overrides: Mapping[str, Any], front: bool = False
+) -> Iterator[None]:
+    """Whatever stops the block, even a bad setting in `file`, takes the place of the last mail.
+
+    front: and of the front page.
+    """
     try:
         yield
     except Exception as error:
@@ -113,9 +125,9 @@ def mailing_failure(file: PathLike | None, overrides: Mapping[str, Any]) -> Iter
         with suppress(InputError):
             values = written_values(file) | values
         out, files = values.get("out"), values.get("files", "summary.eml")
-        if out and isinstance(out, str | Path) and "summary.eml" in str(files):
-            with suppress(InputError):
-                save_failure(out, reason(error), values.get("mask_below"))
+        if out and isinstance(out, str | Path):
+            mail = "summary.eml" in str(files)
+            save_failure(out, reason(error), values.get("mask_below"), mail=mail, front=front)
         raise
 
 
@@ -174,7 +186,7 @@ def run_file(
     began: dt.datetime,
     work: Mapping[str, Any],
 ) -> Results:
-    with mailing_failure(file, overrides):
+    with mailing_failure(file, overrides, front=True):
         settings = read_settings(file, **overrides)
         chosen_files(settings.files)
         if settings.exit_on_new and not settings.store:

@@ -130,3 +130,13 @@ def test_no_name_escapes_its_folder_or_shares_one():
     assert (found["New York"], found["a-b"]) == ("New York", "a-b")
     assert len({folder.lower() for folder in found.values()}) == len(found)
     assert not [f for f in found.values() if set(f) & set("./\\") or f == "CON" or len(f) > 60]
+
+
+def test_a_run_that_cannot_start_replaces_the_front_page(cli, tmp_path):
+    (tmp_path / "out").mkdir()
+    front, file = tmp_path / "out" / "index.html", tmp_path / "foci.toml"
+    front.write_text('<meta name="generator" content="foci">No signal is new')
+    file.write_text('out = "out"\nfiles = ["report.html"]\nstroe = "foci.db"\n')
+    assert cli("run", file).status == 2
+    text = front.read_text("utf-8")
+    assert ("The run failed" in text, "stroe" in text, "No signal" in text) == (True, True, False)

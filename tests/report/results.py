@@ -1,5 +1,7 @@
 """Small simulated results for the tests of reports."""
 
+import email
+import email.policy
 import json
 import re
 from dataclasses import replace
@@ -64,3 +66,15 @@ def words(page):
     return " ".join(
         re.sub(r"<[^>]*>", " ", page.partition("<main>")[2].partition("</main>")[0]).split()
     )
+
+
+def mail(folder):
+    message = email.message_from_bytes(
+        (folder / "summary.eml").read_bytes(), policy=email.policy.default
+    )
+    assert not message.defects
+    return message, " ".join(message.get_body("plain").get_content().split())
+
+
+def page(folder, name="report.html"):
+    return words((folder / name).read_text("utf-8"))

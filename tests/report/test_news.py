@@ -1,7 +1,5 @@
 """What the monitor tells: its page, its mail, its case list, and the front page of a run."""
 
-import email
-import email.policy
 import io
 import os
 import re
@@ -14,14 +12,14 @@ from matplotlib.image import imread
 from playwright.sync_api import expect
 
 import foci
-from foci.report.files import save_run
-from foci.report.mail import save_failure, save_summary
+from foci.report.files import save_failure, save_run
+from foci.report.mail import save_summary
 from foci.report.masking import shown
 from foci.report.page.report import result_html
 from foci.report.signal_words import coverage, signal_text
-from foci.report.terminal.signals import print_news
+from foci.report.terminal.news import print_news
 from foci.support.notices import Notice
-from tests.report.results import HOSTILE, METHOD, county, embedded, squares, words
+from tests.report.results import HOSTILE, METHOD, county, embedded, mail, page, squares
 
 CASES = pd.DataFrame({"cluster": [1], "name": ["Ann Lee"]})
 
@@ -39,18 +37,6 @@ def runs(tmp_path_factory):
 
 def briefed(result, **changes):
     return replace(result, briefing=replace(result.briefing, **changes))
-
-
-def mail(folder):
-    message = email.message_from_bytes(
-        (folder / "summary.eml").read_bytes(), policy=email.policy.default
-    )
-    assert not message.defects
-    return message, " ".join(message.get_body("plain").get_content().split())
-
-
-def page(folder, name="report.html"):
-    return words((folder / name).read_text("utf-8"))
 
 
 def test_the_page_leads_with_each_signal(runs, tmp_path):
@@ -90,7 +76,9 @@ def test_the_mail_has_the_news_and_a_map_and_goes_when_there_is_none(runs, tmp_p
     assert all(f'"cid:{part["Content-ID"][1:-1]}"' in html for part in pictures)
 
     foci.save(briefed(runs["quiet"], overtaken=True), tmp_path, files="summary.eml")
-    save_summary(tmp_path, [shown(briefed(runs["quiet"], overtaken=True), None)], {"b": "Failed."})
+    save_summary(
+        tmp_path, {"a": shown(briefed(runs["quiet"], overtaken=True), None)}, {"b": "Failed."}
+    )
     assert mail(tmp_path)[1] == text
     assert foci.save(runs["quiet"], tmp_path, files="summary.eml") == []
     assert not (tmp_path / "summary.eml").exists()
@@ -140,7 +128,7 @@ def test_a_fault_or_a_failure_is_mailed(runs, tmp_path, capsys):
     print_news(shown(briefed(runs["quiet"], faults=[stale]), None))
     assert capsys.readouterr().out.startswith("The monitor could not do its job")
     for mask_below, told in ((None, True), (5, False)):
-        save_failure(tmp_path, "Row 3 has Ann Lee.\nBcc: x", mask_below)
+        save_failure(tmp_path, "Row 3 has Ann Lee.\nBcc: x", mask_below, mail=True, front=False)
         assert ("Ann Lee" in mail(tmp_path)[1]) == told
 
 
@@ -244,7 +232,7 @@ def test_one_analysis_that_cannot_be_saved_stops_no_other(runs, tmp_path):
 
 def test_the_front_page_of_scans_without_a_store(alarm, tmp_path):
     results = {"a": foci.scan(county(squares(), cases=0), METHOD), "b": alarm}
-    save_failure(tmp_path, "Yesterday's failure.")
+    save_failure(tmp_path, "Yesterday's failure.", None, mail=True, front=True)
     save_run(tmp_path, results, {}, {"a": "a", "b": "b"}, "", files="summary.eml")
     assert not (tmp_path / "summary.eml").exists()
     assert "An alarm in 1 of 2 analyses" in page(tmp_path, "index.html")

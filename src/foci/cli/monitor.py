@@ -161,7 +161,7 @@ def run(
 
 def _print_run(results: "Results", as_json: bool) -> None:
     from foci.report.terminal.console import print_warnings
-    from foci.report.terminal.signals import print_run, run_errors, run_warnings
+    from foci.report.terminal.news import print_run, run_errors, run_warnings
 
     with reader_may_leave():
         if as_json:

@@ -154,7 +154,7 @@ class OutputOptions:
                 print(view.to_json())
             else:
                 if view.signals is not None:
-                    from foci.report.terminal.signals import print_news
+                    from foci.report.terminal.news import print_news
 
                     print_news(view)
                 print_result(view)

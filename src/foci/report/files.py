@@ -1,6 +1,7 @@
 """Writing the files of one result (`foci.save`), and those of a run of many analyses."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -53,14 +54,13 @@ def save(
     view = shown(result, mask_below, look_back="report.html" in names)
     if view.watch is None or "summary.eml" not in names:
         return save_view(view, result.cases, folder, names)
-    from foci.report.mail import save_summary
-
+    views = {view.watch.analysis: view}
     try:
         paths = save_view(view, result.cases, folder, names)
     except InputError as error:  # the news must go out even so
-        save_summary(folder, [view], unsaved={"": str(error)})
+        save_summary(folder, views, unsaved={"": str(error)})
         raise
-    return paths + save_summary(folder, [view])
+    return paths + save_summary(folder, views)
 
 
 def save_view(
@@ -71,7 +71,8 @@ def save_view(
     paths = output_paths(folder, names, signals=view.signals is not None, cases=listed is not None)
     paths = [path for path in paths if path.name != "summary.eml"]
     refuse_foreign(paths)
-    contents = {path: _render(path.name, view, listed, front) for path in paths}
+    linked = listed if "cases.csv" in names else None
+    contents = {path: _render(path.name, view, linked, front) for path in paths}
     stale = listed is None and stale_cases(as_path(folder), paths)
     write_together(contents)
     if stale:
@@ -116,7 +117,7 @@ def _render(name: str, view: View, cases: pd.DataFrame | None, front: bool) -> b
         case _:
             from foci.report.page.report import page_html
 
-            return page_html(view, front).encode()
+            return page_html(view, front, cases is not None).encode()
 
 
 FRONT_PAGE = "index.html"
@@ -147,24 +148,44 @@ def save_run(
     """
     top, names, views = as_path(folder), chosen_files(files), run_views(results, mask_below)
     failures, paths, unsaved = safe_failures(failures, mask_below), [], {}
+    saved: dict[str, dict[str, str]] = {}
     for name, view in views.items():
         try:
-            paths += save_view(view, results[name].cases, top / folders[name], names, front=True)
+            own = save_view(view, results[name].cases, top / folders[name], names, front=True)
+            saved[name] = {path.name: f"{folders[name]}/{path.name}" for path in own}
+            paths += own
         except InputError as error:
             unsaved[name] = str(error)
     try:
         from foci.report.page.front import front_html
 
-        links = {n: folders[n] for n in views if n not in unsaved and "report.html" in names}
-        page = front_html(views, failures, unsaved, links, false_alarms)
-        refuse_foreign([top / FRONT_PAGE])
-        write_together({top / FRONT_PAGE: page.encode()})
-        paths.append(top / FRONT_PAGE)
+        paths.append(_save_front(top, front_html(views, failures, unsaved, saved, false_alarms)))
     except InputError as error:
         unsaved[""] = str(error)
     try:
         if "summary.eml" in names:
-            paths += save_summary(top, list(views.values()), failures, unsaved, FRONT_PAGE)
+            paths += save_summary(top, views, failures, unsaved, FRONT_PAGE)
     except InputError as error:
         unsaved[""] = str(error)
     return paths, unsaved
+
+
+def save_failure(
+    folder: PathLike, message: str, mask_below: int | None, *, mail: bool, front: bool
+) -> None:
+    """Tell of a run that stopped with an error, in place of the last mail and front page."""
+    failures = safe_failures({"": message}, mask_below)
+    if mail:
+        with suppress(InputError):
+            save_summary(folder, {}, failures)
+    if front:
+        from foci.report.page.front import front_html
+
+        with suppress(InputError):
+            _save_front(as_path(folder), front_html({}, failures, {}, {}, ""))
+
+
+def _save_front(folder: Path, page: str) -> Path:
+    refuse_foreign([folder / FRONT_PAGE])
+    write_together({folder / FRONT_PAGE: page.encode()})
+    return folder / FRONT_PAGE

@@ -1,19 +1,22 @@
 """summary.eml: a message for the user's own mail program to send. It exists only if it has news."""
 
+import datetime as dt
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from email.header import Header
 from email.message import EmailMessage
 from email.policy import SMTP
 from pathlib import Path
 
-from foci.report import signal_words
 from foci.report.news import News, news_of
 from foci.report.overwriting import refuse_foreign, remove
+from foci.report.ranking import MOST_LISTED, Entry, entry_table, left_out
 from foci.report.view import View
 from foci.support.files import PathLike, as_path, write_together
 from foci.support.text import printable
 
-_MOST_PICTURES = 8
+_WIDTH = 76
+_POLICY = SMTP.clone(max_line_length=_WIDTH, refold_source="none")
 _LONGEST_SUBJECT = 150
 _CAUTION = (
     "A signal is a statistical finding. It calls for a look at the cases, and does not confirm an "
@@ -23,7 +26,7 @@ _CAUTION = (
 
 def save_summary(
     folder: PathLike,
-    views: Sequence[View],
+    views: Mapping[str, View],
     failures: Mapping[str, str] | None = None,
     unsaved: Mapping[str, str] | None = None,
     page: str = "report.html",
@@ -31,12 +34,12 @@ def save_summary(
     """Write the mail if a signal is new or has gained cases, or if something went wrong.
 
     Otherwise an earlier one is removed, so that it is not sent again. A run that another has
-    overtaken leaves the other's mail alone. Other arguments are as in `digest`.
+    overtaken leaves the other's mail alone. Other arguments are as in `news_of`.
     """
     path = as_path(folder) / "summary.eml"
-    own = [view for view in views if view.watch and not view.watch.overtaken]
+    own = {name: view for name, view in views.items() if view.watch and not view.watch.overtaken}
     news = news_of(own, failures, unsaved)
-    overtaken = any(view.watch and view.watch.overtaken for view in views)
+    overtaken = any(view.watch and view.watch.overtaken for view in views.values())
     if overtaken and not news.signals and (path.exists() or not news.problems):
         return []
     if not (news.signals or news.problems):
@@ -44,15 +47,10 @@ def save_summary(
         return []
     refuse_foreign([path])
     where = f"The full report is {as_path(folder).absolute() / page}." if own else ""
-    if unsaved or any(view.mask_below for view in views):
+    if unsaved or any(view.mask_below for view in views.values()):
         where = ""
-    write_together({path: _message(news, where).as_bytes()})
+    write_together({path: _message(news, where, _date(own)).as_bytes()})
     return [path]
-
-
-def save_failure(folder: PathLike, message: str, mask_below: int | None = None) -> list[Path]:
-    """The mail of a monitor that stopped with an error."""
-    return save_summary(folder, [], safe_failures({"": message}, mask_below))
 
 
 def safe_failures(failures: Mapping[str, str], mask_below: int | None) -> Mapping[str, str]:
@@ -62,26 +60,40 @@ def safe_failures(failures: Mapping[str, str], mask_below: int | None) -> Mappin
     return dict.fromkeys(failures, "It stopped with an error, which only the terminal shows.")
 
 
-def _message(news: News, where: str) -> EmailMessage:
+def _date(views: Mapping[str, View]) -> dt.datetime:
+    """The midnight that ends the data, or else the last one: a second run gives the same bytes."""
+    ends = [view.periods.end(-1) for view in views.values()]
+    days = [end + dt.timedelta(1) for end in ends if isinstance(end, dt.date)]
+    return dt.datetime.combine(max(days, default=dt.date.today()), dt.time())
+
+
+def _message(news: News, where: str, date: dt.datetime) -> EmailMessage:
     from foci.report.maps.png import signal_png
     from foci.report.page.markup import render
 
-    pictured = news.signals[:_MOST_PICTURES]
     footer = " ".join(filter(None, [where, news.masking, _CAUTION if news.signals else ""]))
-    message = EmailMessage(SMTP)
+    listed = [entry for entry in news.entries if entry.rank <= MOST_LISTED or entry.news]
+    rest = left_out([entry for entry in news.entries[MOST_LISTED:] if not entry.news])
+    if not news.has_list:
+        listed = []
+    message = EmailMessage(_POLICY)
     message["X-Mailer"] = "foci"
     message["X-Unsent"] = "1"  # Outlook opens it as a draft
-    message["Subject"] = textwrap.shorten(printable(_subject(news)), _LONGEST_SUBJECT)
-    message.set_content("\n\n".join(_paragraphs(news, footer)) + "\n", cte="quoted-printable")
-    html = render("mail.html", news=news, pictures=len(pictured), footer=footer)
+    message["Date"] = date
+    message.set_raw("Subject", _encoded(_subject(news)))
+    text = "\n\n".join(_paragraphs(news, listed, rest, footer))
+    message.set_content(f"{text}\n", cte="quoted-printable")
+    html = render("mail.html", news=news, listed=listed, rest=rest, footer=footer)
     message.add_alternative(html, subtype="html", cte="quoted-printable")
     *_, body = message.iter_parts()
     assert isinstance(body, EmailMessage)
-    for number, item in enumerate(pictured, start=1):
+    for number, item in enumerate(news.signals, start=1):
         picture, name = signal_png(item.view, item.story), f"map-{number}.png"
         body.add_related(
             picture, "image", "png", cid=f"<{name}@foci>", filename=name, disposition="inline"
         )
+    if news.signals:
+        body.set_param("type", "text/html")
     # The same news must give the same bytes, so that a script can tell that it has sent them.
     for number, part in enumerate(part for part in message.walk() if part.is_multipart()):
         part.set_boundary(f"=_foci_{number}")  # neither of the encodings can give "=_"
@@ -89,21 +101,40 @@ def _message(news: News, where: str) -> EmailMessage:
 
 
 def _subject(news: News) -> str:
-    if not news.signals:
-        return f"foci: {news.headline}"
-    first = news.signals[0]
-    what = signal_words.subject(first.story.row, signal_words.labels(first.view), 1)
-    return f"foci: {news.headline}: {what}{', and others' if len(news.signals) > 1 else ''}"
+    subject = f"foci: {news.headline}"
+    if news.signals:
+        others = ", and others" if len(news.signals) > 1 else ""
+        subject += f": {news.signals[0].entry.subject}{others}"
+    return textwrap.shorten(printable(subject), _LONGEST_SUBJECT)
 
 
-def _paragraphs(news: News, footer: str) -> Iterator[str]:
+def _encoded(subject: str) -> str:
+    """Folded, and encoded once. `EmailMessage` would decode a name that looks encoded already."""
+    is_plain = subject.isascii() and "=?" not in subject and max(map(len, subject.split())) < 60
+    return Header(subject, "ascii" if is_plain else "utf-8", _WIDTH, "Subject").encode()
+
+
+def _line(entry: Entry) -> str:
+    """One entry without columns, since a mail's font may have letters of any width."""
+    table = entry_table([entry])
+    cells = dict(zip(table.headings, table.rows[0], strict=True))
+    forms = {">Cases": "cases {}", ">Excess": "excess {}", "Evidence": "{} evidence"}
+    facts = [form.format(cells[key]) for key, form in forms.items() if key in cells]
+    return f"{entry.tag}: {entry.title}. {', '.join([f'Since {entry.start}', *facts])}."
+
+
+def _paragraphs(news: News, listed: Sequence[Entry], rest: str, footer: str) -> Iterator[str]:
     def filled(text: str, bullet: str = "") -> str:
-        wrapper = textwrap.TextWrapper(76, bullet, " " * len(bullet), break_on_hyphens=False)
+        wrapper = textwrap.TextWrapper(_WIDTH, bullet, " " * len(bullet), break_on_hyphens=False)
         wrapper.break_long_words = False
         return wrapper.fill(printable(text))
 
     yield filled(f"{news.headline}{f', as of {news.date}' if news.date else ''}.")
     yield from map(filled, news.problems)
+    yield from (filled(f"Caution: {doubt}") for doubt in news.doubts)
+    if listed:
+        lines = [filled(_line(entry), f"{entry.rank:>3}. ") for entry in listed]
+        yield "\n".join(["What to look at first", *lines, *([filled(rest)] if rest else [])])
     for item in news.signals:
         text = item.text
         lines = [filled(f"{text.id} {text.standing.upper()}: {text.subject}")]

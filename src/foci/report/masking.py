@@ -283,6 +283,7 @@ def _cluster(cluster: ClusterView, view: View, gone: bool, first: bool, below: i
         observed=np.nan if gone else cluster.observed,
         expected=np.nan if gone else cluster.expected,
         recurrence=cluster.recurrence if scored else None,
+        evidence=cluster.evidence if scored else None,
         low=cluster.low,
         unequalled=scored and cluster.unequalled,
         details={
@@ -391,6 +392,7 @@ def _watch(watch: Watch, clusters: Sequence[ClusterView], order: list[int]) -> W
                 curve=series.summed(series.streams) if series else None,
                 clusters=own,
                 to_send=story.to_send,
+                evidence=story.evidence,
             )
         )
     return Watch(

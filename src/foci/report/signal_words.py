@@ -34,7 +34,7 @@ def standing(row: Row) -> str:
         return "Withdrawn"
     if row["ended"] is not None:
         return "Ended, not reported before" if row["status"] == "new" else "Ended"
-    return str(row["status"]).capitalize()
+    return "Dismissed" if row["verdict"] == "dismissed" else str(row["status"]).capitalize()
 
 
 def kind(row: Row) -> str:
@@ -42,13 +42,10 @@ def kind(row: Row) -> str:
     return "ended" if row["ended"] is not None or row["withdrawn"] else str(row["status"])
 
 
-def order(row: Row) -> int:
-    return _KINDS.index(kind(row))
-
-
 def tally(rows: Iterable[Row]) -> str:
     """'2 new signals, 1 ongoing', of the rows that have news."""
-    rows = list(rows)
+    given = list(rows)
+    rows = [row for row in given if row["verdict"] != "dismissed" or kind(row) == "ended"]
     new, ongoing, ended = (sum(kind(r) == k for r in rows) for k in _KINDS)
     missed = sum(row["status"] == "new" for row in rows) - new
     counted = [
@@ -56,6 +53,7 @@ def tally(rows: Iterable[Row]) -> str:
         (missed, f"{plural(missed, 'signal')} that came and went"),
         (ongoing, f"{ongoing} ongoing"),
         (ended - missed, f"{ended - missed} ended"),
+        (len(given) - len(rows), f"{len(given) - len(rows)} dismissed"),
     ]
     parts = [text for count, text in counted if count]
     return ", ".join(parts if new or missed else ["No new signal", *parts])
@@ -303,7 +301,7 @@ def signal_text(view: View, story: Story, names: Labels) -> SignalText:
     row = story.row
     return SignalText(
         id=row["id"],
-        kind=kind(row),
+        kind="ended" if story.dismissed else kind(row),
         standing=standing(row),
         subject=subject(row, names, 3),
         news=" ".join(news(view, story, names, cluster=len(story.clusters) != 1)),
@@ -312,7 +310,7 @@ def signal_text(view: View, story: Story, names: Labels) -> SignalText:
         history=_history(story, names),
         course=_course(story),
         clusters=[at + 1 for at in story.clusters],
-        folded=not story.to_send and (kind(row) == "ended" or row["verdict"] == "dismissed"),
+        folded=not story.is_news and (kind(row) == "ended" or story.dismissed),
     )
 
 

@@ -25,6 +25,12 @@ from foci.support.text import listing
 
 MOST_CLUSTERS = 25  # that are described on the page, and numbered on a map
 SIGNIFICANT = 0.05
+GRADES = ("weak", "moderate", "strong", "very strong")
+# By code, the warnings that put an alarm in doubt.
+DOUBTS = {
+    "poor-fit": "the model fits the data too badly to be trusted",
+    "feed-explains": "a change in reporting may explain the alarms",
+}
 
 Row = Mapping[str, Any]
 
@@ -102,6 +108,7 @@ class ClusterView(Claim):
     observed: float
     expected: float
     recurrence: float | None
+    evidence: str | None
     low: bool
     unequalled: bool
     overlaps: bool
@@ -133,6 +140,7 @@ class Story:
     alarms: its rows of `MonitorReport.alarms`.
     clusters: the positions, among the view's, of its clusters in the scanned period.
     to_send: it is new, or has gained cases.
+    evidence: the grade of its strongest alarm.
     """
 
     row: Row
@@ -141,6 +149,16 @@ class Story:
     curve: Series | None
     clusters: Sequence[int]
     to_send: bool
+    evidence: str | None
+
+    @property
+    def dismissed(self) -> bool:
+        return bool(self.row["verdict"] == "dismissed")
+
+    @property
+    def is_news(self) -> bool:
+        """A signal that someone has already dismissed is not new to them."""
+        return self.to_send and not (self.dismissed and self.row["status"] == "new")
 
     def span(self, periods: Periods) -> tuple[int, int]:
         """The positions of its first period and of its last alarm."""
@@ -196,6 +214,20 @@ class View(Outcome):
     @property
     def warnings(self) -> Sequence[str]:
         return list(self.document["warnings"])
+
+    @property
+    def faults(self) -> Sequence[str]:
+        return self.watch.faults if self.watch else []
+
+    @property
+    def doubts(self) -> Sequence[str]:
+        """The warnings that say why its alarms may be no outbreaks."""
+        return [one for one in self.warnings if getattr(one, "code", None) in DOUBTS]
+
+    @property
+    def other_warnings(self) -> Sequence[str]:
+        told = {*self.faults, *self.doubts}
+        return [one for one in self.warnings if one not in told]
 
     @property
     def signals(self) -> pd.DataFrame | None:
@@ -307,6 +339,7 @@ def _cluster(result: Result, window: Window, cluster: Cluster, alarm: bool | Non
         observed=cluster.observed,
         expected=cluster.expected,
         recurrence=reference.recurrence(cluster.score) if reference else None,
+        evidence=_grade(cluster.score),
         low=cluster.details.get("rate") == "low",
         unequalled=reference is not None and not reference.standing(cluster.score).as_high,
         details=cluster.details,
@@ -315,6 +348,11 @@ def _cluster(result: Result, window: Window, cluster: Cluster, alarm: bool | Non
         series=None,
         comparison=[],
     )
+
+
+def _grade(score: float) -> str:
+    """By the likelihood ratios of 10, 100 and 10,000."""
+    return GRADES[int(np.searchsorted(np.log([10, 100, 10_000]), score))]
 
 
 class _Sums:
@@ -402,6 +440,7 @@ def _watch(result: Result, briefing: MonitorReport) -> Watch:
                 curve=_curve(result, row, curves.get(row["id"], [])),
                 clusters=[at for at, cluster in enumerate(clusters) if _extent(cluster) in today],
                 to_send=row["id"] in briefing.to_send,
+                evidence=_grade(max(alarm["score"] for alarm in own)) if own else None,
             )
         )
     return Watch(

@@ -1,14 +1,14 @@
 """A scan's result in plain words, for the terminal, the pages, the map and the mail alike."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
 from foci.data.account import Account
 from foci.data.neighbourhoods import Nearest
 from foci.data.periods import Periods
-from foci.report.view import Claim, ClusterView, Row, View
+from foci.report.view import DOUBTS, Claim, ClusterView, Row, View
 from foci.support.text import listing, plural
 
 Facts = list[tuple[str, str]]
@@ -39,14 +39,21 @@ def headline(view: View) -> str:
     if not view.alarm:
         return f"No alarm {date}"
     first = view.clusters[0]
-    place = f"in {extent(view, first, 2)}"
-    if view.document["region_wide"] and len(first.locations) <= len(view.places) / 2:
-        place += ", with a rise across most of the region"
-    elif view.document["region_wide"]:
-        place = "across most of the region"
-        if first.members:  # else its locations are in no order of strength
-            place += f", most in {view.places.label(first.locations[0])}"
-    return f"ALARM {date}: {subject(view, first)} {place}"
+    more = sum(bool(cluster.alarm) for cluster in view.clusters[1:])
+    others = f"; {plural(more, 'more alarm')}" if more else ""
+    return f"ALARM {date}: {subject(view, first)} {location(view, first, 2)}{others}"
+
+
+def location(view: View, cluster: ClusterView, most: int) -> str:
+    """'in A, B and 3 more', or 'across most of the region, most in A'."""
+    place = f"in {extent(view, cluster, most)}"
+    if not (view.document["region_wide"] and cluster is view.clusters[0]):
+        return place
+    if len(cluster.locations) <= len(view.places) / 2:
+        return f"{place}, with a rise across most of the region"
+    if not cluster.members:  # its locations are in no order of strength
+        return "across most of the region"
+    return f"across most of the region, most in {view.places.label(cluster.locations[0])}"
 
 
 def is_undecided(view: View) -> bool:
@@ -228,6 +235,13 @@ def standing(view: View) -> str:
         return text
     budget = plural(view.settings["false_alarm_every"], view.periods.unit)
     return f"{text}; the threshold is {threshold:,.2f}, for one false alarm in {budget}"
+
+
+def caution(views: Iterable[View]) -> str:
+    """One line for the top of the terminal, where the warnings themselves come last."""
+    codes = {getattr(doubt, "code", "") for view in views for doubt in view.doubts}
+    reasons = [reason for code, reason in DOUBTS.items() if code in codes]
+    return f"Caution: {listing(reasons)}. Read the warnings below." if reasons else ""
 
 
 def masking(view: View) -> str:

@@ -13,6 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from foci.report import words
+from foci.report.ranking import MOST_LISTED, entry_table
 from foci.support.text import plural, printable
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -49,7 +50,8 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.filters.update(percent=words.percent, share=words.share, plural=plural)
-    environment.globals.update(version=version("foci"))
+    environment.filters.update(entry_table=entry_table)
+    environment.globals.update(version=version("foci"), most_listed=MOST_LISTED)
     return environment
 
 

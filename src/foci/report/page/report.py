@@ -15,6 +15,7 @@ from foci.report.maps.symbols import map_notes
 from foci.report.masking import shown
 from foci.report.page.data import page_data
 from foci.report.page.markup import render, render_page
+from foci.report.ranking import ranked
 from foci.report.signal_words import signal_texts
 from foci.report.tables import MOST_ITEMS, MOST_MEMBERS, TextTable, as_label, as_text
 from foci.report.view import MOST_CLUSTERS, ClusterView, Row, View
@@ -29,7 +30,7 @@ def title(view: View) -> str:
 
 
 def growth(view: View) -> str:
-    sent = [story.row for story in view.stories if story.to_send]
+    sent = [story.row for story in view.stories if story.is_news]
     grown = [row["id"] for row in sent if row["status"] != "new"]
     return f"More cases since the last run: {listing(grown)}." if grown else ""
 
@@ -38,7 +39,7 @@ def mood(view: View) -> str:
     """'alarm', 'fault' or 'quiet', for the colour of the title."""
     if view.watch is None:
         return "alarm" if view.alarm else "quiet"
-    if any(story.to_send for story in view.stories):
+    if any(entry.is_urgent for entry in ranked({"": view})):
         return "alarm"
     return "fault" if view.watch.faults else "quiet"
 
@@ -225,8 +226,8 @@ def _comparison(cluster: ClusterView, rows: list[Row]) -> TextTable:
     return TextTable.of(columns, len(rows) - len(kept), raised)
 
 
-def page_html(view: View, front: bool = False) -> str:
-    """front: link to the front page, in the folder above."""
+def page_html(view: View, front: bool = False, cases: bool = False) -> str:
+    """front: link to the front page, in the folder above. cases: link to cases.csv."""
     layout = layout_of(view.places)
     return render_page(
         "page.html",
@@ -234,6 +235,7 @@ def page_html(view: View, front: bool = False) -> str:
         page_data(view, layout),
         view=view,
         front=front,
+        cases=cases,
         title=title(view),
         growth=growth(view),
         mood=mood(view),

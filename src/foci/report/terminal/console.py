@@ -52,6 +52,14 @@ def facts(pairs: Iterable[tuple[str, object]]) -> Table:
     return made
 
 
+def print_headline(title: str, style: str, caution: str = "") -> None:
+    terminal = console()
+    terminal.print(plain(title, style))
+    if caution:
+        terminal.print(plain(caution, "bold yellow"))
+    terminal.print()
+
+
 def print_warnings(warnings: Iterable[str]) -> None:
     terminal = console(stderr=True)
     for warning in warnings:

@@ -7,7 +7,8 @@ from foci.alarm.threshold import budget_of
 from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.report import words
-from foci.report.terminal.console import console, facts, plain, table
+from foci.report.ranking import MOST_LISTED
+from foci.report.terminal.console import console, facts, plain, print_headline, table
 from foci.report.view import ClusterView, View
 from foci.settings import Settings
 from foci.support.text import listing, plural
@@ -21,15 +22,21 @@ _COMMON = (
 
 def print_result(view: View) -> None:
     terminal, clusters = console(), view.clusters
-    terminal.print(plain(words.headline(view), _STYLES[view.alarm]), end="\n\n")
+    monitored = view.signals is not None  # its news has given the caution and the ranked list
+    caution = "" if monitored else words.caution([view])
+    print_headline(words.headline(view), _STYLES[view.alarm], caution)
     compared = words.who(clusters[0]) if clusters else ()
     terminal.print(facts([*words.particulars(view), *compared, *words.conditions(view)]))
     if view.alarm is False and clusters and _notable(clusters[0]):
         terminal.print()
         terminal.print(plain(_COMMON))
-    if len(clusters) > 1 and (view.alarm is not False or _notable(clusters[1])):
+    if len(clusters) > 1 and not monitored and (view.alarm is not False or _notable(clusters[1])):
         terminal.print()
         terminal.print(_clusters(view))
+        if rest := clusters[MOST_LISTED:]:
+            alarms = sum(bool(cluster.alarm) for cluster in rest)
+            which = f", {alarms:,} with an alarm" if alarms else ""
+            terminal.print(plain(f"And {len(rest):,} more{which}. --json and --out give them all."))
     size = f"{plural(len(view.places), 'location')}, {plural(len(view.streams), 'stream')}"
     terminal.print()
     terminal.print(plain(f"{size}. {words.accounting(view.account)}.", "dim"))
@@ -57,7 +64,7 @@ def _clusters(view: View) -> Table:
             ">p": f"{cluster.p_value:.3g}" if cluster.p_value else "",
             ">Alarm": {True: "yes", False: "no", None: ""}[cluster.alarm],
         }
-        for rank, cluster in enumerate(view.clusters, start=1)
+        for rank, cluster in enumerate(view.clusters[:MOST_LISTED], start=1)
     ]
     headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
     return table(headings, ([row[heading] for heading in headings] for row in rows))

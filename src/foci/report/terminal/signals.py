@@ -1,45 +1,15 @@
-"""Signals on the terminal: the news of a monitor or a run, the whole list, and one in full."""
+"""A store's signals on the terminal: the whole list, and one in full."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
-from rich.padding import Padding
 
 from foci.monitoring.state import AnalysisState, Place
 from foci.report import signal_words, words
 from foci.report.terminal.console import console, facts, plain, table
-from foci.report.view import Row, View
-from foci.support.text import listing, once_each, plural
-
-_STYLES = {"new": "bold red", "ongoing": "bold yellow", "ended": "bold"}
-
-
-def print_news(view: View) -> None:
-    """What a monitor's run has to tell, ahead of its scan."""
-    terminal, title = console(), signal_words.headline(view)
-    urgent = title == signal_words.BLIND or any(row["status"] == "new" for row in view.news)
-    terminal.print(plain(title, "bold red" if urgent else "bold"), end="\n\n")
-    print_stories({"": view})
-    terminal.rule(style="dim", characters="-")
-
-
-def print_stories(views: Mapping[str, View]) -> None:
-    """The news of each signal, the new ones first. views: by the name to show, if any."""
-    terminal, told = console(), []
-    for name, view in views.items():
-        stories = {story.row["id"]: story for story in view.stories}
-        labels = signal_words.labels(view) if view.news else {}
-        told += [(name, stories[row["id"]], labels) for row in view.news]
-    for name, story, labels in sorted(told, key=lambda one: signal_words.order(one[1].row)):
-        row, analysis = story.row, f" ({name})" if name else ""
-        title = f"{row['id']} {signal_words.standing(row).upper()}{analysis}"
-        title += f": {signal_words.subject(row, labels, 3)}"
-        terminal.print(plain(title, _STYLES[signal_words.kind(row)]))
-        terminal.print(
-            Padding.indent(plain(" ".join(signal_words.news(views[name], story, labels))), 2)
-        )
-        terminal.print()
+from foci.report.view import Row
+from foci.support.text import listing, plural
 
 
 def print_signals(signals: pd.DataFrame, analyses: Mapping[str, AnalysisState]) -> None:
@@ -123,48 +93,3 @@ def _labels(places: Mapping[str, Place]) -> signal_words.Labels:
         key: f"{key} ({place.name})" if place.name and place.name != key else key
         for key, place in places.items()
     }
-
-
-def print_run(views: Mapping[str, View], failed: Sequence[str], budget: str) -> None:
-    terminal = console()
-    news = [row for view in views.values() for row in view.news]
-    blind = [*failed, *(name for name, view in views.items() if view.watch and view.watch.faults)]
-    if blind:
-        terminal.print(plain(f"Could not be watched: {listing(blind, 8)}", "bold red"))
-    if not views:
-        return
-    monitored = any(view.signals is not None for view in views.values())
-    alarms = plural(sum(bool(view.alarm) for view in views.values()), "alarm")
-    title = signal_words.tally(news) if monitored else alarms
-    analyses = "1 analysis" if len(views) == 1 else f"{len(views):,} analyses"
-    terminal.print(plain(f"{title} in {analyses}", "bold"), end="\n\n")
-    print_stories(views)
-    headings = ["Analysis", ">Date", ">Score", ">Threshold", "Alarm"]
-    terminal.print(table(headings, (_analysis_line(name, view) for name, view in views.items())))
-    terminal.print()
-    terminal.print(plain(budget, "dim"))
-
-
-def _analysis_line(name: str, view: View) -> list[object]:
-    threshold, alarm = view.document["threshold"], ""
-    if view.alarm:
-        alarm = listing((view.places.label(at) for at in view.clusters[0].locations), 2)
-    elif words.is_undecided(view):
-        alarm = words.headline(view)
-    limit = "" if threshold is None else f"{threshold:,.1f}"
-    return [name, view.document["date"], f"{view.score:,.1f}", limit, alarm]
-
-
-def run_warnings(views: Mapping[str, View]) -> list[str]:
-    pairs = (
-        (name, warning)
-        for name, view in views.items()
-        for warning in view.warnings
-        if not view.watch or warning not in view.watch.faults
-    )
-    return once_each(pairs, len(views))
-
-
-def run_errors(views: Mapping[str, View], failures: Mapping[str, str]) -> list[str]:
-    faults = [(name, f) for name, view in views.items() if view.watch for f in view.watch.faults]
-    return once_each([*failures.items(), *faults], len(views) + len(failures))

@@ -1,0 +1,206 @@
+"""One ranked list of what to look at first, across any number of analyses.
+
+Signals with news come first, together with the clusters that belong to no signal. Open signals
+without news follow, and last those that have ended or were dismissed. Within each group, entries
+are ordered by points:
+
+- one for each grade of evidence above "weak";
+- one for each tenfold of the excess cases, of which an ongoing signal counts only those it gained;
+- two for being new.
+
+Scores of different analyses do not compare, but grades and cases do. The list is made from views,
+so under masking its order tells nothing of a withheld count.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, cast
+
+import pandas as pd
+
+from foci.data.periods import Time
+from foci.report import signal_words, words
+from foci.report.tables import TextTable
+from foci.report.view import GRADES, ClusterView, Story, View
+from foci.support.text import listing
+
+Status = Literal["new", "alarm", "ongoing", "unalarmed", "ended", "dismissed"]
+
+MOST_LISTED = 30  # entries that are read in a minute
+_POINTS_FOR_NEW = 2
+_STRONG = GRADES[2:]
+_STATUS_WORDS = {"alarm": "with an alarm", "unalarmed": "strong but without an alarm"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """A signal, or a cluster that belongs to none. A number that is masked or unknown is None.
+
+    rank: from 1.
+    signal: its id, if it is a signal.
+    cluster: the rank in its own scan, from 1, of its strongest cluster of this period.
+    status: "alarm" is a cluster of a scan without a store, and "unalarmed" a strong cluster that
+        raised no alarm. `standing` says the same in words.
+    news: it is new, or has gained cases or ended since the last run.
+    subject: what and where, in words.
+    added: the cases that an ongoing signal has gained since the last run.
+    evidence: one of `GRADES`.
+    """
+
+    rank: int = 0
+    analysis: str
+    signal: str | None
+    cluster: int | None
+    status: Status
+    standing: str
+    news: bool
+    subject: str
+    streams: Sequence[str]
+    locations: Sequence[str]
+    start: Time
+    cases: int | None
+    added: int | None
+    excess: float | None
+    evidence: str | None
+    recurrence: float | None
+
+    @property
+    def title(self) -> str:
+        """The subject, after the analysis unless that only repeats a stream."""
+        if not self.analysis or self.analysis in self.streams:
+            return self.subject
+        return f"{self.analysis}: {self.subject}"
+
+    @property
+    def anchor(self) -> str:
+        """Its place in the report.html of its analysis."""
+        return self.signal or f"cluster-{self.cluster}"
+
+    @property
+    def tag(self) -> str:
+        """'S3 NEW', 'ALARM', 'Under threshold'."""
+        loud = self.standing.upper() if self.is_urgent else self.standing
+        return f"{self.signal} {loud}" if self.signal else loud
+
+    @property
+    def is_urgent(self) -> bool:
+        return self.news and self.status in ("new", "alarm", "ongoing")
+
+
+def ranked(views: Mapping[str, View]) -> list[Entry]:
+    """views: by the name of the analysis, which is "" if it has none."""
+    entries = [entry for name, view in views.items() for entry in _entries(name, view)]
+    entries.sort(key=lambda entry: (_group(entry), -_points(entry), -(entry.recurrence or 0)))
+    return [replace(entry, rank=rank) for rank, entry in enumerate(entries, start=1)]
+
+
+def entry_table(entries: Sequence[Entry]) -> TextTable:
+    """The list as text. Its first three columns are always the rank, the tag and the title."""
+
+    def cases(entry: Entry) -> str:
+        if entry.cases is None:
+            return ""
+        return f"{entry.cases:,}" + (f" ({entry.added:+,})" if entry.added else "")
+
+    return TextTable.of(
+        {
+            ">#": [str(entry.rank) for entry in entries],
+            "Status": [entry.tag for entry in entries],
+            "What and where": [entry.title for entry in entries],
+            ">Since": [str(entry.start) for entry in entries],
+            ">Cases": [cases(entry) for entry in entries],
+            ">Excess": ["" if e.excess is None else f"{round(e.excess):,}" for e in entries],
+            "Evidence": [entry.evidence or "" for entry in entries],
+        }
+    )
+
+
+def left_out(entries: Sequence[Entry]) -> str:
+    """A sentence on the end of a list that is cut short. It names every new signal."""
+    if not entries:
+        return ""
+    groups: dict[str, list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault(entry.status, []).append(entry)
+    parts = []
+    for status, group in groups.items():
+        part = f"{len(group):,} {_STATUS_WORDS.get(status, status)}"
+        if status == "new":
+            part += f" ({', '.join(str(entry.signal) for entry in group)})"
+        parts.append(part)
+    return f"Further down the list: {listing(parts, len(parts))}."
+
+
+def _group(entry: Entry) -> int:
+    if entry.status in ("ended", "dismissed"):
+        return 2 if entry.news else 3
+    return 0 if entry.news or entry.status == "unalarmed" else 1
+
+
+def _points(entry: Entry) -> float:
+    excess = abs(entry.excess or 0)
+    if entry.status == "ongoing" and entry.news:
+        excess = min(excess, max(entry.added or 0, 0))
+    grade = GRADES.index(entry.evidence) if entry.evidence else 0
+    novelty = _POINTS_FOR_NEW if entry.status in ("new", "alarm") else 0
+    return grade + math.log10(1 + excess) + novelty
+
+
+def _entries(analysis: str, view: View) -> Iterator[Entry]:
+    current = {row["id"] for row in view.news}
+    stories = [story for story in view.stories if story.row["id"] in current or story.to_send]
+    labels = signal_words.labels(view) if stories else {}
+    yield from (_of_signal(analysis, view, story, labels) for story in stories)
+    followed = {at for story in view.stories for at in story.clusters}
+    for at, cluster in enumerate(view.clusters):
+        if at not in followed and (cluster.alarm or cluster.evidence in _STRONG):
+            yield _of_cluster(analysis, view, cluster, at + 1)
+
+
+def _of_signal(analysis: str, view: View, story: Story, labels: signal_words.Labels) -> Entry:
+    row, status = story.row, signal_words.kind(story.row)
+    excess = row.get("excess")
+    if "excess" not in row and row["observed"] is not None:
+        excess = row["observed"] - row["expected"]
+    return Entry(
+        analysis=analysis,
+        signal=row["id"],
+        cluster=story.clusters[0] + 1 if story.clusters else None,
+        status="dismissed" if story.dismissed and status != "ended" else cast(Status, status),
+        standing=signal_words.standing(row),
+        news=story.is_news,
+        subject=signal_words.subject(row, labels, 1),
+        streams=list(row["streams"]),
+        locations=list(row["locations"]),
+        start=row["start"],
+        cases=row["cases"],
+        added=row["cases_added"] if status == "ongoing" else None,
+        excess=_known(excess),
+        evidence=story.evidence,
+        recurrence=_known(row["recurrence"]),
+    )
+
+
+def _of_cluster(analysis: str, view: View, cluster: ClusterView, rank: int) -> Entry:
+    return Entry(
+        analysis=analysis,
+        signal=None,
+        cluster=rank,
+        status="alarm" if cluster.alarm else "unalarmed",
+        standing={True: "Alarm", False: "Under threshold", None: "No verdict"}[cluster.alarm],
+        news=bool(cluster.alarm),
+        subject=f"{words.subject(view, cluster)} {words.location(view, cluster, 1)}",
+        streams=list(cluster.streams),
+        locations=[view.places.ids[at] for at in cluster.locations],
+        start=view.periods.start(cluster.start),
+        cases=None if pd.isna(cluster.observed) else round(cluster.observed),
+        added=None,
+        excess=_known(cluster.observed - cluster.expected),
+        evidence=cluster.evidence,
+        recurrence=cluster.recurrence,
+    )
+
+
+def _known(number: float | None) -> float | None:
+    return None if number is None or pd.isna(number) else float(number)
