@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from foci.io.options import is_file
+from foci.io.options import is_file, where_table
 from foci.nulls.model import NullModel
 from foci.scans.catalogue import DEFAULT, METHODS, as_method, make_method, method_class, spelled_out
 from foci.scans.method import Method
@@ -215,9 +215,10 @@ def _inherited(top: Mapping[str, Any], table: Mapping[str, Any]) -> dict[str, An
     shared, own = top.get("read"), table.get("read")
     if isinstance(shared, dict) and isinstance(own, dict):
         values["read"] = shared | own
-        for key in ("where", "columns"):
-            if isinstance(shared.get(key), dict) and isinstance(own.get(key), dict):
-                values["read"][key] = shared[key] | own[key]
+        if isinstance(shared.get("columns"), dict) and isinstance(own.get("columns"), dict):
+            values["read"]["columns"] = shared["columns"] | own["columns"]
+        if "where" in shared and "where" in own:
+            values["read"]["where"] = where_table(shared["where"]) | where_table(own["where"])
     if isinstance(own, dict) and "syndromes" in own and "syndromes" not in table:
         values.pop("syndromes", None)
     return values

@@ -1,6 +1,5 @@
 """The options that say how to read the counts, and `foci check`, which shows their effect."""
 
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -56,7 +55,11 @@ class DataOptions:
     ] = False
     where: Annotated[
         list[str] | None,
-        option('Keep these rows, as in "age=0-4". Repeatable.', "Data", "COLUMN=VALUE"),
+        option(
+            'Keep these rows, as in "sex=F", "status!=discarded" or "age<=4". Repeatable.',
+            "Data",
+            "CONDITION",
+        ),
     ] = None
     denominator: Annotated[
         str | None,
@@ -98,19 +101,25 @@ class DataOptions:
     time_zone: Annotated[str | None, _hint("For times in UTC, such as Europe/Berlin.", "ZONE")] = (
         None
     )
+    new_cases: Annotated[
+        bool, _hint("The counts are new cases, each counted once.", "", "--new-cases")
+    ] = False
 
     def options(self, settings: "Settings") -> dict[str, Any]:
         """The keywords of `foci.read`, but for the counts. Flags win over the settings."""
+        from foci.io.options import where_table
+
         flags = {**asdict(self), "covariates": _names(self.covariates)}
         for key in ("counts", "streams", "column", "where"):
             del flags[key]
         options = {**settings.read, **{key: value for key, value in flags.items() if value}}
-        columns = _pairs(self.column, '--column takes ROLE=NAME, such as "date=Seen"', str.lower)
-        where = _pairs(self.where, '--where takes COLUMN=VALUE, such as "age=0-4"', str)
-        for key, pairs in (("columns", columns), ("where", where)):
-            if pairs:
-                written = options.get(key)
-                options[key] = (written if isinstance(written, dict) else {}) | pairs
+        if self.column:
+            written = options.get("columns")
+            options["columns"] = (written if isinstance(written, dict) else {}) | _roles(
+                self.column
+            )
+        if self.where:
+            options["where"] = where_table(options.get("where")) | where_table(self.where)
         return options
 
     def inputs(self, settings: "Settings") -> list[Path]:
@@ -145,16 +154,14 @@ class DataOptions:
             return analysis_of(reading, settings)
 
 
-def _pairs(
-    flags: list[str] | None, usage: str, spell: Callable[[str], str]
-) -> dict[str, list[str]]:
-    pairs: dict[str, list[str]] = {}
-    for flag in flags or ():
-        key, equals, value = flag.partition("=")
+def _roles(flags: list[str]) -> dict[str, list[str]]:
+    roles: dict[str, list[str]] = {}
+    for flag in flags:
+        role, equals, header = flag.partition("=")
         if not equals:
-            raise InputError(f"{usage}, not {flag!r}.")
-        pairs.setdefault(spell(key.strip()), []).append(value.strip())
-    return pairs
+            raise InputError(f'--column takes ROLE=NAME, such as "date=Seen", not {flag!r}.')
+        roles.setdefault(role.strip().lower(), []).append(header.strip())
+    return roles
 
 
 def _names(lists: list[str] | None) -> list[str]:

@@ -16,6 +16,7 @@ from foci.io.tables.formats import cell_text
 from foci.io.tables.headers import Named, checked_names
 from foci.support import checks
 from foci.support.errors import InputError
+from foci.support.text import listing
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,26 @@ def is_file(key: str, value: object) -> bool:
     return key in FILES and isinstance(value, str | PathLike)
 
 
+_CONDITIONS = "--where takes COLUMN=VALUE, or !=, <, <=, > or >= in place of ="
+_OPERATORS = {
+    "=": "is", "!=": "is not", "<": "is below", "<=": "is at most", ">": "is above",
+    ">=": "is at least",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Condition:
+    """With "=", a row must have one of the values. With another operator, it must fit them all."""
+
+    header: str
+    operator: str
+    values: tuple[str, ...]
+
+    def __str__(self) -> str:
+        values = listing(map(repr, self.values), 5, "or" if "=" in self.operator else "and")
+        return f"{self.header} {_OPERATORS[self.operator]} {values}"
+
+
 @dataclass(frozen=True)
 class Options:
     """streams: those that the user will select, which are never set aside as totals."""
@@ -108,11 +129,12 @@ class Options:
     dates: DateOptions
     syndromes: Sequence[Syndrome]
     covariates: Sequence[str]
-    where: Mapping[str, tuple[str, ...]]
+    where: Sequence[Condition]
     blank: str | None
     denominator: str | None
     revised: bool
     cumulative: bool
+    new_cases: bool
     line_list: bool
     allow_unknown: bool
     decimal: str | None
@@ -146,6 +168,7 @@ def checked_options(given: Mapping[str, Any], streams: Sequence[str] = ()) -> Op
         denominator and denominator.strip(),
         checks.flag("revised", given["revised"]),
         checks.flag("cumulative", given["cumulative"]),
+        checks.flag("new_cases", given["new_cases"]),
         checks.flag("line_list", given["line_list"]),
         checks.flag("allow_unknown", given["allow_unknown"]),
         choice("decimal", (".", ",")),
@@ -161,16 +184,31 @@ def _texts(value: Any) -> tuple[str, ...]:
     return tuple(cell_text(each) for each in (value if several else [value]))
 
 
-def _where(given: Any) -> dict[str, tuple[str, ...]]:
-    if given is None or (isinstance(given, Mapping) and not given):
-        return {}
-    table = checks.table("where", given, '{ age_group = "0-4" }')
-    where = {
-        str(name): tuple(text.strip() for text in _texts(each)) for name, each in table.items()
-    }
-    if not all(where.values()):
-        raise InputError("where needs at least one value for each of its columns.")
-    return where
+def where_table(given: Any) -> dict[str, Any]:
+    """`where` as a table whose keys may end in an operator, from that or from a list of texts."""
+    if not isinstance(given, str | list | tuple):
+        return checks.table("where", given, '{ age_group = "0-4" }') if given else {}
+    table: dict[str, Any] = {}
+    for text in _texts(given):
+        # A header may have < or > in it, so an equals sign goes first.
+        found = re.fullmatch("([^=]*?)([!<>]?=)(.*)", text) or re.fullmatch("(.*?)([<>])(.*)", text)
+        if not found or not found[1].strip():
+            raise InputError(f'{_CONDITIONS}, such as "age=0-4", not {text!r}.')
+        key = found[1].strip() + found[2] * (found[2] != "=")
+        table.setdefault(key, []).append(found[3].strip())
+    return table
+
+
+def _where(given: Any) -> tuple[Condition, ...]:
+    conditions = []
+    for key, values in where_table(given).items():
+        header, operator = re.findall(r"(?s)^(.*?) *([!<>]?=|[<>]|) *$", str(key))[0]
+        if re.search("[!~^<>=&|\u2260\u2264\u2265]$| not$", header):
+            raise InputError(f"{_CONDITIONS}, and {key!r} is not understood.")
+        if isinstance(values, Mapping) or not (texts := tuple(map(str.strip, _texts(values)))):
+            raise InputError(f"where needs a value, or a list of values, for {key!r}.")
+        conditions.append(Condition(header, operator or "=", texts))
+    return tuple(conditions)
 
 
 def _time_zone(name: Any) -> str | None:

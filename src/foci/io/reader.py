@@ -203,7 +203,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | Sequence[str] | None = None,
     blank: str | None = None,
     aliases: Any = None,
     denominator: str | None = None,
@@ -211,6 +211,7 @@ def read(
     revised: bool = False,
     neighbours: Any = None,
     time_zone: str | None = None,
+    new_cases: bool = False,
     pinned: Mapping[str, Any] | None = None,
 ) -> Counts:
     """Counts from local files or data frames (pandas, Polars, Arrow, xarray), with an account.
@@ -233,12 +234,13 @@ def read(
     week_start: the week's first day; "monday", or "sunday" for MMWR weeks.
     date_order: "dmy", "mdy" or "ymd", for dates such as 3/1/2024 that no row settles.
     cumulative: the counts are running totals.
+    new_cases: the counts are new cases, each counted once, although they may not look it.
     line_list: each row is one case, whatever its other columns hold.
     allow_unknown: go on even if most of the counts are for other places than the locations.
     decimal: "." or ",", where the numbers do not show it.
     encoding: of text files that are not UTF-8, UTF-16 or Windows-1252.
     sheet: the workbook's sheet of counts.
-    where: keep only the rows with these values: {"age": "0-4", "status": ["new", "probable"]}.
+    where: the rows to keep: ["age<=4", "status!=discarded"], or {"status": ["new", "probable"]}.
     blank: "zero", if a blank count or a dash means no cases; or "missing".
     aliases: a table of old and new location ids, or a mapping from old to new.
     denominator: a column or a stream of all visits or tests; "all" for every visit of a line list.
@@ -346,7 +348,8 @@ class Reader:
             guesses = [
                 each for each in table.notes if getattr(each, "code", "") == "guessed-encoding"
             ]
-            raise InputError(" ".join([str(error), *guesses])) from None
+            error.args = (" ".join([str(error), *guesses]),)
+            raise
 
     def _tabulated(self, table: Table, given: dict[str, Any], options: Options) -> Reading:
         counts = given["counts"]

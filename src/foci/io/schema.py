@@ -8,7 +8,9 @@ from typing import Any
 from foci.data.periods import Unit
 from foci.io.cells.dates import DateForm
 from foci.io.cells.numbers import CountForm
+from foci.io.questions import together
 from foci.support.errors import InputError
+from foci.support.notices import public_notice
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,15 @@ class InferenceLog:
     choices: list[Choice] = field(default_factory=list)
     settled: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    questions: list[str] = field(default_factory=list)
+    questions: list[InputError] = field(default_factory=list)
 
     def choose(self, what: str, value: str, reason: str, **settled: Any) -> None:
         self.choices = [*(each for each in self.choices if each.what != what)]
         self.choices.append(Choice(what, value, reason))
         self.settled |= settled
+
+    def warn(self, code: str, template: str, /, **names: Any) -> None:
+        self.notes.append(public_notice(code, template, **names))
 
     @contextmanager
     def asking(self) -> Iterator[None]:
@@ -39,16 +44,12 @@ class InferenceLog:
         try:
             yield
         except InputError as error:
-            self.questions.append(str(error))
+            self.questions.append(error)
 
     def ask(self) -> None:
         """Raise all the open questions as one message."""
-        questions = list(dict.fromkeys(self.questions))
-        if len(questions) > 1:
-            numbered = (f"({number}) {text}" for number, text in enumerate(questions, 1))
-            raise InputError(f"There are {len(questions)} open questions. {' '.join(numbered)}")
-        if questions:
-            raise InputError(questions[0])
+        if self.questions:
+            raise together(self.questions)
 
 
 @dataclass(frozen=True)
@@ -57,12 +58,12 @@ class TableLayout:
 
     roles: each role that has columns, and their positions.
     across: the role ("date", "location" or "stream") whose values head the columns of counts.
-    where: for some columns' positions, the values of the rows to keep.
+    where: for some columns' positions, a byte for each of their values: 1 if its rows are kept.
     """
 
     roles: tuple[tuple[str, tuple[int, ...]], ...]
     across: str | None = None
-    where: tuple[tuple[int, tuple[str, ...]], ...] = ()
+    where: tuple[tuple[int, bytes], ...] = ()
 
     def of(self, role: str) -> tuple[int, ...]:
         return dict(self.roles).get(role, ())

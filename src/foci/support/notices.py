@@ -81,6 +81,12 @@ class Notice(str):
         return Notice(self.code, self.template, **parts)
 
 
+def public_notice(code: str, template: str, /, **names: Any) -> Notice:
+    """A notice whose values are all `Public`, but for any `Tally`."""
+    values = {key: each if isinstance(each, Tally) else Public(each) for key, each in names.items()}
+    return Notice(code, template, **values)
+
+
 def masked_warnings(warnings: Iterable[str]) -> list[Notice]:
     """Warnings that are safe to publish. Plain strings may hold anything, so they are left out."""
     warnings = list(warnings)

@@ -95,16 +95,13 @@ def describe_reading(
 ) -> dict[str, str]:
     """The `source` of the counts."""
     blank = ~(rows.unfiltered or rows).filled
-    wanted = (
-        f"{name} is {listing(map(repr, values), 5, 'or')}" for name, values in options.where.items()
-    )
     source = {
         "Counts": f"{rows.table.name}: {rows.table.form}",
         "Layout": schema.layout.name
         + (", of running totals" if options.cumulative else "")
         + (", with revised rows" if options.revised else ""),
         "Columns": _columns(rows, schema),
-        "Rows kept": "; ".join(wanted),
+        "Rows kept": "; ".join(map(str, options.where)),
         "Period": _period(placement.final, placement.own),
         "Blank rows": f"{blank.sum():,}" if blank.any() else "",
         "Unknown ids": listing(strangers, 500),

@@ -6,7 +6,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foci.io.cells import ids
 from foci.io.cells.numbers import DASH
 from foci.io.schema import TableLayout
 from foci.io.spellings import MOST_FOOTNOTES, is_prose
@@ -15,8 +14,7 @@ from foci.io.tables.headers import DATE_PARTS
 from foci.io.tables.table import Column, Table, joined, remembered, stacked
 from foci.support.arrays import Flags
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public, Tally
-from foci.support.text import listing
+from foci.support.notices import Notice, Tally
 
 _COMPARED = 3  # a row repeats the header if this many of its cells do
 
@@ -193,24 +191,9 @@ def _flagged(count: Column, flag: Column) -> Column:
 
 
 def _filtered(rows: Rows, layout: TableLayout) -> Rows:
-    table, kept, notes = rows.table, rows.filled.copy(), list(rows.notes)
-    for at, wanted in layout.where:
-        column = table.column(at)
-        labels = np.array([ids.loose(label) for label in column.labels], dtype=object)
-        found = {value: labels == ids.loose(value) for value in wanted}
-        absent = listing(repr(value) for value, fits in found.items() if not fits.any())
-        kept &= np.logical_or.reduce(list(found.values()))[column.codes]
-        if not kept.any():
-            levels = listing(map(repr, sorted(column.levels)), 12)
-            raise InputError(
-                f"No row of {table.name} is left by --where {column.header}="
-                f"{listing(wanted, 5, 'or')}."
-                + (" Check the spelling." if table.private else f" That column has {levels}.")
-            )
-        if absent:
-            template = "No row has {values} in the column {column!r}. Check --where."
-            values = {"values": Public(absent), "column": Public(column.header)}
-            notes.append(Notice("where-unmatched", template, **values))
+    kept = rows.filled.copy()
+    for at, values in layout.where:
+        kept &= rows.table.column(at).holding(np.frombuffer(values, bool))
 
     def only(column: Column) -> Column:
         return column.blanked(~kept).distinct() if column.headers else column
@@ -223,6 +206,5 @@ def _filtered(rows: Rows, layout: TableLayout) -> Rows:
         count=rows.count and only(rows.count),
         filled=kept,
         others={role: list(map(only, columns)) for role, columns in rows.others.items()},
-        notes=notes,
         unfiltered=rows,
     )

@@ -287,7 +287,7 @@ def find_columns(draft: Draft) -> None:
     else:
         with log.asking():
             find_stream(draft)
-    draft.plan["where"] = [headers.position_of(table, name) for name in options.where]
+    draft.plan["where"] = draft.filtered()
     with log.asking():
         if settled and ("date" not in draft.plan or "location" not in draft.plan):
             _find_wide(draft, draft.plan.pop("places", []))
@@ -305,7 +305,7 @@ def _load_likely(draft: Draft) -> None:
     roles += ["complaint", "diagnosis"] if draft.options.syndromes else []
     likely = {at for role in roles for at in draft.candidates(role)}
     likely |= {at for role in ("stream", "source") for at in draft.likely(role)}
-    likely |= {headers.position_of(table, name) for name in draft.options.where}
+    likely |= {*draft.filtered()}
     likely |= {*headers.usual(table.headers, "population"), *chain(*draft.plan.values())}
     likely |= {at for at, text in enumerate(table.headers) if headers.time_part(text)}
     if draft.candidates("count"):
@@ -400,10 +400,7 @@ def layout_of(draft: Draft) -> TableLayout:
         usual = "count" in draft.named or headers.usual([table.headers[counts[0]]], "count")
         own_name = pinned.across == "stream" if pinned else not usual
         across = "stream" if len(counts) > 1 or own_name else None
-    where = (
-        (headers.position_of(table, name), values) for name, values in draft.options.where.items()
-    )
-    return TableLayout(tuple((role, tuple(at)) for role, at in plan.items()), across, tuple(where))
+    return TableLayout(tuple((role, tuple(at)) for role, at in plan.items()), across, draft.kept)
 
 
 def find_separator(draft: Draft, rows: Rows) -> str | None:

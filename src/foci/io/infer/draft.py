@@ -29,7 +29,7 @@ _TIME = re.compile(r"(mmwr|epi|iso)?(year|month|week(number|num)?|day|weekday|ti
 class Draft:
     """named: the user's columns. plan: the positions of each role's columns.
 
-    by_values: the roles whose columns no usual name gave away.
+    by_values: the roles whose columns no usual name gave away. kept: `TableLayout.where`.
     """
 
     table: Table
@@ -39,6 +39,7 @@ class Draft:
     named: dict[str, Sequence[str]]
     plan: dict[str, list[int]] = field(default_factory=dict)
     by_values: set[str] = field(default_factory=set)
+    kept: tuple[tuple[int, bytes], ...] = ()
 
     def take(self, role: str, positions: Iterable[int], reason: str = "") -> None:
         """Give the columns their role. With no `reason`, it is the user's word or a usual name."""
@@ -101,7 +102,11 @@ class Draft:
 
     def is_filtered(self, header: str) -> bool:
         """Whether the user has chosen this column's values with `where`."""
-        return headers.plain_name(header) in map(headers.plain_name, self.options.where)
+        named = (headers.plain_name(each.header) for each in self.options.where)
+        return headers.plain_name(header) in named
+
+    def filtered(self) -> list[int]:
+        return [headers.position_of(self.table, each.header) for each in self.options.where]
 
     def is_numeric(self, position: int, blank: bool = False) -> bool:
         """Whether most of the first known cells are numbers; `blank` if none is known."""

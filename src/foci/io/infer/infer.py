@@ -17,6 +17,7 @@ from foci.io.infer.date_forms import ends_weeks, find_form, find_spacing, note_p
 from foci.io.infer.draft import Draft
 from foci.io.infer.key_columns import holds_dates
 from foci.io.infer.totals import check_levels, check_namesakes, find_sums, find_totals
+from foci.io.infer.where import find_kept
 from foci.io.options import Options, Pinned
 from foci.io.places.atlas import Atlas
 from foci.io.places.places import Places
@@ -330,6 +331,7 @@ def infer(table: Table, atlas: Atlas | None, options: Options) -> Schema:
         _ask_about_dates(draft)
     log.ask()
 
+    find_kept(draft, load_rows(table, layout_of(draft)))
     rows = load_rows(table, layout_of(draft))
     counts, classes, totals = _find_count_form(draft, rows), Classes((), {}), {}
     with log.asking():
@@ -368,10 +370,8 @@ def infer(table: Table, atlas: Atlas | None, options: Options) -> Schema:
 def _ask_about_dates(draft: Draft) -> None:
     """The order of day and month, so that it is asked along with the questions about columns."""
     column = date_column(list(map(draft.table.column, draft.plan["date"])))
-    try:
+    with draft.log.asking():
         find_form(column, draft.options.dates, draft.log)
-    except InputError as question:
-        draft.log.questions.append(str(question))
 
 
 def _find_spacing(draft: Draft, rows: Rows, times: Times, form: DateForm) -> Spacing:
