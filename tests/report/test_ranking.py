@@ -57,7 +57,8 @@ def test_all_three_give_one_order_and_lose_no_news(crowd, tmp_path, capsys):
     save_run(tmp_path, crowd, {}, {"a": "a", "b": "b"}, "", files="summary.eml")
     print_run(views, [], "")
     terminal = capsys.readouterr().out
-    title = r"[ab]: s0 in Z\d+"
+    title = r"[ab]: s0 [a-z, ]*in Z\d+"
+    titles = re.findall(title, " ".join(titles))
     assert re.findall(title, mail(tmp_path)[1]) == titles
     assert re.findall(title, page(tmp_path, "index.html")) == titles
     assert re.findall(title, terminal) == titles[:30]
