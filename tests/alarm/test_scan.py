@@ -119,7 +119,8 @@ def test_an_uncalibrated_result_is_strict_json_with_nulls():
     document = json.loads(text, parse_constant=pytest.fail)
     assert [document[key] for key in ("alarm", "threshold", "recurrence", "p_value")] == [None] * 4
     assert (document["format"], document["method"], document["date"]) == (1, "gfss", "2024-03-30")
-    assert set(document["settings"]["null"]["s0"]) == {"alpha", "beta"}
+    assert document["settings"]["null"] is None
+    assert document["parameters"][0]["stream"] == "s0"
 
 
 def test_the_norovirus_outbreak_in_montgomery_county(real_data):

@@ -122,7 +122,7 @@ def test_the_background_is_scored_once_and_no_null_is_refitted(data, outbreaks, 
     foci.evaluate(data, FSS, outbreaks, locate="none", workers=1)
     once, calls[:] = list(calls), []
     foci.evaluate(data, FSS, outbreaks + outbreaks, locate="none", workers=1)
-    assert calls.count("fit_null") == once.count("fit_null") > 0
+    assert calls.count("fit_gamma") == once.count("fit_gamma") > 0
     assert calls.count("score") - once.count("score") == sum(one.duration for one in outbreaks)
 
 

@@ -98,7 +98,7 @@ def _scale(rates: Floats, sums: Floats, shared: float, own: float, out: Floats) 
     for i in range(len(rates)):
         came += sums[_CASES, i]
         due += rates[i] * sums[_SEEN, i]
-    factor, spread = came / due, 1 / own
+    factor, spread = came / due, 1 / own if own else 0.0
     if own == 0:
         surplus = squares = 0.0
         for i in range(len(rates)):
