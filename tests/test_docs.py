@@ -78,7 +78,8 @@ def test_the_links_lead_somewhere(page):
 
 def test_every_public_name_is_in_the_reference():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    assert sorted(re.findall(r":: foci\.(\w+)", text)) == foci.__all__
+    assert sorted(re.findall(r":: foci\.(\w+)(?![\w.])", text)) == foci.__all__
+    assert sorted(re.findall(r":: foci\.stats\.(\w+)", text)) == sorted(foci.stats.__all__)
 
 
 def test_the_limits_of_settings_are_stated():

@@ -22,7 +22,7 @@ _BYTES = 2**24
 _OF_RUN = ("format", "store", "out", "mask_below", "files", "exit_on_new", "analyses")
 _OF_ANALYSIS = (
     "method", "streams", "false_alarm_every", "seed", "by", "lag", "stale_after", "case_list",
-    "compare",
+    "compare", "threshold", "min_cases",
 )  # fmt: skip
 _GENERAL = (*_OF_ANALYSIS, *_OF_RUN, "read", "syndromes")
 
@@ -42,6 +42,8 @@ class Settings:
     read: Mapping[str, Any] = field(default_factory=dict)
     _: KW_ONLY
     counts: str | None = None
+    threshold: str | float | None = None
+    min_cases: int | None = None
     by: str | None = None
     lag: int = 0
     stale_after: int | None = None
@@ -53,6 +55,10 @@ class Settings:
     files: tuple[str, ...] | None = None
     exit_on_new: bool = False
     analyses: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def alarm_keywords(self) -> dict[str, Any]:
+        """The arguments of `foci.scan` that make the alarm rule."""
+        return {key: getattr(self, key) for key in ("false_alarm_every", "threshold", "min_cases")}
 
     def inputs(self) -> list[Path]:
         """The files that these settings name to be read."""
@@ -264,6 +270,8 @@ def _build(values: Mapping[str, Any]) -> Settings:
         given("seed", checks.whole, least=0) or 0,
         read,
         counts=counts,
+        threshold=given("threshold", checks.threshold),
+        min_cases=given("min_cases", checks.whole, least=0),
         by=given("by", _text),
         lag=given("lag", checks.whole, least=0) or 0,
         stale_after=given("stale_after", checks.whole, least=0),

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import foci
-from foci.alarm.threshold import Reference
 from tests.builders import counts_of, quiet, with_cases, write_inputs
 
 WEEK = np.array([1.4, 1.2, 1.0, 1.0, 1.0, 0.6, 0.8])
@@ -45,34 +44,15 @@ def test_replay_agrees_with_a_scan_of_each_date():
         assert row["locations"] == (result.clusters["locations"][0] if result.alarm else [])
 
 
-def test_the_threshold_is_a_rank_and_ties_do_not_pass():
-    reference = Reference(30, np.arange(89), np.random.default_rng(0).permutation(89) / 100)
-    assert reference.threshold == 0.86
-    assert (reference.passes(0.86), reference.recurrence(0.86)) == (False, 30)
-    assert (reference.passes(0.865), reference.recurrence(0.865)) == (True, pytest.approx(36))
-    assert reference.recurrence(5.0) == 90
-    between = Reference(20, reference.periods, reference.earlier)
-    assert between.threshold == pytest.approx(0.845)
-    assert between.recurrence(0.845) == pytest.approx(20)
-
-
-def test_an_earlier_outbreak_counts_once_in_the_threshold():
-    scores = np.random.default_rng(0).random(89)
-    scores[40:45] = [4, 9, 15, 12, 6]
-    reference = Reference(30, np.arange(89), scores)
-    assert reference.threshold < 1
-    assert (reference.standing(8).as_high, reference.standing(8).merged) == (1, 2)
-
-
 def test_short_history_is_topped_up_by_simulation_and_says_so():
     data = with_cases(quiet(periods=35), 9, [3])
-    result = foci.scan(data, workers=1)
+    result = foci.scan(data, threshold="history", workers=1)
     calibration = result.to_dict()["calibration"]
     assert calibration["earlier"] + calibration["simulated"] == 299
     assert result.alarm
     assert "simulated from the fitted null" in result.warnings[-1]
-    assert foci.scan(data, workers=3).threshold == result.threshold
-    assert foci.scan(data, seed=1).threshold != result.threshold
+    assert foci.scan(data, threshold="history", workers=3).threshold == result.threshold
+    assert foci.scan(data, threshold="history", seed=1).threshold != result.threshold
 
 
 def test_too_little_history_says_what_is_needed():
@@ -192,35 +172,6 @@ def test_a_large_outbreak_does_not_hide_a_smaller_one_later(length):
     result = foci.scan(with_cases(data, 8, [20]))
     assert result.alarm
     assert result.threshold < 3
-
-
-def test_a_decisive_score_has_some_leeway_in_the_budget():
-    scores, apart = np.random.default_rng(0).permutation(299) / 10, 2 * np.arange(299)
-    usual, eased, between = (
-        Reference(30, apart, scores, decisive=score).threshold for score in (99, 5, 28.5)
-    )
-    assert (usual, eased, between) == pytest.approx((28.9, 28.1, 28.5))
-
-
-def test_several_earlier_outbreaks_do_not_hide_a_decisive_score():
-    scores = np.random.default_rng(0).random(155)
-    for start in range(0, 150, 25):
-        scores[start : start + 8] += 25
-    assert not Reference(13, np.arange(155), scores).passes(20)
-    assert Reference(13, np.arange(155), scores, decisive=6).threshold == 6
-
-
-def test_a_null_that_never_fits_does_not_alarm_on_every_day():
-    scores = 50 + np.random.default_rng(0).random(359)
-    threshold = Reference(30, np.arange(359), scores, decisive=6).threshold
-    assert (scores > threshold).mean() < 2 / 30
-
-
-def test_overlapping_windows_add_half_a_rank():
-    reference = Reference(30, np.arange(89), np.arange(89) / 100, overlap=0.5)
-    assert reference.threshold == pytest.approx(0.865)
-    assert reference.recurrence(reference.threshold) == pytest.approx(30)
-    assert reference.recurrence(1.0) == 90
 
 
 def test_the_type_of_chicagos_surge_of_theft_agrees_with_its_streams(real_data):

@@ -10,7 +10,7 @@ import numpy as np
 from foci.alarm.cases import Cases, cases_of, with_cases
 from foci.alarm.result import Result
 from foci.alarm.scan import scan
-from foci.alarm.threshold import budget_of
+from foci.alarm.threshold import Rule, rule_of
 from foci.data.account import Origin
 from foci.data.counts import Counts
 from foci.data.periods import When
@@ -44,7 +44,11 @@ class Analysis:
     @property
     def budget(self) -> int:
         """The periods between false alarms."""
-        return budget_of(self.data, self.settings.false_alarm_every)
+        return self.rule.false_alarm_every
+
+    @property
+    def rule(self) -> Rule:
+        return rule_of(self.data, **self.settings.alarm_keywords())
 
     def scan(self, on: When | None = None, calibrate: bool = True, **work: Any) -> Result:
         """`work` is `workers`, `scheduler` and `progress`, as `foci.scan` takes them."""
@@ -53,8 +57,8 @@ class Analysis:
             self.method,
             on=on,
             calibrate=calibrate,
-            false_alarm_every=self.settings.false_alarm_every,
             seed=self.settings.seed,
+            **self.settings.alarm_keywords(),
             **work,
         )
         return with_cases(result, self.cases)

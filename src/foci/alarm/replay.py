@@ -1,26 +1,25 @@
-"""The score of every period, each as a scan of that period would give it."""
+"""Every period, each as a scan of that period would give it."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from foci.alarm.scan import bind, with_suspects
-from foci.alarm.threshold import (
-    background_scanner,
-    budget_of,
-    reference_of,
-    reference_periods,
-    score_periods,
-)
+from foci.alarm.calibration import Calibration, score_periods
+from foci.alarm.result import CLUSTER_COLUMNS, Result
+from foci.alarm.scan import bind
+from foci.alarm.threshold import rule_of
 from foci.data.counts import Counts
 from foci.data.periods import When
-from foci.scans.method import Method, Run, Scanner
+from foci.scans.method import Method, Run
 from foci.support import checks
 from foci.support.errors import InputError
 from foci.support.workers import open_executor
 
 _COLUMNS = ["date", "score", "threshold", "recurrence", "alarm", "locations", "streams"]
+
+Row = dict[str, Any]
 
 
 def replay(
@@ -29,61 +28,91 @@ def replay(
     *,
     start: When | None = None,
     end: When | None = None,
+    each: str = "period",
     false_alarm_every: int | None = None,
+    threshold: str | float | None = None,
+    min_cases: int | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """One row for each period from `start` to `end` that has enough history to be scanned.
+    """Scan each period from `start` to `end` that has enough history.
 
-    The columns are date, score, threshold, recurrence, alarm, and for an alarm the locations and
-    streams of its first cluster. Replay simulates nothing: until there are enough earlier scores
-    for the budget, threshold, recurrence and alarm are missing. Other arguments are as in `scan`.
+    each: what a row is. A "period" has the columns date, score, threshold, recurrence, alarm, and
+        for an alarm the locations and streams of its first alarming cluster. A "cluster" has the
+        date of its scan and the columns of `Result.clusters`.
+
+    Against history, replay simulates nothing: until there are enough earlier scores for the
+    budget, threshold, recurrence and alarm are missing. Other arguments are as in `scan`.
     """
+    checks.choice("each", each, ("period", "cluster"))
     scanner = bind(data, method, end)
     if not scanner.prospective:
         raise InputError("A retrospective scan has no score by period. Replay a prospective one.")
-    periods = scanner.data.periods
-    every = budget_of(data, false_alarm_every)
+    periods, rule = scanner.data.periods, rule_of(data, false_alarm_every, threshold, min_cases)
     wanted = range(max(0 if start is None else periods.index(start), scanner.first), len(periods))
-    spans = {period: reference_periods(scanner, period, every) for period in wanted}
-    needed = np.unique(np.concatenate([wanted, *spans.values()]))
     with open_executor(workers, scheduler, progress) as executor:
-        label = f"Scoring {periods.unit}s"
-        background = background_scanner(scanner, executor)
-        quiet = np.full(len(periods), np.nan)
-        quiet[needed] = score_periods(background, needed, executor, label)
-        scores = quiet.copy()
-        if background is not scanner:
-            scores[wanted] = score_periods(scanner, wanted, executor, label)
-        references = {
-            period: reference_of(scanner, every, span, quiet[span])
-            for period, span in spans.items()
-            if len(span) >= every - 1
-        }
-        high = [period for period in references if references[period].passes(scores[period])]
-        shared = (scanner, checks.whole("seed", seed, least=0))
-        found = executor.local.map(_first_cluster, shared, high, "Locating alarms")
-    clusters = dict(zip(high, found, strict=True))
-    rows = []
-    for period in wanted:
-        reference, score = references.get(period), scores[period]
-        locations, streams = clusters.get(period, ([], []))
-        verdict: tuple[float, float, bool | None] = (np.nan, np.nan, None)
-        if reference:
-            verdict = (reference.threshold, reference.recurrence(score), bool(locations))
-        rows.append((periods.start(period), score, *verdict, locations, streams))
-    return pd.DataFrame(rows, columns=_COLUMNS).astype({"alarm": "boolean"})
+        run = Run(checks.whole("seed", seed, least=0), executor)
+        calibration = Calibration(scanner, rule, run)
+        calibration.prepare(wanted)
+        if each == "period":
+            rows = list(_period_rows(calibration, wanted))
+            return pd.DataFrame(rows, columns=_COLUMNS).astype({"alarm": "boolean"})
+        parts = executor.local.map(_cluster_rows, calibration, wanted, f"Scanning {periods.unit}s")
+    rows = [row for part in parts for row in part]
+    table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=["date", *CLUSTER_COLUMNS])
+    return table.astype({"alarm": "boolean"})
 
 
-def _first_cluster(shared: tuple[Scanner[Any], int], period: int) -> tuple[list[str], list[str]]:
-    scanner, seed = shared
-    window = scanner.window(period)
-    clusters = with_suspects(scanner, window, scanner.find(window, Run(seed, brief=True))).clusters
-    if not clusters:
-        return [], []
-    data, first = scanner.data, clusters[0]
-    return [data.locations.ids[i] for i in first.locations], [
-        data.streams[m] for m in first.streams
+def _is_judged(calibration: Calibration, period: int) -> bool:
+    return calibration.has_history(period) or isinstance(calibration.rule.threshold, float)
+
+
+def _period_rows(calibration: Calibration, periods: range) -> Iterator[Row]:
+    scanner, executor = calibration.scanner, calibration.run.executor
+    if scanner.data.known is None:
+        scores = calibration.background_scores(np.array(periods), executor)
+    else:
+        scores = score_periods(scanner, periods, executor, f"Scoring {scanner.data.periods.unit}s")
+    references = {
+        period: calibration.reference(period)
+        for period in periods
+        if _is_judged(calibration, period)
+    }
+    high = [
+        period
+        for period, reference in references.items()
+        if reference.passes(scores[period - periods.start])
     ]
+    found = executor.local.map(_first_alarm, calibration, high, "Locating alarms")
+    alarms = dict(zip(high, found, strict=True))
+    for period, score in zip(periods, scores, strict=True):
+        row = {"date": scanner.data.periods.start(period), "score": score}
+        row |= {"threshold": np.nan, "recurrence": np.nan, "locations": [], "streams": []}
+        if reference := references.get(period):
+            row |= {"threshold": reference.threshold, "recurrence": reference.recurrence(score)}
+            row |= alarms.get(period) or {"alarm": False}
+        yield row
+
+
+def _first_alarm(calibration: Calibration, period: int) -> Row | None:
+    # Without a least number of cases, the first cluster is the one.
+    rows = _result(calibration, period, brief=not calibration.rule.min_cases)._cluster_rows()
+    for row in rows:
+        if row["alarm"]:
+            return {key: row[key] for key in ("alarm", "locations", "streams")}
+    return None
+
+
+def _cluster_rows(calibration: Calibration, period: int) -> list[Row]:
+    result = _result(calibration, period)
+    return [{"date": result.date, **row} for row in result._cluster_rows()]
+
+
+def _result(calibration: Calibration, period: int, brief: bool = False) -> Result:
+    scanner, run = calibration.scanner, Run(calibration.run.seed, brief=brief)
+    if _is_judged(calibration, period):
+        return Result({}, False, (), scanner, *calibration.judge(period, run=run))
+    window = scanner.window(period)
+    return Result({}, False, (), scanner, window, scanner.find(window, run))

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foci.alarm.threshold import Reference
+from foci.alarm.calibration import Calibration
+from foci.alarm.threshold import Chance, Reference, grade
 from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.periods import Time
@@ -20,9 +21,9 @@ from foci.scans.method import Scanner, Window
 from foci.support import notebook
 
 FORMAT = 1
-_CLUSTER_COLUMNS = (
+CLUSTER_COLUMNS = (
     "locations", "streams", "start", "end", "observed", "expected", "score", "probability",
-    "p_value", "alarm", "recurrence",
+    "p_value", "alarm", "recurrence", "evidence",
 )  # fmt: skip
 
 
@@ -74,6 +75,7 @@ class Result:
     _window: Window
     _findings: Findings
     _reference: Reference | None = None
+    _calibration: Calibration | None = field(default=None, kw_only=True)
     signals: pd.DataFrame | None = field(default=None, kw_only=True)
     fit: pd.DataFrame | None = field(default=None, kw_only=True)
     completeness: pd.DataFrame | None = field(default=None, kw_only=True)
@@ -111,10 +113,14 @@ class Result:
 
     @property
     def alarm(self) -> bool | None:
-        """Whether the score passes the false-alarm budget, with more cases than expected."""
+        """Whether the score passes the threshold, with a cluster that has enough cases."""
         if self._reference is None:
             return None
-        return bool(self._findings.clusters) and self._reference.passes(self.score)
+        clusters = self._findings.clusters
+        if not (clusters and self._reference.passes(self.score)):
+            return False
+        enough = self._reference.has_enough_cases(clusters[0])
+        return enough or any(map(self._reference.alarms, clusters))
 
     @property
     def threshold(self) -> float | None:
@@ -122,7 +128,7 @@ class Result:
 
     @property
     def recurrence(self) -> float | None:
-        """Periods between scores this high; a lower bound if no earlier score was as high."""
+        """Periods between scores this high: by chance, or against history among earlier ones."""
         return self._reference.recurrence(self.score) if self._reference else None
 
     @property
@@ -132,10 +138,25 @@ class Result:
     @cached_property
     def clusters(self) -> pd.DataFrame:
         """One row for each cluster, strongest first."""
-        rows = [self._cluster_row(cluster) for cluster in self._findings.clusters]
-        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(_CLUSTER_COLUMNS))
+        rows = self._cluster_rows()
+        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(CLUSTER_COLUMNS))
 
-    def _cluster_row(self, cluster: Cluster) -> dict[str, Any]:
+    def _cluster_rows(self) -> list[dict[str, Any]]:
+        alarm = bool(self.alarm)
+        return [self._cluster_row(cluster, alarm) for cluster in self._findings.clusters]
+
+    def _evidence(self, score: float) -> str | None:
+        """The grade of a score, if it is known how rare such a score is by chance.
+
+        A Bayes factor above k has a chance of at most 1 / k, which serves where nothing was drawn.
+        """
+        if isinstance(self._reference, Chance):
+            return grade(self._reference.recurrence(score), self.data.periods.unit)
+        if self._scanner.usual_basis == "chance":
+            return grade(math.exp(min(score, 700.0)), self.data.periods.unit)
+        return None
+
+    def _cluster_row(self, cluster: Cluster, alarm: bool) -> dict[str, Any]:
         data, reference = self.data, self._reference
         shared = (
             [data.locations.ids[position] for position in cluster.locations],
@@ -147,10 +168,11 @@ class Result:
             cluster.score,
             cluster.probability,
             cluster.p_value,
-            bool(self.alarm) and reference.passes(cluster.score) if reference else None,
+            alarm and reference.alarms(cluster) if reference else None,
             reference.recurrence(cluster.score) if reference else None,
+            self._evidence(cluster.score),
         )
-        return {**dict(zip(_CLUSTER_COLUMNS, shared, strict=True)), **cluster.details}
+        return {**dict(zip(CLUSTER_COLUMNS, shared, strict=True)), **cluster.details}
 
     @cached_property
     def locations(self) -> pd.DataFrame:
@@ -198,7 +220,7 @@ class Result:
 
     @cached_property
     def history(self) -> pd.DataFrame:
-        """The dates and scores of the earlier periods that this score was ranked among."""
+        """The dates and scores of earlier periods: against history, those that rank this one."""
         reference = self._reference
         pairs = zip(reference.periods, reference.earlier, strict=True) if reference else ()
         rows = [(self.data.periods.start(period), score) for period, score in pairs]
@@ -209,7 +231,9 @@ class Result:
         return dict(json_value(self._document()))
 
     def _document(self) -> dict[str, Any]:
-        periods, reference = self.data.periods, self._reference
+        periods, reference, calibration = self.data.periods, self._reference, None
+        if reference is not None:
+            calibration = {**asdict(reference.standing(self.score)), "basis": reference.basis}
         document = {
             "format": FORMAT,
             "method": self.method,
@@ -224,7 +248,7 @@ class Result:
             "threshold": self.threshold,
             "recurrence": self.recurrence,
             "region_wide": self.region_wide,
-            "calibration": asdict(reference.standing(self.score)) if reference else None,
+            "calibration": calibration,
             "clusters": self.clusters,
             "events": self.events,
             "windows": self.windows,

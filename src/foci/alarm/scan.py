@@ -1,12 +1,12 @@
 """Scanning one period."""
 
 from collections.abc import MutableMapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from foci.alarm.calibration import Calibration
 from foci.alarm.cases import Columns, cases_of, with_cases
 from foci.alarm.diagnostics import (
     forecast_fit,
@@ -16,12 +16,11 @@ from foci.alarm.diagnostics import (
     with_sources,
 )
 from foci.alarm.result import Result
-from foci.alarm.threshold import Reference, budget_of, reference_for
+from foci.alarm.threshold import Reference, Rule, rule_of
 from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
 from foci.io.quality import feed_warnings
 from foci.scans.catalogue import as_method
-from foci.scans.findings import Findings
 from foci.scans.grid_method import GridMethod
 from foci.scans.method import Method, Run, Scanner, Window
 from foci.support import checks
@@ -38,6 +37,8 @@ def scan(
     on: When | None = None,
     calibrate: bool = True,
     false_alarm_every: int | None = None,
+    threshold: str | float | None = None,
+    min_cases: int | None = None,
     case_list: Columns = None,
     compare: Columns = None,
     seed: int = 0,
@@ -49,8 +50,12 @@ def scan(
 
     method: settings such as `SubsetSums()`, or a name such as "fss"; "gfss" by default.
     on: a date in the period to scan; the latest period by default.
-    calibrate: rank the score among earlier periods, which gives the alarm.
+    calibrate: judge the score against a threshold, which gives the alarm.
     false_alarm_every: the budget, in periods; 30 for days, 13 for weeks, 12 for months, else 20.
+    threshold: "chance" keeps the budget in data without outbreaks, and "history" in the earlier
+        periods, outbreaks and all. A number is a score of your own. It is "chance" for the default
+        method, and "history" for the others.
+    min_cases: the fewest cases in a cluster that alarms.
     case_list: columns of the input, for a list of each cluster's own rows in `Result.cases`.
     compare: columns such as age group, by which a cluster's cases are compared with the usual ones.
     workers: threads; all cores by default. Results never depend on it.
@@ -58,10 +63,10 @@ def scan(
     progress: show progress bars on standard error.
     """
     scanner = bind(data, method, on)
-    every = budget_of(data, false_alarm_every) if calibrate else None
+    rule = rule_of(data, false_alarm_every, threshold, min_cases) if calibrate else None
     cases = cases_of(data._origin, case_list, compare)
     with open_executor(workers, scheduler, progress) as executor:
-        result = scan_latest(scanner, every, Run(checks.whole("seed", seed, least=0), executor))
+        result = scan_latest(scanner, rule, Run(checks.whole("seed", seed, least=0), executor))
     return with_cases(result, cases)
 
 
@@ -81,20 +86,21 @@ def bind(data: Counts, method: Method | str | None, on: When | None = None) -> S
 
 def scan_latest(
     scanner: Scanner[Any],
-    false_alarm_every: int | None,
+    rule: Rule | None,
     run: Run,
     remembered: MutableMapping[int, float] | None = None,
 ) -> Result:
-    """The result for the scanner's last period; uncalibrated if there is no budget."""
+    """The result for the scanner's last period; uncalibrated if there is no rule."""
     data = scanner.data
     scanner.prepare(run.executor)
-    window = scanner.window(len(data.periods) - 1)
-    findings = scanner.find(window, run)
-    reference = None
-    if false_alarm_every is not None and scanner.prospective:
-        reference = reference_for(scanner, window, false_alarm_every, run, remembered)
-        if reference.passes(findings.score):
-            findings = with_suspects(scanner, window, findings)
+    period, calibration, reference = len(data.periods) - 1, None, None
+    if rule is not None and scanner.prospective:
+        calibration = Calibration(scanner, rule, run, remembered)
+        window, findings, reference = calibration.judge(period)
+        calibration.run = Run(run.seed)  # the result outlives the workers
+    else:
+        window = scanner.window(period)
+        findings = scanner.find(window, run)
     findings = with_sources(data, with_shares(data, window, findings))
     fit, completeness = forecast_fit(scanner, window.period), _completeness(scanner)
     settings = {
@@ -102,7 +108,9 @@ def scan_latest(
         **scanner.method.settings(),
         **scanner.fitted(window.period),
         "streams": list(data.streams),
-        "false_alarm_every": false_alarm_every,
+        "false_alarm_every": rule and rule.false_alarm_every,
+        "threshold": _threshold_setting(reference),
+        "min_cases": rule and rule.min_cases,
         "seed": run.seed,
     }
     warnings = [
@@ -113,17 +121,25 @@ def scan_latest(
         *misfit_warnings(fit),
         *findings.warnings,
         *scanner.cautions(window.period),
-        *_beyond_budget(findings, reference),
         *_short_history(data, reference),
     ]
     region_wide = bool(findings.clusters) and is_region_wide(scanner, window, findings.clusters[0])
     found = scanner, window, findings, reference
-    return Result(settings, region_wide, warnings, *found, fit=fit, completeness=completeness)
+    return Result(
+        settings,
+        region_wide,
+        warnings,
+        *found,
+        fit=fit,
+        completeness=completeness,
+        _calibration=calibration,
+    )
 
 
-def with_suspects(scanner: Scanner[Any], window: Window, findings: Findings) -> Findings:
-    """Findings whose score passes the threshold, with somewhere to look if the method has any."""
-    return replace(findings, clusters=findings.clusters or scanner.suspects(window, findings.score))
+def _threshold_setting(reference: Reference | None) -> str | float | None:
+    if reference is None:
+        return None
+    return reference.threshold if reference.basis == "fixed" else reference.basis
 
 
 def _completeness(scanner: Scanner[Any]) -> pd.DataFrame | None:
@@ -153,7 +169,7 @@ def _unscanned(data: Counts, window: Window) -> list[str]:
             "{cases} in the scanned window could not be scanned, for want of a baseline, in "
             "{places}.",
             cases=Tally(cases.sum()),
-            places=Public(listing(data.locations.ids[place] for place in places)),
+            places=Public(listing(data.locations.label(place) for place in places)),
         )
     ]
 
@@ -165,23 +181,8 @@ def _unused_links(scanner: Scanner[Any]) -> list[str]:
     return [Notice("neighbours-unused", template, method=Public(scanner.method.name))]
 
 
-def _beyond_budget(findings: Findings, reference: Reference | None) -> list[str]:
-    if reference is None or not findings.clusters or not reference.passes(findings.score):
-        return []
-    if reference.recurrence(findings.score) >= reference.false_alarm_every:
-        return []
-    return [
-        Notice(
-            "decisive-score",
-            "Scores as high as this one have been more frequent than your budget of false "
-            "alarms allows. foci alarms all the same, because the evidence is very strong: those "
-            "earlier scores were probably real outbreaks. If so, list them with --known.",
-        )
-    ]
-
-
 def _short_history(data: Counts, reference: Reference | None) -> list[str]:
-    if reference is None or not len(reference.simulated):
+    if reference is None or reference.basis != "history" or not len(reference.simulated):
         return []
     unit = data.periods.unit
     return [
@@ -191,7 +192,7 @@ def _short_history(data: Counts, reference: Reference | None) -> list[str]:
             "also rests on {simulated} simulated from the fitted null. Real data are noisier: "
             "expect more false alarms until the history has grown.",
             earlier=Public(plural(len(reference.earlier), f"earlier {unit}")),
-            needed=Public(reference.false_alarm_every - 1),
+            needed=Public(reference.rule.false_alarm_every - 1),
             simulated=Public(plural(len(reference.simulated), unit)),
         )
     ]

@@ -1,126 +1,55 @@
-"""The alarm rule: a score's rank among outbreak-free ones, against a budget of false alarms."""
+"""The alarm rule: what a score is judged against, and how rare it is there.
+
+`Chance` holds scores of data that were drawn from the null, and `History` those of earlier periods.
+Either gives the threshold for a budget of false alarms, and the recurrence interval of a score.
+"""
 
 import math
-import time
-from collections.abc import Callable, Iterable, MutableMapping, Sequence
-from dataclasses import dataclass, field, replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from foci.data.counts import Counts
-from foci.scans.method import Run, Scanner, Window
+from foci.scans.findings import Cluster
+from foci.scans.method import Basis
 from foci.support import checks
-from foci.support.arrays import Flags, Floats, Integers
-from foci.support.executor import IN_LINE, Executor
+from foci.support.arrays import Floats, Integers
 
+GRADES = ("weak", "moderate", "strong", "very strong")
+
+_FALSE_ALARM_EVERY = {"day": 30, "week": 13, "month": 12, "year": 20, "period": 20}
+_GRADE_YEARS = (1, 5, 100)  # the recurrence intervals at which the next grade begins
+_LONGEST_RECURRENCE = 1e9  # periods; no null is good enough to tell rarer scores apart
 _TIE = 1e-9  # scores this close are equal, whatever rounding made of them
-_FAR_OUT = 3.0  # interquartile ranges above the upper quartile
-_LEEWAY = 1.8  # times the budget, for decisive scores
-_THINNING = 4  # one of so many decisive scores in a run counts against a new decisive score
+_RANKED = 8  # with fewer draws above it, a score's recurrence comes from the fitted tail
+_TAIL_SCALE, _TAIL_SCALE_WEIGHT = 0.85, 10  # the tail's usual scale, worth so many draws
 
 
 @dataclass(frozen=True)
-class Standing:
-    """Of `earlier` periods and `simulated` ones, `as_high` count as scoring at least as high.
-
-    `merged` more did, in long runs of which only the highest count.
-    """
-
-    earlier: int
-    simulated: int
-    as_high: int
-    merged: int
-
-
-@dataclass(frozen=True, eq=False)
-class Reference:
-    """The scores `earlier` of `periods`, and any `simulated` from the null: n in all.
-
-    The k-th highest recurs every (n + 1) / k periods, and ranks between two of them are
-    interpolated. The threshold is the score that recurs every `false_alarm_every` periods, so n
-    must be at least `false_alarm_every` - 1.
-
-    Where real outbreaks are frequent, they set that threshold, and even overwhelming evidence may
-    stay below it. So a score above `decisive` passes if it would at 1.8 times the budget, when
-    only the highest quarter of each run of such scores counts.
-
-    Where windows overlap, high scores come in short runs, and a plain rank among few of them alarms
-    too often. `overlap` is then added to the rank of every score that history has equalled.
-    """
+class Rule:
+    """threshold: "chance", "history", a score of the user's own, or None for the method's usual."""
 
     false_alarm_every: int
-    periods: Integers
-    earlier: Floats
-    simulated: Floats = field(default_factory=lambda: np.empty(0))
-    decisive: float = np.inf
-    overlap: float = 0.0
-
-    @cached_property
-    def _merged(self) -> Flags:
-        """Of each run of far-out scores, all but the highest few.
-
-        Such a run is most likely one real outbreak. In full it would use up months of the budget,
-        and hide the next one. So it counts for at most a third of the alarms that are allowed.
-        """
-        scores = self.earlier
-        if len(scores) < 4:
-            return np.zeros(len(scores), dtype=bool)
-        kept = max(round((len(scores) + 1) / self.false_alarm_every / 3), 1)
-        lower, upper = np.sort(scores)[[len(scores) // 4, 3 * len(scores) // 4]]
-        return self._surplus(upper + _FAR_OUT * max(upper - lower, 1.0), lambda _: kept)
-
-    def _surplus(self, above: float, kept: Callable[[int], int]) -> Flags:
-        """In each run of n scores above that height, all but the `kept(n)` highest."""
-        scores, surplus = self.earlier, np.zeros(len(self.earlier), dtype=bool)
-        high = np.flatnonzero(scores > above)
-        for run in np.split(high, np.flatnonzero(np.diff(self.periods[high]) > 1) + 1):
-            surplus[run[np.argsort(-scores[run])[kept(len(run)) :]]] = True
-        return surplus
-
-    def _ranked(self, uncounted: Flags) -> Floats:
-        counted = np.where(uncounted, self.earlier.min(initial=0.0), self.earlier)
-        return np.sort(np.concatenate([counted, self.simulated]))[::-1]
-
-    @cached_property
-    def _descending(self) -> Floats:
-        return self._ranked(self._merged)
-
-    @cached_property
-    def threshold(self) -> float:
-        """The score that must be exceeded."""
-        scores = self._descending
-        allowed = (len(scores) + 1) / self.false_alarm_every
-        ranks = np.arange(len(scores)) + 1 + self.overlap
-        thinned = self._ranked(self._surplus(self.decisive, lambda n: math.ceil(n / _THINNING)))
-        eased = max(self.decisive, np.interp(_LEEWAY * allowed, ranks, thinned))
-        return float(min(np.interp(allowed, ranks, scores), eased))
-
-    def standing(self, score: float) -> Standing:
-        as_high = int((self._descending >= score - _TIE).sum())
-        merged = int((self.earlier[self._merged] >= score - _TIE).sum())
-        return Standing(len(self.earlier), len(self.simulated), as_high, merged)
-
-    def recurrence(self, score: float) -> float:
-        """At most n + 1: history cannot tell how rare a score above all others is."""
-        scores = self._descending
-        as_high = int((scores >= score - _TIE).sum())
-        rank = min(as_high + self.overlap, len(scores) + 1.0) if as_high else 1.0
-        if 0 < as_high < len(scores):
-            above, below = scores[as_high - 1 : as_high + 1]
-            rank += max(above - score, 0.0) / (above - below)
-        return (len(scores) + 1) / rank
-
-    def passes(self, score: float) -> bool:
-        return score - _TIE > self.threshold
+    threshold: Basis | float | None = None
+    min_cases: int = 0
 
 
-_FALSE_ALARM_EVERY = {"day": 30, "week": 13, "month": 12, "year": 20, "period": 20}
-_BUDGETS_REMEMBERED = 12  # the reference spans this many budgeted false alarms: a year of days
-_BUDGETS_SIMULATED = 10
-_CELLS_A_TASK = 20_000  # locations x streams x periods
-_THREADED_SECONDS = 0.002  # a quicker period is mostly Python, in which threads hinder each other
+def rule_of(
+    data: Counts,
+    false_alarm_every: int | None = None,
+    threshold: str | float | None = None,
+    min_cases: int | None = None,
+) -> Rule:
+    """The rule that a user's arguments stand for."""
+    return Rule(
+        budget_of(data, false_alarm_every),
+        None if threshold is None else checks.threshold("threshold", threshold),
+        0 if min_cases is None else checks.whole("min_cases", min_cases, least=0),
+    )
 
 
 def budget_of(data: Counts, false_alarm_every: int | None) -> int:
@@ -130,91 +59,151 @@ def budget_of(data: Counts, false_alarm_every: int | None) -> int:
     return checks.whole("false_alarm_every", false_alarm_every, least=2)
 
 
-def reference_periods(scanner: Scanner[Any], period: int, false_alarm_every: int) -> Integers:
-    """The recent periods that can be scanned, have data, and end before this one's window."""
-    stop = max(period - scanner.method.max_window + 1, 0)
-    start = max(stop - (_BUDGETS_REMEMBERED * false_alarm_every - 1), scanner.first)
-    values = scanner.data.background
-    blank = np.isnan(values[start:stop, 0, 0])
-    for offset in np.flatnonzero(blank):
-        blank[offset] = np.isnan(values[start + offset]).all()
-    return np.arange(start, max(start, stop))[~blank]
+def grade(recurrence: float, unit: str) -> str:
+    """The evidence of a score that chance gives this rarely. Longer periods count as weeks."""
+    years = recurrence / (365 if unit == "day" else 52)
+    return GRADES[sum(years >= bound for bound in _GRADE_YEARS)]
 
 
-def score_periods(
-    scanner: Scanner[Any], periods: Iterable[int], executor: Executor, label: str
-) -> Floats:
-    """The scanner's score of each period. The first shows whether threads would repay."""
-    wanted = list(map(int, periods))
-    scanner.prepare(executor)
-    started = time.perf_counter()
-    first = scanner.scores(wanted[:1])
-    if time.perf_counter() - started < _THREADED_SECONDS and executor.local is executor:
-        executor = replace(executor, workers=1)
-    tasks = _batches(wanted[1:], scanner.data)
-    return np.concatenate([first, *executor.map(_scores, scanner, tasks, label)])
+@dataclass(frozen=True)
+class Standing:
+    """Of `earlier` periods and `simulated` ones, `as_high` scored at least as high.
 
-
-def background_scanner(scanner: Scanner[Any], executor: Executor = IN_LINE) -> Scanner[Any]:
-    """The scanner with known outbreaks missing, so that they do not raise the threshold."""
-    data = scanner.data
-    scanner.prepare(executor)  # the two share their baselines
-    return scanner if data.known is None else scanner.with_counts(data.without_known())
-
-
-def remember_scores(
-    scanner: Scanner[Any], periods: Integers, executor: Executor, scores: MutableMapping[int, float]
-) -> None:
-    """Add to `scores` the background score of each of `periods` that it lacks."""
-    wanted = [period for period in periods.tolist() if period not in scores]
-    if wanted:
-        label = f"Scoring earlier {scanner.data.periods.unit}s"
-        fresh = score_periods(background_scanner(scanner, executor), wanted, executor, label)
-        scores.update(zip(wanted, fresh.tolist(), strict=True))
-
-
-def reference_for(
-    scanner: Scanner[Any],
-    window: Window,
-    false_alarm_every: int,
-    run: Run,
-    remembered: MutableMapping[int, float] | None = None,
-) -> Reference:
-    """The reference for `window`: earlier periods, and simulations if those are too few.
-
-    `remembered` maps periods to background scores that need no new scan, and gains the new ones.
+    `merged` is always 0: every score counts.
     """
-    periods = reference_periods(scanner, window.period, false_alarm_every)
-    scores = {} if remembered is None else remembered
-    remember_scores(scanner, periods, run.executor, scores)
-    earlier = np.array([scores[int(period)] for period in periods], dtype=np.float64)
-    reference = reference_of(scanner, false_alarm_every, periods, earlier)
-    if len(earlier) >= false_alarm_every - 1:
-        return reference
-    draws = _batches(range(_BUDGETS_SIMULATED * false_alarm_every - 1 - len(earlier)), scanner.data)
-    shared = (scanner, window, run.seed)
-    simulated = run.executor.map(_simulated_scores, shared, draws, "Simulating quiet data")
-    return replace(reference, simulated=np.concatenate(simulated))
+
+    earlier: int
+    simulated: int
+    as_high: int
+    merged: int = 0
 
 
-def reference_of(
-    scanner: Scanner[Any], false_alarm_every: int, periods: Integers, earlier: Floats
-) -> Reference:
-    overlap = 0.5 if scanner.method.max_window > 1 else 0.0
-    decisive = scanner.decisive(false_alarm_every)
-    return Reference(false_alarm_every, periods, earlier, decisive=decisive, overlap=overlap)
+@dataclass(frozen=True, eq=False)
+class Reference(ABC):
+    """What one period's scores are judged against.
+
+    periods: the earlier periods that `earlier` has the scores of.
+    score_earlier: gives those scores. It is called only if they are needed.
+    simulated: scores of data that were drawn from the null.
+    """
+
+    rule: Rule
+    periods: Integers
+    score_earlier: Callable[[], Floats]
+    simulated: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    @abstractmethod
+    def _ranked(self) -> Floats:
+        """The scores that a new one is ranked among, from the highest down."""
+
+    @abstractmethod
+    def _budgeted(self) -> float:
+        """The score that recurs once in the budget."""
+
+    @abstractmethod
+    def recurrence(self, score: float) -> float:
+        """The periods between scores this high."""
+
+    @cached_property
+    def earlier(self) -> Floats:
+        return self.score_earlier()
+
+    @property
+    def basis(self) -> Literal["chance", "history", "fixed"]:
+        if isinstance(self.rule.threshold, float):
+            return "fixed"
+        return "chance" if isinstance(self, Chance) else "history"
+
+    @cached_property
+    def threshold(self) -> float:
+        """The score that must be exceeded."""
+        own = self.rule.threshold
+        return own if isinstance(own, float) else self._budgeted()
+
+    def passes(self, score: float) -> bool:
+        return score - _TIE > self.threshold
+
+    def alarms(self, cluster: Cluster) -> bool:
+        return self.passes(cluster.score) and self.has_enough_cases(cluster)
+
+    def has_enough_cases(self, cluster: Cluster) -> bool:
+        return round(cluster.observed) >= self.rule.min_cases
+
+    def standing(self, score: float) -> Standing:
+        simulated = len(self.simulated)
+        return Standing(len(self._ranked) - simulated, simulated, self._as_high(score))
+
+    def _as_high(self, score: float) -> int:
+        return int((self._ranked >= score - _TIE).sum())
+
+    def _rank(self, score: float) -> float:
+        """k for the k-th highest score, and in proportion between two of them; 0 above all."""
+        scores, as_high = self._ranked, self._as_high(score)
+        if not 0 < as_high < len(scores):
+            return as_high
+        above, below = scores[as_high - 1 : as_high + 1]
+        return as_high + float(max(above - score, 0.0) / (above - below))
+
+    def _at_rank(self, rank: float) -> float:
+        return float(np.interp(rank, np.arange(len(self._ranked)) + 1, self._ranked))
 
 
-def _batches(items: Sequence[int], data: Counts) -> list[Sequence[int]]:
-    size = int(np.clip(_CELLS_A_TASK // data.values[0].size, 1, 14))
-    return [items[start : start + size] for start in range(0, len(items), size)]
+@dataclass(frozen=True, eq=False)
+class History(Reference):
+    """A plain rank among n earlier and simulated scores: the k-th recurs every (n + 1) / k periods.
+
+    n must be at least `false_alarm_every` - 1. Where windows overlap, high scores come in short
+    runs, and a rank among few of them alarms too often. So `overlap` is added to each rank.
+    """
+
+    overlap: float = 0.0
+
+    @cached_property
+    def _ranked(self) -> Floats:
+        return np.sort(np.concatenate([self.earlier, self.simulated]))[::-1]
+
+    def _budgeted(self) -> float:
+        return self._at_rank((len(self._ranked) + 1) / self.rule.false_alarm_every - self.overlap)
+
+    def recurrence(self, score: float) -> float:
+        """At most n + 1: history cannot tell how rare a score above all others is."""
+        most, rank = len(self._ranked) + 1.0, self._rank(score)
+        return most / min(rank + self.overlap, most) if rank else most
 
 
-def _scores(scanner: Scanner[Any], periods: Sequence[int]) -> Floats:
-    return scanner.scores(periods)
+@dataclass(frozen=True, eq=False)
+class Chance(Reference):
+    """A rank among n draws from the null, with an exponential tail where they are too few.
 
+    The highest of many log-likelihood ratios has such a tail, with a scale a little below 1. The
+    scale is fitted to the highest quarter of the draws (peaks over a threshold).
+    """
 
-def _simulated_scores(shared: tuple[Scanner[Any], Window, int], draws: Sequence[int]) -> Floats:
-    scanner, window, seed = shared
-    generators = (np.random.default_rng([seed, window.period, draw]) for draw in draws)
-    return np.array([scanner.score(scanner.simulate(window, rng)) for rng in generators])
+    @cached_property
+    def _ranked(self) -> Floats:
+        return np.sort(self.simulated)[::-1]
+
+    @cached_property
+    def _tail(self) -> tuple[int, float, float]:
+        """The rank at which the tail begins, the score there, and the tail's scale."""
+        scores = self._ranked
+        quarter = len(scores) // 4
+        surplus = (scores[:quarter] - scores[quarter]).sum()
+        scale = (surplus + _TAIL_SCALE * _TAIL_SCALE_WEIGHT) / (quarter + _TAIL_SCALE_WEIGHT)
+        rank = min(_RANKED, quarter + 1)
+        return rank, float(scores[rank - 1]), float(scale)
+
+    def _budgeted(self) -> float:
+        allowed = (len(self._ranked) + 1) / self.rule.false_alarm_every
+        rank, start, scale = self._tail
+        if allowed >= rank:
+            return self._at_rank(allowed)
+        return start + scale * math.log(rank / allowed)
+
+    def recurrence(self, score: float) -> float:
+        draws, (rank, start, scale) = len(self._ranked) + 1, self._tail
+        if score - _TIE <= start:
+            return draws / self._rank(score)
+        log_recurrence = math.log(draws / rank) + (score - start) / scale
+        return min(math.exp(min(log_recurrence, 700.0)), _LONGEST_RECURRENCE)

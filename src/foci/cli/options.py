@@ -54,6 +54,11 @@ class MethodOptions:
         int | None,
         option("Periods between false alarms. Default: 30 days, or 13 weeks.", "Scan", "N"),
     ] = None
+    threshold: Annotated[
+        str | None,
+        option("Judge scores against chance, history, or a number of your own.", "Scan", "RULE"),
+    ] = None
+    min_cases: Annotated[int | None, option("The fewest cases in an alarm.", "Scan", "N")] = None
     seed: Annotated[int | None, option("The seed of all random draws.", "Scan", "N")] = None
     config: Config = None
 

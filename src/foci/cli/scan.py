@@ -31,7 +31,7 @@ def scan(
     cases: CaseOptions,
     on: On = None,
     no_calibration: Annotated[
-        bool, option("Skip the ranking among earlier periods.", "Scan", "", "--no-calibration")
+        bool, option("Skip the threshold and the alarm.", "Scan", "", "--no-calibration")
     ] = False,
 ) -> None:
     """Scan one period for an outbreak."""
@@ -51,6 +51,7 @@ def replay(
     work: WorkOptions,
     start: Annotated[str | None, option("The first period.", "Scan", "DATE")] = None,
     end: Annotated[str | None, option("The last period.", "Scan", "DATE", "--end", "--on")] = None,
+    each: Annotated[str, option("What a row is: period or cluster.", "Output", "ROW")] = "period",
     out: Out = None,
     as_json: AsJson = False,
     mask_below: MaskBelow = None,
@@ -61,7 +62,7 @@ def replay(
     from foci.report.overwriting import refuse_inputs
     from foci.report.tables import write_csv
     from foci.report.terminal.console import print_warnings
-    from foci.report.terminal.scans import print_replay
+    from foci.report.terminal.scans import print_replay, print_replayed_clusters
     from foci.support.notices import masked_warnings
 
     settings = how.settings(mask_below=mask_below)
@@ -73,8 +74,9 @@ def replay(
         settings.method,
         start=start,
         end=end,
-        false_alarm_every=settings.false_alarm_every,
+        each=each,
         seed=settings.seed,
+        **settings.alarm_keywords(),
         **work.keywords(),
     )
     account, warnings = data.account, list(data.warnings)
@@ -84,7 +86,10 @@ def replay(
     written = [write_csv(history, path) for path in paths]
     if as_json:
         method = settings.method.name
-        print_json(method=method, periods=history, input=account.to_dict(), warnings=warnings)
+        rows = {f"{each}s": history}
+        print_json(method=method, **rows, input=account.to_dict(), warnings=warnings)
+    elif each == "cluster":
+        print_replayed_clusters(history, data, account)
     else:
         print_replay(history, data, settings, account)
     print_warnings(warnings)

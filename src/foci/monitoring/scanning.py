@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from foci.alarm.calibration import Calibration
 from foci.alarm.diagnostics import is_region_wide
 from foci.alarm.result import Result
-from foci.alarm.scan import bind, scan_latest, with_suspects
-from foci.alarm.threshold import reference_for, reference_periods, remember_scores
+from foci.alarm.scan import bind, scan_latest
+from foci.alarm.threshold import Rule
 from foci.data.counts import Counts
 from foci.data.periods import Periods
 from foci.monitoring.faults import first_filled
@@ -26,7 +27,7 @@ from foci.monitoring.state import (
     cells,
     recent_periods,
 )
-from foci.scans.findings import Cluster, Findings
+from foci.scans.findings import Cluster
 from foci.scans.method import Method, Run, Scanner, member_counts
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public
@@ -46,15 +47,16 @@ def window_digest(data: Counts, start: int, period: int) -> str:
     return digest.hexdigest()[:DIGEST_DIGITS]
 
 
-def score_digests(scanner: Scanner[Any]) -> list[str]:
+def score_digests(scanner: Scanner[Any], rule: Rule, seed: int) -> list[str]:
     """For each period, a digest of all that its background score can rest on.
 
-    That is the release, the method, the map, and every period up to it. The default baseline
-    learns from the whole history, so dropping the oldest period changes every digest.
+    That is the release, the method, the rule, the map, and every period up to it. The default
+    baseline learns from the whole history, so dropping the oldest period changes every digest.
     """
     data, method = scanner.data, scanner.method
     places = data.locations
     setup = [version("foci"), type(method).__qualname__, method.settings(), data.periods.unit]
+    setup += [rule.threshold if isinstance(rule.threshold, str) else None, seed]
     digest = sha256(json.dumps([*setup, places.ids, places.geographic, data.streams]).encode())
     for column in (places.coordinates, places.population):
         digest.update(b"" if column is None else column.tobytes())
@@ -119,8 +121,8 @@ class PeriodScanner:
     These are made afresh only when the confirmed outbreaks change.
     """
 
-    def __init__(self, data: Counts, method: Method, false_alarm_every: int, run: Run) -> None:
-        self.data, self._method, self._every, self._run = data, method, false_alarm_every, run
+    def __init__(self, data: Counts, method: Method, rule: Rule, run: Run) -> None:
+        self.data, self._method, self._rule, self._run = data, method, rule, run
         self._outbreaks: list[Outbreak] = []
         self._bound: Scanner[Any] | None = None
         self._digests: list[str] = []
@@ -157,7 +159,8 @@ class PeriodScanner:
             self._bound = bind(_with_outbreaks(self.data, outbreaks), self._method)
             if not self._bound.prospective:
                 raise InputError("A retrospective scan cannot be monitored. Use a prospective one.")
-            self._outbreaks, self._digests = outbreaks, score_digests(self._bound)
+            self._outbreaks = outbreaks
+            self._digests = score_digests(self._bound, self._rule, self._run.seed)
         return self._bound
 
     def scan(self, signals: Iterable[Signal], period: int) -> Result:
@@ -165,33 +168,22 @@ class PeriodScanner:
         scanner, last = self.scanner(signals, period), len(self.data.periods) - 1
         scores = self._valid_scores()
         if period == last:
-            result = scan_latest(scanner, self._every, self._run, scores)
+            result = scan_latest(scanner, self._rule, self._run, scores)
         else:
-            self._score_ahead(scanner, period, scores)
-            result = self._scan_earlier(scanner, period, scores)
+            calibration = Calibration(scanner, self._rule, self._run, scores)
+            self._score_ahead(calibration, period)
+            result = Result({}, False, (), scanner, *calibration.judge(period, alarms_only=True))
         self._scores.update((self._digests[earlier], score) for earlier, score in scores.items())
         return result
 
-    def _score_ahead(self, scanner: Scanner[Any], period: int, scores: dict[int, float]) -> None:
+    def _score_ahead(self, calibration: Calibration, period: int) -> None:
         """Add what all the remaining periods are ranked among, in one piece of work.
 
         While a confirmed outbreak may still grow, those scores would not last.
         """
         if any(last >= self.data.periods.start(period - 1) for _, last, _, _ in self._outbreaks):
             return
-        remaining = range(period, len(self.data.periods))
-        spans = [reference_periods(scanner, each, self._every) for each in remaining]
-        periods = np.unique(np.concatenate(spans))
-        remember_scores(scanner, periods, self._run.executor, scores)
-
-    def _scan_earlier(self, scanner: Scanner[Any], period: int, scores: dict[int, float]) -> Result:
-        window = scanner.window(period)
-        reference = reference_for(scanner, window, self._every, self._run, scores)
-        reusable = scanner.data.known is None and period in scores
-        findings = Findings(scores[period] if reusable else scanner.score(window))
-        if reference.passes(findings.score):
-            findings = with_suspects(scanner, window, scanner.find(window, self._run))
-        return Result({}, False, (), scanner, window, findings, reference)
+        calibration.prepare(range(period, len(self.data.periods)))
 
 
 def _with_outbreaks(data: Counts, outbreaks: list[Outbreak]) -> Counts:
@@ -229,7 +221,7 @@ def sightings(result: Result) -> list[Sighting]:
             clear=_clearly_high(result, cluster),
         )
         for rank, (row, cluster) in enumerate(zip(rows, result._findings.clusters, strict=True))
-        if row["alarm"] or rank == 0
+        if row["alarm"] or (rank == 0 and not any(row["alarm"] for row in rows))
     ]
 
 

@@ -61,7 +61,7 @@ class Update:
         self._past = data.periods.index(on) < len(data.periods) - 1
         self._data = _complete(data.until(on), settings.lag)
         run = Run(settings.seed, executor)
-        self._scans = PeriodScanner(self._data, analysis.method, analysis.budget, run)
+        self._scans = PeriodScanner(self._data, analysis.method, analysis.rule, run)
 
     def apply(
         self, before: AnalysisState, taken: int, began: dt.datetime, first: bool
@@ -170,6 +170,8 @@ def monitor(
     lag: int = 0,
     stale_after: int | None = None,
     false_alarm_every: int | None = None,
+    threshold: str | float | None = None,
+    min_cases: int | None = None,
     case_list: Columns = None,
     compare: Columns = None,
     seed: int = 0,
@@ -196,6 +198,8 @@ def monitor(
     settings = Settings(
         as_method(method),
         false_alarm_every=false_alarm_every,
+        threshold=threshold,
+        min_cases=min_cases,
         seed=checks.whole("seed", seed, least=0),
         lag=checks.whole("lag", lag, least=0),
         stale_after=stale_after,

@@ -333,7 +333,7 @@ def _cluster(result: Result, window: Window, cluster: Cluster, alarm: bool | Non
         score=cluster.score,
         probability=cluster.probability,
         p_value=cluster.p_value,
-        alarm=bool(alarm and reference.passes(cluster.score)) if reference else None,
+        alarm=bool(alarm and reference.alarms(cluster)) if reference else None,
         locations=cluster.locations,
         streams=[data.streams[position] for position in cluster.streams],
         observed=cluster.observed,

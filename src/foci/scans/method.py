@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from foci.scans.findings import Cluster, Findings
 from foci.support import checks
 from foci.support.arrays import Floats
 from foci.support.executor import IN_LINE, Executor
+
+Basis = Literal["chance", "history"]  # what a score is judged against
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,11 +86,13 @@ class Run:
     """How to carry out one `Scanner.find`.
 
     brief: only the score, the map and the first cluster are wanted; skip replicates.
+    threshold: the alarm's, if there is one. A method may list every cluster above it.
     """
 
     seed: int = 0
     executor: Executor = IN_LINE
     brief: bool = False
+    threshold: float | None = None
 
 
 Settings = TypeVar("Settings", bound=Method)
@@ -162,9 +166,10 @@ class Scanner(ABC, Generic[Settings]):
         """(M,) what the method takes counts over baselines to be without an outbreak."""
         return np.ones(len(self.data.streams))
 
-    def decisive(self, false_alarm_every: int) -> float:
-        """The score from which the evidence is strong in itself, if the method has such a scale."""
-        return np.inf
+    @property
+    def usual_basis(self) -> Basis:
+        """It is "chance" if the score is a log Bayes factor whose null fits real counts."""
+        return "history"
 
     def cautions(self, period: int) -> list[str]:
         """Warnings about how well the method suits the data."""

@@ -298,11 +298,6 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
     def window(self, period: int) -> Window:
         return self.null.window(period, self.method.max_window, self._kinds.length)
 
-    def decisive(self, false_alarm_every: int) -> float:
-        """If the null were exact, such a Bayes factor would take under 5% of the budget."""
-        dynamic = self.null.likelihood == "dynamic"
-        return float(np.log(20 * false_alarm_every)) if dynamic else np.inf
-
     def fitted(self, period: int) -> dict[str, Any]:
         return {**super().fitted(period), "likelihood": self.null.likelihood}
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from itertools import islice
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 from foci.support import limits
 from foci.support.errors import InputError, unknown
@@ -50,6 +51,18 @@ def choice(name: str, value: Any, choices: Iterable[str]) -> str:
     if value not in known:
         raise unknown(name, value, known)
     return str(value)
+
+
+def threshold(name: str, value: Any) -> Literal["chance", "history"] | float:
+    """A number may come as text, from the command line."""
+    if isinstance(value, str):
+        if value in ("chance", "history"):
+            return "chance" if value == "chance" else "history"
+        with suppress(ValueError):
+            value = float(value)
+    if isinstance(value, str | bool):
+        raise InputError(f'{name} must be "chance", "history" or a number, not {value!r}.')
+    return number(name, value)
 
 
 def table(name: str, value: Any, example: str) -> dict[Any, Any]:

@@ -99,3 +99,28 @@ def print_replay(
         "--json and --out give every score.",
     ]
     terminal.print(plain(" ".join(notes), "dim"))
+
+
+def print_replayed_clusters(clusters: pd.DataFrame, data: Counts, account: Account) -> None:
+    """Those that alarm. A masked table has no counts."""
+    terminal, alarms = console(), clusters[clusters["alarm"].fillna(False)]
+    periods = plural(alarms["date"].nunique(), data.periods.unit)
+    terminal.print(plain(f"{plural(len(alarms), 'alarming cluster')} in {periods}", "bold"))
+    terminal.print()
+    if len(alarms):
+        rows = [
+            {
+                ">Date": str(row["date"]),
+                "Streams": listing(row["streams"], 3),
+                "Locations": listing(row["locations"], 4),
+                ">Cases": f"{row['observed']:,}" if "observed" in row else "",
+                ">Expected": f"{row['expected']:,.1f}" if "expected" in row else "",
+                "Evidence": row.get("evidence") or "",
+            }
+            for row in alarms.to_dict("records")
+        ]
+        headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+        terminal.print(table(headings, ([row[heading] for heading in headings] for row in rows)))
+        terminal.print()
+    notes = f"{words.accounting(account)}. --json and --out also give clusters without an alarm."
+    terminal.print(plain(notes, "dim"))
