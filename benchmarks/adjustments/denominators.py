@@ -6,7 +6,7 @@ from unittest.mock import patch
 import numpy as np
 
 import foci
-from benchmarks.health import protocol
+from benchmarks.health import simulated
 from benchmarks.health.backgrounds import path_of
 
 STREAMS = {
@@ -14,10 +14,10 @@ STREAMS = {
     "chile-ed": ["upper_respiratory", "bronchitis", "pneumonia", "influenza"],
 }
 # Chile has 125 weeks, so the protocol's 104 of history would leave too few for a threshold.
-_RULES = {"week": replace(protocol.RULES["week"], history=52)}
+_RULES = {"week": replace(simulated.RULES["week"], history=52)}
 
 
-class AmongVisits(protocol.Injected):
+class AmongVisits(simulated.Injected):
     """An outbreak whose cases are visits too."""
 
     def added_to(self, data):
@@ -30,13 +30,13 @@ class AmongVisits(protocol.Injected):
 def compare(data, count):
     """(2, count): times to detect without the denominator, and with it."""
     plain = replace(data, denominator=None)
-    rules = protocol.RULES[data.periods.unit]
-    strength = protocol.strength_for(protocol.Detector(rules.permutation, plain, False), plain)
-    drawn = protocol.outbreaks(plain, count, strength, seed=14)
+    rules = simulated.RULES[data.periods.unit]
+    strength = simulated.strength_for(simulated.Detector(rules.permutation, plain, False), plain)
+    drawn = simulated.outbreaks(plain, count, strength, seed=14)
     among = [AmongVisits(**vars(outbreak)) for outbreak in drawn]
     return np.array(
         [
-            protocol.Detector(foci.SubsetSums(), counts).trials(outbreaks, overlap=False)[0]
+            simulated.Detector(foci.SubsetSums(), counts).trials(outbreaks, overlap=False)[0]
             for counts, outbreaks in ((plain, drawn), (data, among))
         ]
     )
@@ -50,9 +50,9 @@ def table(count=200):
         whole = foci.read(path / "counts.csv.gz", path / "locations.csv", denominator="all_visits")
         unit = whole.periods.unit
         for stream in streams:
-            with patch.dict(protocol.RULES, _RULES):
+            with patch.dict(simulated.RULES, _RULES):
                 times = compare(whole.select(stream), count)
-            missed = (times > protocol.RULES[unit].length).mean(axis=1)
+            missed = (times > simulated.RULES[unit].length).mean(axis=1)
             without, told = times.mean(axis=1)
             margin = 1.96 * np.diff(times, axis=0).std(ddof=1) / np.sqrt(count)
             yield (

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import foci
-from benchmarks.health import protocol
+from benchmarks.health import simulated
 from benchmarks.health.backgrounds import path_of
 from foci.nulls.delay import Delay
 from foci.scans.method import Run
@@ -14,7 +14,7 @@ from foci.study.evaluation import in_place
 from foci.study.outbreaks import Placement, injected_layers
 
 _LEARNING = 7  # days of reports before the first scan
-_LENGTH = protocol.RULES["day"].length
+_LENGTH = simulated.RULES["day"].length
 _FOLLOWED = _LENGTH + 5  # days, so that a scan that waits sees the whole outbreak too
 _BUDGETS = (30, 10)
 
@@ -66,14 +66,14 @@ class Watcher:
 
 def _outbreaks(data, first, count):
     """The protocol's outbreaks from the day `first` on, sized on the counts as they ended up."""
-    final, rules = replace(data, reports=None), protocol.RULES["day"]
+    final, rules = replace(data, reports=None), simulated.RULES["day"]
     complete = final.span(0, len(data.periods) - 7)
-    strength = protocol.strength_for(
-        protocol.Detector(rules.permutation, complete, False), complete
+    strength = simulated.strength_for(
+        simulated.Detector(rules.permutation, complete, False), complete
     )
     offset = first - rules.history
     late = final.span(offset, len(data.periods) - _FOLLOWED + _LENGTH)
-    drawn = protocol.outbreaks(late, count, strength, seed=14)
+    drawn = simulated.outbreaks(late, count, strength, seed=14)
     return [replace(outbreak, start=outbreak.start + offset) for outbreak in drawn]
 
 

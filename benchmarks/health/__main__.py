@@ -1,72 +1,93 @@
-"""`FOCI_DATA=folder python -m benchmarks.health [--held-out]`: the tables of the validation page.
+"""`FOCI_DATA=folder python -m benchmarks.health [real | simulated] [--held-out]`.
 
-Without `--held-out` it leaves out the backgrounds that are kept apart from the choice of defaults.
+It prints the tables of the validation page. Without `--held-out` it leaves out the streams that are
+kept apart from the choice of defaults.
 """
 
 import sys
 
 import numpy as np
+import pandas as pd
 
 import foci
+from benchmarks.health import real
 from benchmarks.health.backgrounds import HEALTH, STEADY
-from benchmarks.health.labelled import labelled_streams, named
-from benchmarks.health.protocol import RULES, Detector, outbreaks, strength_for
+from benchmarks.health.simulated import RULES, Detector, outbreaks, strength_for
 
 OUTBREAKS = 300
-DEFAULT = foci.SubsetSums()
-GAMMA = foci.SubsetSums(
-    baseline="regional",
-    max_window=5,
-    max_size=30,
-    sparsity=(0.5, 0.75, 1),
-    severities={0.08: 2, 0.3: 4, 1: 4, 2.5: 3, 6: 2, 15: 2, 40: 1},
-)  # the default of version 0.1
+
+
+def print_row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def compare(background):
-    """The ratios of the default's and the Gamma model's time, and the default's alarm rate."""
+    """The default's time to detect, as a share of the permutation scan's."""
     data = background.read()
     rules = RULES[data.periods.unit]
-    detectors = Detector(rules.permutation, data, limit_size=False), Detector(DEFAULT, data)
+    detectors = Detector(rules.permutation, data, False), Detector(foci.SubsetSums(), data)
     drawn = outbreaks(data, OUTBREAKS, strength_for(detectors[0], data), seed=2026)
-    trials = np.array([one.trials(drawn) for one in (*detectors, Detector(GAMMA, data))])
+    trials = np.array([one.trials(drawn) for one in detectors])
     times, overlaps = trials.mean(axis=2).T
     misses = (trials[:, 0] > rules.length).mean(axis=1)
-    history = foci.replay(data).dropna(subset="alarm")
-    rate = history["alarm"].mean() * rules.false_alarm_every
-    cells = [
+    print_row(
         background.name + " (held out)" * background.held_out,
         f"{times[0]:.1f} {data.periods.unit}s",
-        *(f"{ratio:.2f}" for ratio in times[1:] / times[0]),
+        f"{times[1] / times[0]:.2f}",
         *(" / ".join(f"{share:.0%}" for share in shares) for shares in (misses, overlaps)),
-        f"{rate:.2f}",
-        f"{history['score'].median():.1f}",
-    ]
-    print("|", " | ".join(cells), "|", flush=True)
-    return *(times[1:] / times[0]), rate
+    )
+    return times[1] / times[0]
+
+
+def simulated_outbreaks(wanted):
+    print_row("Background", "Permutation", "foci", "Misses", "Overlap")
+    ratios = [compare(background) for background in filter(wanted, HEALTH)]
+    print_row("Geometric mean", "", f"{np.exp(np.log(ratios).mean()):.2f}", "", "")
+    for background in STEADY:
+        compare(background)
+
+
+def real_outbreaks(wanted):
+    """Each cell is foci / z-score / permutation scan."""
+
+    def three(values, form):
+        return " / ".join(format(value, form) for value in values) if values.notna().all() else ""
+
+    print_row("Stream", "Calls", "Labels", "Named", "Episodes", "Found", "Ahead", "Missed")
+    tables = []
+    for stream in filter(wanted, real.LABELLED):
+        table = pd.DataFrame(real.measure(stream)).assign(kind=stream.labels)
+        table = table.reindex(columns=table.columns.union(["found", "ahead"]))
+        tables.append(table)
+        print_row(
+            stream.name + " (held out)" * stream.held_out,
+            table["calls"][0],
+            table["labels"][0],
+            three(table["named"], "d"),
+            table["episodes"][0] or "",
+            three(table["found"], ".2f"),
+            three(table["ahead"], ".2f"),
+            ", ".join(table["missed"][0]) if stream.labels == "documented" else "",
+        )
+    whole = pd.concat(tables).rename_axis("method")
+    for kind, part in whole.groupby("kind"):
+        sums = part.groupby("method")[["labels", "named"]].sum()
+        print(f"{kind}: {three(sums['named'], 'd')} of {sums['labels'][0]}")
+    for column in ("found", "ahead"):
+        print(f"{column}: {three(whole.groupby('method')[column].mean(), '.3f')}")
+    rates = {stream.name: real.alarm_rate(stream) for stream in filter(wanted, real.QUIET)}
+    print("Alarms over the budget:", ", ".join(f"{key} {rate:.2f}" for key, rate in rates.items()))
+    print(f"median {np.median(list(rates.values())):.2f}, worst {max(rates.values()):.2f}")
 
 
 def main():
-    apart = {one.stream for one in HEALTH if one.held_out and "--held-out" not in sys.argv}
-    print(
-        "| Background | Permutation | Default | Gamma | Misses | Overlap | Alarms | Median score |"
-    )
-    print("|---|---:|---:|---:|---|---|---:|---:|")
-    rows = np.array([compare(one) for one in HEALTH if one.stream not in apart])
-    default, gamma = np.exp(np.log(rows[:, :2]).mean(axis=0))
-    rate = np.median(rows[:, 2])
-    print(f"| Geometric mean; median | | {default:.2f} | {gamma:.2f} | | | {rate:.2f} | |")
-    for background in STEADY:
-        compare(background)
-    print("\n| Stream | Alarms | Runs | Named | By the first cluster | Missed |")
-    print("|---|---:|---:|---:|---:|---|")
-    for folder, stream in labelled_streams():
-        if stream not in apart:
-            rate, runs, ranks = named(folder, stream, DEFAULT)
-            missed = [name for name, rank in ranks.items() if not rank]
-            counts = f"{len(ranks) - len(missed)} of {len(ranks)} | {list(ranks.values()).count(1)}"
-            rates = f"{rate:.2f} | {runs:.2f}"
-            print(f"| {folder}: {stream} | {rates} | {counts} | {', '.join(missed)} |", flush=True)
+    def wanted(stream):
+        return not stream.held_out or "--held-out" in sys.argv
+
+    if "simulated" not in sys.argv:
+        real_outbreaks(wanted)
+    if "real" not in sys.argv:
+        simulated_outbreaks(wanted)
 
 
 if __name__ == "__main__":

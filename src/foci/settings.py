@@ -271,7 +271,7 @@ def _build(values: Mapping[str, Any]) -> Settings:
         read,
         counts=counts,
         threshold=given("threshold", checks.threshold),
-        min_cases=given("min_cases", checks.whole, least=0),
+        min_cases=None if "min_cases" in own else given("min_cases", checks.whole, least=0),
         by=given("by", _text),
         lag=given("lag", checks.whole, least=0) or 0,
         stale_after=given("stale_after", checks.whole, least=0),

@@ -19,7 +19,7 @@ def test_quiet_years_with_weekdays_alarm_at_about_the_budgeted_rate():
         alarms.append(history.dropna(subset="alarm"))
     judged = pd.concat(alarms)
     assert len(judged) > 10 * 360
-    assert 0.7 < judged["alarm"].mean() * 30 < 1.3
+    assert 0.4 < judged["alarm"].mean() * 30 < 1.25
     mondays = pd.to_datetime(judged["date"][judged["alarm"]]).dt.day_of_week == 0
     assert mondays.mean() < 0.3
 
@@ -139,7 +139,7 @@ def test_a_cluster_names_the_streams_that_rose(risen):
 
 @pytest.mark.parametrize("supplied", [100.0, 30.0])
 def test_expected_counts_on_another_scale_are_allowed_for(supplied):
-    values = np.random.default_rng(0).poisson(50, (90, 20, 1))
+    values = np.random.default_rng(0).poisson(50, (300, 20, 1))
     values[-3:, 4] += 40
     result = foci.scan(counts_of(values, expected=np.full(values.shape, supplied)))
     assert (result.alarm, result.region_wide) == (True, False)

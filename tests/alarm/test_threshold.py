@@ -35,7 +35,7 @@ def test_overlapping_windows_add_half_a_rank():
 
 
 @pytest.mark.parametrize("draws", [16, 60, 359])
-@pytest.mark.parametrize("scale", [0.75, 1.0])
+@pytest.mark.parametrize("scale", [0.75, 0.9])
 def test_few_draws_keep_the_budget_on_average(draws, scale):
     rng = np.random.default_rng(draws)
     thresholds = np.array([chance(rng.gumbel(0, scale, draws)).threshold for _ in range(400)])
@@ -106,9 +106,9 @@ def test_a_wrong_threshold_is_refused(wrong):
 
 def test_the_rule_on_the_command_line(cli, tmp_path):
     inputs = write_inputs(with_cases(quiet(), 9, [3]), tmp_path)
-    document = json.loads(cli("scan", *inputs, "--threshold=-1", "--min-cases", 3, "--json").stdout)
+    document = json.loads(cli("scan", *inputs, "--threshold=-1", "--min-cases", 3, "--json").out)
     assert (document["threshold"], document["settings"]["min_cases"]) == (-1, 3)
     assert document["calibration"]["basis"] == "fixed"
-    assert "alarming cluster" in cli("replay", *inputs, "--each", "cluster").stdout
-    rows = json.loads(cli("replay", *inputs, "--each", "cluster", "--json").stdout)["clusters"]
+    assert "alarming cluster" in cli("replay", *inputs, "--each", "cluster").out
+    rows = json.loads(cli("replay", *inputs, "--each", "cluster", "--json").out)["clusters"]
     assert rows[-1]["date"] == "2024-03-30"

@@ -96,8 +96,8 @@ class Calibration:
             if not reference.passes(score):
                 return window, Findings(score), reference
         findings = scanner.find(window, replace(run or self.run, threshold=reference.threshold))
-        if reference.passes(findings.score) and not findings.clusters:
-            findings = replace(findings, clusters=scanner.suspects(window, findings.score))
+        if reference.passes(findings.score):
+            findings = with_suspects(scanner, window, findings)
         return window, findings, reference
 
     def background_scores(self, periods: Integers, executor: Executor) -> Floats:
@@ -170,6 +170,11 @@ class Calibration:
         scanner.prepare(executor)
         shared, label = (scanner, self.run.seed), "Simulating quiet data"
         return _in_batches(_scores_of_draws, shared, draws, scanner.data, executor, label)
+
+
+def with_suspects(scanner: Scanner[Any], window: Window, findings: Findings) -> Findings:
+    """Findings whose score passes the threshold, with somewhere to look if the method has any."""
+    return replace(findings, clusters=findings.clusters or scanner.suspects(window, findings.score))
 
 
 def score_periods(

@@ -103,14 +103,15 @@ def scan_latest(
         findings = scanner.find(window, run)
     findings = with_sources(data, with_shares(data, window, findings))
     fit, completeness = forecast_fit(scanner, window.period), _completeness(scanner)
+    own = scanner.method.settings()  # a method may have a least number of cases too
     settings = {
         "method": scanner.method.name,
-        **scanner.method.settings(),
+        **own,
         **scanner.fitted(window.period),
         "streams": list(data.streams),
         "false_alarm_every": rule and rule.false_alarm_every,
         "threshold": _threshold_setting(reference),
-        "min_cases": rule and rule.min_cases,
+        "min_cases": max(own.get("min_cases") or 0, rule.min_cases if rule else 0),
         "seed": run.seed,
     }
     warnings = [
@@ -169,7 +170,7 @@ def _unscanned(data: Counts, window: Window) -> list[str]:
             "{cases} in the scanned window could not be scanned, for want of a baseline, in "
             "{places}.",
             cases=Tally(cases.sum()),
-            places=Public(listing(data.locations.label(place) for place in places)),
+            places=Public(listing(data.locations.label(int(place)) for place in places)),
         )
     ]
 

@@ -62,7 +62,7 @@ _SIGNAL = (
     "merged_into", "withdrawn", "verdict", "analysis", "still_high",
 )  # fmt: skip
 _ALARM = ("signal", "date", "start", "score", "recurrence")
-_REPLAY = ("date", "score", "threshold", "recurrence", "alarm")
+_REPLAY = ("date", "score", "threshold", "recurrence", "alarm", "start", "end", "evidence")
 
 
 def masked_signal(row: Row) -> Row:

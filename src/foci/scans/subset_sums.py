@@ -24,7 +24,14 @@ from foci.nulls.window import Impacts
 from foci.scans.count_model import CountModel, CountModelMethod, CountModelScanner
 from foci.scans.events import Event, Weights, checked_region_prior
 from foci.scans.findings import Cluster, Findings, outbreak_probability
-from foci.scans.method import Run, Window, largest_excess_first, member_counts, strongest_first
+from foci.scans.method import (
+    Basis,
+    Run,
+    Window,
+    largest_excess_first,
+    member_counts,
+    strongest_first,
+)
 from foci.stats.sums import RegionPrior, SubsetSummer
 from foci.support import checks, limits
 from foci.support.arrays import Floats, Integers
@@ -297,6 +304,10 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
 
     def window(self, period: int) -> Window:
         return self.null.window(period, self.method.max_window, self._kinds.length)
+
+    @property
+    def usual_basis(self) -> Basis:
+        return "chance" if self.null.likelihood == "dynamic" else "history"
 
     def fitted(self, period: int) -> dict[str, Any]:
         return {**super().fitted(period), "likelihood": self.null.likelihood}

@@ -8,8 +8,8 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from foci.alarm.calibration import score_periods
-from foci.alarm.scan import bind, with_suspects
+from foci.alarm.calibration import score_periods, with_suspects
+from foci.alarm.scan import bind
 from foci.alarm.threshold import budget_of
 from foci.data.counts import Counts, as_counts
 from foci.scans.catalogue import as_method
