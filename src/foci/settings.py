@@ -8,7 +8,9 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from foci.io.files import is_url
 from foci.io.options import is_file, where_table
+from foci.io.sql import local_file, with_file
 from foci.nulls.model import NullModel
 from foci.scans.catalogue import DEFAULT, METHODS, as_method, make_method, method_class, spelled_out
 from foci.scans.method import Method
@@ -31,7 +33,7 @@ _GENERAL = (*_OF_ANALYSIS, *_OF_RUN, "read", "syndromes")
 class Settings:
     """What a settings file says. `read` holds keyword arguments of `foci.read`.
 
-    counts: the file that `counts` names under [read], for `foci.run`.
+    counts: the file or database that `counts` names under [read], for `foci.run`.
     analyses: the tables under [analyses], as they are written.
     """
 
@@ -62,7 +64,7 @@ class Settings:
 
     def inputs(self) -> list[Path]:
         """The files that these settings name to be read."""
-        named = {"counts": self.counts, **self.read}
+        named = {"counts": self.counts and local_file(self.counts), **self.read}
         return [Path(value) for key, value in named.items() if _is_file(key, value)]
 
 
@@ -139,6 +141,8 @@ def _with_paths(values: Mapping[str, Any], change: Callable[[str], str]) -> dict
             key: change(str(value)) if _is_file(key, value) else value
             for key, value in values["read"].items()
         }
+        if is_url(counts := values["read"].get("counts")):
+            changed["read"]["counts"] = with_file(counts, change)
     if isinstance(values.get("analyses"), Mapping):
         changed["analyses"] = {
             name: _with_paths(table, change) if isinstance(table, Mapping) else table

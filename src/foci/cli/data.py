@@ -29,9 +29,13 @@ def _hint(text: str, metavar: str | None = None, *names: str) -> Any:
 @dataclass(frozen=True)
 class DataOptions:
     counts: Annotated[
-        Path, Argument(metavar="COUNTS", help="Counts or visits: CSV, xlsx, Parquet or .cas.")
+        str,
+        Argument(
+            metavar="COUNTS", help="Counts or visits: CSV, xlsx, Parquet, .cas or a database's URL."
+        ),
     ]
     locations: Annotated[Path | None, _file("A table of locations, or shapes.")] = None
+    query: Annotated[str | None, option("What to ask the database.", "Data", "SQL")] = None
     shapes: Annotated[Path | None, _file("Shapes, to go with a table of locations.")] = None
     known: Annotated[Path | None, _file("Known outbreaks, to keep out of baselines.")] = None
     population: Annotated[Path | None, _file("Populations over time: a table or .pop.")] = None
@@ -125,10 +129,11 @@ class DataOptions:
     def inputs(self, settings: "Settings") -> list[Path]:
         """The files that `read` reads."""
         from foci.io.options import is_file
+        from foci.io.sql import local_file
 
-        named = self.options(settings).items()
+        named, counts = self.options(settings).items(), local_file(self.counts)
         return [
-            as_path(self.counts),
+            *([] if counts is None else [as_path(counts)]),
             *(as_path(value) for key, value in named if is_file(key, value)),
         ]
 
@@ -234,9 +239,7 @@ def _save(
     if "columns" in reading.pins:
         read["columns"] = {**given.get("columns", {}), **reading.pins["columns"]}
     streams = tuple(reading.data.streams) if source.streams else settings.streams
-    path = write_changes(
-        replace(settings, read=read, streams=streams, counts=str(source.counts)), path
-    )
+    path = write_changes(replace(settings, read=read, streams=streams, counts=source.counts), path)
     write_text(path, _ADVICE + path.read_text(encoding="utf-8"))
 
 

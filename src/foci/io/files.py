@@ -21,6 +21,7 @@ from foci.support.errors import InputError
 from foci.support.files import PathLike, as_path
 
 _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:[/\\]|[/\\]vsi\w+[/\\?]", re.IGNORECASE)
+_URL = re.compile(r"[a-z][\w+.:-]+://", re.IGNORECASE)
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,13 +50,26 @@ def is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
+def is_url(source: object) -> bool:
+    return isinstance(source, str) and bool(_URL.match(source))
+
+
 def local(source: PathLike) -> Path:
     """The path of an existing file. Nothing that a library would fetch gets through."""
-    if _REMOTE.match(os.fspath(source)):
+    if _REMOTE.match(os.fspath(source)) or is_url(source):
+        shown = re.sub(r"(?<=:/).*@", "/", os.fspath(source)).partition("?")[0]  # no password
         raise InputError(
-            f"{source} is a URL or a virtual path, and foci never uses the network. "
+            f"{shown} is a URL or a virtual path, and foci never uses the network for files. "
             "Download the file, and give its path."
         )
+    path = existing(source)
+    with explained(path):
+        limits.check_size(str(path), path.stat().st_size, limits.TABLE_BYTES)
+    return path
+
+
+def existing(source: PathLike) -> Path:
+    """The path of an ordinary file, of any size."""
     path = as_path(source)
     with explained(path):
         if path.is_dir():
@@ -64,7 +78,6 @@ def local(source: PathLike) -> Path:
             raise InputError(f"Cannot read {path}: there is no such file. Check the path.")
         if not path.is_file():
             raise InputError(f"{path} is not an ordinary file. Save the data to a file first.")
-        limits.check_size(str(path), path.stat().st_size, limits.TABLE_BYTES)
     return path
 
 

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 from foci.data.periods import Unit
 from foci.io.cells.dates import ORDERS, PERIODS, WEEKDAYS, DateOptions, Span
+from foci.io.files import is_url
 from foci.io.syndromes import Syndrome, checked_syndromes
 from foci.io.tables.formats import cell_text
 from foci.io.tables.headers import Named, checked_names
@@ -96,6 +97,8 @@ _NOT_FILES = {
 
 def is_file(key: str, value: object) -> bool:
     """Whether this value of an option is a path, and not a code such as "US-PA"."""
+    if is_url(value):
+        return False
     if isinstance(value, str) and key in _NOT_FILES:
         return not _NOT_FILES[key].fullmatch(value) or (key == "holidays" and Path(value).is_file())
     return key in FILES and isinstance(value, str | PathLike)

@@ -40,6 +40,7 @@ from foci.io.reading import Reading, Traced
 from foci.io.satscan.cases import Records, read_records, tabulate, with_controls
 from foci.io.satscan.records import DAY, PRECISIONS, UNDATED, has_suffix, open_geo, periods_around
 from foci.io.schema import InferenceLog, Schema
+from foci.io.sql import is_database, open_query
 from foci.io.tables.formats import open_table
 from foci.io.tables.headers import COUNT_ROLES, VISIT_ROLES
 from foci.io.tables.table import Category, Table
@@ -185,6 +186,7 @@ def read(
     counts: Any,
     locations: Any = None,
     *,
+    query: str | None = None,
     shapes: Any = None,
     known: Any = None,
     population: Any = None,
@@ -214,12 +216,14 @@ def read(
     new_cases: bool = False,
     pinned: Mapping[str, Any] | None = None,
 ) -> Counts:
-    """Counts from local files or data frames (pandas, Polars, Arrow, xarray), with an account.
+    """Counts from files, data frames (pandas, Polars, Arrow, xarray) or a database.
 
     counts: a tidy table (date, location, count; perhaps stream and expected), a wide one, a
         line list, or a SaTScan .cas file. Absent rows are zeros; blank counts are missing.
     locations: a table with lat and lon or x and y, shapes, a .geo file or `Locations`. It can
         be left out if the counts have coordinates of their own.
+    query: SQL that gives the table, where `counts` is a database's URL. The password comes from
+        the environment variable FOCI_DB_PASSWORD.
     shapes: GeoJSON, a shapefile, a GeoPackage or a GeoDataFrame, to go with a table of locations.
     known: a table of known outbreaks (location, start, end), which baselines then leave out.
     population: a table (location, population; perhaps date and the covariates), or a .pop file.
@@ -281,6 +285,7 @@ class Reader:
 
     def __init__(self) -> None:
         self._opened: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+        self._failures: dict[str, str] = {}
 
     def read(
         self,
@@ -298,7 +303,7 @@ class Reader:
         if locations is None:
             given["locations"], given["shapes"] = given["shapes"], None
         options = checked_options(given, streams or ())
-        if has_suffix(counts, ".cas"):
+        if has_suffix(counts, ".cas") and given["query"] is None:
             reading = self._from_case_file(given, options)
         elif given["controls"] is not None:
             raise InputError(
@@ -332,16 +337,25 @@ class Reader:
 
         return None if source is None else self._once(source, opened, Atlas, *settings)
 
+    def _queried(self, url: Any, query: Any) -> Table:
+        """A failure is not tried again: many tries of a wrong password could lock the account."""
+        key = repr((url, query))
+        try:
+            if key not in self._failures:
+                return self._once(url, partial(open_query, url, query), query)
+        except InputError as error:
+            self._failures[key] = str(error)
+        raise InputError(self._failures[key])
+
     def _from_table(self, given: dict[str, Any], options: Options) -> Reading:
         counts = given["counts"]
         how = {"encoding": options.encoding, "sheet": options.sheet}
         roles = COUNT_ROLES + VISIT_ROLES
-        table = self._once(
-            counts,
-            lambda: open_table(counts, "counts", roles, options.named, **how),
-            options.named,
-            how,
-        )
+        if is_database(counts, given["query"]):
+            table = self._queried(counts, given["query"])
+        else:
+            opened = partial(open_table, counts, "counts", roles, options.named, **how)
+            table = self._once(counts, opened, options.named, how)
         try:
             return self._tabulated(table, given, options)
         except InputError as error:  # garbled text may be the cause
