@@ -131,7 +131,7 @@ class DataOptions:
         from foci.io.options import is_file
         from foci.io.sql import local_file
 
-        named, counts = self.options(settings).items(), local_file(self.counts)
+        named, counts = self.options(settings).items(), local_file(str(self.counts))
         return [
             *([] if counts is None else [as_path(counts)]),
             *(as_path(value) for key, value in named if is_file(key, value)),
