@@ -160,10 +160,12 @@ def _replicates(own: Rows, wanted: Rows) -> Iterator[str]:
         yield f"llr: the replicates' scores have another distribution; means {' and '.join(means)}"
 
 
-def compare(executable: Path, seed: int, folder: Path, strict: bool) -> list[str] | None:
+def compare(
+    executable: Path, seed: int, folder: Path, strict: bool, uniform_time: bool = False
+) -> list[str] | None:
     """The differences in one study; None if SaTScan refuses it or does not end."""
     folder.mkdir(parents=True, exist_ok=True)
-    settings = Study(seed, folder).settings
+    settings = Study(seed, folder, uniform_time).settings
     file, text = folder / "s.prm", parameter_text(settings | {"ResultsFile": "theirs.txt"})
     done = folder / "done"
     if not (done.exists() and file.read_text() == text):
@@ -196,12 +198,14 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the first study's seed")
     parser.add_argument("--keep", type=Path, help="a folder for the studies and their results")
     parser.add_argument("--strict", action="store_true", help="excuse none of SaTScan's faults")
+    parser.add_argument("--uniform-time", action="store_true", help="use only that model")
     options = parser.parse_args()
     seed, compared, differing = options.first, 0, 0
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.keep or Path(scratch)).resolve()
         while compared < options.count and seed < options.first + 2 * options.count:
-            found = compare(options.executable.resolve(), seed, folder / str(seed), options.strict)
+            how = options.strict, options.uniform_time
+            found = compare(options.executable.resolve(), seed, folder / str(seed), *how)
             compared, differing = compared + (found is not None), differing + bool(found)
             for text in ["SaTScan gives no result"] if found is None else found:
                 print(f"Study {seed}: {text}", flush=True)

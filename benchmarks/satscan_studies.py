@@ -10,7 +10,7 @@ import numpy as np
 from foci.io.satscan import keys
 from foci.satscan.outputs import TABLE_KEYS
 
-POISSON, BERNOULLI, PERMUTATION = range(3)
+POISSON, BERNOULLI, PERMUTATION, UNIFORM_TIME = 0, 1, 2, 9
 SPATIAL, TEMPORAL, SPACE_TIME = (1,), (2, 6), (3, 4)
 _OTHER_ELLIPSES = {"EllipseShapes": "2,3.5", "EllipseAngles": "3,4"}
 
@@ -26,10 +26,12 @@ def parameter_text(settings: dict[str, object]) -> str:
 class Study:
     """Writes its data files into `folder`, and gathers its `settings`."""
 
-    def __init__(self, seed: int, folder: Path) -> None:
+    def __init__(self, seed: int, folder: Path, uniform_time: bool = False) -> None:
         self.rng, self.folder = np.random.default_rng(seed), folder
         self.analysis = self.pick(1, 1, 1, 2, 3, 3, 3, 4, 4, 4, 6)
         self.model = self.pick(0, 0, 0, 1, *[2, 2] * (self.analysis in SPACE_TIME))
+        if uniform_time:
+            self.analysis, self.model = self.pick(2, 3, 3, 3, 4, 4, 6), UNIFORM_TIME
         self.ids = [f"p{at}" for at in self.rng.permutation(self.pick(8, 15, 25))]
         self.settings: dict[str, object] = {
             "AnalysisType": self.analysis,
@@ -101,7 +103,7 @@ class Study:
             self.edges[0] = (self.edges[0][0].replace("/01/01", "/01/12"), self.edges[0][1])
             self.times = [last for _, last in self.edges]
             self.settings |= {"PrecisionCaseTimes": 3, "StartDate": self.edges[0][0]}
-        if (precision, self.length, self.model) == (3, 1, PERMUTATION) and count >= 14:
+        if (precision, self.length) == (3, 1) and self.model >= PERMUTATION and count >= 14:
             self.settings["AdjustForWeeklyTrends"] = self.pick("y", "n")
 
     def _places(self) -> None:
@@ -214,7 +216,7 @@ class Study:
             "MinimumTemporalClusterSize": self.pick(1, 1, 2),
             "IncludeClusters": int(self.chance(0.1)),
         }
-        if self.analysis in SPACE_TIME and self.model != PERMUTATION and self.chance(0.25):
+        if self.analysis in SPACE_TIME and self.model < PERMUTATION and self.chance(0.25):
             self.settings["IncludePurelySpatial"] = "y"
 
     def _adjustments(self) -> None:

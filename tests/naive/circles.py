@@ -12,12 +12,21 @@ def binomial(cases, people):
     return xlogy(cases, cases / people) + xlogy(people - cases, 1 - cases / people) if people else 0
 
 
+def at_own_rate(cases, expected, total):
+    """The cases outside the span (at least a half), times the span's odds among all periods."""
+    if expected <= 0 or total - expected < 1e-9:
+        return 0.0 * cases
+    share = expected / total
+    usual = np.maximum(total - cases, 0.5) * share / (1 - share)
+    return np.where(cases == total, np.minimum(usual, cases), usual) * (cases > 0)
+
+
 def score_of(kind, sign, cases, expected, total, people):
     """`cases` is an array, with one entry for each set of counts."""
-    if expected <= 0:
+    if np.all(expected <= 0):
         return 0.0 * cases
     with np.errstate(all="ignore"):
-        if kind == "expectation":
+        if kind in ("expectation", "uniform-time"):
             score = xlogy(cases, cases / expected) + expected - cases
         elif kind == "bernoulli":
             inside = round(expected * people / total)
@@ -26,7 +35,7 @@ def score_of(kind, sign, cases, expected, total, people):
         else:
             rest = total - cases
             score = xlogy(cases, cases / expected) + xlogy(rest, rest / (total - expected))
-    return np.where(sign * (cases - expected) > 1e-9, score, 0.0)
+    return np.where((sign * (cases - expected) > 1e-9) & (expected > 0), score, 0.0)
 
 
 def qualifies(method, sign, cases, expected, total):
@@ -45,9 +54,11 @@ def cylinder_score(method, sign, cases, expected, totals, people):
     """From (M, L) cases to (L,) scores."""
     streams = range(len(cases))
     if method.combine == "kulldorff" or len(cases) == 1:
+        if method.score == "uniform-time":
+            expected = np.array(list(map(at_own_rate, cases, expected, totals)))
         parts = list(zip(cases, expected, totals, people, strict=True))
         each = np.array([score_of(method.score, sign, *part) for part in parts])
-        sums = (((each > 0) * x).sum(axis=0) for x in (cases, expected[:, None], totals[:, None]))
+        sums = (((each > 0) * np.c_[x]).sum(axis=0) for x in (cases, expected, totals))
         other = sum(score_of(method.score, -sign, *part) for part in parts)
         stronger = method.rates != "both" or each.sum(axis=0) >= other
         return each.sum(axis=0) * qualifies(method, sign, *sums) * stronger
@@ -89,6 +100,8 @@ def cylinders(method, hoods, sample, counts):
             totals = sample.totals
             if method.time_adjustment == "stratified":
                 totals = sample.filled[0][span].sum(axis=(0, 1))
+            if method.score == "uniform-time":
+                totals = sample.place_totals[inside].sum(axis=0)
             cell = cases[span].sum(axis=0), expected[span].sum(axis=0), totals, sample.people
             scores = [cylinder_score(method, sign, *cell) for sign in SIGNS[method.rates]]
             yield penalty * np.max(scores, axis=0), row, inside, span

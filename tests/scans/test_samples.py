@@ -17,7 +17,7 @@ def sample_of(data, **settings):
 
 
 @pytest.mark.parametrize("rate", [2, 30])
-@pytest.mark.parametrize("score", FORMULAS)
+@pytest.mark.parametrize("score", ["expectation", "population", "permutation", "bernoulli"])
 def test_replicates_have_the_mean_and_variance_of_naive_ones(score, rate):
     rng = np.random.default_rng(rate)
     expected = rate * rng.uniform(0.5, 1.5, (3, 4, 1))

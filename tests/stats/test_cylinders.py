@@ -16,7 +16,7 @@ from foci.stats.scores import FORMULAS
 from tests.builders import counts_of, scattered
 from tests.naive import circles as naive
 
-SCORES = ["expectation", "population", "permutation", "bernoulli"]
+SCORES = ["expectation", "population", "permutation", "bernoulli", "uniform-time"]
 SECONDARY = ["overlap", "centre-in-other", "centre-in-stronger", "centre-in-weaker"]
 
 

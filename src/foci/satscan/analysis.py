@@ -87,8 +87,8 @@ _ANALYSES: dict[int, Analysis] = {
     4: "prospective",
     6: "prospective-temporal",
 }
-_SCORES: tuple[Score, ...] = ("population", "bernoulli", "permutation")
-_MODELS = {0: "discrete Poisson", 1: "Bernoulli", 2: "space-time permutation"}
+_SCORES: dict[int, Score] = {0: "population", 1: "bernoulli", 2: "permutation", 9: "uniform-time"}
+_MODELS = {0: "discrete Poisson", 1: "Bernoulli", 2: "space-time permutation", 9: "uniform time"}
 _SECONDARY = get_args(Secondary)[:6]  # in the order of SaTScan's codes
 _TIME_ADJUSTMENTS = ("none", "periods", "given trend", "log-linear", "stratified", "log-quadratic")
 _GINI_PERCENTS = "1,2,3,4,5,6,8,10,12,15,20,25,30,40,50"
@@ -100,6 +100,8 @@ def model_of(parameters: Parameters) -> tuple[Analysis, Score]:
     score = _SCORES[parameters.choice("ModelType", _MODELS, 0)]
     if score == "permutation" and analysis not in ("retrospective", "prospective"):
         raise parameters.error("ModelType", "needs a space-time analysis. Set AnalysisType=3 or 4.")
+    if score == "uniform-time" and analysis == "spatial":
+        raise parameters.error("ModelType", "needs an analysis in time. Set AnalysisType=3 or 4.")
     return analysis, score
 
 
@@ -159,13 +161,13 @@ def _in_time(parameters: Parameters, data: Counts, analysis: Analysis, score: Sc
     ):
         settings["analysis"] = "prospective-temporal" if analysis in TEMPORAL else "prospective"
     if parameters.flag("IncludePurelySpatial") and analysis not in TEMPORAL:
-        if score == "permutation":
-            problem = "does not go with the permutation model. Set it to n."
+        if score in ("permutation", "uniform-time"):
+            problem = f"does not go with the {score} model. Set it to n."
             raise parameters.error("IncludePurelySpatial", problem)
         settings["include_spatial"] = True
     if parameters.flag("AdjustForWeeklyTrends"):
         if score == "bernoulli" or data.periods.unit != "day":
-            problem = "needs periods of one day, and the Poisson or permutation model. Set it to n."
+            problem = "needs periods of one day, and another model than Bernoulli. Set it to n."
             raise parameters.error("AdjustForWeeklyTrends", problem)
         if score == "population":
             parameters.note(

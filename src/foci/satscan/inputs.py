@@ -200,7 +200,7 @@ def _data_set(
     if score == "bernoulli":
         controls, _ = tabulate(records("ControlFile"), periods, geography.locations, **strict)
         return with_controls(data, controls)
-    if score == "permutation":
+    if score in ("permutation", "uniform-time"):
         return data
     if not peopled:
         if categories[0]:

@@ -29,6 +29,7 @@ _MODELS = {
     "population": "Discrete Poisson",
     "bernoulli": "Bernoulli",
     "permutation": "Space-Time Permutation",
+    "uniform-time": "Uniform Time",
 }
 _RATES = {"high": "high", "low": "low", "both": "high or low"}
 _ANNUAL = "Annual cases / 100000"
@@ -83,9 +84,7 @@ def _heading(figures: Figures) -> list[str]:
     remarks = {
         f"with {plan.inputs.named} data sets": plan.inputs.named > 1,
         "with purely spatial clusters too": method.include_spatial,
-        "adjusted for time": in_time
-        and plan.analysis != "spatial"
-        and method.score != "permutation",
+        "adjusted for time": in_time and plan.analysis != "spatial" and not method.compares_periods,
         "adjusted for space": method.space_adjustment != "none",
         "adjusted for the day of the week": method.adjust_weekday,
         "adjusted for known risks": bool(method.known_risks),

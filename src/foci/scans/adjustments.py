@@ -8,7 +8,7 @@ import numpy as np
 
 from foci.data.counts import Counts
 from foci.data.periods import Periods, edges_of
-from foci.scans.samples import Sample, ratio, shared_out
+from foci.scans.samples import Sample, matched, shared_out
 from foci.support import checks
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
@@ -78,9 +78,9 @@ def adjusted(
     if risks is not None:
         expected = shared_out(counts, expected * risks, whole)
     if space == "locations":
-        expected = _matched(counts, expected, axis=0)
+        expected = matched(counts, expected, axis=0)
     if time in ("periods", "stratified"):
-        expected = _matched(counts, expected, axis=1)
+        expected = matched(counts, expected, axis=1)
     elif time != "none":
         if isinstance(time, str):
             cases = np.nansum(np.where(np.isnan(expected), 0.0, counts), axis=1)
@@ -92,7 +92,7 @@ def adjusted(
         factors = np.exp(np.maximum(logs - logs.max(axis=0), -200))
         expected = shared_out(counts, expected * factors[:, None], whole)
     if space == "stratified":
-        expected = _matched(counts, expected, axis=0)
+        expected = matched(counts, expected, axis=0)
     by_place = np.nansum(expected, axis=0)
     return replace(
         study,
@@ -102,12 +102,6 @@ def adjusted(
         keeps_periods=time == "stratified",
         place_totals=np.rint(by_place) if space == "stratified" else None,
     )
-
-
-def _matched(counts: Floats, expected: Floats, axis: int) -> Floats:
-    """`expected`, scaled so that its sums along `axis` are those of the counts."""
-    cases = np.nansum(np.where(np.isnan(expected), 0.0, counts), axis=axis, keepdims=True)
-    return expected * ratio(cases, np.nansum(expected, axis=axis, keepdims=True))
 
 
 def _years_a_period(periods: Periods) -> float:

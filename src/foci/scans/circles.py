@@ -40,7 +40,7 @@ from foci.stats.cylinders import (
     sums_from,
 )
 from foci.stats.random_counts import Replicates
-from foci.stats.scores import monte_carlo_p
+from foci.stats.scores import POISSON, UNIFORM, Score, monte_carlo_p
 from foci.support import checks
 from foci.support.arrays import Flags, Floats, Integers
 from foci.support.errors import InputError
@@ -173,6 +173,9 @@ class Circles(ZoneMethod):
             if wrong:
                 raise InputError(problem)
 
+    def _scores(self) -> Sequence[str]:
+        return get_args(Score)
+
     def _check_each(self) -> None:
         choices = {"analysis": Analysis, "rates": Rates, "secondary": Secondary, "gini": Gini}
         for name, kind in {**choices, "space_adjustment": SpaceAdjustment}.items():
@@ -214,6 +217,16 @@ class Circles(ZoneMethod):
                 "The permutation score compares both periods and locations, so it has no spatial "
                 'analysis, no temporal one and no include_spatial. Use analysis = "retrospective" '
                 "alone, or choose another score.",
+            ),
+            (
+                self.score == "uniform-time"
+                and (self.include_spatial or self.analysis == "spatial"),
+                "The uniform-time score compares periods, so it has no spatial analysis and no "
+                "include_spatial. Remove that, or choose another score.",
+            ),
+            (
+                self.score == "uniform-time" and self.combine == "aggregation",
+                'The uniform-time score cannot add up streams. Use combine = "kulldorff".',
             ),
             (
                 self.combine == "aggregation" and self.rates != "high",
@@ -278,14 +291,21 @@ class CircleSearch:
         elongations = np.array([shape.elongation for shape in hoods.shapes])
         limited = any(rules.risk != 1 for rules in self.rules.values())
         irregular = self._aggregate or (several and limited) or cases[expected == 0].any()
+        own = sample.place_totals if sample.formula == UNIFORM else None
+        if own is not None:  # a further first edge holds each location's total
+            edges = np.append(edges[0], edges)
+            irregular = irregular or several or np.isnan(sample.expected).any()
+        sums = sums_from(edges, expected)
+        if own is not None:
+            sums[:, 0] = own
         self._cylinders = Cylinders(
             hoods.members,
             hoods.sizes,
             hoods.sites,
             (4 * elongations / (elongations + 1) ** 2) ** method.penalty,
             edges,
-            np.searchsorted(edges, spans),
-            sums_from(edges, expected),
+            np.searchsorted(edges, spans, "right") - 1,
+            sums,
             self._totals(spans),
             sample.people,
             not irregular,
@@ -295,10 +315,11 @@ class CircleSearch:
         method = self.method
         min_cases = method.min_cases if sign == HIGH else method.min_cases_low
         risk = method.min_risk if sign == HIGH else method.max_risk
-        plain_risk = method.score in ("expectation", "permutation")
+        plain_risk = method.score not in ("population", "bernoulli")
         risk = 1.0 if risk is None else risk
-        formula, both = self.sample.formula, method.rates == "both"
-        return Rules(sign, formula, self._aggregate, min_cases, risk, plain_risk, both)
+        own_rate, both = self.sample.formula == UNIFORM, method.rates == "both"
+        formula = POISSON if own_rate else self.sample.formula
+        return Rules(sign, formula, self._aggregate, min_cases, risk, plain_risk, both, own_rate)
 
     def _spans(self) -> Integers:
         method, whole = self.method, np.array([[0, len(self.sample)]])
@@ -350,6 +371,8 @@ class CircleSearch:
     def log_ratio(self, one: Candidate) -> tuple[float, Integers]:
         """A cylinder's score without its penalty, and the streams that make it up."""
         totals = self._totals(np.array([[one.start, one.stop]]))
+        if self.sample.formula == UNIFORM:
+            totals[0] = self.sample.outer_totals(self.hoods[one.row][: one.size], slice(None))
         cell = np.vstack([self.sums(one), totals, self.sample.people, np.zeros_like(totals)])
         return cylinder_score(self.rules[one.sign], cell), np.flatnonzero(cell[-1])
 

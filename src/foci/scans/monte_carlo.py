@@ -13,7 +13,16 @@ from foci.data.periods import edges_of
 from foci.nulls.delay import Delay
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import Method, Run, Scanner, Window
-from foci.scans.samples import BLOCK, Margins, Sample, draw, draw_blocks, independent, shared_out
+from foci.scans.samples import (
+    BLOCK,
+    Margins,
+    Sample,
+    draw,
+    draw_blocks,
+    independent,
+    matched,
+    shared_out,
+)
 from foci.stats.random_counts import Replicates
 from foci.stats.scores import (
     FORMULAS,
@@ -35,10 +44,11 @@ class Frequentist(Method):
 
     score: "expectation" compares counts with their baselines. "population", "permutation" and
         "bernoulli" compare a region with the rest of a study period, which is the last
-        `baseline_length` periods, the window included.
+        `baseline_length` periods, the window included. "uniform-time", which only circles have,
+        compares a region with itself in the rest of the study period.
     combine: "kulldorff" adds the streams' scores; "aggregation" adds their counts.
     replicates: for p-values; 0 for none.
-    adjust_weekday: compare each day with the same weekday only (population and permutation).
+    adjust_weekday: compare each day with the same weekday only (not expectation or bernoulli).
     """
 
     score: Score = "expectation"
@@ -48,17 +58,25 @@ class Frequentist(Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.choice("score", self.score, get_args(Score))
+        checks.choice("score", self.score, self._scores())
         checks.choice("combine", self.combine, get_args(Combine))
         self._set("replicates", checks.whole("replicates", self.replicates, least=0))
         checks.flag("adjust_weekday", self.adjust_weekday)
-        if self.adjust_weekday and self.score not in ("population", "permutation"):
+        if self.adjust_weekday and self.score in ("expectation", "bernoulli"):
             raise InputError(
                 f"adjust_weekday is for the population and permutation scores, not {self.score!r}. "
                 "Remove it, or change the score."
             )
-        if self.score == "permutation" and self.baseline_length == 1:
-            raise InputError("The permutation score needs a baseline_length of at least 2.")
+        if self.compares_periods and self.baseline_length == 1:
+            raise InputError(f"The {self.score} score needs a baseline_length of at least 2.")
+
+    def _scores(self) -> Sequence[str]:
+        return [score for score in get_args(Score) if score != "uniform-time"]
+
+    @property
+    def compares_periods(self) -> bool:
+        """Whether the score takes each location's total as given, and so needs several periods."""
+        return self.score in ("permutation", "uniform-time")
 
     @property
     def compares_places(self) -> bool:
@@ -111,7 +129,7 @@ class SamplingScanner(Scanner[AnyFrequentist]):
 
     @property
     def first(self) -> int:
-        return super().first if self.forecasts else int(self.method.score == "permutation")
+        return super().first if self.forecasts else int(self.method.compares_periods)
 
     @property
     def study_length(self) -> int:
@@ -150,6 +168,8 @@ class SamplingScanner(Scanner[AnyFrequentist]):
         else:
             weights = self._weights(period, counts)
             expected = shared_out(counts, weights, groups)
+            if score == "uniform-time":
+                expected = matched(counts, expected, axis=0)
             whole = np.nansum(expected, axis=0)
             if score == "bernoulli":
                 people = np.nansum(weights, axis=(0, 1))
@@ -163,6 +183,7 @@ class SamplingScanner(Scanner[AnyFrequentist]):
             people,
             at_risk,
             margins,
+            place_totals=np.rint(whole) if score == "uniform-time" else None,
         )
 
     def _known(self, layer: str, period: int) -> Floats | None:
@@ -191,15 +212,17 @@ class SamplingScanner(Scanner[AnyFrequentist]):
             return visits + 0 * counts
         if self.forecasts:
             return super().expected(period, len(counts))
-        if data.expected is not None and self.method.baseline != "population":
+        days = np.diff(edges_of(data.periods))[span, None, None]
+        if self.method.score == "uniform-time":
+            weights = np.ones_like(counts) * days
+        elif data.expected is not None and self.method.baseline != "population":
             weights = data.expected[span]
         elif visits is not None:
             weights = visits
         elif data.exposure is not None:
             weights = data.exposure[span]
         else:
-            people, days = data.locations.population, np.diff(edges_of(data.periods))[span]
-            weights = np.ones_like(counts) * days[:, None, None]
+            people, weights = data.locations.population, np.ones_like(counts) * days
             weights *= 1 if people is None else people[:, None]
         if data.reports is None:
             return weights
@@ -336,7 +359,7 @@ class FrequentistScanner(SamplingScanner[AnyFrequentist]):
         """The cluster of these cells, with each stream's relative risk; `span` is in the window."""
         start, stop, _ = span.indices(len(sample))
         cases, expected = (layer[span, places].sum(axis=(0, 1)) for layer in sample.filled)
-        totals = sample.filled[0][span].sum(axis=(0, 1)) if sample.keeps_periods else sample.totals
+        totals = sample.outer_totals(places, span)
         risks = {
             self.data.streams[m]: float(
                 relative_risk(sample.formula, cases[m], expected[m], totals[m])

@@ -7,9 +7,15 @@ from typing import Any, Self
 import numpy as np
 
 from foci.scans.method import Window
-from foci.stats.random_counts import Replicates, deal_cases, draw_in_time, draw_multinomial
-from foci.stats.scores import BERNOULLI, POISSON
-from foci.support.arrays import Floats
+from foci.stats.random_counts import (
+    Replicates,
+    deal_cases,
+    draw_in_time,
+    draw_multinomial,
+    place_in_time,
+)
+from foci.stats.scores import BERNOULLI, POISSON, UNIFORM
+from foci.support.arrays import Floats, Integers
 from foci.support.errors import InputError
 
 _FITTING_ROUNDS = 200
@@ -50,6 +56,15 @@ class Sample(Window):
     keeps_periods: bool = False
     place_totals: Floats | None = None
 
+    def outer_totals(self, places: Integers, span: slice) -> Floats:
+        """(M,) the cases that a region is compared with, its own included."""
+        totals = self.totals
+        if self.formula == UNIFORM and self.place_totals is not None:
+            totals = self.place_totals[places].sum(axis=0)
+        elif self.keeps_periods:
+            totals = self.filled[0][span].sum(axis=(0, 1))
+        return totals
+
     def collapsed(self) -> Self:
         """The window's periods added up into one."""
         counts, expected = (layer.sum(axis=0, keepdims=True) for layer in self.filled)
@@ -59,7 +74,8 @@ class Sample(Window):
         """The locations added up into one."""
         counts, expected = (layer.sum(axis=1, keepdims=True) for layer in self.filled)
         at_risk = self.at_risk.sum(keepdims=True)
-        return replace(self, counts=counts, expected=expected, at_risk=at_risk)
+        own = None if self.place_totals is None else self.totals[None]
+        return replace(self, counts=counts, expected=expected, at_risk=at_risk, place_totals=own)
 
 
 def shared_out(counts: Floats, weights: Floats, groups: list[slice]) -> Floats:
@@ -74,6 +90,12 @@ def shared_out(counts: Floats, weights: Floats, groups: list[slice]) -> Floats:
         expected[group] *= ratio(cases[group].sum(axis=(0, 1)), expected[group].sum(axis=(0, 1)))
     expected[~usable] = np.nan
     return expected
+
+
+def matched(counts: Floats, expected: Floats, axis: int) -> Floats:
+    """`expected`, scaled so that its sums along `axis` are those of the counts."""
+    cases = np.nansum(np.where(np.isnan(expected), 0.0, counts), axis=axis, keepdims=True)
+    return expected * ratio(cases, np.nansum(expected, axis=axis, keepdims=True))
 
 
 def independent(
@@ -172,7 +194,8 @@ def _draw_stream(sample: Sample, stream: int, rng: np.random.Generator, out: Rep
         for weights, cells in zip(expected, out, strict=True):
             draw_multinomial(np.full(replicates, round(weights.sum())), weights, rng, cells)
     elif sample.place_totals is not None:
-        draw_in_time(sample.place_totals[:, stream], expected, rng, out)
+        in_time = place_in_time if sample.formula == UNIFORM else draw_in_time
+        in_time(sample.place_totals[:, stream], expected, rng, out)
     elif sample.formula == BERNOULLI:
         people = np.rint(expected.ravel() * sample.people[stream] / total).astype(np.int64)
         urn = np.append(people, round(sample.people[stream]) - people.sum())

@@ -42,7 +42,7 @@ from foci.stats.cylinders import (
     sums_from,
 )
 from foci.stats.random_counts import Replicates
-from foci.stats.scores import BERNOULLI, POISSON, divergence
+from foci.stats.scores import BERNOULLI, POISSON, divergence, signed_ratio
 from foci.support.arrays import Floats, Indices, Integers
 from foci.support.elementary import bits
 from foci.support.jit import inner_kernel, kernel
@@ -245,6 +245,7 @@ def count_at(cells: Cells, place: int, at: int) -> float:
 
 
 _SLACK = 3e-7  # covers the rounding of a count to single precision
+_STEPS = 16  # of a staircase above the score
 _HUGE = 1e20  # as good as infinite, and still finite in single-precision products
 
 Singles = NDArray[np.float32]
@@ -258,7 +259,7 @@ class Lanes(NamedTuple):
     suspects: the lanes that the last test could not dismiss.
     safe: (L,) a suspect is in the clear once its count times the sign is down to this.
     marks, words: a byte for each lane, and the same memory as eight lanes at a time.
-    margins, cell: (L,) and (6, M) scratch space.
+    margins, cell, steps: (L,), (6, M) and (`_STEPS`,) scratch space.
     """
 
     inside: Replicates
@@ -270,6 +271,7 @@ class Lanes(NamedTuple):
     words: Integers
     margins: Singles
     cell: Floats
+    steps: Singles
 
 
 @inner_kernel
@@ -347,10 +349,8 @@ def suspects_by_curvature(
             for m in range(streams):
                 pooled += usual[length, first + m] - usual[length, last + m]
         for m in range(streams):
-            a, b, peak = np.uint64(first + m), np.uint64(last + m), narrow(0)
-            least, most = _expected_range(usual, length, a, b)
-            for lane in range(inside.shape[1]):
-                peak = max(peak, narrow((inside[a, lane] - inside[b, lane]) ^ mirror))
+            a, b = np.uint64(first + m), np.uint64(last + m)
+            (least, most), peak = _expected_range(usual, length, a, b), _peak(inside, a, b, mirror)
             e, extreme = least if rules.sign == HIGH else most, float(narrow(peak ^ mirror))
             excess, own, outer, chord = rules.sign * (extreme - e), 0.0, 0.0, _HUGE
             if excess > 0 and most > 0:
@@ -370,6 +370,80 @@ def suspects_by_curvature(
             for lane in range(inside.shape[1]):
                 state.marks[lane] = margins[lane] < 0
             return span, _list_marked(state.marks, state.words, state.suspects)
+    return len(spans), 0
+
+
+@inner_kernel
+def _own_rate_ceiling(
+    sign: int, cases: float, usual: Floats, length: int, first: Index, last: Index, m: int
+) -> float:
+    """The most that stream m scores at its own rate, in one span of a segment's circles.
+
+    For high rates no circle has more `cases`, and for low rates none has fewer.
+    """
+    (least, most), fewest, total = (
+        _expected_range(usual, length, first, last),
+        usual[1, m],
+        usual[length, m],
+    )
+    expected = least / max(total - least, 1 / _HUGE) * max(fewest - cases, 0.5)
+    if sign != HIGH:
+        expected = most / max(fewest - most, 1 / _HUGE) * (total - cases)
+    return min(signed_ratio(POISSON, sign, cases, expected, 0.0, 0.0), _HUGE)
+
+
+@inner_kernel
+def _peak(inside: Replicates, first: Index, last: Index, mirror: Any) -> Any:
+    """The largest (mirrored) count of all lanes."""
+    narrow = inside.dtype.type
+    peak = narrow(0)
+    for lane in range(inside.shape[1]):
+        peak = max(peak, narrow((inside[first, lane] - inside[last, lane]) ^ mirror))
+    return peak
+
+
+@inner_kernel
+def suspects_by_steps(
+    cylinders: Cylinders, rules: Rules, bars: Singles, state: Lanes, begin: int, length: int
+) -> tuple[int, int]:
+    """The same for `Rules.own_rate`, whose score is far from any parabola where cases are few.
+
+    Most spans are dismissed by the most extreme count of all lanes. In the others, each lane looks
+    its count up in a staircase of ceilings.
+    """
+    spans, streams, sign = cylinders.spans, len(cylinders.people), rules.sign
+    inside, usual, margins, steps = state.inside, state.usual, state.margins, state.steps
+    narrow, lowest = inside.dtype.type, np.inf
+    mirror = narrow(0) if sign == HIGH else narrow(~narrow(0))
+    fewest = rules.min_cases if sign == HIGH and streams == 1 else 0
+    for lane in range(len(bars)):
+        lowest = min(lowest, bars[lane])
+    for span in range(begin, len(spans)):
+        first, last, ceiling = spans[span, 0] * streams, spans[span, 1] * streams, 0.0
+        for m in range(streams):
+            a, b = np.uint64(first + m), np.uint64(last + m)
+            c = float(narrow(_peak(inside, a, b, mirror) ^ mirror))
+            ceiling += _own_rate_ceiling(sign, c, usual, length, a, b, m) if c >= fewest else 0.0
+        if ceiling <= lowest:
+            continue
+        for lane in range(len(bars)):
+            margins[lane] = bars[lane]
+        for m in range(streams):
+            a, b = np.uint64(first + m), np.uint64(last + m)
+            peak = _peak(inside, a, b, mirror)
+            extreme = float(narrow(peak ^ mirror))
+            shift = int(math.log2(1 + abs(extreme - usual[1, a] + usual[1, b]) * 2 / _STEPS))
+            for step in range(_STEPS):
+                c = extreme - sign * (step << shift)
+                steps[step] = _own_rate_ceiling(sign, c, usual, length, a, b, m) * (c >= fewest)
+            for lane in range(len(bars)):
+                under = np.int64(peak - narrow((inside[a, lane] - inside[b, lane]) ^ mirror))
+                margins[lane] -= steps[np.uint64(min(under >> shift, _STEPS - 1))]
+        for lane in range(len(bars)):
+            state.marks[lane] = margins[lane] < 0
+        count = _list_marked(state.marks, state.words, state.suspects)
+        if count:
+            return span, count
     return len(spans), 0
 
 
@@ -407,6 +481,7 @@ def rescore(
         if changing or final or not monotone:
             for m in range(streams):
                 cell[1, m] = usual[waiting, first + m] - usual[waiting, last + m]
+                cell[2, m] = usual[waiting, m] if rules.own_rate else cell[2, m]
             best, waiting = max(best, cylinder_score(rules, cell) if waiting else 0.0), 0
             for m in range(streams):
                 cell[0, m] -= rules.sign * cell[5, m]
@@ -444,26 +519,34 @@ class _Sums(NamedTuple):
 def best_scores(cylinders: Cylinders, signs: Sequence[Rules], counts: Replicates) -> Floats:
     """(L,) the largest score of each replicate in `counts` (W, N, M, L)."""
     maxima, totals = np.zeros(counts.shape[-1]), cylinders.totals
-    most = float(cylinders.expected[:, 0].sum())
-    if not (most and len(totals)):
+    if not (len(totals) and (most := float(_in_window(cylinders).sum()))):
         return maxima
     if most > 0.9 * np.iinfo(counts.dtype).max:
         counts = counts.astype(np.uint32)
     drawn = _arranged(cylinders, counts)
     for rules in signs:
-        table = None
-        if len(cylinders.people) == 1 and totals.min() == totals.max():
+        table, bars, own_bars = None, None, None
+        if rules.own_rate:
+            own_bars = np.zeros(len(maxima), np.float32)
+        elif len(cylinders.people) == 1 and totals.min() == totals.max():
             table = critical_counts(rules, most, totals[0, 0], cylinders.people[0], counts.dtype)
-        bars = None if table else np.zeros(len(maxima), np.float32)
+        else:
+            bars = np.zeros(len(maxima), np.float32)
         work = _workspace(cylinders, counts, len(table.anchors) if table else 0)
         for shape in range(len(cylinders.penalties)):
-            _raise_maxima(cylinders, rules, shape, drawn, table, bars, work, maxima)
+            _raise_maxima(cylinders, rules, shape, drawn, table, bars, own_bars, work, maxima)
     return maxima
+
+
+def _in_window(cylinders: Cylinders) -> Floats:
+    """(N,) what each location expects from the start of the earliest span."""
+    by_place: Floats = cylinders.expected[:, cylinders.spans.min()].sum(axis=1)
+    return by_place
 
 
 def _arranged(cylinders: Cylinders, counts: Replicates) -> _Drawn:
     edges, (_, count, streams, lanes) = cylinders.edges, counts.shape
-    length, by_place = edges[-1] - edges[0], cylinders.expected[:, 0].sum(axis=1)
+    length, by_place = edges[-1] - edges[0], _in_window(cylinders)
     growth = by_place * np.diff(edges[cylinders.spans]).max() / length / STRIDE**2
     wide = aligned_zeros((count + 1, (len(edges) - 1) * streams * lanes), counts.dtype)
     sums_from(edges[:-1], counts, wide[:count].reshape(count, -1, streams, lanes))
@@ -498,13 +581,21 @@ def _workspace(cylinders: Cylinders, counts: Replicates, levels: int) -> tuple[_
         words=words,
         margins=np.zeros(lanes, np.float32),
         cell=np.zeros((6, streams)),
+        steps=np.zeros(_STEPS, np.float32),
     )
 
 
 @inner_kernel
 def _set_bar(
-    score: float, lane: int, table: Critical | None, bars: Singles | None, limits: Replicates
+    score: float,
+    lane: int,
+    table: Critical | None,
+    bars: Singles | None,
+    own_bars: Singles | None,
+    limits: Replicates,
 ) -> None:
+    if own_bars is not None:
+        own_bars[lane] = score * (1 - _BAR_SLACK)
     if bars is not None:
         bars[lane] = score * (1 - _BAR_SLACK)
     if table is not None:
@@ -521,13 +612,14 @@ def _raise_maxima(
     drawn: _Drawn,
     table: Critical | None,
     bars: Singles | None,
+    own_bars: Singles | None,
     work: tuple[_Sums, Lanes],
     maxima: Floats,
 ) -> None:
     """Raise `maxima` by one shape's rows. A row that expects e cases has O(sqrt e) segments.
 
     Each segment costs O(S M L). The sums of a row cost the less of O(K F L) and O(e L).
-    One of `table` and `bars` is None, and the test that needs it is then never compiled.
+    Only one of `table`, `bars` and `own_bars` is given, and only its test is compiled.
     """
     members, sizes, penalties = cylinders.members, cylinders.sizes, cylinders.penalties
     (expected, cells, offsets, cases), (sums, state) = drawn, work
@@ -535,7 +627,7 @@ def _raise_maxima(
     spans, sign = cylinders.spans, rules.sign
     rows, penalty = len(sizes) // len(penalties), penalties[shape]
     for lane in range(len(maxima)):
-        _set_bar(maxima[lane] / penalty, lane, table, bars, limits)
+        _set_bar(maxima[lane] / penalty, lane, table, bars, own_bars, limits)
     zero = int(np.int64(0))  # a literal would have each step compiled twice
     for row in range(shape * rows, (shape + 1) * rows):
         for at in range(len(counts)):
@@ -556,6 +648,8 @@ def _raise_maxima(
             while span < len(spans):
                 if bars is not None:
                     span, count = suspects_by_curvature(cylinders, rules, bars, state, span, length)
+                if own_bars is not None:
+                    span, count = suspects_by_steps(cylinders, rules, own_bars, state, span, length)
                 if table is not None:
                     span, count = suspects_by_table(spans, sign, table.anchors, state, span, length)
                 for at in range(count):
@@ -564,6 +658,6 @@ def _raise_maxima(
                     score = rescore(cylinders, rules, cells, state, segment)
                     if score * penalty > maxima[lane]:
                         if table is None or bar_of(score) > bar_of(bar):
-                            _set_bar(score, lane, table, bars, limits)
+                            _set_bar(score, lane, table, bars, own_bars, limits)
                         maxima[lane] = score * penalty
                 span += 1

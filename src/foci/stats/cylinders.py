@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foci.data.neighbourhoods import Members
-from foci.stats.scores import BERNOULLI, POISSON, signed_ratio
+from foci.stats.scores import BERNOULLI, POISSON, at_own_rate, signed_ratio
 from foci.support.arrays import Floats, Integers
 from foci.support.jit import inner_kernel, kernel
 
@@ -24,6 +24,7 @@ class Cylinders(NamedTuple):
     edges: (E,) the periods where spans start or stop; the last is the end of the window.
     spans: (S, 2) positions in `edges`.
     expected: (N, E, M) sums from each edge to the end, so that a span is a difference of two.
+        With `Rules.own_rate`, the first edge is in no span, and has the study period's sums.
     totals: (S, M) the cases that a span is compared with. people: (M,) as in `Sample`.
     monotone: whether, with the same cases, a cylinder nearer to its expectation never scores more.
     """
@@ -101,6 +102,7 @@ class Rules(NamedTuple):
     risk: the least (HIGH) or the most (LOW) relative risk; 1 for no limit.
     plain_risk: that risk is cases over expected, and not compared with the outside.
     contested: a cylinder has this sign only if its streams of the other sign score no more.
+    own_rate: expected counts are those of `at_own_rate`, and each circle's totals are its own.
     """
 
     sign: int
@@ -110,6 +112,7 @@ class Rules(NamedTuple):
     risk: float
     plain_risk: bool
     contested: bool = False
+    own_rate: bool = False
 
 
 @inner_kernel
@@ -138,6 +141,7 @@ def _summed_score(rules: Rules, cell: Floats) -> float:
     score = inside = usual = total = other = 0.0
     for m in range(cell.shape[1]):
         c, e = cell[0, m], cell[1, m]
+        e = at_own_rate(c, e, cell[2, m]) if rules.own_rate else e
         cell[4, m] = signed_ratio(rules.formula, rules.sign, c, e, cell[2, m], cell[3, m])
         if cell[4, m] > 0:
             score, total = score + cell[4, m], total + cell[2, m]
@@ -342,6 +346,7 @@ def _ceiling(
     for m in range(len(people)):
         a, b = np.uint64(start + m), np.uint64(stop + m)
         c, e = inside[a] - inside[b], usual[a] - usual[b]
+        e = at_own_rate(c, e, usual[m]) if rules.own_rate else e
         ceiling += ceiling_of(rules, c, e, pooled, totals[span, m], people[m])
     return ceiling
 
@@ -391,7 +396,8 @@ def _raise_best(
                     for m in range(streams):
                         cell[0, m] = inside[start + m] - inside[stop + m]
                         cell[1, m] = usual[start + m] - usual[stop + m]
-                        cell[2, m], cell[3, m] = totals[span, m], people[m]
+                        cell[2, m] = usual[m] if rules.own_rate else totals[span, m]
+                        cell[3, m] = people[m]
                     score = cylinder_score(rules, cell) * penalty
                     if score > scores[centre, span] * (1 + TIE):
                         scores[centre, span], circles[centre, span, 0] = score, row

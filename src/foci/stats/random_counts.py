@@ -49,6 +49,33 @@ def draw_in_time(
     out[:, places] = rng.multinomial(cases, (expected[:, places] / within).T).T
 
 
+def place_in_time(
+    totals: Floats, expected: Floats, rng: np.random.Generator, out: Replicates
+) -> None:
+    """The same as `draw_in_time`, case by case where cases are fewer than cells."""
+    if totals.sum() > expected.size:
+        return draw_in_time(totals, expected, rng, out)
+    places = np.flatnonzero(expected.any(axis=0))
+    shares = (expected[:, places] / totals[places]).cumsum(axis=0)
+    return _place_in_time(places, totals[places].astype(np.int64), shares.T.copy(), rng, out)
+
+
+@kernel
+def _place_in_time(
+    places: Integers, totals: Integers, shares: Floats, rng: np.random.Generator, out: Replicates
+) -> None:
+    """A case falls in the first period whose running share (P, W) passes a uniform draw, if any."""
+    for at in range(len(places)):
+        for replicate in range(out.shape[-1]):
+            for _ in range(totals[at]):
+                point, low, high = rng.random(), 0, shares.shape[1]
+                while low < high:
+                    middle = (low + high) // 2
+                    low, high = (low, middle) if point < shares[at, middle] else (middle + 1, high)
+                if low < shares.shape[1]:
+                    out[low, places[at], replicate] += 1
+
+
 @kernel
 def _fill_alias_table(weights: Floats, alias: Indices, queue: Indices) -> None:
     """Walker's table for (n,) weights of mean 1: cell i keeps a draw with chance keep[i], and

@@ -8,16 +8,18 @@ import numpy as np
 from foci.support.arrays import Floats
 from foci.support.jit import inner_kernel, kernel
 
-Score = Literal["expectation", "population", "permutation", "bernoulli"]
+Score = Literal["expectation", "population", "permutation", "bernoulli", "uniform-time"]
 Combine = Literal["kulldorff", "aggregation"]
 
-# The formulas of `log_ratio`, and the one that each score uses.
-POISSON, MULTINOMIAL, BERNOULLI = 0, 1, 2
+# The formulas of `log_ratio`, and the one that each score uses. UNIFORM is POISSON, with the
+# expected count of `at_own_rate`.
+POISSON, MULTINOMIAL, BERNOULLI, UNIFORM = 0, 1, 2, 3
 FORMULAS = {
     "expectation": POISSON,
     "population": MULTINOMIAL,
     "permutation": MULTINOMIAL,
     "bernoulli": BERNOULLI,
+    "uniform-time": UNIFORM,
 }
 
 _ROUNDING = 1e-12  # an excess this small, relative to the expected count, is none
@@ -61,6 +63,21 @@ def signed_ratio(
     return 0.0
 
 
+@inner_kernel
+def at_own_rate(cases: float, expected: float, total: float) -> float:
+    """What a span expects at the rate of the rest of the study period, in the same region.
+
+    The region has `total` cases, of which an even spread gives the span `expected`. A rest with no
+    cases counts as half a case. As in SaTScan, a span without cases has no score, so it gets 0.
+    """
+    rest = total - expected
+    if cases <= 0 or rest <= _ROUNDING * total:
+        return 0.0
+    if total - cases < 0.5:
+        return min(expected / (2 * rest), cases)
+    return expected * (total - cases) / rest
+
+
 @kernel
 def log_ratio(formula: int, cases: float, expected: float, total: float, people: float) -> float:
     """The score of an excess of cases."""
@@ -68,7 +85,12 @@ def log_ratio(formula: int, cases: float, expected: float, total: float, people:
 
 
 def relative_risk(formula: int, cases: float, expected: float, total: float) -> float:
-    """The risk inside a region: against its baseline (POISSON), or else against the outside."""
+    """The risk inside a region: against its baseline (POISSON), or else against the outside.
+
+    For UNIFORM, the outside is the region's other periods, and `total` is the region's own.
+    """
+    if formula == UNIFORM and cases:
+        formula, expected = POISSON, at_own_rate(cases, expected, total)
     if expected <= 0:
         return math.nan
     if formula == POISSON:

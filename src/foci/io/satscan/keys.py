@@ -109,7 +109,8 @@ UNSUPPORTED = {
         str(code): f"the {name} model"
         for code, name in enumerate(
             ("ordinal", "exponential", "normal", "continuous Poisson", "multinomial", "rank",
-             "uniform time", "batched"), 3)
+             "", "batched"), 3)
+        if name
     },
     "IncludeClusters": {"2": "a flexible range of start and end dates"},
     "MultipleDataSetsPurposeType": {"1": "data sets for adjustment"},
