@@ -170,3 +170,46 @@ def test_the_bernoulli_gini_coefficient_is_satscans(batch, prm, tmp_path):
     expected = 59 * 49 / 209
     line = f"30 percent............: {19 / 49 - expected / 209:.4f}"
     assert line in (tmp_path / "out.txt").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Peñalolén", "cp1252"),
+        ("Peñalolén", "utf-8"),
+        ("Łódź", "cp1250"),
+        ("東京あ", "cp932"),  # with a byte that Windows-1252 lacks, and its no-break space
+        ("Москва", "cp1251"),
+    ],
+)
+def test_ids_are_written_in_the_bytes_of_the_input(batch, prm, tmp_path, name, encoding):
+    file, raw = prm(True, ResultsFile="out.txt"), name.encode(encoding)
+    for path in (tmp_path / "data").iterdir():
+        path.write_bytes(path.read_bytes().replace(b"=a", raw))
+    assert batch(file, "--all-out")[0] == 0
+    for ending in ("txt", "col.txt", "col.dbf", "gis.txt", "gis.dbf", "rr.txt", "rr.dbf"):
+        assert raw in (tmp_path / f"out.{ending}").read_bytes(), ending
+
+
+@pytest.mark.parametrize(("replicates", "notes"), [(0, 1), (9, 1), (99, 0)])
+def test_a_note_follows_clusters_without_p_values(batch, prm, tmp_path, replicates, notes):
+    batch(prm(True, ResultsFile="out.txt", MonteCarloReps=replicates))
+    clusters, *rest = (tmp_path / "out.txt").read_text().split("\nNote:")
+    assert ("1.Location IDs included" in clusters, len(rest)) == (True, notes)
+
+
+@pytest.mark.parametrize(
+    ("cases", "advice"),
+    [
+        ("b 90 2024/1/1\nc 2 2024/1/10", "Raise MaxSpatialSizeInPopulationAtRisk to scan it."),
+        ("x 1 2024/1/1", "Use the same kind of id in both."),
+        ("b 1.5 2024/1/1", "Give counts, not rates or averages."),
+        ("b 12345678901234567 2024/1/1", "Check whether the column holds ids."),
+    ],
+)
+def test_advice_names_nothing_that_the_program_lacks(batch, prm, tmp_path, cases, advice):
+    file = prm(True, ResultsFile="out.txt", GeographicalCoordinatesCheckType=1)
+    (tmp_path / "data/x.cas").write_text(cases)
+    errors = batch(file)[1]
+    assert advice in errors
+    assert "--" not in errors

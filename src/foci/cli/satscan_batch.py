@@ -88,6 +88,7 @@ def _command(words: Sequence[str]) -> None:
 def _analyse(arguments: Arguments) -> None:
     from foci.io.satscan.parameters import read_parameters, results_path
     from foci.satscan import outputs
+    from foci.satscan.advice import reworded
     from foci.satscan.analysis import make_plan, run_plan
 
     overrides = arguments.overrides
@@ -107,7 +108,7 @@ def _analyse(arguments: Arguments) -> None:
     if parameters.flag("RandomlyGenerateSeed"):
         seed = secrets.randbits(31)
     if "verify-parameters" in arguments.switches:
-        _warn([] if quiet else [*parameters.notes, *plan.inputs.data.warnings])
+        _warn([] if quiet else [*parameters.notes, *map(reworded, plan.inputs.data.warnings)])
         print("The settings and the data can be used.")
         return
     result = run_plan(plan, seed=seed, workers=workers, progress=True)

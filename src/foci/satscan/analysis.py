@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, TypeVar, get_args
 
 import numpy as np
@@ -18,7 +19,8 @@ from foci.io.satscan.parameters import (
     study_periods,
     window_limits,
 )
-from foci.io.satscan.records import UNDATED, read_known_risks
+from foci.io.satscan.records import UNDATED, encoding_of, read_known_risks
+from foci.satscan.advice import reworded, rewording_errors
 from foci.satscan.inputs import (
     Geography,
     Inputs,
@@ -305,6 +307,11 @@ class Plan:
     def temporal(self) -> bool:
         return self.analysis in TEMPORAL
 
+    @cached_property
+    def encoding(self) -> str:
+        """That of the file which names the locations, so that results hold the ids' own bytes."""
+        return encoding_of(source_of(self.parameters, self.geography.key))
+
     def takes_gumbel(self, p_value: float) -> bool:
         """Whether a cluster with this Monte Carlo p-value is reported with its Gumbel one."""
         if self.p_values == DEFAULT and self.method.rates == "high" and not self.temporal:
@@ -319,6 +326,7 @@ class PlannedResult(Result):
     _plan: Plan = field(kw_only=True)
 
 
+@rewording_errors()
 def make_plan(parameters: Parameters) -> Plan:
     analysis, score = model_of(parameters)
     usual = SEQUENTIAL if parameters.flag("EarlySimulationTermination") else DEFAULT
@@ -336,6 +344,7 @@ def make_plan(parameters: Parameters) -> Plan:
     return Plan(parameters, analysis, geography, inputs, method, p_values, days)
 
 
+@rewording_errors()
 def run_plan(plan: Plan, **how: Any) -> PlannedResult:
     """`how` holds the seed and the other keywords of `foci.scan` that say how to do the work."""
     result = scan(plan.inputs.data, plan.method, calibrate=False, **how)
@@ -346,7 +355,8 @@ def run_plan(plan: Plan, **how: Any) -> PlannedResult:
     ][: None if plan.method.replicates else _MOST_UNTESTED]
     p_value = clusters[0].p_value if clusters else result.p_value
     parts = {each.name: getattr(result, each.name) for each in fields(result)}
-    parts["warnings"] = [*plan.parameters.notes, *plan.parameters.doubts, *result.warnings]
+    warnings = map(reworded, result.warnings)
+    parts["warnings"] = [*plan.parameters.notes, *plan.parameters.doubts, *warnings]
     parts["_findings"] = replace(result._findings, clusters=clusters, p_value=p_value)
     return PlannedResult(**parts, _plan=plan)
 

@@ -29,11 +29,15 @@ ALL = "All"  # the one location of a purely temporal analysis
 
 
 class Geography(NamedTuple):
-    """located: SaTScan's tables have the coordinates. pooled: `ALL` stands for every id."""
+    """located: SaTScan's tables have the coordinates. pooled: `ALL` stands for every id.
+
+    key: that of the file which the ids are from.
+    """
 
     locations: Locations
     located: bool
     pooled: bool = False
+    key: str = "CoordinatesFile"
 
     @property
     def linked(self) -> bool:
@@ -69,12 +73,13 @@ def satscan_distance(distance: float, geographic: bool) -> float:
 
 def read_geography(parameters: Parameters, temporal: bool) -> Geography:
     if temporal:
-        return Geography(Locations([ALL], [(0, 0)]), located=False, pooled=True)
+        return Geography(Locations([ALL], [(0, 0)]), located=False, pooled=True, key="CaseFile")
     if parameters.flag("UseNeighborsFile"):
         lists = read_neighbours(source_of(parameters, "NeighborsFilename"))
-        return _unmapped(parameters, (key for ids in lists for key in ids), Listed(lists))
+        named = (key for ids in lists for key in ids)
+        return _unmapped(parameters, named, Listed(lists))._replace(key="NeighborsFilename")
     if parameters.flag("UseLocationsNetworkFile"):
-        return _network(parameters)
+        return _network(parameters)._replace(key="LocationsNetworkFilename")
     return Geography(_coordinates(parameters), located=True)
 
 

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from foci.io.satscan import keys
 from foci.io.satscan.parameters import DAYS_A_YEAR
 from foci.io.satscan.tables import written
-from foci.satscan.figures import LEAST_P_VALUE, Figures, periods_of
+from foci.satscan.figures import LEAST_P_VALUE, LEAST_REPLICATES, Figures, periods_of
 from foci.scans.findings import Cluster
 from foci.stats.scores import monte_carlo_p
 from foci.support.text import printable
@@ -46,6 +46,8 @@ def main_report(figures: Figures, warnings: Sequence[str]) -> str:
         for at, (label, text) in enumerate(_cluster(figures, cluster)):
             margin = " " * len(f"{rank}.") if at else f"{rank}."
             lines += _labelled(label, text, 22 + wider, margin) if text else [margin + label]
+    if figures.clusters and len(figures.maxima) < LEAST_REPLICATES:  # scripts look for "Note:"
+        lines += ["", f"Note: There are no p-values, which need {LEAST_REPLICATES} replicates."]
     settings = figures.plan.parameters.values
     sections = {
         "LOCATIONS AT ONE POINT, UNDER THEIR ID IN THE TABLES": list(_merged(figures)),

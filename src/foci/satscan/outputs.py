@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from foci.io.satscan.parameters import input_paths
-from foci.io.satscan.tables import ResultTable, Row, dbase_table, text_table
+from foci.io.satscan.tables import ResultTable, Row, dbase_table, encoded, text_table
 from foci.report.overwriting import refuse_inputs
 from foci.satscan.analysis import LEAST_SCORE, Plan, PlannedResult
 from foci.satscan.figures import Figures, periods_of
 from foci.satscan.inputs import SATSCAN_RADIUS
 from foci.satscan.main_report import main_report
 from foci.scans.findings import Cluster
-from foci.support.files import replacing, write_text
+from foci.support.files import replacing
 
 _COUNTS = ("OBSERVED", "EXPECTED", "ODE", "REL_RISK", "POPULATION")
 _SHORT_COUNTS = ("OBS", "EXP", "ODE", "RR", "POP")
@@ -137,14 +137,13 @@ ALWAYS = ("col", "gis")  # `foci satscan --out` writes these whatever the file a
 def write_tables(result: PlannedResult, folder: Path, name: str) -> list[Path]:
     """Write NAME.col.txt and NAME.gis.txt with headers, and with all the columns that apply."""
     figures = Figures(result, exact=False)
-    replicates = figures.plan.method.replicates
-    return [
-        write_text(
-            folder / f"{name}.{kind}.txt",
-            text_table(TABLES[kind][1](figures), replicates, header=True, quoted=True),
+    plan, written = figures.plan, []
+    for kind in ALWAYS:
+        text = text_table(
+            TABLES[kind][1](figures), plan.method.replicates, header=True, quoted=True
         )
-        for kind in ALWAYS
-    ]
+        written.append(_write(folder / f"{name}.{kind}.txt", encoded(text, plan.encoding)))
+    return written
 
 
 def _axes(figures: Figures) -> tuple[str, str]:
@@ -186,8 +185,8 @@ def shape_files(figures: Figures, kind: str) -> dict[str, bytes]:
         members = [site for each in figures.clusters for site in figures.merged(each.locations)]
         shapes, form = list(shapely.points(points[members])), "Point"
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        path, encoded = Path(folder, "shapes.shp"), shapely.to_wkb(np.array(shapes, dtype=object))
-        pyogrio.raw.write(str(path), encoded, [], [], geometry_type=form, crs="EPSG:4326")
+        path, binary = Path(folder, "shapes.shp"), shapely.to_wkb(np.array(shapes, dtype=object))
+        pyogrio.raw.write(str(path), binary, [], [], geometry_type=form, crs="EPSG:4326")
         return {suffix: path.with_suffix(f".{suffix}").read_bytes() for suffix in SUFFIXES}
 
 
@@ -250,20 +249,25 @@ def write_outputs(result: PlannedResult, report: Path, endings: list[str]) -> li
     """The main report comes last, so that a script that waits for it finds the tables whole."""
     figures = Figures(result)
     written = [_write(beside(report, ending), raw) for ending, raw in _contents(figures, endings)]
-    return [_write(report, main_report(figures, result.warnings).encode()), *written]
+    text = main_report(figures, result.warnings)
+    return [_write(report, encoded(text, figures.plan.encoding)), *written]
 
 
 def _contents(figures: Figures, endings: list[str]) -> Iterator[tuple[str, bytes]]:
-    header = figures.plan.parameters.flag("PrintAsciiColumnHeaders")
+    plan = figures.plan
+    header = plan.parameters.flag("PrintAsciiColumnHeaders")
     for kind, (_, make) in TABLES.items():
         suffixes = [ending.split(".")[1] for ending in endings if ending.startswith(kind)]
         if not suffixes:
             continue
         table = make(figures)
         if "txt" in suffixes:
-            yield f"{kind}.txt", text_table(table, figures.plan.method.replicates, header).encode()
+            yield (
+                f"{kind}.txt",
+                encoded(text_table(table, plan.method.replicates, header), plan.encoding),
+            )
         if "dbf" in suffixes:
-            yield f"{kind}.dbf", dbase_table(table)
+            yield f"{kind}.dbf", dbase_table(table, plan.encoding)
         if "shp" in suffixes:
             yield from ((f"{kind}.{end}", raw) for end, raw in shape_files(figures, kind).items())
 

@@ -5,7 +5,7 @@ marked as safe to publish, so a value that nobody thought about is withheld.
 """
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -75,6 +75,9 @@ class Notice(str):
             name: part.value if isinstance(part, Public | Tally) else part
             for name, part in self._parts.items()
         }
+
+    def reworded(self, change: Callable[[str], str]) -> "Notice":
+        return Notice(self.code, change(self.template), **self._parts)
 
     def masked(self) -> "Notice":
         parts = {name: _masked(part) for name, part in self._parts.items()}

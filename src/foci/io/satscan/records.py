@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from foci.data.periods import EPOCH, Periods, Time, Unit, between
 from foci.io import files
 from foci.io.cells.numbers import read_numbers
-from foci.io.satscan.tables import read_dbase
+from foci.io.satscan.tables import dbase_encoding, decoded, read_dbase
 from foci.io.tables.table import SAMPLE_ROWS, Column, Table
 from foci.support import limits
 from foci.support.arrays import Floats, Integers
@@ -66,8 +66,7 @@ def split_records(source: Source) -> tuple[Any, Integers]:
     if source.kind == TEXT:
         rows, numbers = _text_records(source)
     else:
-        table = source.path if source.kind == DBASE else _attributes(source.path)
-        found = read_dbase(files.local(table))
+        found = read_dbase(_attributes(source))
         rows, numbers = pa.array(found.values()), np.array(list(found), dtype=np.int64)
     if not source.fields or not len(numbers):
         return rows, numbers
@@ -82,8 +81,19 @@ def is_empty(source: Source) -> bool:
     return source.path.stat().st_size < _SMALL_BYTES and not len(split_records(source)[1])
 
 
+def encoding_of(source: Source) -> str:
+    if source.kind == TEXT:
+        return _decoded(source.path)[1]
+    return dbase_encoding(_attributes(source))
+
+
+def _decoded(path: Path) -> tuple[str, str]:
+    with files.unpacked(path) as file:
+        return decoded(b"".join(files.blocks(file, path, limits.DOCUMENT_BYTES)))
+
+
 def _text_records(source: Source) -> tuple[Any, Integers]:
-    text = files.read_text(source.path).replace("\x1a", "").replace("\ufeff", "")
+    text = _decoded(source.path)[0].replace("\x1a", "").replace("\ufeff", "")
     lines = pa.array(text.splitlines()[source.skip :], pa.large_string())
     content = pc.utf8_trim_whitespace(pc.utf8_trim(lines, f" \t{source.delimiter}"))
     filled = np.flatnonzero(pc.binary_length(content).to_numpy())
@@ -110,8 +120,10 @@ def _quoted_cells(line: str, source: Source) -> list[str]:
         raise InputError(f"{source} cannot be split: {error}. Check its delimiter.") from None
 
 
-def _attributes(shapefile: Path) -> Path:
-    return shapefile.with_suffix(".DBF" if shapefile.suffix.isupper() else ".dbf")
+def _attributes(source: Source) -> Path:
+    """The dBase table that the source is, or that goes with its shapefile."""
+    beside = source.path.with_suffix(".DBF" if source.path.suffix.isupper() else ".dbf")
+    return files.local(source.path if source.kind == DBASE else beside)
 
 
 def _field(source: Source, field: str, rows: Any, numbers: Integers) -> Any:

@@ -1,15 +1,15 @@
-"""SaTScan's tables, as dBase files and as text in columns of fixed width.
-
-dBase III tables, read as text and written with given widths.
+"""SaTScan's tables, as dBase III files and as text in columns of fixed width.
 
 GDAL is not used: it chooses its own widths, and opens other formats that go by this suffix.
 """
 
+import codecs
 import datetime as dt
 import math
 import re
 import struct
 from collections.abc import Iterable, Sequence
+from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +21,33 @@ _HEADER = struct.Struct("<4BIHH20x")  # version, date, rows, bytes of the header
 _FIELD = struct.Struct("<11sc4xBB14x")
 _END_OF_FIELDS, _END_OF_FILE, _DELETED = b"\r", b"\x1a", b"*"
 
+# SaTScan passes bytes through, whatever their code page. Here text that is not Unicode is read as
+# Windows-1252, and the bytes for which that has no visible character as private-use characters.
+UTF8, LEGACY = "utf-8", "legacy"
+_LEGACY = "".join(
+    chr(0xF700 + byte) if byte in b"\x81\x8d\x8f\x90\x9d\xa0" else bytes([byte]).decode("cp1252")
+    for byte in range(256)
+)
+_LEGACY_BYTES = {ord(character): byte for byte, character in enumerate(_LEGACY)} | {0xA0: 0xA0}
+
+
+def decoded(raw: bytes) -> tuple[str, str]:
+    """The text, and the encoding in which to write it back."""
+    try:
+        return raw.decode(files.marked_encoding(raw[:200]) or "utf-8-sig"), UTF8
+    except UnicodeDecodeError:
+        if files.is_mostly_utf8(raw):
+            return raw.decode("utf-8-sig", errors=files.STRAY_BYTES), UTF8
+        # Between two bytes of ASCII, 0xA0 is a no-break space, and not half of a character.
+        text = codecs.charmap_decode(raw, "strict", _LEGACY)[0]  # type: ignore[arg-type]
+        return re.sub("(?<![^\0-\x7f])\uf7a0(?![^\0-\x7f])", "\xa0", text), LEGACY
+
+
+def encoded(text: str, encoding: str) -> bytes:
+    if encoding == UTF8:
+        return text.encode()
+    return codecs.charmap_encode(text, "replace", _LEGACY_BYTES)[0]
+
 
 class Field(NamedTuple):
     """`kind` is C for text, N for a number, L for T or F, and D for a date."""
@@ -31,9 +58,11 @@ class Field(NamedTuple):
     decimals: int = 0
 
 
-def dbase_bytes(fields: Sequence[Field], rows: Iterable[Sequence[str]]) -> bytes:
+def dbase_bytes(
+    fields: Sequence[Field], rows: Iterable[Sequence[str]], encoding: str = UTF8
+) -> bytes:
     """Each cell is already text that fits its field; an empty one is missing."""
-    records = [b" " + b"".join(map(_padded, fields, row)) for row in rows]
+    records = [b" " + b"".join(map(_padded, fields, row, repeat(encoding))) for row in rows]
     today, start = dt.date.today(), _HEADER.size + _FIELD.size * len(fields) + 1
     width = 1 + sum(field.width for field in fields)
     header = _HEADER.pack(3, today.year - 1900, today.month, today.day, len(records), start, width)
@@ -41,8 +70,9 @@ def dbase_bytes(fields: Sequence[Field], rows: Iterable[Sequence[str]]) -> bytes
     return b"".join([header, *described, _END_OF_FIELDS, *records, _END_OF_FILE])
 
 
-def _padded(field: Field, cell: str) -> bytes:
-    raw = cell.encode()[: field.width].decode(errors="ignore").encode()
+def _padded(field: Field, cell: str, encoding: str) -> bytes:
+    raw = encoded(cell, encoding)[: field.width]
+    raw = raw.decode(errors="ignore").encode() if encoding == UTF8 else raw
     return raw.rjust(field.width) if field.kind == "N" else raw.ljust(field.width)
 
 
@@ -71,11 +101,15 @@ def read_dbase(path: Path) -> dict[int, list[str]]:
     }
 
 
+def dbase_encoding(path: Path) -> str:
+    """Of a table that has been read."""
+    raw = path.read_bytes()
+    return decoded(raw[_HEADER.unpack_from(raw)[-2] :].replace(b"\0", b" "))[1]
+
+
 def _text(field: Field, raw: bytes) -> str:
-    try:
-        text = raw.strip(b" \0").decode()
-    except UnicodeDecodeError:
-        text = raw.strip(b" \0").decode("cp1252", errors="replace")
+    raw = raw.strip(b" \0")
+    text = raw.decode() if raw.isascii() else decoded(raw)[0]
     if field.kind == "D" and len(text) == 8:
         return f"{text[:4]}/{text[4:6]}/{text[6:]}"
     return re.sub(r"\.0*$", "", text.strip("*")) if field.kind in "NF" else text
@@ -98,9 +132,9 @@ class ResultTable(NamedTuple):
     rows: list[Row]
 
 
-def _field(name: str, table: ResultTable) -> Field:
+def _field(name: str, table: ResultTable, encoding: str = UTF8) -> Field:
     if name == "LOC_ID":
-        longest = max((len(str(row[name]).encode()) for row in table.rows), default=0)
+        longest = max((len(encoded(str(row[name]), encoding)) for row in table.rows), default=0)
         return Field(name, "C", min(max(longest, _ID_WIDTHS[0]), _ID_WIDTHS[1]))
     if name.endswith("_DATE"):
         return Field(name, "C", _DATE_WIDTH)
@@ -113,10 +147,10 @@ def _field(name: str, table: ResultTable) -> Field:
     return Field(name, "N", _NUMBER_WIDTH, 0 if _WHOLE.fullmatch(name) else _DECIMALS.get(name, 10))
 
 
-def dbase_table(table: ResultTable) -> bytes:
-    fields = [_field(name, table) for name in table.columns]
+def dbase_table(table: ResultTable, encoding: str = UTF8) -> bytes:
+    fields = [_field(name, table, encoding) for name in table.columns]
     rows = ([_stored(field, row.get(field.name)) for field in fields] for row in table.rows)
-    return dbase_bytes(fields, rows)
+    return dbase_bytes(fields, rows, encoding)
 
 
 def _stored(field: Field, cell: Cell) -> str:
