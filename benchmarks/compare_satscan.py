@@ -19,7 +19,7 @@ import tempfile
 from collections.abc import Container, Iterator
 from pathlib import Path
 
-from benchmarks.satscan_studies import Study, parameter_text
+from benchmarks.satscan_studies import UNIFORM_TIME, Study, parameter_text
 from foci.cli import satscan_batch
 
 Rows = list[dict[str, str]]
@@ -99,6 +99,8 @@ def satscans_faults(settings: dict[str, object], folder: Path) -> set[str]:
     faults = set()
     if settings.get("TimeTrendAdjustmentType") == 4 and settings["AnalysisType"] == 3:
         faults |= {"EXPECTED", "ODE", "CLU_EXP", "CLU_ODE", "Expected cases", "Observed / expected"}
+    if settings["ModelType"] == UNIFORM_TIME and settings["AnalysisType"] == 4:
+        faults |= {"llr", "P_VALUE", "GBL_PVALUE"}
     if "PopulationFile2" in settings:
         faults |= {"POPULATION", "Population"}
     penalised = settings["AnalysisType"] == 3 and settings.get("NonCompactnessPenalty")

@@ -48,7 +48,7 @@ class Study:
         }
         self._times()
         self._places()
-        for suffix in ("", "2")[: 1 + self.chance(0.12)]:
+        for suffix in ("", "2")[: 1 + (self.chance(0.12) and not uniform_time)]:
             self._counts(suffix)
         self._rates()
         if self.analysis not in TEMPORAL:
@@ -103,7 +103,7 @@ class Study:
             self.edges[0] = (self.edges[0][0].replace("/01/01", "/01/12"), self.edges[0][1])
             self.times = [last for _, last in self.edges]
             self.settings |= {"PrecisionCaseTimes": 3, "StartDate": self.edges[0][0]}
-        if (precision, self.length) == (3, 1) and self.model >= PERMUTATION and count >= 14:
+        if (precision, self.length, self.model) == (3, 1, PERMUTATION) and count >= 14:
             self.settings["AdjustForWeeklyTrends"] = self.pick("y", "n")
 
     def _places(self) -> None:

@@ -4,6 +4,7 @@ daily          prospective permutation: 2,200 points, 365 days, 1,000 cases, 30-
 retrospective  Poisson: 413 districts, 84 months, 340 cases, 24-month window
 spatial        Poisson: 3,142 US counties, COVID-19 deaths from 1 March to 15 April 2020
 ellipses       the same on a projected map, with SaTScan's default ellipses
+wards          retrospective uniform time: 150 single locations, 365 days, 400 cases, 100-day window
 dense-...      3,000 points, 60 days at one case a point and day, 7-day window
 
 The counties are read from FOCI_DATA. The others are simulated.
@@ -40,6 +41,8 @@ SECTIONS = {
     },
     "Spatial Window": {
         "MaxSpatialSizeInPopulationAtRisk": 50,
+        "UseDistanceFromCenterOption": "n",
+        "MaxSpatialSizeInDistanceFromCenter": 1,
         "SpatialWindowShapeType": 0,
         "NonCompactnessPenalty": 1,
     },
@@ -95,6 +98,17 @@ def retrospective(folder: Path) -> dict:
     return {**dates, "AnalysisType": 3, "TimeAggregationUnits": 2, "MaxTemporalSize": 24}
 
 
+def wards(folder: Path) -> dict:
+    rng, dates = np.random.default_rng(0), np.datetime64("2023-01-01") + np.arange(365)
+    counts = rng.poisson(rng.lognormal(0.5, 1, (150, 1)) / len(dates), (150, len(dates)))
+    write_study(folder, np.c_[np.arange(150) * 3, np.zeros(150)], np.ones(150), counts, dates)
+    return {
+        **{"StartDate": "2023/1/1", "EndDate": "2023/12/31", "PopulationFile": ""},
+        **{"AnalysisType": 3, "ModelType": 9, "MaxTemporalSize": 100},
+        **{"UseDistanceFromCenterOption": "y", "MaxSpatialSizeInDistanceFromCenter": 1},
+    }
+
+
 def counties(folder: Path, ellipses: bool) -> dict | None:
     source = Path(os.environ.get("FOCI_DATA", "")) / "us-counties-covid"
     if not source.is_dir():
@@ -127,6 +141,7 @@ WORKLOADS = {
     "retrospective": retrospective,
     "spatial": partial(counties, ellipses=False),
     "ellipses": partial(counties, ellipses=True),
+    "wards": wards,
     "dense-permutation": partial(dense, locations=3000, changes=PERMUTATION),
     "dense-poisson": partial(dense, locations=3000, changes={}),
     "small": partial(dense, locations=100, changes={}),

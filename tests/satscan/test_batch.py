@@ -213,3 +213,15 @@ def test_advice_names_nothing_that_the_program_lacks(batch, prm, tmp_path, cases
     errors = batch(file)[1]
     assert advice in errors
     assert "--" not in errors
+
+
+def test_the_uniform_time_model_has_satscans_columns(batch, prm, tmp_path):
+    """'=a' has 10 of its 19 cases on the last day, and one a day before it."""
+    asked = {"ModelType": 9, "PrintAsciiColumnHeaders": "y"}
+    assert batch(prm(True, ResultsFile="out.txt", **asked), "--all-out")[0] == 0
+    first = read_table(tmp_path / "out.txt", "col")[1][0]
+    assert (first["OBSERVED"], first["EXPECTED"], first["ODE"]) == ("10", "1.00", "10.00")
+    assert float(first["TEST_STAT"]) == pytest.approx(10 * np.log(10) - 9, abs=1e-6)
+    assert not {"LLR", "REL_RISK"} & first.keys()
+    assert "LOC_OBS" not in read_table(tmp_path / "out.txt", "gis")[0]
+    assert "out.rr.txt" not in written(tmp_path)

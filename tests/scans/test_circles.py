@@ -7,6 +7,7 @@ import foci
 from benchmarks import validate_northeast as northeast
 from foci import Circles, InputError, Locations
 from foci.scans.method import Run
+from foci.scans.samples import draw
 from tests.builders import counts_of, quiet, with_cases
 
 LINE = Locations("abcdef", [[0, 0], [1, 0], [3, 0], [10, 0], [20, 0], [40, 0]], population=[9] * 6)
@@ -150,3 +151,30 @@ def test_power_on_part_of_the_northeastern_benchmark(real_data):
     folder = real_data / "northeast-benchmark"
     power = northeast.power(northeast.usual_methods()["circles"], folder, sets=60, nulls=999)
     assert power.mean() == pytest.approx(northeast.reference(folder).mean(), abs=0.03)
+
+
+def test_the_uniform_time_score_compares_a_place_with_its_own_past():
+    values = np.zeros((10, 6, 1))
+    values[:, 5], values[9, 0] = 7, 4  # a rest without cases counts as half a case
+    found = clusters(counts_of(values, LINE), score="uniform-time", max_share=1, max_size=1)
+    assert list(found.locations) == [["a"]]
+    assert found.risks[0] == {"s0": pytest.approx(4 / (0.5 / 9))}
+    assert found.score[0] == pytest.approx(4 * np.log(72) + 1 / 18 - 4)
+    assert found.p_value[0] <= 0.003
+
+
+@pytest.mark.parametrize("rate", [0.1, 5])
+@pytest.mark.parametrize("window", [2, 8])
+def test_uniform_time_replicates_spread_each_places_cases_evenly(rate, window):
+    rng = np.random.default_rng(0)
+    values = rng.poisson(rate, (8, 6, 1))
+    scanner = Circles(score="uniform-time", max_window=window).bind(counts_of(values, LINE))
+    drawn, totals = draw(scanner.window(7), rng, 4000), values.sum(axis=0)[..., None]
+    assert np.abs(drawn.mean(axis=-1) - totals[..., 0] / 8).max() < 0.1 * np.sqrt(rate) + 0.01
+    spread = totals[..., 0] * window / 8 * (1 - window / 8)
+    assert drawn.sum(axis=0).var(axis=-1) == pytest.approx(spread, rel=0.15)
+
+
+def test_only_circles_have_the_uniform_time_score():
+    with pytest.raises(InputError, match="uniform-time"):
+        foci.SubsetScan(score="uniform-time")

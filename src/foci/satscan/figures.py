@@ -15,7 +15,7 @@ from foci.satscan.inputs import satscan_distance
 from foci.scans.circles import CircleScanner
 from foci.scans.findings import Cluster
 from foci.scans.monte_carlo import TestedFindings
-from foci.stats.scores import relative_risk
+from foci.stats.scores import at_own_rate, relative_risk
 from foci.support.arrays import Floats, Integers
 
 Positions = Integers | Sequence[int]
@@ -64,8 +64,9 @@ class Figures:
         plan, method = self.plan, self.plan.method
         self.stratified = method.time_adjustment == "stratified"
         self.elliptic = plan.parameters.text("SpatialWindowShapeType") == "1"
-        self.is_ratio = method.score != "permutation" and not self.stratified
-        self.has_risks = method.score != "permutation"
+        self.uniform = method.score == "uniform-time"
+        self.has_risks = not method.compares_periods
+        self.is_ratio = self.has_risks and not self.stratified
         self.has_population = method.score == "bernoulli" or (
             plan.inputs.populations is not None and not plan.temporal
         )
@@ -83,6 +84,10 @@ class Figures:
             return float(layer[span, members][..., streams].sum())
 
         observed, expected = map(inside, self.study.filled)
+        if self.uniform:
+            own = self.study.outer_totals(np.asarray(members), span)[streams]
+            each = (layer[span, members].sum(axis=(0, 1))[streams] for layer in self.study.filled)
+            expected = float(sum(map(at_own_rate, *each, own)))
         total = self._totals[span if self.stratified else slice(None), streams].sum()
         risk = relative_risk(self.study.formula, observed, expected, total)
         population, populations = None, self.plan.inputs.populations

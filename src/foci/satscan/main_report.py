@@ -112,7 +112,8 @@ def _summary(figures: Figures) -> Pairs:
         yield "Total population" + each, people
     elif totals[0].population is not None:
         yield "Population, averaged over time" + each, people
-    yield "Total number of cases" + each, ", ".join(f"{total.observed:.0f}" for total in totals)
+    if not figures.uniform:
+        yield "Total number of cases" + each, ", ".join(f"{one.observed:.0f}" for one in totals)
     if data.controls is not None:
         shares = (100 * total.observed / (total.population or 1) for total in totals)
         yield "Percent cases" + each, ", ".join(written(share, 1) for share in shares)

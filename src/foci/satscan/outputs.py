@@ -65,7 +65,7 @@ def member_table(figures: Figures) -> ResultTable:
     names = [[f"{prefix}_{name}" for name in _SHORT_COUNTS] for prefix in ("CLU", "LOC")]
     axes = ["LOC_LAT", "LOC_LONG"] if figures.data.locations.geographic else ["LOC_X", "LOC_Y"]
     columns = ["LOC_ID", "CLUSTER", *_significance_columns(figures)]
-    for each in names if figures.has_counts else ():
+    for each in names[: 1 if figures.uniform else 2] if figures.has_counts else ():
         columns += _count_columns(figures, tuple(each))
     columns += axes * figures.plan.geography.located
 
@@ -220,7 +220,8 @@ def asked_for(plan: Plan) -> list[str]:
         f"{kind}.{suffix}"
         for kind, (key, _) in TABLES.items()
         for suffix, form in _FORMS.items()
-        if parameters.flag(key + form) and not (kind == "rr" and plan.temporal)
+        if parameters.flag(key + form)
+        if kind != "rr" or not (plan.temporal or plan.method.score == "uniform-time")
         if kind != "llr" or plan.method.replicates
     ]
     if not parameters.flag("OutputShapefiles"):
