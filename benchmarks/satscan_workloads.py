@@ -103,9 +103,14 @@ def wards(folder: Path) -> dict:
     counts = rng.poisson(rng.lognormal(0.5, 1, (150, 1)) / len(dates), (150, len(dates)))
     write_study(folder, np.c_[np.arange(150) * 3, np.zeros(150)], np.ones(150), counts, dates)
     return {
-        **{"StartDate": "2023/1/1", "EndDate": "2023/12/31", "PopulationFile": ""},
-        **{"AnalysisType": 3, "ModelType": 9, "MaxTemporalSize": 100},
-        **{"UseDistanceFromCenterOption": "y", "MaxSpatialSizeInDistanceFromCenter": 1},
+        "StartDate": "2023/1/1",
+        "EndDate": "2023/12/31",
+        "PopulationFile": "",
+        "AnalysisType": 3,
+        "ModelType": 9,
+        "MaxTemporalSize": 100,
+        "UseDistanceFromCenterOption": "y",
+        "MaxSpatialSizeInDistanceFromCenter": 1,
     }
 
 

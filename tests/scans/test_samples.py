@@ -7,7 +7,7 @@ from scipy import stats
 from foci import Circles
 from foci.scans.samples import draw, draw_blocks
 from foci.stats import random_counts
-from foci.stats.scores import FORMULAS, gumbel_p, log_ratio, monte_carlo_p
+from foci.stats.scores import gumbel_p, log_ratio, monte_carlo_p
 from tests.builders import counts_of
 from tests.naive import replicates as naive
 

@@ -350,7 +350,8 @@ def suspects_by_curvature(
                 pooled += usual[length, first + m] - usual[length, last + m]
         for m in range(streams):
             a, b = np.uint64(first + m), np.uint64(last + m)
-            (least, most), peak = _expected_range(usual, length, a, b), _peak(inside, a, b, mirror)
+            least, most = _expected_range(usual, length, a, b)
+            peak = _peak(inside, a, b, mirror)
             e, extreme = least if rules.sign == HIGH else most, float(narrow(peak ^ mirror))
             excess, own, outer, chord = rules.sign * (extreme - e), 0.0, 0.0, _HUGE
             if excess > 0 and most > 0:
@@ -437,7 +438,7 @@ def suspects_by_steps(
                 c = extreme - sign * (step << shift)
                 steps[step] = _own_rate_ceiling(sign, c, usual, length, a, b, m) * (c >= fewest)
             for lane in range(len(bars)):
-                under = np.int64(peak - narrow((inside[a, lane] - inside[b, lane]) ^ mirror))
+                under: Any = np.int64(peak - narrow((inside[a, lane] - inside[b, lane]) ^ mirror))
                 margins[lane] -= steps[np.uint64(min(under >> shift, _STEPS - 1))]
         for lane in range(len(bars)):
             state.marks[lane] = margins[lane] < 0

@@ -39,7 +39,7 @@ def decoded(raw: bytes) -> tuple[str, str]:
         if files.is_mostly_utf8(raw):
             return raw.decode("utf-8-sig", errors=files.STRAY_BYTES), UTF8
         # Between two bytes of ASCII, 0xA0 is a no-break space, and not half of a character.
-        text = codecs.charmap_decode(raw, "strict", _LEGACY)[0]  # type: ignore[arg-type]
+        text = codecs.charmap_decode(raw, "strict", _LEGACY)[0]
         return re.sub("(?<![^\0-\x7f])\uf7a0(?![^\0-\x7f])", "\xa0", text), LEGACY
 
 
