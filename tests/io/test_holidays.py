@@ -16,6 +16,10 @@ def test_a_code_gives_the_holidays_of_a_country_or_of_a_part_of_it():
     assert dt.date(2025, 1, 6) in bavaria - country
 
 
+def test_sundays_are_not_holidays():
+    assert 10 < len(read_holidays("SE", YEAR)) < 40  # of two years
+
+
 @pytest.mark.parametrize(
     "text",
     [
