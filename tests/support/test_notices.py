@@ -27,7 +27,7 @@ def test_masking_keeps_only_what_was_marked_public():
     inner = Notice("in-file", "{file}: {warning}", file=Public("a.csv"), warning=LOST)
     shown, rest = masked_warnings([inner, "3 cases in Ward 3."])
     assert shown == (
-        "a.csv: Set aside some cases ([withheld]) of 2024-03-01 in Ward {3}, such as [withheld]."
+        "[a file]: Set aside some cases ([withheld]) of 2024-03-01 in Ward {3}, such as [withheld]."
     )
     assert rest.startswith("Withheld: 1 warning")
     assert masked_warnings([shown]) == [shown]

@@ -134,14 +134,17 @@ def _rows_by_outbreak(
 
 
 def _note_outside(table: Table, outside: list[int], data: Counts, notes: list[str] | None) -> None:
-    problem = (
-        f"{table.row(outside[0])}: this outbreak"
-        f"{f', like {len(outside) - 1} more,' if len(outside) > 1 else ''} is outside the "
-        f"data, which run from {data.periods.start(0)} to {data.periods.end(-1)}."
+    problem = Notice(
+        "outbreak-outside",
+        "{row}: this outbreak{others} is outside the data, which run from {first} to {last}.",
+        row=table.row(outside[0]),
+        others=Public(f", like {len(outside) - 1} more," if len(outside) > 1 else ""),
+        first=Public(data.periods.start(0)),
+        last=Public(data.periods.end(-1)),
     )
     if notes is None:
         raise InputError(f"{problem} Remove it, or add counts for its dates.")
-    notes.append(Notice("outbreak-outside", "{problem}", problem=Public(problem)))
+    notes.append(problem)
 
 
 def known_cells(outbreaks: Iterable[LabelledOutbreak], data: Counts) -> Flags:

@@ -12,11 +12,13 @@ from typing import Any, Self
 from foci.support.text import plural
 
 WITHHELD = "[withheld]"
+# The values that name a file, which may tell what the data are about, and what stands for them.
+_FILES = {"file": "[a file]", "path": "[a file]", "row": "[a row of a file]"}
 
 
 @dataclass(frozen=True)
 class Public:
-    """A value that tells no count: a name of a place, stream or file, or a number of days."""
+    """A value that tells no count: a name of a place or stream, or a number of days."""
 
     value: Any
 
@@ -55,6 +57,7 @@ class Notice(str):
     code: names the kind of warning, such as "unscanned-cases".
     template: fixed words for `str.format`. Anything that comes from the data goes in `values`.
     values: masking keeps dates, `Public` values and the public parts of other notices.
+        It withholds `file`, `path` and `row` in any case, so a file's name goes under those.
     """
 
     code: str
@@ -81,6 +84,7 @@ class Notice(str):
 
     def masked(self) -> "Notice":
         parts = {name: _masked(part) for name, part in self._parts.items()}
+        parts |= {name: _Blank(text) for name, text in _FILES.items() if name in parts}
         return Notice(self.code, self.template, **parts)
 
 

@@ -319,8 +319,8 @@ def _input_path(parameters: Parameters, key: str) -> Path:
     beside = _beside(parameters, text)
     if len(beside) != 1:
         raise parameters.error(key, "was not found. Correct it, or put it beside that file.")
-    template = "{key}={text} was not found, so {found} was read in its place."
-    parameters.note("file-beside", template, key=key, text=text, found=str(beside[0]))
+    template = "{key}={file} was not found, so {path} was read in its place."
+    parameters.note("file-beside", template, key=key, file=text, path=str(beside[0]))
     return beside[0]
 
 
@@ -355,8 +355,8 @@ def results_path(parameters: Parameters) -> Path:
         raise parameters.error("ResultsFile", "names no file. Add a name, such as results.txt.")
     if PureWindowsPath(text).drive and not Path(text).drive:
         path = parameters.folder / name
-        template = "ResultsFile={text} is a path of Windows, so the results go to {path}."
-        parameters.note("results-beside", template, text=text, path=str(path))
+        template = "ResultsFile={file} is a path of Windows, so the results go to {path}."
+        parameters.note("results-beside", template, file=text, path=str(path))
         return path
     candidates = _candidates(parameters, text)
     return next((path for path in candidates if os.path.isdir(path.parent)), candidates[-1])  # noqa: PTH112
