@@ -6,7 +6,14 @@ import pytest
 import foci
 from tests.report.results import METHOD, county
 
-BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
+
+def program(variable, *names):
+    """The browser that a variable or the PATH names. Only CI must have it."""
+    path = os.environ.get(variable) or next(filter(None, map(shutil.which, names)), None)
+    if not path:
+        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        give_up(f"{names[0]} is not on the PATH, and {variable} does not name it")
+    return path
 
 
 @pytest.fixture(scope="session")
@@ -16,11 +23,7 @@ def alarm():
 
 @pytest.fixture(scope="module")
 def browser():
-    """Chromium, from FOCI_CHROMIUM or the PATH."""
-    path = os.environ.get("FOCI_CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
-    if not path:
-        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        give_up("Chromium is not on the PATH, and FOCI_CHROMIUM does not name it")
+    path = program("FOCI_CHROMIUM", "chromium", "chromium-browser", "google-chrome", "chrome")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

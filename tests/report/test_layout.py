@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import shapely
@@ -73,7 +75,7 @@ def test_detailed_shapes_are_simplified():
 
 def test_an_excess_is_shaded_only_beyond_chance():
     observed, expected = np.array([[1, 0, 130, 30, 9, 0, np.nan], [0.3, 9, 100, 10, 1, 0, np.nan]])
-    shading = by_excess(observed, expected)
+    shading = by_excess(SimpleNamespace(observed=observed, expected=expected, described=[]))
     assert [shading.labels[level] for level in shading.classes] == [
         "Within chance", "Fewer", "Up to 2 times", "2 to 4 times", "4 times or more",
         "Within chance", "Missing or masked",

@@ -123,8 +123,10 @@ def _render(name: str, view: View, cases: pd.DataFrame | None, front: bool) -> b
 FRONT_PAGE = "index.html"
 
 
-def run_views(results: Mapping[str, Result], mask_below: int | None) -> dict[str, View]:
-    views = {name: shown(result, mask_below) for name, result in results.items()}
+def run_views(
+    results: Mapping[str, Result], mask_below: int | None, look_back: bool = False
+) -> dict[str, View]:
+    views = {name: shown(result, mask_below, look_back) for name, result in results.items()}
     if mask_below is None or len(views) < 2:
         return views
     return {name: without_account(view) for name, view in views.items()}
@@ -146,7 +148,8 @@ def save_run(
     folders: by analysis, the name of its folder inside `folder`.
     false_alarms: a sentence on how many to expect from all the analyses together.
     """
-    top, names, views = as_path(folder), chosen_files(files), run_views(results, mask_below)
+    top, names = as_path(folder), chosen_files(files)
+    views = run_views(results, mask_below, look_back="report.html" in names)
     failures, paths, unsaved = safe_failures(failures, mask_below), [], {}
     saved: dict[str, dict[str, str]] = {}
     for name, view in views.items():

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 
 from foci.alarm.result import Result, records
 from foci.data.account import Account
-from foci.report.view import Claim, ClusterView, Row, Series, Story, View, Watch, view_of
+from foci.report.view import Claim, ClusterView, Row, Series, Story, View, Watch, scores_of, view_of
 from foci.support import checks
 from foci.support.arrays import Flags, Floats
 from foci.support.notices import masked_warnings
@@ -159,10 +159,16 @@ _LEAST_LIMIT = 3  # under a limit of 2, a withheld count could only be 1
 
 
 def shown(result: Result, mask_below: int | None, look_back: bool = False) -> View:
-    """The view of `result`, with counts from 1 to `mask_below` - 1 withheld if that is given."""
+    """The view of `result`, with counts from 1 to `mask_below` - 1 withheld if that is given.
+
+    look_back: add what only report.html shows, the earlier scores and the slider's scans.
+    """
+    view = view_of(result, look_back and mask_below is None)
+    if look_back:
+        view = replace(view, history=scores_of(result, view.earlier, quick=True))
     if mask_below is None:
-        return view_of(result, look_back)
-    return masked(view_of(result), checks.whole("mask_below", mask_below, least=2))
+        return view
+    return masked(view, checks.whole("mask_below", mask_below, least=2))
 
 
 def masked(view: View, mask_below: int) -> View:
@@ -197,6 +203,7 @@ def masked(view: View, mask_below: int) -> View:
         chances=None,
         observed=observed,
         expected=expected,
+        threshold=view.threshold,
         document={**document, "mask_below": mask_below},
         places=view.places,
         periods=view.periods,
@@ -204,7 +211,7 @@ def masked(view: View, mask_below: int) -> View:
         prospective=view.prospective,
         scanned=view.scanned,
         holds_one=False,
-        standing=view.standing,
+        yardstick=view.yardstick,
         history=view.history,
         region=None,
         earlier=[],

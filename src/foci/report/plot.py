@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Literal, cast, get_args
 
 import numpy as np
@@ -34,7 +35,7 @@ from foci.report.maps.symbols import (
     map_notes,
 )
 from foci.report.masking import shown
-from foci.report.view import ClusterView, Series, View
+from foci.report.view import ClusterView, Series, View, scores_of
 from foci.study.comparison import CONTROL, IN_PLACE, Study
 from foci.support import checks
 from foci.support.errors import InputError, unknown
@@ -80,7 +81,7 @@ def plot(
     if kind == "series":
         _draw_series(view, ax, cluster, stream)
     elif kind == "history":
-        _draw_history(view, ax)
+        _draw_history(replace(view, history=scores_of(as_result(result))), ax)
     else:
         _draw_map(view, ax)
         ax.set_title(_literal(words.headline(view)), fontsize=11)
@@ -99,7 +100,7 @@ def _study_figure(study: Study) -> Figure:
 def _draw_map(view: View, ax: Axes) -> None:
     """The map, above its legend and notes."""
     layout, shading = layout_of(view.places), by_findings(view)
-    marks = [(str(n), one) for n, one in enumerate(cluster_marks(layout, view.clusters), start=1)]
+    marks = [(str(n), one) for n, one in enumerate(cluster_marks(layout, view.described), start=1)]
     members = (at for cluster in view.clusters if cluster.bold for at in cluster.locations.tolist())
     ax.add_artist(_Map(layout, shading, marks, {at: layout.names[at] for at in members}))
     margin = 0.035 * layout.size.max() / np.array([1, layout.aspect])
@@ -112,7 +113,7 @@ def _draw_map(view: View, ax: Axes) -> None:
         ncols=3, frameon=False, fontsize=8.5, title_fontsize=9, columnspacing=1.2,
         handletextpad=0.5, borderaxespad=0,
     )  # fmt: skip
-    notes = _literal(map_notes(view, layout), 90)
+    notes = _literal(map_notes(view, layout, len(marks)), 90)
     ax.annotate(notes, (0.5, 0), xycoords=legend, ha="center", va="top", size=7.5, color=MUTED)
 
 

@@ -19,17 +19,17 @@ from typing import Literal, cast
 
 import pandas as pd
 
+from foci.alarm.threshold import GRADES
 from foci.data.periods import Time
 from foci.report import signal_words, words
 from foci.report.tables import TextTable
-from foci.report.view import GRADES, ClusterView, Story, View
+from foci.report.view import ClusterView, Story, View
 from foci.support.text import listing
 
 Status = Literal["new", "alarm", "ongoing", "unalarmed", "ended", "dismissed"]
 
 MOST_LISTED = 30  # entries that are read in a minute
 _POINTS_FOR_NEW = 2
-_STRONG = GRADES[2:]
 _STATUS_WORDS = {"alarm": "with an alarm", "unalarmed": "strong but without an alarm"}
 
 
@@ -79,7 +79,7 @@ class Entry:
 
     @property
     def tag(self) -> str:
-        """'S3 NEW', 'ALARM', 'Under threshold'."""
+        """'S3 NEW', 'ALARM', 'No alarm'."""
         loud = self.standing.upper() if self.is_urgent else self.standing
         return f"{self.signal} {loud}" if self.signal else loud
 
@@ -154,7 +154,7 @@ def _entries(analysis: str, view: View) -> Iterator[Entry]:
     yield from (_of_signal(analysis, view, story, labels) for story in stories)
     followed = {at for story in view.stories for at in story.clusters}
     for at, cluster in enumerate(view.clusters):
-        if at not in followed and (cluster.alarm or cluster.evidence in _STRONG):
+        if at not in followed and (cluster.alarm or cluster.is_strong):
             yield _of_cluster(analysis, view, cluster, at + 1)
 
 
@@ -188,7 +188,7 @@ def _of_cluster(analysis: str, view: View, cluster: ClusterView, rank: int) -> E
         signal=None,
         cluster=rank,
         status="alarm" if cluster.alarm else "unalarmed",
-        standing={True: "Alarm", False: "Under threshold", None: "No verdict"}[cluster.alarm],
+        standing={True: "Alarm", False: "No alarm", None: "No verdict"}[cluster.alarm],
         news=bool(cluster.alarm),
         subject=f"{words.subject(view, cluster)} {words.location(view, cluster, 1)}",
         streams=list(cluster.streams),

@@ -319,16 +319,15 @@ def _facts(view: View, story: Story, names: Labels) -> words.Facts:
     places = story.row["locations"]
     facts = {"Where": where(places, names, 12) if len(places) > 4 else ""}
     for cluster in (view.clusters[at] for at in story.clusters[:1]):
-        interval = words.recurrence(view, cluster)
         covered = coverage(story.row, (view.places.ids[i] for i in cluster.locations))
         extent = f"{words.span(view.periods, cluster)}, in {covered}"
         label = "Latest cluster" if len(story.clusters) == 1 else "Strongest cluster"
         facts |= {
             label: f"{extent}. {words.counts(cluster)}",
-            "Course": words.course(cluster),
+            "Pattern": words.course(cluster),
             "Share": words.shares(cluster),
-            "How unusual": interval and f"A score this high comes once in {interval}",
-            "Strength": _strength(cluster, story),
+            "Evidence": _strength(cluster, story),
+            "How unusual": words.how_unusual(view, cluster),
             "New source": words.new_sources(cluster),
             **dict(words.who(cluster)),
         }
@@ -338,7 +337,8 @@ def _facts(view: View, story: Story, names: Labels) -> words.Facts:
 def _strength(cluster: ClusterView, story: Story) -> str:
     """Scores fade as the baseline learns an outbreak, which does not make it a false alarm."""
     peak = max([cluster.score, *(one["score"] for one in story.alarms if "score" in one)])
-    if words.is_weak(cluster) and not words.is_weak(replace(cluster, score=peak)):
+    strongest = replace(cluster, score=peak, evidence=story.evidence)
+    if words.is_weak(cluster) and not words.is_weak(strongest):
         return "Lower than earlier in this signal. Scores also fade when an outbreak lasts"
     return words.strength(cluster)
 

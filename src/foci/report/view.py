@@ -13,19 +13,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from foci.alarm.diagnostics import with_shares
 from foci.alarm.result import MonitorReport, Result, json_value, records
-from foci.alarm.threshold import Standing
+from foci.alarm.threshold import GRADES, Chance, History, Standing
 from foci.data.account import Account
 from foci.data.locations import Locations
 from foci.data.periods import Periods, Time
-from foci.scans.findings import Cluster, Findings
-from foci.scans.method import Run, Window, member_counts
+from foci.scans.findings import Cluster
+from foci.scans.method import Run, member_counts
 from foci.support.arrays import Flags, Floats, Integers
+from foci.support.executor import IN_LINE
 from foci.support.text import listing
 
-MOST_CLUSTERS = 25  # that are described on the page, and numbered on a map
 SIGNIFICANT = 0.05
-GRADES = ("weak", "moderate", "strong", "very strong")
 # By code, the warnings that put an alarm in doubt.
 DOUBTS = {
     "poor-fit": "the model fits the data too badly to be trusted",
@@ -45,6 +45,10 @@ class Series:
     expected: Floats
     denominator: Floats | None
     hidden: Flags
+
+    @property
+    def periods(self) -> slice:
+        return slice(self.first, self.first + len(self.observed))
 
     def rows(self, claim: "Claim") -> slice:
         return slice(claim.start - self.first, claim.end + 1 - self.first)
@@ -96,7 +100,8 @@ class ClusterView(Claim):
     """One cluster.
 
     low: it was found for having fewer cases than expected.
-    unequalled: no earlier score was as high, so `recurrence` is a lower bound.
+    evidence: one of `GRADES`, if the method tells how rare it is by chance.
+    unequalled: against history, no earlier score was as high, so `recurrence` is a lower bound.
     overlaps: it shares a location with a stronger cluster.
     members: `observed`, `expected`, and maybe `denominator` and `probability`, by location.
     series: its own streams, and then the others.
@@ -117,6 +122,13 @@ class ClusterView(Claim):
     series: Series | None
     comparison: Sequence[Row]
 
+    @property
+    def is_strong(self) -> bool:
+        """Whether it is hardly chance, with or without an alarm."""
+        if self.evidence:
+            return self.evidence in GRADES[2:]
+        return (self.probability or 0) > 0.9 or (self.p_value or 1) <= 0.001
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome(Claim):
@@ -129,6 +141,13 @@ class Outcome(Claim):
     chances: Floats | None
     observed: Floats
     expected: Floats
+    threshold: float | None
+
+    @property
+    def described(self) -> Sequence[ClusterView]:
+        """The clusters that a page describes and a map numbers: the first few, and any alarms."""
+        alarms = [rank for rank, one in enumerate(self.clusters[:_MOST_BOLD], 1) if one.alarm]
+        return self.clusters[: max([_MOST_QUIET, *alarms])]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -176,6 +195,21 @@ class Watch:
     overtaken: bool
 
 
+@dataclass(frozen=True, kw_only=True)
+class Yardstick:
+    """What the score was judged against.
+
+    basis: what set the threshold: "chance", "history" or the user ("fixed").
+    by_chance: recurrence intervals are those of data without outbreaks, and not of history.
+    every: the recurrence interval of the threshold.
+    """
+
+    basis: str
+    by_chance: bool
+    every: float
+    standing: Standing
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class View(Outcome):
     """The outcome of the scanned period, with its setting.
@@ -183,8 +217,8 @@ class View(Outcome):
     document: the keys of result.json, with tables as frames.
     scanned: the last period has a count with a baseline.
     holds_one: `chances` of later clusters differ from the posterior, which holds one outbreak.
-    history: scores by period, the scanned one last; NaN where there is none.
-    earlier: the scans of the periods just before, oldest first.
+    history: scores by period, the scanned one last; NaN where there is none. Only on request.
+    earlier: the scans of the periods just before, oldest first. Only on request.
     """
 
     document: Row
@@ -194,7 +228,7 @@ class View(Outcome):
     prospective: bool
     scanned: bool
     holds_one: bool
-    standing: Standing | None
+    yardstick: Yardstick | None
     history: Floats | None
     region: Series | None
     earlier: Sequence[Outcome]
@@ -249,8 +283,10 @@ class View(Outcome):
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
 
+_MOST_QUIET, _MOST_BOLD = 25, 150  # clusters that are described
 _CHARTED = 42  # periods
 _MOST_LOOKS = 14  # periods, the scanned one included
+_MOST_SCORED = 56  # periods, for the page's chart alone
 _LOOK_LOCATIONS = 100_000  # over all of those periods, which bounds the page's size
 _LOOK_WORK = 10_000_000  # cells x neighbours, over the same; a fraction of a second
 _USUAL_NEIGHBOURS = 30
@@ -259,19 +295,17 @@ _USUAL_NEIGHBOURS = 30
 def view_of(result: Result, look_back: bool = False) -> View:
     """look_back: also scan the periods just before, as many as is quick."""
     data, window, findings = result.data, result._window, result._findings
-    latest, sums = _outcome(result, window, findings, result.alarm), _Sums(result)
+    sums = _Sums(result)
+    latest = _outcome(result, sums, all_streams=True)
     compared = _grouped(result.comparison, "cluster")
     strongest = result.locations["cluster"].to_numpy(float, na_value=np.nan)
     clusters = [
         replace(
             shown,
-            series=sums.of(found.locations, found.streams),
             comparison=compared.get(rank, []),
-            overlaps=bool((strongest[found.locations] < rank).any()),
+            overlaps=bool((strongest[shown.locations] < rank).any()),
         )
-        for rank, (shown, found) in enumerate(
-            zip(latest.clusters, findings.clusters, strict=True), start=1
-        )
+        for rank, shown in enumerate(latest.clusters, start=1)
     ]
     earlier, posterior = _earlier(result) if look_back else [], findings.probabilities
     return View(
@@ -284,8 +318,8 @@ def view_of(result: Result, look_back: bool = False) -> View:
         scanned=bool(window.filled[1][-1].any()),
         holds_one=posterior is not None
         and bool((np.asarray(latest.chances) - posterior > 0.01).any()),
-        standing=result._reference.standing(result.score) if result._reference else None,
-        history=_history(result, [*earlier, latest]),
+        yardstick=_yardstick(result),
+        history=None,
         region=sums.of(slice(None), np.arange(len(data.streams))),
         earlier=earlier,
         account=data.account,
@@ -295,7 +329,21 @@ def view_of(result: Result, look_back: bool = False) -> View:
     )
 
 
-def _outcome(result: Result, window: Window, found: Findings, alarm: bool | None) -> Outcome:
+def _yardstick(result: Result) -> Yardstick | None:
+    reference = result._reference
+    if reference is None:
+        return None
+    return Yardstick(
+        basis=reference.basis,
+        by_chance=isinstance(reference, Chance),
+        every=reference.recurrence(reference.threshold),
+        standing=reference.standing(result.score),
+    )
+
+
+def _outcome(result: Result, sums: "_Sums", all_streams: bool) -> Outcome:
+    """all_streams: chart a cluster's other streams too."""
+    window, found, alarm = result._window, result._findings, result.alarm
     seen = ~np.isnan(window.counts + window.expected).all(axis=(0, 2))
     observed, expected = (np.where(seen, a.sum(axis=(0, 2)), np.nan) for a in window.filled)
     chances = None if found.probabilities is None else found.probabilities.copy()
@@ -310,15 +358,20 @@ def _outcome(result: Result, window: Window, found: Findings, alarm: bool | None
         probability=found.probability,
         p_value=found.p_value,
         alarm=alarm,
-        clusters=[_cluster(result, window, cluster, alarm) for cluster in found.clusters],
+        clusters=[
+            _cluster(result, one, alarm, sums.of(one.locations, one.streams, all_streams))
+            for one in found.clusters
+        ],
         chances=chances,
         observed=observed,
         expected=expected,
+        threshold=result.threshold,
     )
 
 
-def _cluster(result: Result, window: Window, cluster: Cluster, alarm: bool | None) -> ClusterView:
-    data, reference = result.data, result._reference
+def _cluster(result: Result, cluster: Cluster, alarm: bool | None, series: Series) -> ClusterView:
+    data, window, reference = result.data, result._window, result._reference
+    ranked = reference if isinstance(reference, History) else None
     members = dict(zip(("observed", "expected"), member_counts(cluster, window), strict=True))
     if data.denominator is not None and len(cluster.streams) == 1:
         rows, own = window.rows(cluster), (slice(None), cluster.locations, cluster.streams[0])
@@ -339,36 +392,35 @@ def _cluster(result: Result, window: Window, cluster: Cluster, alarm: bool | Non
         observed=cluster.observed,
         expected=cluster.expected,
         recurrence=reference.recurrence(cluster.score) if reference else None,
-        evidence=_grade(cluster.score),
+        evidence=result._evidence(cluster.score),
         low=cluster.details.get("rate") == "low",
-        unequalled=reference is not None and not reference.standing(cluster.score).as_high,
+        unequalled=ranked is not None and not ranked.standing(cluster.score).as_high,
         details=cluster.details,
         overlaps=False,
         members=members,
-        series=None,
+        series=series,
         comparison=[],
     )
-
-
-def _grade(score: float) -> str:
-    """By the likelihood ratios of 10, 100 and 10,000."""
-    return GRADES[int(np.searchsorted(np.log([10, 100, 10_000]), score))]
 
 
 class _Sums:
     """The series of one result, which all cover the same periods."""
 
     def __init__(self, result: Result) -> None:
-        self._data, last = result.data, result._window.period
-        length = min(max(_CHARTED, len(result._window) + 7), last + 1)
-        self._span = slice(last + 1 - length, last + 1)
+        data, last = result.data, result._window.period
+        start = min([result._window.start, *(one.start for one in result._findings.clusters)])
+        length = min(max(_CHARTED, last + 1 - start + 7), last + 1)
+        self._first, self._streams = last + 1 - length, data.streams
+        self._counts = data.as_known(last, length)
         self._expected = result._scanner.expected(last, length)
+        has_visits = data.denominator is not None
+        self._visits = data.as_known(last, length, "denominator") if has_visits else None
 
-    def of(self, locations: Integers | slice, own: Integers) -> Series:
+    def of(self, locations: Integers | slice, own: Integers, others: bool = False) -> Series:
         """Sums over the cells that a scan would use; before there are baselines, over all."""
-        data = self._data
-        streams = np.concatenate([own, np.setdiff1d(np.arange(len(data.streams)), own)])
-        counts, expected = data.values[self._span, locations], self._expected[:, locations]
+        rest = np.setdiff1d(np.arange(len(self._streams) if others else 0), own)
+        streams = np.concatenate([own, rest])
+        counts, expected = self._counts[:, locations], self._expected[:, locations]
         present = ~np.isnan(counts)
         used = present & ~np.isnan(expected)
         counted = np.where(used.any(axis=1, keepdims=True), used, present)
@@ -377,49 +429,63 @@ class _Sums:
             sums = cells.sum(axis=1, where=kept & ~np.isnan(cells))
             return np.where(kept.any(axis=1), sums, np.nan)[:, streams]
 
-        visits = data.denominator
+        visits = self._visits
         return Series(
-            first=self._span.start,
-            streams=[data.streams[position] for position in streams],
+            first=self._first,
+            streams=[self._streams[position] for position in streams],
             observed=summed(counts, counted),
             expected=summed(expected, used),
-            denominator=None if visits is None else summed(visits[self._span, locations], counted),
+            denominator=None if visits is None else summed(visits[:, locations], counted),
             hidden=np.zeros((len(counts), len(streams)), bool),
         )
 
 
 def _earlier(result: Result) -> list[Outcome]:
-    scanner, reference, last = result._scanner, result._reference, result._window.period
+    """Each as a scan of that period gives it, threshold and all, but without p-values."""
+    scanner, calibration, last = result._scanner, result._calibration, result._window.period
     if not scanner.prospective:
         return []
-    run, outcomes = Run(seed=result.settings["seed"], brief=True), []
-    for period in range(max(last - _looks(result) + 1, scanner.first), last):
-        window = scanner.window(period)
-        found = scanner.find(window, run)
-        above = bool(reference and found.clusters and reference.passes(found.score))
-        outcomes.append(
-            _outcome(result, window, replace(found, clusters=found.clusters[:1]), above)
-        )
+    run, outcomes = Run(seed=result.settings["seed"], replicated=False), []
+    count = min(_affordable(result), _LOOK_LOCATIONS // len(result.data.locations), _MOST_LOOKS)
+    for period in range(max(last - count + 1, scanner.first), last):
+        if calibration is None:
+            window, reference = scanner.window(period), None
+            found = scanner.find(window, run)
+        else:
+            window, found, reference = calibration.judge(period, run=run)
+        found = with_shares(result.data, window, found)
+        past = replace(result, _window=window, _findings=found, _reference=reference)
+        outcomes.append(_outcome(past, _Sums(past), all_streams=False))
     return outcomes
 
 
-def _looks(result: Result) -> int:
-    """How many periods to show. A calibrated scan has scored many, so it can afford more."""
+def _affordable(result: Result) -> int:
+    """How many periods a page may scan. A calibrated scan has done more, so it can afford more."""
     count = len(result.data.locations)
     size = result.settings.get("max_size", _USUAL_NEIGHBOURS)
     work = result._window.counts.size * (min(size, count) if isinstance(size, int) else count)
-    affordable = _LOOK_WORK * (1 if result._reference is None else 10) // work
-    return int(np.clip(min(affordable, _LOOK_LOCATIONS // count), 1, _MOST_LOOKS))
+    return int(_LOOK_WORK * (1 if result._reference is None else 10) // work)
 
 
-def _history(result: Result, recent: Sequence[Outcome]) -> Floats | None:
-    """The ranked periods, and the `recent` ones whose windows overlap the scanned one."""
-    reference = result._reference
-    if reference is None:
+def scores_of(result: Result, known: Sequence[Outcome] = (), quick: bool = False) -> Floats | None:
+    """For `View.history`: the scores of the reference's periods, of those since, and `known` ones.
+
+    quick: where no threshold needed the earlier scores, give only the latest few.
+    """
+    reference, calibration, last = result._reference, result._calibration, result._window.period
+    if reference is None or calibration is None:
         return None
-    scores = np.full(result._window.period + 1, np.nan)
-    scores[[outcome.end for outcome in recent]] = [outcome.score for outcome in recent]
-    scores[reference.periods] = reference.earlier
+    scores, periods = np.full(last + 1, np.nan), reference.periods
+    since = int(periods[-1]) + 1 if len(periods) else result._scanner.first
+    for outcome in known:
+        scores[outcome.end] = outcome.score
+    scores[last] = result.score
+    if quick and isinstance(reference, Chance):
+        periods = periods[periods > last - min(_affordable(result), _MOST_SCORED)]
+        periods = periods[np.isnan(scores[periods])]
+    scores[periods] = calibration.background_scores(periods, IN_LINE)
+    recent = [period for period in range(since, last) if np.isnan(scores[period])]
+    scores[recent] = result._scanner.scores(recent)
     return scores
 
 
@@ -440,7 +506,7 @@ def _watch(result: Result, briefing: MonitorReport) -> Watch:
                 curve=_curve(result, row, curves.get(row["id"], [])),
                 clusters=[at for at, cluster in enumerate(clusters) if _extent(cluster) in today],
                 to_send=row["id"] in briefing.to_send,
-                evidence=_grade(max(alarm["score"] for alarm in own)) if own else None,
+                evidence=result._evidence(max(alarm["score"] for alarm in own)) if own else None,
             )
         )
     return Watch(

@@ -8,12 +8,19 @@ import pandas as pd
 from foci.data.account import Account
 from foci.data.neighbourhoods import Nearest
 from foci.data.periods import Periods
-from foci.report.view import DOUBTS, Claim, ClusterView, Row, View
+from foci.report.view import DOUBTS, Claim, ClusterView, Outcome, Row, View
 from foci.support.text import listing, plural
 
 Facts = list[tuple[str, str]]
 
-_WEAK = "Weak: it passes the budget, but may well be one of its false alarms"
+_WEAK = "Weak: it passes the threshold, but may well be chance"
+_PERIODS_A_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12, "year": 1}
+_MOST_YEARS, _MOST_PERIODS = 100, 10_000  # no model is good enough to tell rarer scores apart
+_PATTERNS = {
+    "sustained": "A sustained rise, which has built up over time",
+    "wide": "One rise over a wide area. Look for a source that reaches it all, such as a food",
+    "scattered": "Cases all over the map, with no centre. Look for a product that travels far",
+}
 
 
 def when(periods: Periods, period: int) -> str:
@@ -32,7 +39,7 @@ def headline(view: View) -> str:
     if view.alarm is None and view.p_value is not None and view.clusters:
         return f"Scan of {date}: the strongest cluster has p = {view.p_value:.3g}"
     if view.alarm is None:
-        return f"Scan of {date} (not ranked against history, so no verdict)"
+        return f"Scan of {date} (no threshold was set, so no verdict)"
     date = f"{'on' if periods.unit == 'day' else 'in'} {date}"
     if not view.alarm and not view.scanned:
         return f"Nothing to scan {date}: its counts are missing, or have no baseline"
@@ -46,7 +53,9 @@ def headline(view: View) -> str:
 
 def location(view: View, cluster: ClusterView, most: int) -> str:
     """'in A, B and 3 more', or 'across most of the region, most in A'."""
-    place = f"in {extent(view, cluster, most)}"
+    place, kind = f"in {extent(view, cluster, most)}", cluster.details.get("kind")
+    if kind == "scattered" and len(cluster.locations) > most + 1:
+        return f"scattered over {plural(len(cluster.locations), 'location')}"
     if not (view.document["region_wide"] and cluster is view.clusters[0]):
         return place
     if len(cluster.locations) <= len(view.places) / 2:
@@ -54,6 +63,18 @@ def location(view: View, cluster: ClusterView, most: int) -> str:
     if not cluster.members:  # its locations are in no order of strength
         return "across most of the region"
     return f"across most of the region, most in {view.places.label(cluster.locations[0])}"
+
+
+def summary(view: View, outcome: Outcome) -> str:
+    """One line on the scan of any period."""
+    text = f"Score {outcome.score:,.1f}"
+    if outcome.threshold is not None:
+        alarms = sum(bool(cluster.alarm) for cluster in outcome.clusters)
+        text += f", threshold {outcome.threshold:,.1f}: "
+        text += plural(alarms, "alarm") if alarms else "no alarm"
+    for first in outcome.clusters[:1]:
+        text += f". Strongest: {subject(view, first)} in {extent(view, first, 1)}"
+    return f"{text}."
 
 
 def is_undecided(view: View) -> bool:
@@ -73,7 +94,9 @@ def particulars(view: View) -> Facts:
     """Labelled sentences on the first cluster and on how unusual the score is."""
     clusters, events = view.clusters, view.document["events"]
     lines = _first_cluster(view) if clusters else [("Where", "No cluster was found")]
-    if view.standing is not None and clusters:
+    if clusters and (grade := strength(clusters[0])):
+        lines.append(("Evidence", grade))
+    if view.yardstick is not None and clusters:
         lines.append(("How unusual", rarity(view)))
     if view.probability is not None:
         before = percent(view.settings["prior"])
@@ -82,8 +105,6 @@ def particulars(view: View) -> Facts:
         )
     if view.p_value is not None:
         lines.append(("p-value", _p_value(view)))
-    if view.alarm and is_weak(view):
-        lines.append(("Strength", _WEAK))
     if view.alarm and len(events) > 1:
         likely = events[events["probability"] >= 0.05].head(3)
         types = ", ".join(f"{name} {percent(chance)}" for name, chance in likely.to_numpy())
@@ -104,7 +125,7 @@ def _first_cluster(view: View) -> Facts:
         "Streams": has_names(view) and listing(first.streams, 8),
         "When": span(view.periods, first),
         "Cases": counts(first),
-        "Course": course(first),
+        "Pattern": course(first),
         "Share": shares(first),
         "New source": new_sources(first),
     }
@@ -125,18 +146,37 @@ def _outline(view: View, cluster: ClusterView) -> dict[str, str]:
     return {"Circle": f"{amount(radius)}{around}"}
 
 
-def strength(claim: Claim) -> str:
-    if is_weak(claim):
+def strength(cluster: ClusterView) -> str:
+    """Its grade of evidence. A method that gives none only tells of a weak alarm."""
+    if cluster.alarm and is_weak(cluster):
         return _WEAK
-    if claim.probability is not None:
-        return f"The probability of an outbreak is {percent(claim.probability)} under the model"
-    return "" if claim.p_value is None else f"p = {claim.p_value:.3g}"
+    return (cluster.evidence or "").capitalize()
 
 
-def is_weak(claim: Claim) -> bool:
-    if claim.probability is not None:
-        return claim.score < math.log(10)  # the score is then the log of a Bayes factor
-    return claim.p_value is not None and claim.p_value > 0.01
+def is_weak(cluster: ClusterView) -> bool:
+    if cluster.evidence:
+        return cluster.evidence == "weak"
+    if cluster.probability is not None:
+        return cluster.score < math.log(10)  # the score is then the log of a Bayes factor
+    return cluster.p_value is not None and cluster.p_value > 0.01
+
+
+def without_alarm(view: View) -> str:
+    """Why a cluster that looks real raised no alarm; nothing if there is none."""
+    if view.alarm is not False or not view.clusters or not view.yardstick or not view.scanned:
+        return ""
+    if view.threshold is not None and view.score > view.threshold:
+        least = plural(view.settings["min_cases"], "case")
+        return f"The score passes the threshold, but an alarm needs {least} (--min-cases)."
+    if not view.clusters[0].is_strong:
+        return ""
+    reason = {
+        "chance": "your budget of false alarms asks for a rarer score",
+        "fixed": "its score is not above your threshold",
+        "history": "scores as high are common in these data. If earlier ones were real outbreaks, "
+        "list them with --known, or use --threshold chance",
+    }[view.yardstick.basis]
+    return f"This is hardly chance, and deserves a look. It raised no alarm because {reason}."
 
 
 def has_names(view: View) -> bool:
@@ -163,6 +203,14 @@ def extent(view: View, cluster: ClusterView, most: int) -> str:
     return f"all {len(view.places):,} locations" if whole else places(view, cluster, most)
 
 
+def leading_place(view: View, cluster: ClusterView) -> str:
+    """For one line of a table: 'A +5'."""
+    others = len(cluster.locations) - 1
+    if others + 1 == len(view.places) > 2:
+        return extent(view, cluster, 1)
+    return view.places.label(cluster.locations[0]) + (f" +{others:,}" if others else "")
+
+
 def dates(periods: Periods, claim: Claim) -> str:
     start, end = periods.start(claim.start), periods.end(claim.end)
     return f"{start}" if start == end else f"{start} to {end}"
@@ -187,9 +235,7 @@ def counts(cluster: ClusterView) -> str:
 
 
 def course(cluster: ClusterView) -> str:
-    if cluster.details.get("kind") != "sustained":
-        return ""
-    return "A slow rise that began earlier; the dates and cases are those of its last part"
+    return _PATTERNS.get(cluster.details.get("kind", ""), "")
 
 
 def shares(cluster: ClusterView) -> str:
@@ -208,33 +254,86 @@ def new_sources(cluster: ClusterView) -> str:
     return f"Much of the rise comes from {listing(names)}, new or back after a silence"
 
 
+def interval(unit: str, periods: float) -> str:
+    """A recurrence interval: '45 days', '3.2 years', 'over 100 years'."""
+    a_year = _PERIODS_A_YEAR.get(unit)
+    if a_year is None:
+        return (
+            plural(periods, unit) if periods <= _MOST_PERIODS else f"over {_MOST_PERIODS:,} {unit}s"
+        )
+    years = periods / a_year
+    if years > _MOST_YEARS:
+        return f"over {_MOST_YEARS} years"
+    if years < 1.05 or a_year == 1:
+        return plural(periods, unit)
+    return f"{years:.1f} years" if years < 9.95 else plural(years, "year")
+
+
+def frequency(unit: str, periods: float) -> str:
+    """'in most weeks', 'once in 45 days', 'less than once in 100 years'."""
+    if periods < 2:
+        return f"{'on' if unit == 'day' else 'in'} most {unit}s"
+    text = interval(unit, periods)
+    return text.replace("over", "less than once in") if "over" in text else f"once in {text}"
+
+
+def _by_chance(often: str) -> str:
+    return f"{often.capitalize()} by chance, anywhere on the map (recurrence interval)"
+
+
+def how_unusual(view: View, cluster: ClusterView) -> str:
+    """Its recurrence interval, with what that was measured in."""
+    if not cluster.recurrence or view.yardstick is None:
+        return ""
+    often = frequency(view.periods.unit, cluster.recurrence)
+    if view.yardstick.by_chance:
+        return _by_chance(often)
+    if cluster.unequalled:
+        return f"No earlier {view.periods.unit} scored as high"
+    return f"Earlier scores, outbreaks included, were this high {often}"
+
+
 def recurrence(view: View, cluster: ClusterView) -> str:
     if not cluster.recurrence:
         return ""
-    interval = plural(cluster.recurrence, view.periods.unit)
-    return f"{interval} or more" if cluster.unequalled else interval
+    text = interval(view.periods.unit, cluster.recurrence)
+    return f"{text} or more" if cluster.unequalled and "over" not in text else text
 
 
 def rarity(view: View) -> str:
-    """How the score ranks among the earlier ones, and the recurrence interval that follows."""
-    rank, unit, recurrence = view.standing, view.periods.unit, view.document["recurrence"]
-    if rank is None:
-        return "Not ranked against history"
+    """How often the score comes by chance, or how it ranks among the earlier ones."""
+    unit, recurrence = view.periods.unit, view.document["recurrence"]
+    if view.yardstick is None:
+        return "No threshold was set"
+    if view.yardstick.by_chance:
+        return _by_chance(frequency(unit, recurrence))
+    rank = view.yardstick.standing
     kind = "earlier and simulated" if rank.earlier else "simulated"
     among = plural(rank.earlier + rank.simulated, f"{kind if rank.simulated else 'earlier'} {unit}")
     if not rank.as_high:
         return f"Higher than all {among}"
     rate = f"about one {unit} in {recurrence:,.0f}" if recurrence >= 1.5 else "usual"
-    once = " (of a long run of very high scores, only a few count)" if rank.merged else ""
-    return f"{rank.as_high:,} of {among} scored as high{once}: {rate}"
+    return f"{rank.as_high:,} of {among} scored as high: {rate}"
 
 
 def standing(view: View) -> str:
-    text, threshold = f"{view.score:,.2f} ({view.document['method']})", view.document["threshold"]
-    if threshold is None or not view.clusters:
-        return text
-    budget = plural(view.settings["false_alarm_every"], view.periods.unit)
-    return f"{text}; the threshold is {threshold:,.2f}, for one false alarm in {budget}"
+    text = f"{view.score:,.2f} ({view.document['method']})"
+    return f"{text}; {threshold(view)}" if view.yardstick and view.clusters else text
+
+
+def threshold(view: View) -> str:
+    """The threshold, and how often it is passed."""
+    assert view.yardstick is not None
+    basis, unit, limit = view.yardstick.basis, view.periods.unit, f"{view.threshold:,.2f}"
+    budget = view.settings["false_alarm_every"]
+    if basis == "chance":
+        return f"the threshold is {limit}, for one false alarm in {plural(budget, unit)}"
+    if basis == "history":
+        return f"the threshold is {limit}, which one earlier {unit} in {budget:,} passed"
+    often = frequency(unit, view.yardstick.every)
+    if view.yardstick.by_chance:
+        return f"your threshold is {limit}, which chance passes {often}"
+    return f"your threshold is {limit}"
 
 
 def caution(views: Iterable[View]) -> str:

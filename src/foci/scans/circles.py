@@ -485,7 +485,7 @@ class CircleScanner(FrequentistScanner[Circles]):
 
     def find(self, window: Window, run: Run) -> Findings:
         assert isinstance(window, Sample)
-        if run.brief:
+        if run.brief or not run.replicated:
             return super().find(window, run)
         gini = self.method.gini != "none"
         findings = self._with_gini(window, run) if gini else super().find(window, run)

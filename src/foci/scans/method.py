@@ -87,12 +87,14 @@ class Run:
 
     brief: only the score, the map and the first cluster are wanted; skip replicates.
     threshold: the alarm's, if there is one. A method may list every cluster above it.
+    replicated: without it, all the clusters are wanted, but no p-values.
     """
 
     seed: int = 0
     executor: Executor = IN_LINE
     brief: bool = False
     threshold: float | None = None
+    replicated: bool = True
 
 
 Settings = TypeVar("Settings", bound=Method)

@@ -337,7 +337,7 @@ class FrequentistScanner(SamplingScanner[AnyFrequentist]):
     def find(self, window: Window, run: Run) -> Findings:
         assert isinstance(window, Sample)
         clusters = self.clusters(window, 1 if run.brief else self.method.max_clusters)
-        testing = self.method.replicates and not run.brief
+        testing = self.method.replicates and run.replicated and not run.brief
         return tested(clusters, self.null_maxima(window, run) if testing else None)
 
     def null_maxima(self, sample: Sample, run: Run) -> Floats:

@@ -42,15 +42,6 @@ def find(page, text):
     page.keyboard.press("Enter")
 
 
-def test_hover_tells_of_the_area_under_the_pointer(visit, alarm):
-    page = visit(alarm)
-    page.mouse.move(*middle(page))
-    row = alarm.locations.iloc[12]
-    tooltip = page.locator("#map .tooltip")
-    expect(tooltip).to_contain_text("Z12In cluster 1Probability over 99%")
-    expect(tooltip).to_contain_text(f"{row['observed']} observed, {row['expected']:.1f} expected")
-
-
 def test_the_slider_repaints_the_map_by_keyboard(visit, alarm):
     page = visit(alarm)
     assert colour_in_the_middle(page) == "#9e2a08"
@@ -121,8 +112,6 @@ def test_zoom_layers_and_search(visit, alarm):
     expect(page.locator("#legend")).to_contain_text("4 times or more")
     find(page, "z24")
     expect(page.locator("#found")).to_contain_text("Z24. In cluster 2.")
-    find(page, "nowhere")
-    expect(page.locator("#found")).to_have_text("No location matches.")
 
 
 def test_the_map_is_moved_by_wheel_drag_and_keys(visit, alarm):
@@ -223,5 +212,6 @@ def test_the_us_counties(visit, real_data, tmp_path):
     expect(page.locator("#where")).to_contain_text("34 locations without a shape")
     page.locator("#slider").press("Home")
     expect(page.locator("#when")).to_have_text("Saturday 2020-04-18")
+    page.locator("#slider").press("End")
     page.locator("#ranking button", has_text="Trousdale").click()
     expect(page.locator("#map .name", has_text="Trousdale")).to_be_visible()

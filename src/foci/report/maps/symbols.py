@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from foci.report.maps.layout import Layout, Rings
-from foci.report.view import MOST_CLUSTERS, SIGNIFICANT, ClusterView, Outcome, View
+from foci.report.view import SIGNIFICANT, ClusterView, Outcome, View
 from foci.support.arrays import Floats, Integers
 
 INK, MUTED, RULE = "#1b2430", "#566270", "#b4bcc6"
@@ -53,8 +53,17 @@ def by_membership(count: int, members: Integers, title: str, warm: bool) -> Shad
     return Shading(title, ("Outside", "Inside"), (_BLANK, _WARM[3] if warm else _COOL[2]), classes)
 
 
-def by_excess(observed: Floats, expected: Floats) -> Shading:
-    """Observed over expected, where the Poisson deviance puts the difference beyond chance."""
+def by_excess(found: Outcome) -> Shading:
+    """Observed over expected, where the Poisson deviance puts the difference beyond chance.
+
+    A location in a cluster has its counts in that cluster, which other streams would dilute.
+    """
+    observed, expected = found.observed.copy(), found.expected.copy()
+    smallest_first = sorted(found.described, key=lambda one: len(one.locations))
+    for cluster in reversed(smallest_first):
+        if cluster.members:
+            observed[cluster.locations] = cluster.members["observed"]
+            expected[cluster.locations] = cluster.members["expected"]
     with np.errstate(all="ignore"):
         ratio = observed / expected
         deviance = 2 * (np.where(observed > 0, observed * np.log(ratio), 0) - observed + expected)
@@ -94,7 +103,7 @@ class Mark:
 
 
 def cluster_marks(layout: Layout, clusters: Sequence[ClusterView]) -> list[Mark]:
-    return [mark(layout, cluster.locations, cluster.bold) for cluster in clusters[:MOST_CLUSTERS]]
+    return [mark(layout, cluster.locations, cluster.bold) for cluster in clusters]
 
 
 def mark(layout: Layout, members: Integers, bold: bool) -> Mark:
@@ -115,7 +124,7 @@ def _top(outline: Rings, point: Floats) -> Floats:
     return np.asarray(around[around[:, 1].argmax()])
 
 
-def map_notes(view: View, layout: Layout, numbered: int = MOST_CLUSTERS) -> str:
+def map_notes(view: View, layout: Layout, numbered: int) -> str:
     notes, count = [], len(view.clusters)
     if count and view.alarm is not None:
         notes.append("Numbers rank the clusters; a dark number marks an alarm.")

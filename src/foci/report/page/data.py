@@ -1,5 +1,6 @@
 """The data that the pages' scripts draw: the map's geometry, its shading, and the curves."""
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -14,11 +15,10 @@ from foci.report.maps.symbols import (
     by_excess,
     by_findings,
     by_membership,
-    cluster_marks,
     mark,
 )
 from foci.report.signal_words import kind
-from foci.report.view import MOST_CLUSTERS, Outcome, Series, Story, View
+from foci.report.view import ClusterView, Outcome, Series, Story, View
 from foci.support.arrays import Floats, Integers
 from foci.support.text import listing, printable
 
@@ -82,21 +82,17 @@ def plane_of(layout: Layout) -> Plane:
     return Plane(layout)
 
 
-_MOST_STREAMS = 12
+MOST_STREAMS = 12  # that are charted
 
 Data = dict[str, Any]
 
 
-def page_data(view: View, layout: Layout) -> Data:
+def page_data(view: View, layout: Layout, stories: Sequence[Story]) -> Data:
     plane = plane_of(layout)
     return {
         "map": plane.base,
         "frames": [_frame(view, plane, outcome) for outcome in (*view.earlier, view)],
-        "clusters": [
-            _chart(view.periods, cluster.series, (cluster.start, cluster.end))
-            for cluster in view.clusters[:MOST_CLUSTERS]
-        ],
-        "signals": [_signal(view, plane, story) for story in view.stories],
+        "signals": [_signal(view, plane, story) for story in stories],
         "region": _chart(view.periods, view.region),
         "history": _history(view),
         "masked": view.mask_below is not None,
@@ -121,24 +117,38 @@ def _signal(view: View, plane: Plane, story: Story) -> Data:
 
 
 def _frame(view: View, plane: Plane, outcome: Outcome) -> Data:
-    summary = f"Score {outcome.score:,.1f}"
-    if view.document["threshold"] is not None:
-        summary += f", {'above' if outcome.alarm else 'not above'} the threshold"
-    for first in outcome.clusters[:1]:
-        summary += f". Strongest: {listing(first.streams, 2)} in {words.extent(view, first, 1)}"
-    marks = zip(cluster_marks(plane.layout, outcome.clusters), outcome.clusters, strict=False)
+    span, series = words.dates(view.periods, outcome), [c.series for c in outcome.clusters]
+    charted = next((_times(view.periods[one.periods]) for one in series if one), [])
+    counted = f"All streams, {span}."
+    if any(cluster.members for cluster in outcome.clusters):
+        counted += " A location in a cluster has that cluster's streams and dates."
     return {
         "when": words.when(view.periods, outcome.end).removeprefix("the "),
-        "span": words.dates(view.periods, outcome),
-        "summary": printable(f"{summary}."),
+        "span": span,
+        "summary": printable(words.summary(view, outcome)),
         "above": bool(outcome.alarm),
         "findings": _shading(by_findings(outcome)),
-        "excess": _shading(by_excess(outcome.observed, outcome.expected)),
+        "excess": _shading(by_excess(outcome)),
+        "counted": counted,
         "chances": None if outcome.chances is None else _numbers(outcome.chances, 4),
         "observed": _numbers(outcome.observed, 0),
         "expected": _numbers(outcome.expected, 2),
-        "clusters": [plane.mark(marked, cluster.locations) for marked, cluster in marks],
+        "times": charted,
+        "clusters": [_cluster(view, plane, cluster) for cluster in outcome.described],
     }
+
+
+def _cluster(view: View, plane: Plane, cluster: ClusterView) -> Data:
+    """Its chart has no `times`, since those of a frame are all the same."""
+    chart = _chart(view.periods, cluster.series, (cluster.start, cluster.end))
+    data = plane.mark(mark(plane.layout, cluster.locations, cluster.bold), cluster.locations)
+    data["chart"] = chart and {key: chart[key] for key in ("span", "series")}
+    if cluster.members:
+        streams = f"{listing(cluster.streams, 2)}, " if words.has_names(view) else ""
+        data["about"] = printable(streams + words.dates(view.periods, cluster))
+        data["observed"] = _numbers(cluster.members["observed"], 0)
+        data["expected"] = _numbers(cluster.members["expected"], 6)
+    return data
 
 
 def _shading(shading: Shading) -> Data:
@@ -154,7 +164,7 @@ def _chart(
         return None
     visits = series.denominator
     return {
-        "times": _times(periods[series.first : series.first + len(series.observed)]),
+        "times": _times(periods[series.periods]),
         "span": span and [at - series.first for at in span],
         "series": [
             {
@@ -164,7 +174,7 @@ def _chart(
                 "denominator": None if visits is None else _numbers(visits[:, column], 0),
                 "hidden": np.flatnonzero(series.hidden[:, column]).tolist(),
             }
-            for column, stream in enumerate(series.streams[:_MOST_STREAMS])
+            for column, stream in enumerate(series.streams[:MOST_STREAMS])
         ],
     }
 

@@ -1,5 +1,6 @@
 """report.html, the page of one result, and its short form for a notebook."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,14 +14,16 @@ from foci.report import signal_words, words
 from foci.report.maps.layout import Layout, layout_of
 from foci.report.maps.symbols import map_notes
 from foci.report.masking import shown
-from foci.report.page.data import page_data
+from foci.report.news import MOST_TOLD
+from foci.report.page.data import MOST_STREAMS, page_data
 from foci.report.page.markup import render, render_page
 from foci.report.ranking import ranked
 from foci.report.signal_words import signal_texts
 from foci.report.tables import MOST_ITEMS, MOST_MEMBERS, TextTable, as_label, as_text
-from foci.report.view import MOST_CLUSTERS, ClusterView, Row, View
+from foci.report.view import ClusterView, Outcome, Row, View
 from foci.support.text import listing, plural
 
+_SCRIPTS = ("charts", "folding", "terrain", "map", "names", "gestures", "search", "page")
 _SHORT_SETTING = 20  # characters
 
 
@@ -46,14 +49,10 @@ def mood(view: View) -> str:
 
 def reassurance(view: View) -> str:
     """Why a cluster is shown, and may even look likely, although there is no alarm."""
-    if view.alarm is not False or not view.clusters:
+    if view.alarm is not False or not view.clusters or not view.scanned:
         return ""
-    if view.improbable:
-        return (
-            f"Cases differ from their baseline, but too many earlier {view.periods.unit}s scored "
-            "as high for this to be an alarm. The clusters below may still deserve a look."
-        )
-    return "Nothing passes the alarm threshold. The strongest cluster is shown for reference."
+    plain = "Nothing passes the alarm threshold. The strongest cluster is shown for reference."
+    return words.without_alarm(view) or plain
 
 
 def fit_table(view: View) -> TextTable | None:
@@ -123,46 +122,68 @@ class ClusterText:
     standing: str
     bold: bool
     own_streams: int
+    charted: int
     facts: words.Facts
     members: TextTable
     comparisons: list[TextTable]
 
 
-def cluster_texts(view: View) -> list[ClusterText]:
+@dataclass(frozen=True)
+class Frame:
+    """The clusters of one period. when: "" for the scanned one. more: those that are left out."""
+
+    when: str
+    clusters: list[ClusterText]
+    more: int
+
+
+def _frame(view: View, outcome: Outcome) -> Frame:
+    when = "" if outcome is view else words.when(view.periods, outcome.end)
+    texts = cluster_texts(view, outcome)
+    return Frame(when, texts, len(outcome.clusters) - len(texts))
+
+
+def cluster_texts(view: View, outcome: Outcome) -> list[ClusterText]:
     return [
         ClusterText(
             places=words.extent(view, cluster, 2),
             streams=words.subject(view, cluster) if cluster.low else listing(cluster.streams, 3),
             span=words.span(view.periods, cluster),
             cases=words.counts(cluster),
-            standing=_standing(cluster),
+            standing=_standing(view, cluster),
             bold=cluster.bold,
             own_streams=len(cluster.streams),
+            charted=min(len(cluster.series.streams), MOST_STREAMS) if cluster.series else 0,
             facts=_facts(view, cluster),
             members=_members(view, cluster),
             comparisons=[_comparison(cluster, rows) for rows in words.by_column(cluster).values()],
         )
-        for cluster in view.clusters[:MOST_CLUSTERS]
+        for cluster in outcome.described
     ]
 
 
-def _standing(cluster: ClusterView) -> str:
+def _standing(view: View, cluster: ClusterView) -> str:
     if cluster.alarm is not None:
-        return "Alarm" if cluster.alarm else "No alarm"
+        verdict = "Alarm" if cluster.alarm else "No alarm" if view.scanned else "No verdict"
+        is_graded = cluster.evidence and (cluster.alarm or cluster.is_strong)
+        return f"{verdict}, {cluster.evidence} evidence" if is_graded else verdict
     if cluster.p_value is not None:
         return f"p = {cluster.p_value:.3g}"
     return "Masked" if pd.isna(cluster.score) else f"Score {cluster.score:,.1f}"
 
 
 def _facts(view: View, cluster: ClusterView) -> words.Facts:
+    by_chance = view.yardstick is not None and view.yardstick.by_chance
+    recurrence = "Recurrence interval" if by_chance else "As high in history, once in"
     facts = {
         "Share": words.shares(cluster),
-        "Course": words.course(cluster),
-        "New source": words.new_sources(cluster),
+        "Evidence": (cluster.evidence or "").capitalize(),
+        recurrence: words.recurrence(view, cluster),
         "Score": "" if pd.isna(cluster.score) else f"{cluster.score:,.2f}",
         "Probability": words.percent(cluster.probability),
         "p-value": "" if cluster.p_value is None else f"{cluster.p_value:.3g}",
-        "Recurrence interval": words.recurrence(view, cluster),
+        "Pattern": words.course(cluster),
+        "New source": words.new_sources(cluster),
     }
     facts |= dict(_detail(view, key, value) for key, value in cluster.details.items())
     return [(label, text) for label, text in facts.items() if text]
@@ -228,11 +249,13 @@ def _comparison(cluster: ClusterView, rows: list[Row]) -> TextTable:
 
 def page_html(view: View, front: bool = False, cases: bool = False) -> str:
     """front: link to the front page, in the folder above. cases: link to cases.csv."""
-    layout = layout_of(view.places)
+    layout, entries = layout_of(view.places), ranked({"": view})
+    ranks, labels = {entry.signal: entry.rank for entry in entries}, signal_words.labels(view)
+    stories = sorted(view.stories, key=lambda story: ranks.get(story.row["id"], math.inf))
     return render_page(
         "page.html",
-        ("charts.js", "terrain.js", "map.js", "names.js", "gestures.js", "page.js"),
-        page_data(view, layout),
+        tuple(f"{name}.js" for name in _SCRIPTS),
+        page_data(view, layout, stories),
         view=view,
         front=front,
         cases=cases,
@@ -241,13 +264,15 @@ def page_html(view: View, front: bool = False, cases: bool = False) -> str:
         mood=mood(view),
         headline=words.headline(view),
         reassurance=reassurance(view),
-        particulars=words.particulars(view),
+        particulars=[fact for fact in words.particulars(view) if fact[0] != "Type"],  # has a card
         reported=words.reported(view),
         masking=words.masking(view),
-        signals=signal_texts(view),
-        clusters=cluster_texts(view),
-        notes=map_notes(view, layout),
-        rarity=words.rarity(view),
+        entries=entries,
+        most_told=MOST_TOLD,
+        signals=[signal_words.signal_text(view, story, labels) for story in stories],
+        frames=[_frame(view, outcome) for outcome in (*view.earlier, view)],
+        notes=map_notes(view, layout, len(view.described)),
+        threshold=words.threshold(view) if view.yardstick else "",
         fit=fit_table(view),
         completeness=completeness(view),
         input=input_facts(view, layout),
@@ -262,7 +287,7 @@ def result_html(result: Result) -> str:
         alarm=view.alarm,
         headline=words.headline(view),
         particulars=words.particulars(view) + words.conditions(view),
-        clusters=cluster_texts(view),
+        clusters=cluster_texts(view, view),
         signals=signal_texts(view),
         warnings=view.warnings,
     )

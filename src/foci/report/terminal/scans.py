@@ -9,15 +9,11 @@ from foci.data.counts import Counts
 from foci.report import words
 from foci.report.ranking import MOST_LISTED
 from foci.report.terminal.console import console, facts, plain, print_headline, table
-from foci.report.view import ClusterView, View
+from foci.report.view import View
 from foci.settings import Settings
 from foci.support.text import listing, plural
 
 _STYLES = {True: "bold red", False: "bold green", None: "bold"}
-_COMMON = (
-    "This is hardly chance, but scores as high are common in these data, so it is within the "
-    "budget of false alarms. If earlier ones were real outbreaks, list them with --known."
-)
 
 
 def print_result(view: View) -> None:
@@ -27,10 +23,10 @@ def print_result(view: View) -> None:
     print_headline(words.headline(view), _STYLES[view.alarm], caution)
     compared = words.who(clusters[0]) if clusters else ()
     terminal.print(facts([*words.particulars(view), *compared, *words.conditions(view)]))
-    if view.alarm is False and clusters and _notable(clusters[0]):
+    if reason := words.without_alarm(view):
         terminal.print()
-        terminal.print(plain(_COMMON))
-    if len(clusters) > 1 and not monitored and (view.alarm is not False or _notable(clusters[1])):
+        terminal.print(plain(reason, "yellow"))
+    if len(clusters) > 1 and not monitored and (view.alarm is not False or clusters[1].is_strong):
         terminal.print()
         terminal.print(_clusters(view))
         if rest := clusters[MOST_LISTED:]:
@@ -42,18 +38,13 @@ def print_result(view: View) -> None:
     terminal.print(plain(f"{size}. {words.accounting(view.account)}.", "dim"))
 
 
-def _notable(cluster: ClusterView) -> bool:
-    """Whether the model alone would call it an outbreak, however usual that is in these data."""
-    return (cluster.probability or 0) > 0.9 or (cluster.p_value or 1) <= 0.01
-
-
 def _clusters(view: View) -> Table:
     """A column that would be empty is left out."""
     rows = [
         {
             ">#": rank,
-            "Locations": words.extent(view, cluster, 2),
-            "Streams": listing(cluster.streams, 2),
+            "Locations": words.leading_place(view, cluster),
+            "Streams": listing(cluster.streams, 2) if len(view.streams) > 1 else "",
             ">From": str(view.periods.start(cluster.start)),
             ">To": "" if view.prospective else str(view.periods.end(cluster.end)),
             ">Cases": words.cases(cluster.observed),
@@ -62,6 +53,7 @@ def _clusters(view: View) -> Table:
             "Rate": "low" if cluster.low else "",
             ">Score": "" if pd.isna(cluster.score) else f"{cluster.score:,.1f}",
             ">p": f"{cluster.p_value:.3g}" if cluster.p_value else "",
+            "Evidence": cluster.evidence or "",
             ">Alarm": {True: "yes", False: "no", None: ""}[cluster.alarm],
         }
         for rank, cluster in enumerate(view.clusters[:MOST_LISTED], start=1)

@@ -4,9 +4,10 @@ const INK = "#1b2430", MUTED = "#566270", RULE = "#b4bcc6", LAND = "#e6e9e2", PO
 const CROWD = 5000; // beyond so many in view, a plain dot is only a speck
 
 class Atlas {
-  /* `view` is the box to show, and `tallest` the most pixels that the map may be high. */
+  /* `view` is the box to show, and `tallest` the most pixels that the map may be high. The place
+     in `found` keeps an outline. */
   constructor(container, terrain, view, tallest) {
-    Object.assign(this, { container, terrain, view, marks: [] });
+    Object.assign(this, { container, terrain, view, marks: [], found: null });
     [this.canvas, this.halo] = ["", "halo"].map((kind) => container.appendChild(element("canvas", "", kind)));
     this.words = container.appendChild(element("div", "", "words-above"));
     this.tooltip = Object.assign(container.appendChild(element("div", "", "tooltip")), { hidden: true });
@@ -91,6 +92,7 @@ class Atlas {
     if (terrain.land) paint(terrain.land, LAND);
     this.drawPlaces(paint);
     this.drawMarks(paint);
+    if (this.found !== null) paint(this.pathOf(this.found, 1.4 * this.radius + 3), null, POINTED, 3);
     this.words.replaceChildren();
     writeWords(this);
     this.point(null);

@@ -2,7 +2,7 @@
    They are placed in percent, so that they keep their places when print resizes the map. */
 
 function writeWords(atlas) {
-  const ROOM_PER_NAME = 22000, MOST_TRIED = 300, MOST_NAMED = 24;
+  const ROOM_PER_NAME = 22000, ROOM_PER_PIN = 9000, MOST_TRIED = 300, MOST_NAMED = 24;
   const { terrain, size, radius } = atlas, taken = [];
   const put = (node, [x, y]) => {
     Object.assign(node.style, { left: `${100 * x / size[0]}%`, top: `${100 * y / size[1]}%` });
@@ -22,14 +22,14 @@ function writeWords(atlas) {
   const isFree = (box) => Math.min(...box) >= 0 && box[2] <= size[0] && box[3] <= size[1] && !taken.some((other) => overlap(box, other));
 
   /* Draw a line to the nearest free spot, and give that spot. It crosses only if it may and must. */
-  function lead(start, gap, half, mayCross) {
+  function lead(start, gap, half, mayCross, halfHeight = 7, lengths = 5) {
     const side = (part) => Math.max(-1, Math.min(1, 3 * part));
-    const ways = [12, 24, 38, 54, 74].flatMap((length) => Array.from({ length: 16 }, (_, turn) => {
+    const ways = [12, 24, 38, 54, 74].slice(0, lengths).flatMap((length) => Array.from({ length: 16 }, (_, turn) => {
       const angle = turn * Math.PI / 8, [x, y] = [Math.cos(angle), Math.sin(angle)];
       const at = (far) => [start[0] + x * far, start[1] + y * far], tip = at(gap + length), boxes = [];
       for (let far = gap / Math.max(Math.abs(x), Math.abs(y)) + 2; far < gap + length; far += 5) boxes.push(boxAround(at(far), 1));
-      return { angle, length, boxes, from: at(gap), spot: [tip[0] + half * side(x), tip[1] + 7 * side(y)] };
-    })).filter(({ spot }) => isFree(boxAround(spot, half, 7)));
+      return { angle, length, boxes, from: at(gap), spot: [tip[0] + half * side(x), tip[1] + halfHeight * side(y)] };
+    })).filter(({ spot }) => isFree(boxAround(spot, half, halfHeight)));
     const way = ways.find(({ boxes }) => boxes.every(isFree)) ?? (mayCross && ways[0]);
     if (!way) return null;
     const line = element("span", "", "leader");
@@ -54,11 +54,24 @@ function writeWords(atlas) {
 
   scale();
   for (const { title, box } of terrain.insets) put(element("span", title, "inset"), atlas.toPixel([box[0], box[3]]));
-  for (const { members, dots, top, bold, badge, choose } of [...atlas.marks].reverse().filter((mark) => mark.badge)) {
-    const [x, y] = atlas.toPixel(top), spot = [x, y - 14 - (dots[0] === members[0] ? 1.4 * radius : 0)];
+  /* Above its mark, or else at the end of a line. A pin that has no room waits for a closer view. */
+  function pin({ members, dots, top, bold, badge, choose }) {
+    const [x, y] = atlas.toPixel(top), gap = dots[0] === members[0] ? 1.4 * radius : 0;
+    if (!overlap(boxAround([x, y], 0), [0, 0, ...size])) return;
+    const above = [x, Math.max(y - 14 - gap, 12)];
+    const spot = isFree(boxAround(above, 11)) ? above : lead([x, y], gap, 11, false, 11, 2);
+    if (!spot) return;
     put(Object.assign(element("span", badge, bold ? "pin badge bold" : "pin badge"), { onclick: choose }), spot);
-    taken.push(boxAround(spot, 21, 12)); // wider than it is, lest it read as part of a name
+    pins.push(spot);
+    taken.push(boxAround(spot, 12));
   }
+
+  const pins = [], badged = atlas.marks.filter((mark) => mark.badge), most = size[0] * size[1] / ROOM_PER_PIN;
+  if (badged.length) taken.push([0, 0, 40, 102]); // the buttons that zoom
+  for (const mark of [...badged.filter((mark) => mark.selected), ...badged.filter((mark) => !mark.selected)]) {
+    if (pins.length < most) pin(mark);
+  }
+  taken.push(...pins.map((spot) => boxAround(spot, 21, 12))); // lest a pin read as part of a name
   const strongestFirst = [...atlas.marks.filter((mark) => mark.selected), ...atlas.marks.filter((mark) => mark.bold)];
   const members = new Set(strongestFirst.flatMap((mark) => mark.members.slice(0, mark.members.length > MOST_NAMED ? MOST_NAMED / 3 : MOST_NAMED)));
   const named = atlas.visible.length < 1000 ? [...members].filter((place) => atlas.visible.includes(place)).slice(0, 60) : [];
