@@ -57,8 +57,11 @@ def hostile():
 
 
 def embedded(page):
-    """The data in the text of a report.html."""
-    return json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
+    """The data in the text of a report.html, with the latest clusters' charts at the top."""
+    data = json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
+    frame = data["frames"][-1]
+    charts = (cluster["chart"] for cluster in frame["clusters"])
+    return {**data, "clusters": [chart and {**chart, "times": frame["times"]} for chart in charts]}
 
 
 def words(page):

@@ -238,5 +238,7 @@ def test_of_very_many_clusters_the_first_are_described(tmp_path):
     method = replace(METHOD, max_size=1, max_clusters=40)
     (path,) = foci.save(foci.scan(data, method, calibrate=False), tmp_path, files="report.html")
     text = path.read_text("utf-8")
-    assert len(embedded(text)["clusters"]) == text.count('aria-controls="cluster-') == 25
+    assert (
+        len(embedded(text)["clusters"]) == text.partition("</main>")[0].count("aria-controls") == 25
+    )
     assert "The map numbers 25 of 40" in words(text)

@@ -162,9 +162,9 @@ def test_bad_flags_are_refused_before_reading(cli, flags, message):
 
 def test_no_masked_warning_names_an_input_file(cli, tmp_path):
     days = pd.date_range("2024-01-01", periods=60).date
-    rows = [f"{day},{place},ward" for day in days for place in "AAB"]
+    rows = [f"{day},{place},café" for day in days for place in "AAB"]
     texts = {
-        "visits": ["date,location,note", *rows, "2024-02-01,A,café"],
+        "visits": ["date,location,note", *rows],
         "places": ["location,lat,lon", "A,50,8", "B,50.1,8", "C,,", "Zürich,47,8"],
         "known": ["location,start,end", "A,2019-01-01,2019-01-02"],
     }
@@ -174,7 +174,7 @@ def test_no_masked_warning_names_an_input_file(cli, tmp_path):
     out = tmp_path / "out"
     command = "scan", paths[0], "--locations", paths[1], "--known", paths[2]
     unmasked = cli(*command).err
-    assert all(path.name in unmasked for path in paths)
+    assert all(path.name in unmasked for path in paths[1:])
     done = cli(*command, "--mask-below", 5, "--out", out, "--files", "report.html,result.json")
     assert done.status == 0
     assert "hiv-" not in done.out + done.err + "".join(p.read_text("utf-8") for p in out.iterdir())

@@ -43,7 +43,9 @@ def test_a_masked_series_has_no_small_bar(alarm):
 def test_the_history_has_the_scores_and_the_threshold():
     result = foci.scan(county(unit="period", first=1), METHOD)
     earlier, threshold, latest = (line.get_xydata() for line in drawn(result, "history").lines)
-    assert np.array_equal(earlier[~np.isnan(earlier[:, 1])], result.history.to_numpy(float))
+    scored = earlier[~np.isnan(earlier[:, 1])]
+    assert np.array_equal(scored[:-2], result.history.to_numpy(float))
+    assert list(scored[-1]) == [69, foci.scan(result.data, METHOD, on=69).score]
     assert threshold[0, 1] == result.threshold
     assert list(latest[0]) == [70, result.score]
 

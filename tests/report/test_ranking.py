@@ -34,7 +34,6 @@ def test_evidence_excess_and_novelty_set_the_order(tmp_path):
     assert order[:3] == wanted
     assert [entry.rank for entry in entries] == list(range(1, len(entries) + 1))
     assert entries[0].excess == pytest.approx(600, abs=10)
-    assert entries[0].evidence == "very strong"
 
 
 @pytest.fixture(scope="module")

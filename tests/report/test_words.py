@@ -7,9 +7,12 @@ import pandas as pd
 import pytest
 
 import foci
+from foci.report.files import save_run
 from foci.report.masking import shown
+from foci.report.ranking import ranked
 from foci.report.terminal.scans import print_result
-from tests.report.results import county, words
+from foci.report.words import frequency
+from tests.report.results import METHOD, county, embedded, words
 
 
 @pytest.fixture
@@ -82,7 +85,7 @@ def test_a_cluster_of_every_location_is_called_that(alarm, told):
     whole = replace(whole, details={"kind": "sustained"})
     for text in told(replace(alarm, _findings=replace(alarm._findings, clusters=[whole]))):
         assert "s0 in all 25 locations" in text
-        assert "A slow rise" in text
+        assert "A sustained rise" in text
 
 
 def test_a_low_cluster_is_not_called_an_excess(told):
@@ -94,3 +97,78 @@ def test_a_low_cluster_is_not_called_an_excess(told):
         assert "ALARM on Sunday 2024-03-10: a fall in s0" in text
         assert "100% fewer" in text
         assert "times as many" not in text
+
+
+@pytest.mark.parametrize(
+    ("unit", "periods", "text"),
+    [
+        ("day", 1.2, "on most days"),
+        ("day", 365, "once in 365 days"),
+        ("day", 1170, "once in 3.2 years"),
+        ("week", 13, "once in 13 weeks"),
+        ("week", 2000, "once in 38 years"),
+        ("year", 3, "once in 3 years"),
+        ("month", 1e9, "less than once in 100 years"),
+        ("period", 1e9, "less than once in 10,000 periods"),
+    ],
+)
+def test_a_recurrence_interval_in_words(unit, periods, text):
+    assert frequency(unit, periods) == text
+
+
+@pytest.mark.parametrize(
+    ("rule", "said", "unsaid"),
+    [
+        (
+            {},
+            ["Very strong", "Less than once in 100 years by chance", "one false alarm in 10"],
+            "Higher than",
+        ),
+        (
+            {"threshold": "history"},
+            ["Higher than all", "one earlier day in 10 passed"],
+            "by chance",
+        ),
+        (
+            {"threshold": 900},
+            ["No alarm", "your threshold is 900.00", "deserves a look"],
+            "false al",
+        ),
+        ({"min_cases": 500}, ["No alarm", "an alarm needs 500 cases"], "Nothing passes"),
+    ],
+)
+def test_the_words_follow_what_the_score_is_judged_against(rule, said, unsaid, told):
+    result = foci.scan(county(cases=25), false_alarm_every=10, **rule)
+    for text in told(result):
+        assert [part for part in said if part not in text] == []
+        assert unsaid not in text.partition("The data")[0]
+    first = ranked({"": shown(result, None)})[0]
+    assert (first.status, first.evidence) == (
+        "alarm" if result.alarm else "unalarmed",
+        "very strong",
+    )
+
+
+def test_a_day_without_counts_has_one_verdict(told):
+    data = county()
+    values = data.values.copy()
+    values[-1] = np.nan
+    values[-2] = values[-5]
+    for text in told(foci.scan(data.with_values(values), METHOD)):
+        assert "Nothing to scan" in text
+        assert "no alarm" not in text.lower()
+
+
+def test_only_a_chart_pays_for_earlier_scores(tmp_path, monkeypatch):
+    result, scored = foci.scan(county(), false_alarm_every=10), []
+    scanner = type(result._scanner)
+    scores = scanner.scores
+    monkeypatch.setattr(scanner, "scores", lambda self, at: scored.extend(at) or scores(self, at))
+    print_result(shown(result, None))
+    foci.save(result, tmp_path, files="result.json,clusters.csv,map.geojson")
+    assert scored == []
+    save_run(tmp_path, {"a": result}, {}, {"a": "a"}, "", mask_below=5, files="report.html")
+    chart = embedded((tmp_path / "a" / "report.html").read_text("utf-8"))["history"]
+    assert None not in chart["scores"]
+    assert chart["scores"][-2] == round(foci.scan(result.data, on="2024-03-09").score, 2)
+    assert len(scored) < 56

@@ -135,6 +135,7 @@ class Outcome(Claim):
     """The scan of one window. The arrays are by location, and the counts over all streams.
 
     chances: the posterior map, with each later cluster as the scan that found it saw it.
+    scanned: its last period has a count with a baseline.
     """
 
     clusters: Sequence[ClusterView]
@@ -142,6 +143,7 @@ class Outcome(Claim):
     observed: Floats
     expected: Floats
     threshold: float | None
+    scanned: bool
 
     @property
     def described(self) -> Sequence[ClusterView]:
@@ -215,7 +217,6 @@ class View(Outcome):
     """The outcome of the scanned period, with its setting.
 
     document: the keys of result.json, with tables as frames.
-    scanned: the last period has a count with a baseline.
     holds_one: `chances` of later clusters differ from the posterior, which holds one outbreak.
     history: scores by period, the scanned one last; NaN where there is none. Only on request.
     earlier: the scans of the periods just before, oldest first. Only on request.
@@ -226,7 +227,6 @@ class View(Outcome):
     periods: Periods
     streams: Sequence[str]
     prospective: bool
-    scanned: bool
     holds_one: bool
     yardstick: Yardstick | None
     history: Floats | None
@@ -294,7 +294,7 @@ _USUAL_NEIGHBOURS = 30
 
 def view_of(result: Result, look_back: bool = False) -> View:
     """look_back: also scan the periods just before, as many as is quick."""
-    data, window, findings = result.data, result._window, result._findings
+    data, findings = result.data, result._findings
     sums = _Sums(result)
     latest = _outcome(result, sums, all_streams=True)
     compared = _grouped(result.comparison, "cluster")
@@ -315,7 +315,6 @@ def view_of(result: Result, look_back: bool = False) -> View:
         periods=data.periods,
         streams=data.streams,
         prospective=result._scanner.prospective,
-        scanned=bool(window.filled[1][-1].any()),
         holds_one=posterior is not None
         and bool((np.asarray(latest.chances) - posterior > 0.01).any()),
         yardstick=_yardstick(result),
@@ -366,6 +365,7 @@ def _outcome(result: Result, sums: "_Sums", all_streams: bool) -> Outcome:
         observed=observed,
         expected=expected,
         threshold=result.threshold,
+        scanned=bool(window.filled[1][-1].any()),
     )
 
 

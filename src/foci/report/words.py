@@ -71,7 +71,13 @@ def summary(view: View, outcome: Outcome) -> str:
     if outcome.threshold is not None:
         alarms = sum(bool(cluster.alarm) for cluster in outcome.clusters)
         text += f", threshold {outcome.threshold:,.1f}: "
-        text += plural(alarms, "alarm") if alarms else "no alarm"
+        text += (
+            plural(alarms, "alarm")
+            if alarms
+            else "no alarm"
+            if outcome.scanned
+            else "nothing to scan"
+        )
     for first in outcome.clusters[:1]:
         text += f". Strongest: {subject(view, first)} in {extent(view, first, 1)}"
     return f"{text}."

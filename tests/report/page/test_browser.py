@@ -101,11 +101,11 @@ def test_a_chart_tells_of_the_bar_under_the_pointer(visit, alarm):
 
 def test_zoom_layers_and_search(visit, alarm):
     page = visit(alarm)
-    pin = page.locator(".pin", has_text="2")
+    pin = page.locator(".pin", has_text="1")
     at_home = pin.bounding_box()
     page.get_by_role("button", name="Zoom in").click()
     expect(page.locator("#map .name", has_text="Z12")).to_be_attached()
-    assert pin.bounding_box()["x"] > at_home["x"] + 50
+    assert pin.bounding_box()["y"] < at_home["y"] - 20
     page.get_by_role("button", name="Show the whole map").click()
     assert pin.bounding_box() == pytest.approx(at_home, abs=2)
     page.get_by_text("Cases against expected").click()

@@ -150,7 +150,7 @@ def cluster_texts(view: View, outcome: Outcome) -> list[ClusterText]:
             streams=words.subject(view, cluster) if cluster.low else listing(cluster.streams, 3),
             span=words.span(view.periods, cluster),
             cases=words.counts(cluster),
-            standing=_standing(view, cluster),
+            standing=_standing(outcome, cluster),
             bold=cluster.bold,
             own_streams=len(cluster.streams),
             charted=min(len(cluster.series.streams), MOST_STREAMS) if cluster.series else 0,
@@ -162,9 +162,9 @@ def cluster_texts(view: View, outcome: Outcome) -> list[ClusterText]:
     ]
 
 
-def _standing(view: View, cluster: ClusterView) -> str:
+def _standing(outcome: Outcome, cluster: ClusterView) -> str:
     if cluster.alarm is not None:
-        verdict = "Alarm" if cluster.alarm else "No alarm" if view.scanned else "No verdict"
+        verdict = "Alarm" if cluster.alarm else "No alarm" if outcome.scanned else "No verdict"
         is_graded = cluster.evidence and (cluster.alarm or cluster.is_strong)
         return f"{verdict}, {cluster.evidence} evidence" if is_graded else verdict
     if cluster.p_value is not None:

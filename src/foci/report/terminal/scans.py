@@ -20,7 +20,9 @@ def print_result(view: View) -> None:
     terminal, clusters = console(), view.clusters
     monitored = view.signals is not None  # its news has given the caution and the ranked list
     caution = "" if monitored else words.caution([view])
-    print_headline(words.headline(view), _STYLES[view.alarm], caution)
+    print_headline(
+        words.headline(view), _STYLES[None if words.is_undecided(view) else view.alarm], caution
+    )
     compared = words.who(clusters[0]) if clusters else ()
     terminal.print(facts([*words.particulars(view), *compared, *words.conditions(view)]))
     if reason := words.without_alarm(view):
