@@ -24,7 +24,8 @@ from foci.support.text import listing
 class Pinned:
     """headers: those that the file had. period, step: the file's own periods.
 
-    suppressed: the least and the most that a marker hides. The others are as in `Schema`.
+    suppressed: the least and the most that a marker hides. ids: the loose matches.
+    The others are as in `Schema`.
     """
 
     headers: tuple[str, ...] = ()
@@ -35,6 +36,7 @@ class Pinned:
     markers: tuple[int, ...] = ()
     suppressed: tuple[int, ...] = ()
     totals: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    ids: Mapping[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """What differs from the defaults, and always the period."""
@@ -76,6 +78,7 @@ def checked_pins(given: Any) -> Pinned | None:
             tuple(map(int, table.get("markers", ()))),
             tuple(map(int, table.get("suppressed", ()))),
             {key: tuple(map(str, each)) for key, each in table.get("totals", {}).items()},
+            {key: str(each) for key, each in table.get("ids", {}).items()},
         )
         least, most = pinned.suppressed or (0, 0)
         if 0 <= least <= most:

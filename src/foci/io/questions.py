@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from foci.support.errors import InputError
 
 _TABLES = {"columns": "--column", "where": "--where"}
@@ -33,19 +35,24 @@ class Answer:
         return " ".join(flags)
 
     def added_to(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        both = _TABLES.keys() & self.options.keys()
-        tables = {key: {**(options.get(key) or {}), **self.options[key]} for key in both}
-        return {**options, **self.options, **tables}
+        merged = {**options, **self.options}
+        for key in _TABLES.keys() & self.options.keys():
+            merged[key] = table = {**(options.get(key) or {})}
+            for name, values in self.options[key].items():
+                earlier = table.get(name, []) if name.endswith("!=") else None
+                table[name] = (
+                    values if earlier is None else [*np.atleast_1d(earlier).tolist(), *values]
+                )
+        return merged
 
 
 class Question(InputError):
     """The likeliest answer is first. The message gives the flags of the first `shown` answers."""
 
     def __init__(self, text: str, *answers: Answer, shown: int = 3) -> None:
-        advice = (
-            f"If {each.label[0].lower()}{each.label[1:]}, add {each.flags}"
-            for each in answers[:shown]
-        )
+        advice = [f"If {a.label[0].lower()}{a.label[1:]}, add {a.flags}" for a in answers[:shown]]
+        if shown == 1 < len(answers):
+            advice = [f"Choose one, as in {answers[0].flags}"]
         super().__init__(" ".join([text, *(each + "." * (each[-1] != "=") for each in advice)]))
         self.text, self.answers = text, answers
 

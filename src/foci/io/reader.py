@@ -21,6 +21,8 @@ from foci.io.files import is_path
 from foci.io.holidays import read_holidays
 from foci.io.infer.date_forms import unit_of
 from foci.io.infer.infer import infer, pins_of
+from foci.io.infer.matching import match_places
+from foci.io.infer.timing import find_breaks
 from foci.io.options import Options, checked_options
 from foci.io.outbreaks import known_cells, read_outbreaks
 from foci.io.places.atlas import Atlas, with_shapes
@@ -375,18 +377,21 @@ class Reader:
             atlas = atlas.knowing([old for old, _ in pairs])
         schema = infer(table, atlas, options)
         rows = load_rows(table, schema.layout)
+        options = replace(options, cumulative=schema.cumulative)
         if atlas is None and not table.private and not is_path(counts) and is_shapes(counts):
             atlas = self._atlas(counts, options)
         named = {**options.named, **({"id": schema.place_ids} if schema.place_ids else {})}
         wanted = renamed(rows.location.labels, dict(pairs))
         places = atlas.places(wanted, named) if atlas else own_places(rows, schema, options)
         places, aliases = complete_places(places, given, options, pairs)
-        totals = ids.match(schema.totals.get("location", ()), places.ids)
+        summed = schema.totals.get("location", ())
+        totals = ids.match(summed, places.ids)
         places = places.without(totals[totals >= 0].tolist())
         rows = rows.relocated(with_new_ids(rows.location, aliases))
         their_name = "the rows with coordinates" if places.name == table.name else places.name
         locations = places.locations()
-        applied = apply(rows, schema, locations, their_name, options)
+        matches = match_places(rows.location, locations.ids, their_name, summed, options)
+        applied = apply(rows, schema, locations, matches, options, find_breaks)
         data = with_additions(
             applied.data,
             applied.categories,
@@ -396,7 +401,9 @@ class Reader:
             options,
         )
         traced = Traced(rows, applied.placement, applied.streams, locations.ids, options.cumulative)
-        return Reading(data, schema.choices, pins_of(schema, table, places, options), traced)
+        return Reading(
+            data, schema.choices, pins_of(schema, table, places, matches.loose, options), traced
+        )
 
     def _from_case_file(self, given: dict[str, Any], options: Options) -> Reading:
         path, controls = given["counts"], given["controls"]

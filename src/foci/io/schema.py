@@ -1,14 +1,15 @@
 """How a table of counts is to be read: all that `infer` decides, and `apply` only follows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from foci.data.periods import Unit
+from foci.data.periods import Time, Unit
 from foci.io.cells.dates import DateForm
 from foci.io.cells.numbers import CountForm
 from foci.io.questions import together
+from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
 from foci.support.notices import public_notice
 
@@ -59,11 +60,15 @@ class TableLayout:
     roles: each role that has columns, and their positions.
     across: the role ("date", "location" or "stream") whose values head the columns of counts.
     where: for some columns' positions, a byte for each of their values: 1 if its rows are kept.
+    parts: the location and the stream in each header of the counts, where it has both.
+    rounded: the locations are coordinates of people, and keep only two decimals.
     """
 
     roles: tuple[tuple[str, tuple[int, ...]], ...]
     across: str | None = None
     where: tuple[tuple[int, bytes], ...] = ()
+    parts: tuple[tuple[str, str], ...] = ()
+    rounded: bool = False
 
     def of(self, role: str) -> tuple[int, ...]:
         return dict(self.roles).get(role, ())
@@ -90,9 +95,38 @@ class Spacing:
 
 
 @dataclass(frozen=True)
-class Schema:
-    """separator: between the streams in one cell, as in ';GI;Fever;'.
+class Matches:
+    """slots: for each id in the counts, the position of its location, or why it has none.
 
+    name: what messages call the locations. loose: the matches that are not exact.
+    """
+
+    slots: Integers
+    name: str
+    loose: Mapping[str, str]
+    strangers: list[str]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Breaks:
+    """In running totals. from_zero: the first totals are the first period's own cases.
+
+    dips, restarts: the cells whose total fell and came back, or starts again from zero.
+    dates: on which whole streams start again.
+    """
+
+    from_zero: bool
+    dips: Flags
+    restarts: Flags
+    dates: Sequence[Time]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """span: the first and last time that is no stray; then those of the rows before `where`.
+
+    separator: between the streams in one cell, as in ';GI;Fever;'.
     totals: the values that are sums of others, under "location", "stream" or a column's header.
     classes: the positions of further columns, such as age, that tell one cell's rows apart.
     denominator: "column", "shared" (a column that repeats one total on all the rows of a date
@@ -105,6 +139,7 @@ class Schema:
     layout: TableLayout
     dates: DateForm
     spacing: Spacing
+    span: tuple[int, ...]
     counts: CountForm
     report_dates: DateForm | None = None
     separator: str | None = None
@@ -112,6 +147,7 @@ class Schema:
     classes: tuple[int, ...] = ()
     denominator: str | None = None
     place_ids: tuple[str, ...] = ()
+    cumulative: bool = False
     choices: tuple[Choice, ...] = ()
     notes: tuple[str, ...] = ()
     settled: Mapping[str, object] = field(default_factory=dict)

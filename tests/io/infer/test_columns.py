@@ -65,8 +65,8 @@ def test_rates_codes_and_running_totals_are_not_streams(read, refused):
     data = read(beside("ili,rate,district_code,Bezirk", SMALL, rates, codes, codes))
     assert (data.streams, said(data, "'rate'")) == (("ili",), True)
     assert "could be 'ili' or 'gi'" in refused(beside("ili,gi,rate", SMALL, SMALL[::-1], rates))
-    assert "could be 'ili' or 'ili_cum'" in refused(beside("ili_cum,ili", np.cumsum(SMALL), SMALL))
-    assert said(read(beside("ili,so far", SMALL, np.cumsum(SMALL))), "so far almost never fall")
+    assert '--column "count=ili"' in refused(beside("ili_cum,ili", np.cumsum(SMALL), SMALL))
+    assert "'so far' almost never fall" in refused(beside("ili,so far", SMALL, np.cumsum(SMALL)))
     assert read(beside("district_code", codes)).account.cases_used == len(CELLS)
 
 
@@ -186,11 +186,9 @@ def test_ids_that_start_again_in_each_place_are_not_cases(read):
     assert (data.account.cases_used, said(data, "date and place: 2 rows")) == (62, True)
 
 
-def test_columns_that_are_no_new_cases(read):
-    assert said(
-        read(beside("cases_new,cases_active", SMALL, SMALL[::-1])), "'cases_active' may not"
-    )
-    assert said(read(beside("Ag_Pos,Ag_Neg", SMALL, SMALL[::-1])), "'Ag_Neg' may not")
+def test_columns_that_are_no_new_cases(read, refused):
+    assert "'cases_active' may not" in refused(beside("cases_new,cases_active", SMALL, SMALL[::-1]))
+    assert '--column "count=Ag_Pos"' in refused(beside("Ag_Pos,Ag_Neg", SMALL, SMALL[::-1]))
     assert not said(read(beside("Gram positive,Gram negative", SMALL, SMALL[::-1])), "may not")
     rows = [(DAYS[0] + dt.timedelta(at), "02139", 1, "late" * (at > 250)) for at in range(260)]
     assert read(csv("date,zip,flu,note", rows)).streams == ("flu",)

@@ -34,8 +34,8 @@ def test_totals_of_visits_or_tests_are_denominators(read, header):
     assert data.denominator.ravel().tolist() == [50 + at % 7 for at in range(len(CELLS))]
 
 
-def test_the_tests_for_another_disease_are_no_denominator(read):
-    assert read(beside("rash,flu_tests", lambda at: 50 + at % 7)).denominator is None
+def test_the_tests_for_another_disease_are_a_question(refused):
+    assert '--column "count=rash"' in refused(beside("rash,flu_tests", lambda at: 50 + at % 7))
 
 
 def test_a_value_beside_its_numerator_is_not_the_count(read):

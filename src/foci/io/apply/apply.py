@@ -1,5 +1,6 @@
 """`apply`: a table and its schema to `Counts`, with the account. It never guesses."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from foci.data.account import Account
 from foci.data.counts import Counts
 from foci.data.locations import Locations
 from foci.data.periods import Periods
-from foci.io.apply.cases import Cases, RowKeys, location_key, read_cases, unknown_ids
+from foci.io.apply.cases import Cases, RowKeys, read_cases
 from foci.io.apply.corrections import (
     HIDDEN,
     all_visits,
@@ -23,17 +24,16 @@ from foci.io.apply.corrections import (
     group_periods,
     known_total,
     note_missing,
-    note_running_totals,
     once_for_each,
 )
 from foci.io.apply.placement import Placement, find_revisions, note_repeats, without_subtotals
 from foci.io.apply.rows import Rows
 from foci.io.apply.sums import REASONS, Amounts, Aside, CellSums, Key, row_cells, tally
-from foci.io.apply.timeline import ReportDates, Timeline, grouping, make_timeline, usual_points
+from foci.io.apply.timeline import ReportDates, Timeline, grouping, make_timeline
 from foci.io.cells.dates import WEEKDAYS, forgiven_in, parse_times
 from foci.io.cells.numbers import DASH, Kind, numbers_in, read_amounts
 from foci.io.options import Options
-from foci.io.schema import Schema
+from foci.io.schema import Breaks, Matches, Schema
 from foci.io.tables.headers import COUNT_ROLES
 from foci.io.tables.table import Category, categorise
 from foci.support import limits, notices
@@ -91,7 +91,7 @@ def describe_reading(
     options: Options,
     placement: Placement,
     locations: Locations,
-    strangers: list[str],
+    matches: Matches,
 ) -> dict[str, str]:
     """The `source` of the counts."""
     blank = ~(rows.unfiltered or rows).filled
@@ -104,7 +104,8 @@ def describe_reading(
         "Rows kept": "; ".join(map(str, options.where)),
         "Period": _period(placement.final, placement.own),
         "Blank rows": f"{blank.sum():,}" if blank.any() else "",
-        "Unknown ids": listing(strangers, 500),
+        "Loose matches": listing((f"{k!r} as {v!r}" for k, v in matches.loose.items()), 500),
+        "Unknown ids": listing(matches.strangers, 500),
         "No rows for": listing(
             (locations.ids[at] for at in _without_rows(locations, placement.keys[2])), 20
         ),
@@ -158,17 +159,19 @@ class Applied:
 
 
 def apply(
-    rows: Rows, schema: Schema, locations: Locations, their_name: str, options: Options
+    rows: Rows,
+    schema: Schema,
+    locations: Locations,
+    matches: Matches,
+    options: Options,
+    breaks: Callable[[CellSums, Periods], Breaks],
 ) -> Applied:
-    """`their_name` is what messages call the locations."""
+    """`breaks` is inference's word on running totals, which needs their sums."""
     _check_options(rows, options)
     if schema.dates.calendar_years:
         rows = rows.told_apart_by(rows.date)
     timeline, reported, notes = _place_in_time(rows, schema, options)
-    totals = schema.totals.get("location", ())
-    place, matched = location_key(
-        rows.location, locations.ids, their_name, options.allow_unknown, totals
-    )
+    place = Key(rows.location.codes, matches.slots, len(locations))
     cases = read_cases(rows, schema, options, RowKeys(timeline.key, place, reported))
     stratum, categories = _stratum_key(rows)
     keys = without_subtotals(rows, schema, [stratum, timeline.key, place, cases.key])
@@ -186,14 +189,13 @@ def apply(
         shared = tally([*final[:3], Key.single()], {"values": whole}, False).layers["values"]
         summed.layers["denominator"] = np.repeat(shared, cases.key.size, axis=3)
     summed.aside["left out by where"] += _filtered_cases(rows, schema, options)
-    strangers = unknown_ids(rows.location, place, locations.ids)
-    notes = [*rows.table.notes, *rows.notes, *schema.notes, *notes, *matched, *cases.notes]
-    notes += note_set_aside(summed, strangers, their_name) + note_repeats(
-        rows, schema, final, summed
-    )
+    notes = [*rows.table.notes, *rows.notes, *schema.notes, *notes, *matches.notes, *cases.notes]
+    notes += note_set_aside(summed, matches.strangers, matches.name)
+    notes += note_repeats(rows, schema, final, summed)
     below = np.nonzero(summed.layers["values"] < 0) if reported is not None else ()
     deficits = (below, -summed.layers["values"][below]) if below else None
-    periods = _correct(summed, timeline, rows, cases, options, notes)
+    found = breaks(summed, timeline.periods) if options.cumulative else None
+    periods = _correct(summed, timeline, rows, cases, options, found, notes)
     notes += note_rowless(locations, place, rows.table.name)
 
     placement = Placement(keys, amounts, timeline.periods, periods, reported, revisions, whole)
@@ -210,7 +212,7 @@ def apply(
         streams=cases.streams,
         account=Account(read, known_total(layers["values"][None]), aside),
         warnings=tuple(dict.fromkeys(notes)),
-        source=describe_reading(rows, schema, options, placement, locations, strangers),
+        source=describe_reading(rows, schema, options, placement, locations, matches),
         **layers,
     )
     return Applied(_finished(data, schema, options), categories, placement, cases.streams)
@@ -237,23 +239,13 @@ def _place_in_time(
 ) -> tuple[Timeline, Integers | None, list[str]]:
     """The timeline, the day of each row's report if there is one, and notes."""
     times = parse_times(rows.date, schema.dates, forgiven_in(rows.count is None))
-    covered: list[int] = []
-    if rows.unfiltered is not None:  # the rows that `where` leaves out still show the span
-        every = parse_times(rows.unfiltered.date, schema.dates, 1.0)
-        covered = usual_points(every)[[0, -1]].tolist() if every.grain == times.grain else []
     reports = schema.report_dates and ReportDates.read(rows, schema.report_dates, times)
     last_report = reports.last if reports else None
     if schema.report_dates and rows.unfiltered is not None:
+        every = parse_times(rows.unfiltered.date, schema.dates, 1.0)
         last_report = ReportDates.read(rows.unfiltered, schema.report_dates, every).last
     margin = _MARGIN if options.cumulative or "expected" in rows.others else 0
-    timeline = make_timeline(
-        times,
-        schema.spacing,
-        options.dates,
-        covered=covered,
-        reported=last_report,
-        margin=margin,
-    )
+    timeline = make_timeline(times, schema, options.dates, last_report, margin)
     days, notes = reports.by_row(rows, timeline) if reports else (None, [])
     return timeline, days, [*timeline.notes, *notes]
 
@@ -300,9 +292,7 @@ def _filtered_cases(rows: Rows, schema: Schema, options: Options) -> int:
     )
     if options.cumulative:
         times = parse_times(every.date, schema.dates, 1.0)
-        dropped = (
-            dropped & (times.valid & (times.points == usual_points(times)[-1]))[times.column.codes]
-        )
+        dropped = dropped & (times.valid & (times.points == schema.span[-1]))[times.column.codes]
     return int(np.nan_to_num(numbers, posinf=0, neginf=0)[every.count.codes].sum(where=dropped))
 
 
@@ -347,6 +337,7 @@ def _correct(
     rows: Rows,
     cases: Cases,
     options: Options,
+    breaks: Breaks | None,
     notes: list[str],
 ) -> Periods:
     """Turn the sums into new cases, by the period that was asked for; add to `notes`."""
@@ -360,10 +351,8 @@ def _correct(
         notes += note_missing(
             summed, options.cumulative, bool(blanks and not zeros and summed.seen.all())
         )
-    if options.cumulative:
-        notes += difference(summed, periods)
-    elif count is not None:
-        notes += note_running_totals(summed, cases.streams)
+    if breaks:
+        notes += difference(summed, periods, breaks)
     if options.cumulative or not summed.least >= 0:
         notes += clear_negatives(summed)
     notes += carry_expected(summed)

@@ -11,86 +11,17 @@ from numpy.typing import NDArray
 
 from foci.io.apply.rows import Rows
 from foci.io.apply.sums import Amounts, Aside, Key
-from foci.io.cells import ids
 from foci.io.cells.numbers import MISSING, NARROW, CountValues, read_counts
 from foci.io.options import Options
 from foci.io.schema import Schema
 from foci.io.syndromes import Syndrome, matches
-from foci.io.tables.headers import is_total, plain_name, words
+from foci.io.tables.headers import plain_name, words
 from foci.io.tables.table import Column
 from foci.support import limits
 from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public, Tally
-from foci.support.text import listing, plural
-
-_POSTCODE = re.compile(r"(\d{1,5})(?:\.0+|[- ]?\d{4})?")
-
-
-def location_key(
-    column: Column,
-    known: Sequence[str],
-    known_name: str,
-    allow_unknown: bool,
-    totals: Sequence[str],
-) -> tuple[Key, list[str]]:
-    """The key, and a note if any id had to be matched loosely."""
-    labels, name = column.labels, column.table.name
-    slots = ids.match(labels, known)
-    summed = np.isin(labels, totals) if totals else np.zeros(len(labels), dtype=bool)
-    matched = (slots != ids.UNMATCHED) & ~summed
-    for at in np.flatnonzero(~matched).tolist():
-        unusable = Aside.TOTAL if summed[at] or is_total(labels[at]) else Aside.UNKNOWN_LOCATION
-        slots[at] = unusable if labels[at] else Aside.NO_LOCATION
-    key = Key(column.codes, slots, len(known))
-    unknown = _strangers(column, slots)
-    # Visitors from afar bring many ids with few rows, which is no sign of the wrong file.
-    most = unknown.sum() > matched.sum() and column.uses[unknown].sum() > column.uses[matched].sum()
-    if not matched.any() or (most and not allow_unknown):
-        fix = (
-            " If the others are meant to be left out, add --allow-unknown." if matched.any() else ""
-        )
-        strangers = unknown_ids(column, key, known)
-        raise ids.mismatch(name, strangers, known_name, known, bool(matched.any()), fix)
-    loosely = [at for at in np.flatnonzero(matched).tolist() if labels[at] != known[slots[at]]]
-    if not loosely:
-        return key, []
-    pairs = dict.fromkeys(
-        f"{_shown(labels[at], column)!r} as {known[slots[at]]!r}" for at in loosely[:2]
-    )
-    template = (
-        "{ids} in {file} matched only after allowing for zeros, capitals, accents or ZIP+4, such "
-        "as {pairs}."
-    )
-    counted = Public(plural(len(loosely), "location id"))
-    return key, [
-        Notice("loose-ids", template, ids=counted, file=Public(name), pairs=listing(pairs))
-    ]
-
-
-def _strangers(column: Column, slots: Integers) -> Flags:
-    unknown: Flags = slots == Aside.UNKNOWN_LOCATION
-    return unknown & (column.uses > 0) if unknown.any() else unknown
-
-
-def _shown(label: str, column: Column) -> str:
-    """ZIP+4 can single out a household."""
-    return re.sub(r"^(\d{4,5})[- ]?\d{4}$", r"\1-####", label) if column.table.private else label
-
-
-def unknown_ids(column: Column, key: Key, known: Sequence[str]) -> list[str]:
-    """The ids that were set aside, those with most rows first.
-
-    Free text in a line list's column of postcodes may be a name or an address, and is withheld.
-    """
-    found = np.flatnonzero(_strangers(column, key.slots)).tolist()
-    found.sort(key=lambda at: (-column.uses[at], column.labels[at]))
-    labels = [column.labels[at] for at in found]
-    if column.table.private and all(each.isdigit() for each in known):
-        short = all(len(each) <= 5 for each in known)
-        pattern = _POSTCODE if short else re.compile(r"(\d+)(?:\.0+)?")
-        labels = [code[1] if (code := pattern.fullmatch(text)) else "other text" for text in labels]
-    return list(dict.fromkeys(label.splitlines()[0][:40] for label in labels))
+from foci.support.text import listing
 
 
 def stream_key(
@@ -112,10 +43,7 @@ def stream_slots(
     limits.check(
         what, int(present.sum()), limits.STREAMS, "Name another column with --column stream=NAME."
     )
-    summed = [
-        (is_total(label) or label in totals) and label.casefold() != (kept or "").casefold()
-        for label in labels
-    ]
+    summed = [label in totals and label.casefold() != (kept or "").casefold() for label in labels]
     parts = present & ~np.array(summed)
     used = parts if parts.any() else present  # a total is a stream where there is no other
     if not used.any():
@@ -219,7 +147,7 @@ def read_cases(rows: Rows, schema: Schema, options: Options, placed: RowKeys) ->
     if options.syndromes or (schema.separator and rows.stream):
         leaders = None if options.revised else _leaders(rows, placed, Key.single())
         if rows.stream and schema.separator:
-            names, found, notes = _by_list(rows.stream, schema.separator, kept)
+            names, found, notes = _by_list(rows.stream, schema.separator, totals, kept)
             cases = _in_each(names, found, Aside.NO_STREAM, amounts, leaders)
         else:
             names, found, notes = _by_syndrome(rows, options.syndromes)
@@ -325,7 +253,7 @@ def _by_syndrome(
 
 
 def _by_list(
-    column: Column, separator: str, kept: str | None
+    column: Column, separator: str, totals: Sequence[str], kept: str | None
 ) -> tuple[tuple[str, ...], Flags, list[str]]:
     """The streams that the cells list, which rows (streams, rows) list each, and notes."""
     pairs = [
@@ -338,7 +266,7 @@ def _by_list(
         np.array([text for _, text in pairs], dtype=object), return_inverse=True
     )
     uses = np.bincount(part, column.uses[value]).astype(np.int64)
-    slots, names, notes = stream_slots(column, labels.tolist(), uses, (), kept)
+    slots, names, notes = stream_slots(column, labels.tolist(), uses, totals, kept)
     listed, used = np.zeros((len(names), len(column.labels)), dtype=bool), slots[part] >= 0
     listed[slots[part][used], value[used]] = True
     limits.check_memory(

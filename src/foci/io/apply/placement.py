@@ -16,7 +16,7 @@ from foci.io.apply.sums import Amounts, Aside, CellSums, Key, Used, row_cells, u
 from foci.io.apply.timeline import UNREPORTED
 from foci.io.cells import ids
 from foci.io.schema import Schema
-from foci.io.tables.headers import is_total, plain_name
+from foci.io.tables.headers import plain_name
 from foci.io.tables.table import Column
 from foci.support import notices
 from foci.support.arrays import Flags, Floats, Integers
@@ -83,10 +83,7 @@ def without_subtotals(rows: Rows, schema: Schema, keys: list[Key]) -> list[Key]:
     if rows.count is None:
         return keys
     columns = [rows.table.column(at) for at in (*schema.classes, *schema.layout.of("covariates"))]
-    classes = [
-        (each, [*filter(is_total, each.levels), *schema.totals.get(each.header, ())])
-        for each in columns
-    ]
+    classes = [(each, schema.totals.get(each.header, ())) for each in columns]
     if not any(totals for _, totals in classes):
         return keys
     cells = row_cells(keys[1:], len(rows.filled))

@@ -16,6 +16,7 @@ from foci.support.arrays import Flags
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Tally
 
+EVERYWHERE = "whole area"
 _COMPARED = 3  # a row repeats the header if this many of its cells do
 
 
@@ -148,6 +149,12 @@ def load_rows(table: Table, layout: TableLayout) -> Rows:
         columns,
         notes,
     )
+
+
+def one_place(table: Table, rows: int = 0) -> Column:
+    """The locations of a table that names none."""
+    rows = rows or len(table.column(0).codes)
+    return Column(table, ("",), pa.array([EVERYWHERE]), np.zeros(rows, np.int16))
 
 
 def date_column(parts: list[Column]) -> Column:

@@ -1,6 +1,5 @@
 """Where each row falls in time: its period, and the day on which it became known."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -10,18 +9,12 @@ from foci.data.periods import Periods, Unit, between, edges_of
 from foci.io.apply.rows import Rows
 from foci.io.apply.sums import Aside, Key
 from foci.io.cells.dates import DateForm, DateOptions, Times, forgiven_in, parse_times
-from foci.io.schema import Spacing
+from foci.io.schema import Schema, Spacing
 from foci.support import limits
 from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public, Tally
 from foci.support.text import listing
-
-_FAR_GAP, _NEAR_GAP = (
-    366,
-    28,
-)  # a gap, in days, that cuts off a few dates: in any data, and in busy data
-_MISSED = 20  # rows that a shorter gap before the last few must lack, at the usual rate
 
 
 @dataclass(frozen=True)
@@ -38,21 +31,13 @@ class Timeline:
 
 
 def make_timeline(
-    times: Times,
-    spacing: Spacing,
-    calendar: DateOptions,
-    *,
-    covered: Sequence[int] = (),
-    reported: int | None = None,
-    margin: int = 0,
+    times: Times, schema: Schema, calendar: DateOptions, reported: int | None, margin: int
 ) -> Timeline:
-    """covered: days that the file covers, although the rows that are kept may not show it.
+    """reported: the day of the last report. The data run to the last period that had ended by then.
 
-    reported: the day of the last report. The data run to the last period that had ended by then.
     margin: how many periods outside `first` and `last` to keep for now.
     """
-    points = usual_points(times)
-    ends = [int(points[0]), int(points[-1]), *covered]
+    points, ends, spacing = schema.span[:2], schema.span, schema.spacing
     grid = _Grid(spacing, int(points[0]))
     latest = max(ends)
     if reported is not None:
@@ -139,54 +124,6 @@ def _notes(times: Times, stray: Flags, periods: Periods) -> list[str]:
         rows = Tally(column.uses[times.impossible].sum(), "row")
         notes.append(Notice("impossible-dates", template, rows=rows, place=place, text=shown))
     return list(notes)
-
-
-def usual_points(times: Times) -> Integers:
-    """The sorted, distinct times, without a few at either end that are far from the rest."""
-    column = times.column
-    if not times.valid.any():
-        raise InputError(
-            f"{column.table.name}: every date is blank. Name another column with "
-            "--column date=NAME."
-        )
-    points, inverse = np.unique(times.points[times.valid], return_inverse=True)
-    stray = _strays(points, np.bincount(inverse, column.uses[times.valid]))
-    if times.grain == "week":
-        stray |= _misplaced_weeks(points)
-    return points[~stray]
-
-
-def _strays(points: Integers, rows: Any) -> Flags:
-    gaps = np.diff(points)
-    stray = np.zeros(len(points), dtype=bool)
-    if len(points) < 3:
-        return stray
-    spacing, usual = gaps.min(), np.median(rows)
-    busy = len(points) >= _NEAR_GAP and usual >= 5 and np.mean(gaps == spacing) > 0.75
-    for cut in np.flatnonzero(gaps > 3 * spacing) + 1:
-        late, gap = 2 * cut >= len(points), gaps[cut - 1]
-        end = slice(cut, None) if late else slice(cut)
-        if len(points[end]) > max(2, len(points) / 20) or 2 * len(points[end]) >= len(points):
-            continue
-        thin, wide = rows[end].max() <= max(usual / 5, 1), gap > max(_NEAR_GAP, 10 * spacing)
-        rate = rows[:cut][points[:cut] > points[cut - 1] - 14 * spacing].sum() / 14
-        unheard_of = cut >= 14 and gap > 2 * gaps[max(cut - 60, 0) : cut - 1].max()
-        silent = late and unheard_of and rate >= 3 and rate * (gap / spacing - 1) >= _MISSED
-        stray[end] |= (wide and gap > _FAR_GAP) or (thin and (silent or (wide and busy)))
-    return stray
-
-
-def _misplaced_weeks(points: Integers) -> Flags:
-    """A lone week 52 at the end, or week 1 at the start: it was given the calendar's year."""
-    stray, gaps = np.zeros(len(points), dtype=bool), np.diff(points)
-    if len(points) >= 6 and np.mean(gaps == 7) > 0.75:
-        middles = (points + 3).astype("datetime64[D]").tolist()
-        first, last = middles[0], middles[-1]
-        opened = any(day.year == last.year and (day.month, day.day) <= (1, 7) for day in middles)
-        closed = any(day.year == first.year and (day.month, day.day) >= (12, 25) for day in middles)
-        stray[-1] = gaps[-1] > 21 and opened and (last.month, last.day) >= (12, 24)
-        stray[0] = gaps[0] > 21 and closed and (first.month, first.day) <= (1, 7)
-    return stray
 
 
 def grouping(periods: Periods, unit: str, weekday: int, name: str) -> tuple[Periods, Integers]:

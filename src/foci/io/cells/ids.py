@@ -3,9 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from itertools import permutations
 
 import numpy as np
 
+from foci.io.questions import Answer, Question
 from foci.support.arrays import Integers
 from foci.support.errors import InputError
 from foci.support.text import listing
@@ -47,29 +49,71 @@ _LIKENESSES: tuple[tuple[Callable[[str], str], ...], ...] = (
 )
 
 
-def match(labels: Sequence[str], ids: Sequence[str]) -> Integers:
+_STROKED = str.maketrans("łøđðı", "loddi")
+
+
+def _letters(label: str) -> str:
+    """Without separators, but for those between digits: 1-11 is not 11-1."""
+    parts = re.split(r"(?<=\d)[\W_]+(?=\d)", _bare(label).translate(_STROKED))
+    return " ".join(re.sub(r"[\s_.,'\u2019/\u2010-\u2015-]+", "", part) for part in parts)
+
+
+def _number(label: str) -> str:
+    return loose(label) if _NUMBER.fullmatch(label) else ""
+
+
+def _after_prefix(label: str) -> str:
+    found = re.fullmatch(r"\w*[A-Za-z][-_ ]?(\d+)", label)
+    return loose(found[1]) if found else ""
+
+
+def _before_check_digit(label: str) -> str:
+    return loose(label[:-1]) if re.fullmatch(r"\d{6,}", label) else ""
+
+
+# Codes of another system: 11 and YE11, or 310010 and 3100104. Most ids must have them.
+_CODES = [
+    pair
+    for other in (_after_prefix, _before_check_digit)
+    for pair in permutations((_number, other))
+]
+
+
+def match(labels: Sequence[str], ids: Sequence[str], daring: bool = False) -> Integers:
     """For each label, the position of the same id, or of the only one like it, or UNMATCHED."""
     exact = {key: position for position, key in enumerate(ids) if key}
     found = np.array([exact.get(label, UNMATCHED) for label in labels], dtype=np.int64)
-    for of_label, of_id in _LIKENESSES:
+    for likeness in (*_LIKENESSES, *([(_letters, _letters), *_CODES] if daring else ())):
+        of_label, of_id = likeness
         left = ((at, of_label(labels[at])) for at in np.flatnonzero(found == UNMATCHED).tolist())
-        if sought := [(at, text) for at, text in left if text]:
+        if sought := {at: text for at, text in left if text}:
             alike: dict[str, int] = {}
             for text, position in zip(map(of_id, exact), exact.values(), strict=True):
                 alike[text] = UNMATCHED if text in alike else position
-            for at, text in sought:
-                found[at] = alike.get(text, UNMATCHED)
+            new = np.array([alike.get(text, UNMATCHED) for text in sought.values()])
+            if likeness in _CODES:
+                taken, times = np.unique(np.append(found, new), return_counts=True)
+                new[np.isin(new, taken[times > 1])] = UNMATCHED
+            if likeness not in _CODES or 2 * (new >= 0).sum() > sum(map(bool, labels)):
+                found[list(sought)] = new
     return found
 
 
 def mismatch(
-    name: str, labels: Sequence[str], other: str, ids: Sequence[str], some: bool, fix: str = ""
+    name: str,
+    labels: Sequence[str],
+    other: str,
+    ids: Sequence[str],
+    some: bool,
+    optional: bool = False,
 ) -> InputError:
     """The error for two files whose ids differ: `labels` are those of `name` with no match."""
-    return InputError(
+    go_on = Answer("The others are meant to be left out", {"allow_unknown": True})
+    return Question(
         f"{'Most' if some else 'None of the'} location ids in {name} {'do not ' if some else ''}"
         f"match those in {other}. The first has {_few(labels)}; the second has {_few(ids)}. "
-        f"Use the same kind of id in both, or name the right columns with --column.{fix}"
+        "Use the same kind of id in both, or name the right columns with --column.",
+        *[go_on] * (some and optional),
     )
 
 

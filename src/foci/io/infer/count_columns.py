@@ -2,16 +2,23 @@
 
 import re
 from collections.abc import Sequence
-from itertools import permutations
+from dataclasses import replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 
+from foci.io.apply.rows import load_rows
 from foci.io.cells.numbers import MISSING, SUPPRESSED, WITHHELD, CountForm, any_used, numbers_in
+from foci.io.infer.date_forms import read_times
 from foci.io.infer.draft import PERSONAL, Draft
-from foci.io.schema import InferenceLog
+from foci.io.infer.series import ASK, SAYS_RUNNING, Finding, Panel
+from foci.io.infer.where import find_kept
+from foci.io.questions import Answer, Question
+from foci.io.schema import InferenceLog, TableLayout
 from foci.io.tables import headers
 from foci.io.tables.headers import PLACE_ROLES, VISIT_ROLES
-from foci.io.tables.table import Column, Table, joined
+from foci.io.tables.table import Column, joined
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public
@@ -23,7 +30,8 @@ RATE = re.compile(
     r"\b(rates?|percent\w*|pct|perc|proportion|incidence|inzidenz|ratio|avg|average|mean|per)\b"
 )
 _CODE = re.compile(
-    r"\b(code ?\d*|fips|ags|gss|nuts\d?|postcode|population|pop|einwohner|poblacion|populacao)$"
+    r"\b(code ?\d*|fips|snomed|ags|gss|nuts\d?|postcode|population|pop|einwohner"
+    r"|bevoe?lkerung|poblacion|populacao)$"
     r"|^(codice|codigo|cod) |^(object ?id|(ogc )?fid|quarter|qtr|trimestre|quartal|season|saison)$"
 )
 
@@ -57,9 +65,31 @@ def has_people(draft: Draft) -> bool:
     return any(PERSONAL.search(draft.words(at)) for at in draft.spare())
 
 
-def numbers_by_row(draft: Draft, at: int) -> Floats:
-    column = draft.table.column(at)
-    return numbers_in(column, "count", draft.options.decimal)[column.codes]
+_CASES = re.compile(r"case|f(a|ae)ll|cas[oi]|\bcas\b|posit|confirm|count|detect|^ili|notif")
+NOT_CASES = re.compile(
+    r"\b(active|recovered|currently|prevalen\w+|occupied|beds|previous\w*|change|providers|sites"
+    r"|workers|(?<!gram )neg(ati[fv]\w*)?)\b"
+)
+
+
+def counting(names: Sequence[str], **options: Any) -> Answer:
+    label = f"The cases are in {listing(map(repr, names), 8)}"
+    return Answer(label, {"columns": {"count": list(names)}, **options})
+
+
+def _panel(draft: Draft, at: int) -> Panel | None:
+    """None while the dates or the places are in doubt."""
+    if draft.log.questions:
+        return None
+    keys = [(role, tuple(draft.plan.get(role, ()))) for role in ("date", "location", "stream")]
+    layout = TableLayout((*(each for each in keys if each[1]), ("count", (at,))))
+    try:
+        find_kept(draft, load_rows(draft.table, layout))
+        rows = load_rows(draft.table, replace(layout, where=draft.kept))
+        times = read_times(rows.date, draft.options.dates)
+    except InputError:
+        return None
+    return Panel(rows, times, draft.options.decimal) if times.valid.any() else None
 
 
 def is_rate(draft: Draft, at: int) -> bool:
@@ -71,34 +101,91 @@ def is_rate(draft: Draft, at: int) -> bool:
     return bool(named or fractions > max(2, column.uses[numbers != 0].sum() / 5))
 
 
-def is_fixed(draft: Draft, at: int) -> bool:
-    """Whether the column has one value for each place, on its several rows."""
-    places = draft.table.column(draft.plan["location"][0]).distinct()
-    several = len(places.codes) >= 3 * len(places.values)
-    return several and len(joined([places, draft.table.column(at)], "\n").values) <= len(
-        places.values
-    )
+def is_fixed(draft: Draft, at: int, least: int = 0) -> bool:
+    """Whether the column has one number, of at least `least`, for each place or each stream."""
+    column = draft.table.column(at)
+    keys = [draft.place, *map(draft.table.column, draft.plan.get("stream", ()))]
+    if not np.fmin.reduce(numbers_in(column, "count", draft.options.decimal)) >= least:
+        return False
+    sizes = ((len(key.distinct().values), len(joined([key, column], "\n").values)) for key in keys)
+    return any(both <= size <= len(column.codes) / 3 for size, both in sizes)
 
 
-def countable(draft: Draft, positions: list[int]) -> list[int]:
-    """Without rates, text, and large numbers that are the same on all of a place's rows."""
+def countable(draft: Draft, positions: Sequence[int]) -> list[int]:
+    """Without rates, codes, and text whose first cells were blank."""
 
-    def is_code(at: int) -> bool:
-        numbers = numbers_in(draft.table.column(at), "count", draft.options.decimal)
-        return len(numbers) > 2 and np.fmin.reduce(numbers) >= 1000 and is_fixed(draft, at)
-
-    def is_text(at: int) -> bool:  # its first cells were blank
-        return (
-            not draft.is_numeric(at)
-            and bool(np.isnan(numbers_by_row(draft, at)).all())
-            and not draft.table.column(at).matching(f"{MISSING}|{WITHHELD}").all()
-        )
+    def is_text(column: Column) -> bool:
+        numbers = numbers_in(column, "count", draft.options.decimal)
+        return bool(np.isnan(numbers).all() and not column.matching(f"{MISSING}|{WITHHELD}").all())
 
     return [
         at
-        for at in draft.table.load(positions)
-        if not (is_rate(draft, at) or is_code(at) or is_text(at))
+        for at, column in draft.table.load(positions).items()
+        if not (is_rate(draft, at) or is_fixed(draft, at, 1000) or is_text(column))
     ]
+
+
+class Candidates:
+    """Columns that could hold the counts, as the test of new cases finds them.
+
+    sources: for each column of running totals, the column of new cases that adds up to it.
+    left: those that could still be the counts, the likeliest first.
+    """
+
+    def __init__(self, draft: Draft, positions: Sequence[int], panel: Panel | None = None):
+        self._draft, names = draft, draft.table.headers
+        columns = draft.table.load(countable(draft, positions)[:_MOST_COMPARED])
+        panel = panel or (_panel(draft, positions[0]) if columns else None)
+        self.findings = dict.fromkeys(positions, Finding("unknown"))
+        self.sources: dict[int, int] = {}
+        if panel:
+            self.findings |= {at: panel.judge(column, names[at]) for at, column in columns.items()}
+            totals = [at for at in columns if self.findings[at].kind in ("running", "unknown")]
+            self.sources = {
+                total: at
+                for total, at in product(totals, columns)
+                if at != total and panel.adds_up(columns[at], columns[total])
+            }
+        unwanted = self.sources.values() if draft.options.cumulative else self.sources
+        absurd = (Finding("rate", ASK), Finding("rolling", ASK))
+        left = (at for at in columns if at not in unwanted and self.findings[at] not in absurd)
+        self.left = sorted(left, key=self._rank)
+
+    def _rank(self, at: int) -> tuple[bool, ...]:
+        draft, header = self._draft, self._draft.table.headers[at]
+        said, running = draft.words(at), self.findings[at].kind == "running"
+        return (
+            bool(NOT_CASES.search(said) or RATE.search(said) or is_fixed(draft, at)),
+            headers.is_likely(header, "denominator"),
+            not _CASES.search(said) and not headers.usual([header], "count"),
+            self.findings[at].kind == "rolling",
+            (running or bool(SAYS_RUNNING.search(said))) != draft.options.cumulative,
+            not (headers.usual([header], "count") or headers.is_likely(header, "count")),
+        )
+
+    def answers(self, together: bool = False) -> list[Answer]:
+        """An answer for each column. `together`: before those, one for all that are likeliest."""
+        best = [at for at in self.left if self._rank(at) == self._rank(self.left[0])]
+        groups = [best] * (together and len(best) > 1) + [[at] for at in self.left]
+        running = {at for at, each in self.findings.items() if each.kind == "running"}
+        return [
+            counting(
+                [self._draft.table.headers[at] for at in group],
+                **({"cumulative": True} if group[0] in running else {}),
+            )
+            for group in groups
+        ]
+
+    def question(self, cause: str, *others: Answer, together: bool = False) -> Question:
+        names = self._draft.names(self.left or self.findings, "or")
+        own = self.answers(together)
+        text = f"{self._draft.table.name}: {cause} could be {names}."
+        return Question(text, *own[:1], *others, *own[1:], shown=1 + len(others))
+
+
+def numbers_by_row(draft: Draft, at: int) -> Floats:
+    column = draft.table.column(at)
+    return numbers_in(column, "count", draft.options.decimal)[column.codes]
 
 
 def note_unused(draft: Draft, unused: list[int]) -> None:
@@ -145,11 +232,9 @@ def find_share(draft: Draft, found: list[int]) -> bool:
     total = table.headers[totals[0]]
     steady = is_fixed(draft, parts[0]) and not is_fixed(draft, totals[0])  # such as beds
     if not named and (len(parts) > 1 or len(totals) > 1 or steady):
-        raise InputError(
-            f"{table.name}: {draft.names(totals)} may count all visits or tests, and the cases "
-            f"could be {draft.names(parts, 'or')}. Name each column of cases, as in --column "
-            f'"count={table.headers[parts[0]]}". To scan their share, add --denominator "{total}".'
-        )
+        share = Answer("Their share is to be scanned", {"denominator": total})
+        cause = f"{draft.names(totals)} may count all visits or tests, and the cases"
+        raise Candidates(draft, parts).question(cause, share, together=True)
     draft.take("count", parts, f"{total!r} is larger, and is a total of visits or tests")
     if (
         len(parts) == 1
@@ -201,11 +286,6 @@ _LEAST_SHOWN = range(3, 22)  # the thresholds of suppression that agencies use
 _EVIDENCE = 10  # suppressed counts, before their range is inferred from those that are shown
 
 _OUTCOMES = re.compile(r"(new)?(cases|deaths|hospitali[sz]ations|admissions|tests|recovered)")
-_RUNNING = re.compile(r"\b(cum|cumul\w*|kum\w*|acum\w*|ytd|to date)\b")
-_NOT_NEW = re.compile(
-    r"\b(active|recovered|currently|prevalen\w+|occupied|beds|previous\w*|change"
-    r"|(?<!gram )neg(ati[fv]\w*)?)\b"
-)
 _RECORD = re.compile(r"\b(dob|birth\w*|ssn|mrn|phone|account|(patient|person|record) ?id)\b")
 _MOST_COMPARED = 40  # columns of counts that are compared with each other
 
@@ -222,10 +302,18 @@ def find_counts(draft: Draft) -> None:
         if not draft.options.syndromes and find_share(draft, found):
             return
         found = [at for at in found if at in spare or len(found) == 1]
-    if len(found) > 1 and (
-        "stream" in draft.plan or ("count" not in draft.named and found != outcomes)
-    ):
+    if len(found) > 1 and "count" in draft.named and "stream" in draft.plan:
         raise draft.rivals("count", found)
+    if (
+        len(found) > 1
+        and "count" not in draft.named
+        and ("stream" in draft.plan or found != outcomes)
+    ):
+        rivals = Candidates(draft, found)
+        if len(rivals.left) != 1:
+            raise rivals.question("the count column")
+        draft.take("count", rivals.left, "no other with such a name holds new cases")
+        return
     if draft.options.syndromes or "count" in draft.named:
         draft.take("count", found)
     elif found:
@@ -237,7 +325,7 @@ def find_counts(draft: Draft) -> None:
 
 def _find_unnamed(draft: Draft) -> None:
     """Columns of numbers under other names are streams. None is passed over in silence."""
-    table, numeric = draft.table, measures(draft)
+    numeric = measures(draft)
     if not numeric or has_ids(draft):
         return
     about_people = any(map(draft.is_about_people, draft.spare()))
@@ -253,30 +341,21 @@ def _find_unnamed(draft: Draft) -> None:
         _note_line_list(draft, numeric)
         return
     if "stream" in draft.plan or about_people:
-        raise undecided(table, [table.headers[at] for at in numeric])
+        raise undecided(draft, numeric)
     every = measures(draft, blank=True)
     counts = countable(draft, every)
     if not set(counts) & set(numeric):
         counts = every  # reading them will say what is wrong
-    running = sum(bool(_RUNNING.search(draft.words(at))) for at in counts)
-    if len(counts) > 1 and (
-        0 < running < len(counts) or any(is_rate(draft, at) for at in every if at not in counts)
-    ):
-        plain = sorted(
-            counts,
-            key=lambda at: bool(_RUNNING.search(draft.words(at)) or RATE.search(draft.words(at))),
-        )
-        raise InputError(
-            f"{table.name} has counts beside rates or running totals, and the cases could be "
-            f"{draft.names(plain, 'or')}. Name each column of cases, as in --column "
-            f'"count={table.headers[plain[0]]}".'
-        )
+    beside = any(is_rate(draft, at) for at in every if at not in counts)
+    if len(counts) > 1 and beside:
+        rivals = Candidates(draft, counts)
+        if len(rivals.left) != 1:
+            raise rivals.question("there are rates beside the counts, which", together=True)
+        counts = rivals.left
     draft.take(
         "count", counts, "they hold whole numbers" if counts[1:] else "it holds whole numbers"
     )
     note_unused(draft, [at for at in numeric if at not in counts])
-    _note_not_new(draft, counts)
-    _doubt_streams(draft, counts)
 
 
 def _is_named_as_count(draft: Draft, at: int) -> bool:
@@ -299,51 +378,10 @@ def _note_line_list(draft: Draft, numeric: list[int]) -> None:
     )
 
 
-def _note_not_new(draft: Draft, counts: list[int]) -> None:
-    if doubted := [at for at in counts if _NOT_NEW.search(draft.words(at))]:
-        template = (
-            "{file}: {columns} may not count new cases, but each column of numbers is scanned as a "
-            "stream. Name only the columns of new cases, with --column count=NAME."
-        )
-        values = {"file": Public(draft.table.name), "columns": Public(draft.names(doubted))}
-        draft.log.notes.append(Notice("not-new-cases", template, **values))
-
-
-def _doubt_streams(draft: Draft, counts: list[int]) -> None:
-    """A column that another never exceeds may hold that one's cases too, or be its denominator."""
-    counts = [at for at in counts if not headers.is_total(draft.table.headers[at])]
-    numbers = {at: numbers_by_row(draft, at)[-50_000:] for at in counts[:_MOST_COMPARED]}
-    for larger, smaller in permutations(numbers, 2):
-        above, below = numbers[larger], numbers[smaller]
-        if (below > above).any() or not (below < above).any():
-            continue
-        ties = np.count_nonzero((above == below) & (below > 0))
-        dwarfs = len(counts) == 2 and np.nansum(above) >= 5 * np.nansum(below)
-        guessed = bool(draft.by_values & {"date", "location"})
-        if ties >= 20 or (dwarfs and (len(above) >= 20 or guessed)):
-            template = (
-                "{file}: {smaller!r} is never above {larger!r}, so it may be a part of it and not "
-                'a stream of its own. Name the cases with --column "count={larger}", --column '
-                '"count={smaller}" or both. If {larger!r} counts all visits or tests, add '
-                '--denominator "{larger}".'
-            )
-            names = {"smaller": smaller, "larger": larger}
-            values = {key: Public(draft.table.headers[at]) for key, at in names.items()}
-            doubt = Notice("nested-streams", template, file=Public(draft.table.name), **values)
-            if guessed:  # two guesses in one reading are too many
-                raise InputError(
-                    f"{doubt} The locations are in {draft.names(draft.plan['location'])}."
-                )
-            draft.log.notes.append(doubt)
-            return
-
-
-def undecided(table: Table, names: Sequence[str]) -> InputError:
-    return InputError(
-        f"{table.name} has no column called count, but has numbers under "
-        f"{listing(map(repr, names), 12)}. If those are counts, name them, as in --column "
-        f'"count={names[0]}". If each row is one case, add --line-list.'
-    )
+def undecided(draft: Draft, positions: Sequence[int]) -> Question:
+    found = Candidates(draft, positions)
+    each = Answer("Each row is one case", {"line_list": True})
+    return found.question("no column is called count, but the counts", each)
 
 
 def find_count_form(

@@ -37,7 +37,7 @@ from foci.io.spellings import (
 )
 from foci.io.tables.headers import plain_name, time_part, words
 from foci.io.tables.table import Column
-from foci.support.arrays import Flags, Integers
+from foci.support.arrays import Flags, Floats, Integers
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public
 from foci.support.text import listing
@@ -217,6 +217,15 @@ _RECENT_YEARS = 20  # 25-04-02 may start with its year only if that is this rece
 def read_times(column: Column, calendar: DateOptions) -> Times:
     """The times of a file that has no schema of its own, such as one of known outbreaks."""
     return parse_times(column, find_form(column, calendar, InferenceLog()))
+
+
+def days_in(column: Column, calendar: DateOptions) -> Floats:
+    """For each of the column's values, its day since 1970, or NaN."""
+    times = read_times(column, calendar)
+    times.column.refuse(times.valid & (times.grain == "number"), "is not a date.")
+    days = np.full(len(column.values), np.nan)
+    days[column.codes] = np.where(times.valid, times.points, np.nan)[times.column.codes]
+    return days
 
 
 def find_form(column: Column, calendar: DateOptions, log: InferenceLog) -> DateForm:

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from foci.io.apply.rows import one_place
 from foci.io.cells.numbers import MISSING, WITHHELD
 from foci.io.options import Options
 from foci.io.places.atlas import Atlas
+from foci.io.questions import Answer, Question
 from foci.io.schema import InferenceLog
 from foci.io.tables import headers
-from foci.io.tables.table import Table, remembered
+from foci.io.tables.table import Column, Table, remembered
 from foci.support.errors import InputError
 from foci.support.text import listing
 
@@ -112,6 +114,20 @@ class Draft:
         """Whether most of the first known cells are numbers; `blank` if none is known."""
         numeric = _numeric_samples(self.table)[position]
         return blank if numeric is None else numeric
+
+    @property
+    def place(self) -> Column:
+        found = self.plan.get("location")
+        return self.table.column(found[0]).distinct() if found else one_place(self.table)
+
+    def doubt(self, code: str, text: str, *answers: Answer, ask: bool) -> None:
+        """Ask whether cases are counted twice, or warn of it. `text` must tell no count."""
+        once = Answer("They are new cases, each counted once", {"new_cases": True})
+        question = Question(text, *answers[:2], once, *answers[2:], shown=len(answers[:2]) + 1)
+        if ask and not self.options.new_cases:
+            raise question
+        if not self.options.new_cases:
+            self.log.warn(code, "{text}", text=str(question))
 
     def rivals(self, role: str, positions: Sequence[int]) -> InputError:
         return headers.rivals(self.table, role, positions)

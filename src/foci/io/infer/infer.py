@@ -1,6 +1,7 @@
 """`infer`: from a table and the user's options to a schema, or to one message of questions."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from foci.io.apply.placement import count_repeats, split_by
 from foci.io.apply.rows import Rows, date_column, load_rows, no_rows
 from foci.io.apply.sums import Key, row_cells
-from foci.io.apply.timeline import usual_points
 from foci.io.cells.dates import WEEKDAYS, DateForm, Times, forgiven_in, parse_times
 from foci.io.cells.numbers import DASH, CountForm, read_counts
 from foci.io.infer.columns import find_columns, find_separator, layout_of
@@ -16,34 +16,26 @@ from foci.io.infer.count_columns import find_count_form, undecided
 from foci.io.infer.date_forms import ends_weeks, find_form, find_spacing, note_possible_ends
 from foci.io.infer.draft import Draft
 from foci.io.infer.key_columns import holds_dates
+from foci.io.infer.new_cases import check_lengths, check_parts, check_series
+from foci.io.infer.timing import usual_points
 from foci.io.infer.totals import check_levels, check_namesakes, find_sums, find_totals
 from foci.io.infer.where import find_kept
 from foci.io.options import Options, Pinned
 from foci.io.places.atlas import Atlas
 from foci.io.places.places import Places
+from foci.io.questions import Answer, Question
 from foci.io.schema import InferenceLog, Schema, Spacing
 from foci.io.spellings import WEEK_ALONE
 from foci.io.tables import headers
 from foci.io.tables.headers import COUNT_ROLES, VISIT_ROLES, columns_of, plain_name
 from foci.io.tables.table import Column, Table
-from foci.support.arrays import Floats, Integers
+from foci.support.arrays import Integers
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public
+from foci.support.notices import Notice, Public, public_notice
 from foci.support.text import listing
 
 _VAGUE = ("number", "value")  # headers of counts, and also of a line list's ids and measurements
 _MOST_COLUMNS, _MOST_LEVELS = 24, 120  # of the unused columns that may tell rows apart
-
-
-@dataclass(frozen=True)
-class Classes:
-    """columns: the positions of those that tell one cell's rows apart.
-
-    totals: for some of their headers, the values that are sums of the others.
-    """
-
-    columns: tuple[int, ...]
-    totals: dict[str, tuple[str, ...]]
 
 
 def cells_of(rows: Rows, times: Times, *columns: Column | None) -> Integers:
@@ -61,42 +53,36 @@ def cells_of(rows: Rows, times: Times, *columns: Column | None) -> Integers:
     return row_cells(keys, len(rows.filled))
 
 
-def find_classes(draft: Draft, rows: Rows, times: Times, numbers: Floats) -> Classes:
-    """`numbers` are those of the values of `rows.count`."""
-    assert rows.count is not None
-    table, count = draft.table, rows.count
-    unsure = _may_be_measurements(draft, rows)
+def _own_cells(rows: Rows, times: Times) -> Integers:
+    apart = [each.distinct() for role in ("report", "source") for each in rows.others.get(role, ())]
+    return cells_of(rows, times, rows.location, rows.stream, *apart)
+
+
+def find_classes(draft: Draft, rows: Rows, times: Times) -> list[int] | None:
+    """The columns that tell one cell's rows apart; None if no cell has several."""
+    table, unsure = draft.table, _may_be_measurements(draft, rows)
     covariates = draft.plan.get("covariates", [])
     if draft.options.syndromes or not (rows.unused or covariates or unsure):
-        return Classes((), {})
-    apart = [
-        column.distinct() for role in ("report", "source") for column in rows.others.get(role, ())
-    ]
-    cells = cells_of(rows, times, rows.location, rows.stream, *apart)
+        return None
+    cells = _own_cells(rows, times)
     if not (repeats := count_repeats(cells)) and not draft.options.revised:
-        return Classes((), {})
+        return None
     loaded = table.load([*rows.unused[:_MOST_COLUMNS], *covariates])
     columns = {at: column.distinct() for at, column in loaded.items()}
     left = {at: count_repeats(split_by(cells, column)) for at, column in columns.items()}
     if "report" not in draft.plan and _find_revisions(
         draft, [at for at in left if left[at] < repeats]
     ):
-        return find_classes(draft, load_rows(table, layout_of(draft)), times, numbers)
+        return find_classes(draft, load_rows(table, layout_of(draft)), times)
     chosen = _separating(
         draft, cells, {at: columns[at] for at in sorted(left, key=left.__getitem__)}
     )
     if draft.options.revised:  # one age group's row never replaces another's
-        chosen += [at for at in _personal_classes(draft, rows) if at not in chosen]
-    if (
-        unsure
-        and repeats > max(2, rows.filled.sum() / 10)
-        and not (draft.options.revised or _are_crossed(cells, [columns[at] for at in chosen]))
-    ):
-        raise undecided(table, count.headers)
-    classes = [columns[at] for at in dict.fromkeys([*chosen, *covariates])]
-    cases = np.atleast_2d(numbers[count.codes])
-    amounts = cases[0] if len(cases) == 1 else np.nansum(cases, axis=0)
-    return Classes(tuple(chosen), find_totals(draft, classes, cells, amounts))
+        return chosen + [at for at in _personal_classes(draft, rows) if at not in chosen]
+    many = repeats > max(2, rows.filled.sum() / 10)
+    if unsure and many and not _are_crossed(cells, [columns[at] for at in chosen]):
+        raise undecided(draft, draft.plan["count"])
+    return chosen
 
 
 def _may_be_measurements(draft: Draft, rows: Rows) -> bool:
@@ -155,15 +141,16 @@ def _find_revisions(draft: Draft, separating: list[int]) -> bool:
     if draft.options.revised and len(dated) == 1:
         draft.take("report", dated, "it dates the rows that replace others")
         return True
-    template = (
-        "{file} has rows for the same date and place that differ in {column!r}. If a later row "
-        'replaces an earlier one, add --column "report={column}" --revised. If they are to be '
-        'added up, add --column "report={column}" alone, or --column report= to ignore the delay.'
+    report = {"columns": {"report": header}}
+    question = Question(
+        f"{draft.table.name} has rows for the same date and place that differ in {header!r}.",
+        Answer("A later row replaces an earlier one", {**report, "revised": True}),
+        Answer("They are to be added up", report),
+        Answer("The delay is also to be ignored", {"columns": {"report": ""}}),
     )
-    doubt = Notice("revisions", template, file=Public(draft.table.name), column=Public(header))
     if draft.options.revised or headers.is_likely(header, "report"):
-        raise InputError(doubt)
-    draft.log.notes.append(doubt)
+        raise question
+    draft.log.warn("revisions", "{text}", text=str(question))
     return False
 
 
@@ -333,38 +320,94 @@ def infer(table: Table, atlas: Atlas | None, options: Options) -> Schema:
 
     find_kept(draft, load_rows(table, layout_of(draft)))
     rows = load_rows(table, layout_of(draft))
-    counts, classes, totals = _find_count_form(draft, rows), Classes((), {}), {}
-    with log.asking():
-        numbers = (
-            None if rows.count is None else read_counts(rows.count, counts, options.decimal).numbers
-        )
+    counts = _find_count_form(draft, rows)
     with log.asking():
         check_namesakes(draft, rows)
     with log.asking():
         dates = find_form(rows.date, options.dates, log)
         times = parse_times(rows.date, dates, forgiven_in(rows.count is None))
-        spacing = _find_spacing(draft, rows, times, dates)
+        every = parse_times(rows.unfiltered.date, dates, 1.0) if rows.unfiltered else times
+        usual = [usual_points(each) for each in (times, every) if each.grain == times.grain]
+        spacing = _find_spacing(draft, rows, times, usual)
     log.ask()
 
-    if numbers is not None:
-        classes = find_classes(draft, rows, times, numbers)
+    classes, totals = None, {}
+    if rows.count is not None:
+        check_lengths(draft, rows, times)
+        classes = find_classes(draft, rows, times)
         rows = load_rows(table, layout_of(draft))  # a report date may have come to light
-        totals = classes.totals | find_sums(draft, rows, times, numbers)
-        check_levels(draft, rows, times, numbers, classes.columns, totals.get("location", ()))
+        apart = [table.column(at).distinct() for at in classes or ()]
+        if answer := check_series(draft, rows, times, apart):
+            return _following(answer, table, atlas, options)
+        totals = _find_totals(draft, rows, times, counts, classes)
     schema = Schema(
         layout_of(draft),
         dates,
         spacing,
+        tuple(int(each) for points in usual for each in points[[0, -1]]),
         counts,
         _find_report_form(draft, rows),
         find_separator(draft, rows),
         totals,
-        classes.columns,
+        tuple(classes or ()),
         find_denominator(draft, rows, times),
         tuple(draft.named.get("id", ())),
+        options.cumulative,
     )
     schema = held_to_pins(draft, schema, len(np.unique(times.points[times.valid])))
+    schema = replace(schema, totals=_with_named_totals(draft, rows, schema))
     return replace(schema, choices=tuple(log.choices), notes=tuple(log.notes), settled=log.settled)
+
+
+def _with_named_totals(draft: Draft, rows: Rows, schema: Schema) -> dict[str, tuple[str, ...]]:
+    """The totals, with the streams and classes that have the name of one."""
+    classes = map(draft.table.column, (*schema.classes, *schema.layout.of("covariates")))
+    levels = {column.header: column.levels for column in classes}
+    if rows.stream is not None:
+        lists = (label.split(schema.separator or "\0") for label in rows.stream.labels)
+        levels["stream"] = [part.strip() for parts in lists for part in parts]
+    totals = dict(schema.totals)
+    for key, labels in levels.items():
+        totals[key] = tuple(
+            dict.fromkeys([*totals.get(key, ()), *filter(headers.is_total, labels)])
+        )
+    return {key: each for key, each in totals.items() if each}
+
+
+def _following(answer: Answer, table: Table, atlas: Atlas | None, options: Options) -> Schema:
+    """The schema with an answer that the counts themselves give."""
+    if columns := answer.options.get("columns"):
+        schema = infer(table, atlas, replace(options, named={**options.named, **columns}))
+        reason = "these are the new cases that add up to the running totals beside them"
+        own = (replace(c, reason=reason) if c.what == "Count column" else c for c in schema.choices)
+        return replace(schema, choices=tuple(own))
+    schema = infer(table, atlas, replace(options, cumulative=True))
+    template = (
+        "The counts in {file} almost never fall, so they were taken as running totals. Confirm it "
+        "with --cumulative. If they are new cases, add --new-cases."
+    )
+    notes = (public_notice("running-totals", template, file=table.name), *schema.notes)
+    return replace(schema, notes=notes, settled={**schema.settled, **answer.options})
+
+
+def _find_totals(
+    draft: Draft, rows: Rows, times: Times, form: CountForm, classes: list[int] | None
+) -> dict[str, tuple[str, ...]]:
+    assert rows.count is not None
+    numbers = read_counts(rows.count, form, draft.options.decimal).numbers
+    positions = [] if classes is None else [*classes, *draft.plan.get("covariates", ())]
+    columns = [draft.table.column(at).distinct() for at in dict.fromkeys(positions)]
+    totals = {}
+    if columns:
+        cases = np.atleast_2d(numbers[rows.count.codes])
+        amounts = cases[0] if len(cases) == 1 else np.nansum(cases, axis=0)
+        totals = find_totals(draft, columns, _own_cells(rows, times), amounts)
+    totals |= find_sums(draft, rows, times, numbers)
+    check_levels(draft, rows, times, numbers, classes or [], totals.get("location", ()))
+    for axis in filter(None, [rows.stream, *columns]):
+        own = totals.get("stream" if axis is rows.stream else axis.header, ())
+        check_parts(draft, rows, times, axis, [*own, *filter(headers.is_total, axis.levels)])
+    return totals
 
 
 def _ask_about_dates(draft: Draft) -> None:
@@ -374,17 +417,15 @@ def _ask_about_dates(draft: Draft) -> None:
         find_form(column, draft.options.dates, draft.log)
 
 
-def _find_spacing(draft: Draft, rows: Rows, times: Times, form: DateForm) -> Spacing:
+def _find_spacing(draft: Draft, rows: Rows, times: Times, usual: list[Integers]) -> Spacing:
     """By the rows that are kept if they are many; a few rows of a daily file may look weekly."""
-    calendar, points = draft.options.dates, usual_points(times)
+    calendar, points = draft.options.dates, usual[0]
     dated = times.grain != "number"
     first, last = calendar.span.around(-(2**62), 2**62, dated)
     inside = points[(points >= first) & (points <= last)]
-    if rows.count is not None and len(inside) >= _DATES_FOR_OWN_PERIOD:
-        points = inside
-    elif rows.unfiltered is not None:
-        every = parse_times(rows.unfiltered.date, form, 1.0)
-        points = usual_points(every) if every.grain == times.grain else points
+    points = (
+        inside if rows.count is not None and len(inside) >= _DATES_FOR_OWN_PERIOD else usual[-1]
+    )
     spacing = find_spacing(points, times, calendar)
     reason = "the gaps between the dates show it" if times.grain == "day" else "they are written so"
     if spacing.unit == "week" and times.grain == "day" and not calendar.week_start:
@@ -438,7 +479,9 @@ def _find_report_form(draft: Draft, rows: Rows) -> DateForm | None:
         return find_form(column, replace(calendar, date_order=order), own)
 
 
-def pins_of(schema: Schema, table: Table, places: Places, options: Options) -> dict[str, Any]:
+def pins_of(
+    schema: Schema, table: Table, places: Places, loose: Mapping[str, str], options: Options
+) -> dict[str, Any]:
     layout, spacing, counts = schema.layout, schema.spacing, schema.counts
     changing = layout.of("count") if layout.across in ("date", "location") else ()
     roles = [*COUNT_ROLES, *(VISIT_ROLES if options.syndromes else VISIT_ROLES[:1])]
@@ -458,6 +501,10 @@ def pins_of(schema: Schema, table: Table, places: Places, options: Options) -> d
         counts.markers,
         () if counts.most is None else (counts.least, counts.most),
         schema.totals,
+        {
+            **(options.pinned.ids if options.pinned else {}),
+            **{k: v for k, v in loose.items() if "####" not in k},
+        },
     )
     weekday = spacing.weekday if spacing.unit == "week" else options.dates.first_weekday("")
     weekly = "week" in (spacing.unit, options.dates.period)

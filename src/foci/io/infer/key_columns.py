@@ -233,7 +233,7 @@ def place_headers(draft: Draft) -> list[int]:
     return places if len(places) > 1 or len(places) == len(numeric) else []
 
 
-def find_location(draft: Draft) -> None:
+def find_location(draft: Draft, daring: bool = False) -> None:
     found = draft.candidates("location")
     if "location" in draft.named or draft.atlas is None:
         if len(found) > 1 and "location" not in draft.named:
@@ -246,6 +246,11 @@ def find_location(draft: Draft) -> None:
         fitting = [at for at in _others(draft) if _matches(draft, at, strict=True)]
         if fitting and headers.lacks_header(draft.table):
             raise headers.absent(draft.table, "location")
+    if not fitting and not daring:
+        strict, draft.atlas = draft.atlas, draft.atlas.daring()
+        find_location(draft, daring=True)
+        draft.atlas = draft.atlas if "location" in draft.plan else strict
+        return None
     if not fitting and len(found) > 1:
         raise draft.rivals("location", found)
     if not fitting:

@@ -7,6 +7,7 @@ series is then a sum of numbers, and a running sum finds every parent that stand
 import re
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from foci.io.apply.placement import subtotal_rows
 from foci.io.apply.rows import Rows
 from foci.io.cells.dates import Times
 from foci.io.infer.draft import Draft
+from foci.io.infer.series import Panel, is_irregular, steps_of
+from foci.io.questions import Answer
 from foci.io.tables import headers
 from foci.io.tables.table import Column, joined
 from foci.support.arrays import Flags, Floats, Integers
@@ -150,22 +153,22 @@ def _doubt(draft: Draft, column: Column, suspects: list[_Suspect]) -> None:
     if not suspects or draft.is_filtered(column.header):
         return
     suspect = max(suspects, key=lambda each: each.is_strong)
-    template = (
-        "In {file}, the counts where {column!r} is {value!r} are {how} those of its other values "
-        "together, so it looks like a total, and cases may be counted twice. To keep only it, add "
-        '--where "{column}={value}". To keep others, give --where for each of them.'
-    )
     equal = "the same as" if round(suspect.ratio) <= 1 else "a fixed share of"
-    values = {
-        "file": Public(draft.table.name),
-        "column": Public(column.header),
-        "value": Public(column.labels[suspect.level]),
-        "how": Public(equal if suspect.exact else "about"),
-    }
-    doubt = Notice("total-suspected", template, **values)
-    if suspect.is_strong and (not suspect.copies or _VIEW.search(headers.words(column.header))):
-        raise InputError(doubt)
-    draft.log.notes.append(doubt)
+    value = column.labels[suspect.level]
+    text = (
+        f"In {draft.table.name}, the counts where {column.header!r} is {value!r} are "
+        f"{equal if suspect.exact else 'about'} those of its other values together, so it looks "
+        "like a total, and cases may be counted twice."
+    )
+    ask = suspect.is_strong and (not suspect.copies or _VIEW.search(headers.words(column.header)))
+    draft.doubt("total-suspected", text, *_keeping(column, value), ask=bool(ask))
+
+
+def _keeping(column: Column, value: str) -> list[Answer]:
+    return [
+        Answer(f"Only {value!r} is to be kept", {"where": {column.header: value}}),
+        Answer("The others are to be kept", {"where": {f"{column.header}!=": [value]}}),
+    ]
 
 
 def _check_parts(
@@ -182,11 +185,11 @@ def _check_parts(
     shared &= ~np.isin(cells, cells[named & np.isnan(amounts)])
     whole, parts = np.nansum(amounts[named & shared]), np.nansum(amounts[shared & ~aside])
     if parts > 1.3 * whole > 20 and not draft.is_filtered(column.header):
-        raise InputError(
+        text = (
             f"In {draft.table.name}, the other values of {column.header!r} add up to more than "
-            f"{totals[0]!r} does, so they overlap. To keep only the total, add --where "
-            f'"{column.header}={totals[0]}". To keep others, give --where for each of them.'
+            f"{totals[0]!r} does, so they overlap."
         )
+        draft.doubt("overlap", text, _keeping(column, totals[0])[0], ask=True)
 
 
 _DATES, _BUCKETS = 24, 4  # the dates that are looked at, and the groups of the other axis
@@ -215,7 +218,9 @@ def find_sums(
         distinct = {row.tobytes(): row for row in sums}  # a date that copies another proves no more
         return np.array(list(distinct.values()), dtype=float)
 
-    found = {"location": _places(draft, rows, series(place, len(rows.location.values), stream))}
+    by_place = series(place, len(rows.location.values), stream)
+    found = {"location": _places(draft, rows, by_place)}
+    _check_copies(draft, rows, times, by_place, found["location"])
     if rows.stream is not None and (rows.stream.headers or "count" not in draft.named):
         found["stream"] = _streams(
             draft, rows.stream, series(stream, len(rows.stream.values), place)
@@ -233,16 +238,6 @@ def _streams(draft: Draft, column: Column, series: Floats) -> list[str]:
     labels = column.labels
     parts = np.array([bool(label) and not headers.is_total(label) for label in labels])
     totals = [labels[at] for at in np.flatnonzero(_parents(series, labels, parts, parts))]
-    largest = int(np.where(parts, series.sum(axis=0), -1).argmax())
-    spoken = draft.options.denominator or draft.options.streams
-    if parts.sum() > 1 and headers.is_likely(labels[largest], "denominator") and not spoken:
-        template = (
-            "The stream {stream!r} looks like a total of visits or tests, and not like cases. To "
-            'scan the others as shares of it, add --denominator "{stream}".'
-        )
-        draft.log.notes.append(
-            Notice("denominator-stream", template, stream=Public(labels[largest]))
-        )
     return [
         name for name in totals if name not in (*draft.options.streams, draft.options.denominator)
     ]
@@ -268,6 +263,37 @@ def _places(draft: Draft, rows: Rows, series: Floats) -> list[str]:
     return [labels[at] for at in np.flatnonzero(totals)]
 
 
+def _check_copies(
+    draft: Draft, rows: Rows, times: Times, series: Floats, totals: list[str]
+) -> None:
+    """An area's count may be repeated for each of its parts."""
+    labels, keys = rows.location.labels, _keys(series)
+    used = ~np.isin(labels, totals) & (_bits(series) >= _BITS + 2 * np.log2(len(labels)))
+    used &= draft.atlas.holds(labels) if draft.atlas and used.any() else True
+    _, first, group = np.unique(keys[used], return_index=True, return_inverse=True)
+    own, originals = np.flatnonzero(used), np.flatnonzero(used)[first[group]]
+    copies, copied = own[own != originals], np.unique(originals[own != originals])
+    if rows.count is None or not len(copies) or series[:, copies].sum() < series.sum() / 20:
+        return
+    panel = Panel(rows, times, draft.options.decimal, np.isin(range(len(labels)), copied[:10]))
+    if is_irregular(steps_of(panel.table(rows.count))):
+        names = [labels[at] for at in copies]
+        text = (
+            f"In {draft.table.name}, some places have just the same counts as others, as "
+            f"{names[0]!r} and {labels[originals[own == copies[0]][0]]!r} do. An area's count may "
+            "have been copied to its parts: give one row for the area."
+        )
+        where = {f"{header}!=": names for header in rows.location.headers}
+        once = [Answer("One place is to stand for each area", {"where": where})] if where else []
+        ask = len(copied) > 1 and not draft.options.pinned
+        draft.doubt("copied-places", text, *once[: len(names) <= 100], ask=ask)
+
+
+def _keys(series: Floats) -> Any:
+    weights = np.random.default_rng(0).integers(1, 2**63, len(series), dtype=np.uint64)
+    return weights @ series.astype(np.int64).astype(np.uint64)
+
+
 def _bits(series: Floats) -> Floats:
     """How unlikely it is that independent Poisson counts of the same size equal these."""
     return np.asarray(np.log2(np.maximum(4 * np.pi * series, 1)).sum(axis=0) / 2)
@@ -281,8 +307,7 @@ def _differ(series: Floats) -> bool:
 
 def _parents(series: Floats, labels: list[str], used: Flags, parts: Flags) -> Flags:
     """Which of the `used` columns of `series` are sums of some of the `parts`, mostly used too."""
-    weights = np.random.default_rng(0).integers(1, 2**63, len(series), dtype=np.uint64)
-    keys = weights @ series.astype(np.int64).astype(np.uint64)
+    keys = _keys(series)
     telling = used & (_bits(series) >= _BITS + np.log2(len(labels)))
     parents = np.zeros(len(labels), dtype=bool)
     if not telling.any():
@@ -377,7 +402,7 @@ def check_levels(
     rows: Rows,
     times: Times,
     numbers: Floats,
-    classes: tuple[int, ...],
+    classes: list[int],
     totals: tuple[str, ...],
 ) -> None:
     """Ask if two values of a column have different places, and the same cases on each date."""
@@ -391,10 +416,12 @@ def check_levels(
         if 1 < len(column.values) <= _MOST_LEVELS and not draft.is_filtered(column.header):
             cases = np.nan_to_num(numbers)[rows.count.codes] * times.valid[times.column.codes]
             if twins := _twins(column, rows, times, cases, used):
-                raise InputError(
+                text = (
                     f"In {draft.table.name}, the rows where {column.header!r} is "
-                    f"{listing(map(repr, twins), 8, 'or')} hold the same cases, for different "
-                    f'areas. Keep one level, as in --where "{column.header}={twins[0]}".'
+                    f"{listing(map(repr, twins), 8, 'or')} hold the same cases, for other areas."
+                )
+                draft.doubt(
+                    "levels", text, *(_keeping(column, each)[0] for each in twins), ask=True
                 )
 
 

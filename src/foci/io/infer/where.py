@@ -8,13 +8,13 @@ import numpy as np
 from foci.io.apply.rows import Rows
 from foci.io.cells import ids
 from foci.io.cells.numbers import read_numbers
-from foci.io.infer.date_forms import read_times
+from foci.io.infer.date_forms import days_in
 from foci.io.infer.draft import Draft
 from foci.io.options import Condition
 from foci.io.spellings import parse_time
 from foci.io.tables import headers
 from foci.io.tables.table import Column
-from foci.support.arrays import Flags, Floats
+from foci.support.arrays import Flags
 from foci.support.errors import InputError
 from foci.support.notices import Tally
 from foci.support.text import listing
@@ -25,6 +25,7 @@ _COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operato
 def find_kept(draft: Draft, rows: Rows) -> None:
     """Fill in `draft.kept`. `rows` are all those of the table."""
     table, left = draft.table, rows.filled.copy()
+    draft.kept = ()
     for condition in draft.options.where:
         at = headers.position_of(table, condition.header)
         column = table.column(at)
@@ -59,7 +60,9 @@ def _compared(draft: Draft, column: Column, condition: Condition, left: Flags) -
     try:
         dated = "-" in condition.values[0][1:]
         numbers = (
-            _days(draft, column) if dated else read_numbers(column, "real", draft.options.decimal)
+            days_in(column, draft.options.dates)
+            if dated
+            else read_numbers(column, "real", draft.options.decimal)
         )
     except InputError as error:
         raise InputError(
@@ -69,14 +72,6 @@ def _compared(draft: Draft, column: Column, condition: Condition, left: Flags) -
         template = "Left out by --where, because {column!r} is not known: {rows}."
         draft.log.warn("where-unknown", template, column=column.header, rows=Tally(unknown, "row"))
     return np.asarray(_COMPARE[condition.operator](numbers[:, None], bounds).all(axis=1))
-
-
-def _days(draft: Draft, column: Column) -> Floats:
-    times = read_times(column, draft.options.dates)
-    times.column.refuse(times.valid & (times.grain == "number"), "is not a date.")
-    days = np.full(len(column.values), np.nan)
-    days[column.codes] = np.where(times.valid, times.points, np.nan)[times.column.codes]
-    return days
 
 
 def _bound(text: str, condition: Condition) -> float:

@@ -143,7 +143,7 @@ class Atlas:
     def __init__(self, source: Any, named: Named, decimal: str | None, encoding: str | None):
         self._named, self._decimal = named, decimal
         self._fixed: Places | None = None  # where there is no column of ids to choose
-        self._shapes = None
+        self._shapes, self._daring = None, False
         self._held: dict[tuple[tuple[str, ...], bool], Flags] = {}
         if isinstance(source, Locations):
             self._fixed = Places.of(source)
@@ -181,6 +181,12 @@ class Atlas:
         )
         return other
 
+    def daring(self) -> "Atlas":
+        """The same locations, which also hold the ids that nearly match theirs."""
+        other = copy.copy(self)
+        other._daring, other._held = True, {}
+        return other
+
     @property
     def size(self) -> int:
         return len(self._ids[0])
@@ -199,7 +205,9 @@ class Atlas:
                     not unique or 2 * len(set(cells)) > len(cells)
                 ):
                     best = max(
-                        best, ids.match(labels, cells) != ids.UNMATCHED, key=np.count_nonzero
+                        best,
+                        ids.match(labels, cells, self._daring) != ids.UNMATCHED,
+                        key=np.count_nonzero,
                     )
             self._held[key] = best
         return self._held[key]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -286,9 +287,10 @@ def id_columns(table: Table, wanted: Sequence[str], named: Named) -> list[int]:
     if "id" in named and usual:
         return usual
     sought = [label for label in wanted if label]
-    for group, least in ((usual, 1), (rest, max(1, len(sought) / 2))):
+    groups = (usual, 1), (rest, max(1, len(sought) / 2))
+    for daring, (group, least) in product((False, True), groups):
         cells = {at: column.cells() for at, column in table.load(group).items()}
-        found = {at: ids.match(sought, cells[at]) for at in group}
+        found = {at: ids.match(sought, cells[at], daring) for at in group}
         hits = {at: int((found[at] != ids.UNMATCHED).sum()) for at in group}
         best = [at for at in group if least <= hits[at] == max(hits.values())]
         if any((found[at] != found[best[0]]).any() for at in best):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate, chain
 
+from foci.io.questions import Question, naming
 from foci.io.spellings import is_datum, looks_like_date
 from foci.io.tables.table import Table, as_header, cells_at
 from foci.support.errors import InputError, unknown
@@ -244,12 +245,10 @@ def find(table: Table, role: str, named: Named) -> int | None:
 
 def rivals(table: Table, role: str, positions: Sequence[int]) -> InputError:
     headers = [table.headers[at] for at in positions]
-    fix = f'Choose one, as in --column "{role}={headers[0]}".'
+    text = f"{table.name}: the {role} column could be {listing(map(repr, headers), 8, 'or')}."
     if len(set(headers)) == 1 or role not in NAMEABLE:
-        fix = "Rename or remove all but one."
-    return InputError(
-        f"{table.name}: the {role} column could be {listing(map(repr, headers), 8, 'or')}. {fix}"
-    )
+        return InputError(f"{text} Rename or remove all but one.")
+    return Question(text, *(naming(role, header) for header in headers), shown=1)
 
 
 def absent(table: Table, role: str, option: bool = True) -> InputError:
