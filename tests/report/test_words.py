@@ -12,7 +12,8 @@ from foci.report.masking import shown
 from foci.report.ranking import ranked
 from foci.report.terminal.scans import print_result
 from foci.report.words import frequency
-from tests.report.results import METHOD, county, embedded, words
+from tests.builders import counts_of
+from tests.report.results import METHOD, county, embedded, squares, words
 
 
 @pytest.fixture
@@ -172,3 +173,14 @@ def test_only_a_chart_pays_for_earlier_scores(tmp_path, monkeypatch):
     assert None not in chart["scores"]
     assert chart["scores"][-2] == round(foci.scan(result.data, on="2024-03-09").score, 2)
     assert len(scored) < 56
+
+
+def test_the_headline_names_the_alarm_where_a_stronger_cluster_has_too_few_cases(told):
+    rates = np.where(np.arange(25) == 24, 60, 0.2)[:, None]
+    values = np.random.default_rng(0).poisson(rates, (70, 25, 1))
+    values[-1, [0, 24], 0] += [30, 60]
+    result = foci.scan(counts_of(values, squares()), METHOD, min_cases=50)
+    assert list(result.clusters["alarm"][:2]) == [False, True]
+    for text in told(result):
+        assert "ALARM on Sunday 2024-03-10: s0 in Z24 " in text
+        assert "Where Z24" in text

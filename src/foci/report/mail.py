@@ -8,9 +8,10 @@ from email.message import EmailMessage
 from email.policy import SMTP
 from pathlib import Path
 
+from foci.report import signal_words
 from foci.report.news import News, news_of
 from foci.report.overwriting import refuse_foreign, remove
-from foci.report.ranking import MOST_LISTED, Entry, entry_table, left_out
+from foci.report.ranking import MOST_LISTED, Entry, left_out
 from foci.report.view import View
 from foci.support.files import PathLike, as_path, write_together
 from foci.support.text import printable
@@ -104,7 +105,9 @@ def _subject(news: News) -> str:
     subject = f"foci: {news.headline}"
     if news.signals:
         others = ", and others" if len(news.signals) > 1 else ""
-        subject += f": {news.signals[0].entry.subject}{others}"
+        first = news.signals[0]
+        what = signal_words.subject(first.story.row, signal_words.labels(first.view), 1)
+        subject += f": {what}{others}"
     return textwrap.shorten(printable(subject), _LONGEST_SUBJECT)
 
 
@@ -112,15 +115,6 @@ def _encoded(subject: str) -> str:
     """Folded, and encoded once. `EmailMessage` would decode a name that looks encoded already."""
     is_plain = subject.isascii() and "=?" not in subject and max(map(len, subject.split())) < 60
     return Header(subject, "ascii" if is_plain else "utf-8", _WIDTH, "Subject").encode()
-
-
-def _line(entry: Entry) -> str:
-    """One entry without columns, since a mail's font may have letters of any width."""
-    table = entry_table([entry])
-    cells = dict(zip(table.headings, table.rows[0], strict=True))
-    forms = {">Cases": "cases {}", ">Excess": "excess {}", "Evidence": "{} evidence"}
-    facts = [form.format(cells[key]) for key, form in forms.items() if key in cells]
-    return f"{entry.tag}: {entry.title}. {', '.join([f'Since {entry.start}', *facts])}."
 
 
 def _paragraphs(news: News, listed: Sequence[Entry], rest: str, footer: str) -> Iterator[str]:
@@ -133,7 +127,10 @@ def _paragraphs(news: News, listed: Sequence[Entry], rest: str, footer: str) -> 
     yield from map(filled, news.problems)
     yield from (filled(f"Caution: {doubt}") for doubt in news.doubts)
     if listed:
-        lines = [filled(_line(entry), f"{entry.rank:>3}. ") for entry in listed]
+        lines = []
+        for entry in listed:
+            lines.append(filled(f"{entry.tag}: {entry.title}", f"{entry.rank:>3}. "))
+            lines.append(filled(entry.figures, 5 * " "))
         yield "\n".join(["What to look at first", *lines, *([filled(rest)] if rest else [])])
     for item in news.signals:
         text = item.text

@@ -24,7 +24,7 @@ from foci.data.periods import Time
 from foci.report import signal_words, words
 from foci.report.tables import TextTable
 from foci.report.view import ClusterView, Story, View
-from foci.support.text import listing
+from foci.support.text import listing, plural
 
 Status = Literal["new", "alarm", "ongoing", "unalarmed", "ended", "dismissed"]
 
@@ -43,7 +43,7 @@ class Entry:
     status: "alarm" is a cluster of a scan without a store, and "unalarmed" a strong cluster that
         raised no alarm. `standing` says the same in words.
     news: it is new, or has gained cases or ended since the last run.
-    subject: what and where, in words.
+    subject: what and where, in few words: 'fever in A44 (Ferndale) +5' has five more locations.
     added: the cases that an ongoing signal has gained since the last run.
     evidence: one of `GRADES`.
     """
@@ -80,8 +80,23 @@ class Entry:
     @property
     def tag(self) -> str:
         """'S3 NEW', 'ALARM', 'No alarm'."""
-        loud = self.standing.upper() if self.is_urgent else self.standing
+        short = self.standing if not self.signal else self.standing.replace(",", "").split()[0]
+        loud = short.upper() if self.is_urgent else short
         return f"{self.signal} {loud}" if self.signal else loud
+
+    @property
+    def figures(self) -> str:
+        """'Since 2024-03-09: 40 cases (+12), 31 more than expected; strong evidence'."""
+        counts = []
+        if self.cases is not None:
+            counts.append(
+                plural(self.cases, "case") + (f" ({self.added:+,})" if self.added else "")
+            )
+        if self.excess is not None:
+            way = "more" if self.excess >= 0 else "fewer"
+            counts.append(f"{abs(self.excess):,.0f} {way} than expected")
+        text = f"Since {self.start}" + (f": {', '.join(counts)}" if counts else "")
+        return f"{text}; {self.evidence} evidence" if self.evidence else text
 
     @property
     def is_urgent(self) -> bool:
@@ -95,7 +110,7 @@ def ranked(views: Mapping[str, View]) -> list[Entry]:
     return [replace(entry, rank=rank) for rank, entry in enumerate(entries, start=1)]
 
 
-def entry_table(entries: Sequence[Entry]) -> TextTable:
+def entry_table(entries: Sequence[Entry], dates: bool = True) -> TextTable:
     """The list as text. Its first three columns are always the rank, the tag and the title."""
 
     def cases(entry: Entry) -> str:
@@ -108,7 +123,7 @@ def entry_table(entries: Sequence[Entry]) -> TextTable:
             ">#": [str(entry.rank) for entry in entries],
             "Status": [entry.tag for entry in entries],
             "What and where": [entry.title for entry in entries],
-            ">Since": [str(entry.start) for entry in entries],
+            ">Since": [str(entry.start) for entry in entries if dates],
             ">Cases": [cases(entry) for entry in entries],
             ">Excess": ["" if e.excess is None else f"{round(e.excess):,}" for e in entries],
             "Evidence": [entry.evidence or "" for entry in entries],
@@ -154,13 +169,15 @@ def _entries(analysis: str, view: View) -> Iterator[Entry]:
     yield from (_of_signal(analysis, view, story, labels) for story in stories)
     followed = {at for story in view.stories for at in story.clusters}
     for at, cluster in enumerate(view.clusters):
-        if at not in followed and (cluster.alarm or cluster.is_strong):
-            yield _of_cluster(analysis, view, cluster, at + 1)
+        # The scan's own score may pass the threshold where that of no single cluster does.
+        alarm = view.alarm if cluster is view.leading else cluster.alarm
+        if at not in followed and (alarm or cluster.is_strong):
+            yield _of_cluster(analysis, view, replace(cluster, alarm=alarm), at + 1)
 
 
 def _of_signal(analysis: str, view: View, story: Story, labels: signal_words.Labels) -> Entry:
     row, status = story.row, signal_words.kind(story.row)
-    excess = row.get("excess")
+    excess, leading = row.get("excess"), row["locations"][:1]
     if "excess" not in row and row["observed"] is not None:
         excess = row["observed"] - row["expected"]
     return Entry(
@@ -170,7 +187,8 @@ def _of_signal(analysis: str, view: View, story: Story, labels: signal_words.Lab
         status="dismissed" if story.dismissed and status != "ended" else cast(Status, status),
         standing=signal_words.standing(row),
         news=story.is_news,
-        subject=signal_words.subject(row, labels, 1),
+        subject=signal_words.subject({**row, "locations": leading}, labels, 1)
+        + _more(row["locations"]),
         streams=list(row["streams"]),
         locations=list(row["locations"]),
         start=row["start"],
@@ -190,7 +208,7 @@ def _of_cluster(analysis: str, view: View, cluster: ClusterView, rank: int) -> E
         status="alarm" if cluster.alarm else "unalarmed",
         standing={True: "Alarm", False: "No alarm", None: "No verdict"}[cluster.alarm],
         news=bool(cluster.alarm),
-        subject=f"{words.subject(view, cluster)} {words.location(view, cluster, 1)}",
+        subject=f"{words.subject(view, cluster)} in {words.leading_place(view, cluster)}",
         streams=list(cluster.streams),
         locations=[view.places.ids[at] for at in cluster.locations],
         start=view.periods.start(cluster.start),
@@ -200,6 +218,10 @@ def _of_cluster(analysis: str, view: View, cluster: ClusterView, rank: int) -> E
         evidence=cluster.evidence,
         recurrence=cluster.recurrence,
     )
+
+
+def _more(locations: Sequence[str]) -> str:
+    return f" +{len(locations) - 1:,}" if len(locations) > 1 else ""
 
 
 def _known(number: float | None) -> float | None:

@@ -146,6 +146,11 @@ class Outcome(Claim):
     scanned: bool
 
     @property
+    def leading(self) -> ClusterView:
+        """The first cluster with an alarm, or else the first. A stronger may have too few cases."""
+        return next((one for one in self.clusters if one.alarm), self.clusters[0])
+
+    @property
     def described(self) -> Sequence[ClusterView]:
         """The clusters that a page describes and a map numbers: the first few, and any alarms."""
         alarms = [rank for rank, one in enumerate(self.clusters[:_MOST_BOLD], 1) if one.alarm]

@@ -45,8 +45,8 @@ def headline(view: View) -> str:
         return f"Nothing to scan {date}: its counts are missing, or have no baseline"
     if not view.alarm:
         return f"No alarm {date}"
-    first = view.clusters[0]
-    more = sum(bool(cluster.alarm) for cluster in view.clusters[1:])
+    first = view.leading
+    more = sum(bool(cluster.alarm) for cluster in view.clusters if cluster is not first)
     others = f"; {plural(more, 'more alarm')}" if more else ""
     return f"ALARM {date}: {subject(view, first)} {location(view, first, 2)}{others}"
 
@@ -100,10 +100,12 @@ def particulars(view: View) -> Facts:
     """Labelled sentences on the first cluster and on how unusual the score is."""
     clusters, events = view.clusters, view.document["events"]
     lines = _first_cluster(view) if clusters else [("Where", "No cluster was found")]
-    if clusters and (grade := strength(clusters[0])):
+    if clusters and (grade := strength(view.leading)):
         lines.append(("Evidence", grade))
     if view.yardstick is not None and clusters:
-        lines.append(("How unusual", rarity(view)))
+        is_first = view.leading is clusters[0]
+        if unusual := rarity(view) if is_first else how_unusual(view, view.leading):
+            lines.append(("How unusual", unusual))
     if view.probability is not None:
         before = percent(view.settings["prior"])
         lines.append(
@@ -119,9 +121,9 @@ def particulars(view: View) -> Facts:
 
 
 def _first_cluster(view: View) -> Facts:
-    first = view.clusters[0]
+    first = view.leading
     where = extent(view, first, 8)
-    if view.document["region_wide"]:
+    if view.document["region_wide"] and first is view.clusters[0]:
         strongest = f"strongest in {places(view, first, 5)}" if first.members else f"in {where}"
         claim = f"Region-wide {'fall' if first.low else 'rise'}"
         where = f"{'Most of the region' if view.alarm is False else claim}, {strongest}"

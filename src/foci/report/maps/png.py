@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import takewhile
 
 import numpy as np
 
@@ -45,15 +44,15 @@ def map_png(view: View) -> bytes:
     """From the top down: the verdict, the map, its key, what is marked, notes."""
     view = replace(view, places=_legible(view.places))
     layout, shading = layout_of(view.places), by_findings(view)
-    leading = list(takewhile(lambda cluster: cluster.bold, view.clusters[:_MOST_LISTED]))
-    listed = leading or view.clusters[:_LISTED_IF_QUIET]
+    bold = [rank for rank, one in enumerate(view.clusters[:_MOST_LISTED], start=1) if one.bold]
+    listed = view.clusters[: max(bold, default=_LISTED_IF_QUIET)]
     marks = [(str(n), one) for n, one in enumerate(cluster_marks(layout, listed), start=1)]
     names = {at: text for cluster in listed for at, text in _counted(cluster, layout).items()}
     entries = [_cluster_entry(view, at) for at in range(len(listed))]
     for story in _without_alarm(view):
         marks.append((story.row["id"], mark(layout, story.locations, bold=False)))
         entries.append(_signal_entry(view, story))
-    focus = leading[0].locations if leading else None
+    focus = view.clusters[bold[0] - 1].locations if bold else None
     analysis = f"{view.watch.analysis}: " if view.watch and view.watch.analysis else ""
     title = analysis + words.headline(view)
     if not view.alarm and (ids := [s.row["id"] for s in view.stories if s.row["ended"] is None]):

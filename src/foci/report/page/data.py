@@ -92,6 +92,7 @@ def page_data(view: View, layout: Layout, stories: Sequence[Story]) -> Data:
     return {
         "map": plane.base,
         "frames": [_frame(view, plane, outcome) for outcome in (*view.earlier, view)],
+        "leading": next((at for at, one in enumerate(view.described) if one.alarm), 0),
         "signals": [_signal(view, plane, story) for story in stories],
         "region": _chart(view.periods, view.region),
         "history": _history(view),

@@ -146,7 +146,7 @@ def _frame(view: View, outcome: Outcome) -> Frame:
 def cluster_texts(view: View, outcome: Outcome) -> list[ClusterText]:
     return [
         ClusterText(
-            places=words.extent(view, cluster, 2),
+            places=words.extent(view, cluster, 2 if len(outcome.clusters) < 6 else 1),
             streams=words.subject(view, cluster) if cluster.low else listing(cluster.streams, 3),
             span=words.span(view.periods, cluster),
             cases=words.counts(cluster),

@@ -5,12 +5,15 @@ from collections.abc import Mapping, Sequence
 from rich.padding import Padding
 
 from foci.report import signal_words, words
-from foci.report.news import MOST_TOLD, story_of
+from foci.report.news import story_of
 from foci.report.ranking import MOST_LISTED, Entry, entry_table, left_out, ranked
 from foci.report.terminal.console import console, plain, print_headline, table
 from foci.report.view import View
 from foci.support.text import listing, once_each, plural
 
+_MOST_TOLD = 3  # signals that are told in full, lest the list leave the screen
+_MOST_ANALYSES = 10  # with more, the quiet ones are only counted
+_ROOMY = 100  # columns
 _STYLES = {"new": "bold red", "alarm": "bold red", "ongoing": "bold yellow"}
 
 
@@ -34,7 +37,12 @@ def print_run(views: Mapping[str, View], failed: Sequence[str], budget: str) -> 
     analyses = "1 analysis" if len(views) == 1 else f"{len(views):,} analyses"
     _print_list(f"{title} in {analyses}", views)
     headings = ["Analysis", ">Date", ">Score", ">Threshold", "Alarm"]
-    terminal.print(table(headings, (_analysis_line(name, view) for name, view in views.items())))
+    lines = [_analysis_line(name, view) for name, view in views.items()]
+    shown = [line for line in lines if line[-1] or len(lines) <= _MOST_ANALYSES]
+    if shown:
+        terminal.print(table(headings, shown))
+    if quiet := len(lines) - len(shown):
+        terminal.print(plain(f"No alarm in {'the other' if shown else 'all'} {quiet:,}."))
     terminal.print()
     terminal.print(plain(budget, "dim"))
 
@@ -43,10 +51,10 @@ def _print_list(title: str, views: Mapping[str, View], blind: bool = False) -> N
     terminal, entries = console(), ranked(views)
     urgent = blind or any(entry.status in ("new", "alarm") for entry in entries)
     print_headline(title, "bold red" if urgent else "bold", words.caution(views.values()))
-    signals = [entry for entry in entries if entry.signal][:MOST_TOLD]
+    signals = [entry for entry in entries if entry.signal][:_MOST_TOLD]
     if len(entries) > min(len(signals), 1):
         listed = entries[:MOST_LISTED]
-        text = entry_table(listed)
+        text = entry_table(listed, dates=terminal.width >= _ROOMY)
         made = table(text.headings, text.rows)
         for row, entry in zip(made.rows, listed, strict=True):
             row.style = "" if entry.is_urgent else "dim"
@@ -71,7 +79,9 @@ def _print_story(entry: Entry, view: View) -> None:
 def _analysis_line(name: str, view: View) -> list[object]:
     threshold, alarm = view.document["threshold"], ""
     if view.alarm:
-        alarm = listing((view.places.label(at) for at in view.clusters[0].locations), 2)
+        others = sum(bool(one.alarm) for one in view.clusters if one is not view.leading)
+        alarm = words.leading_place(view, view.leading)
+        alarm += f", and {plural(others, 'more alarm')}" if others else ""
     elif words.is_undecided(view):
         alarm = words.headline(view)
     limit = "" if threshold is None else f"{threshold:,.1f}"

@@ -23,7 +23,7 @@ def print_result(view: View) -> None:
     print_headline(
         words.headline(view), _STYLES[None if words.is_undecided(view) else view.alarm], caution
     )
-    compared = words.who(clusters[0]) if clusters else ()
+    compared = words.who(view.leading) if clusters else ()
     terminal.print(facts([*words.particulars(view), *compared, *words.conditions(view)]))
     if reason := words.without_alarm(view):
         terminal.print()

@@ -53,13 +53,19 @@ function writeWords(atlas) {
   }
 
   scale();
-  for (const { title, box } of terrain.insets) put(element("span", title, "inset"), atlas.toPixel([box[0], box[3]]));
+  for (const { title, box } of terrain.insets) {
+    const [x, y] = atlas.toPixel([box[0], box[3]]);
+    put(element("span", title, "inset"), [x, y]);
+    taken.push([x, y - 16, x + 8 + 6 * title.length, y]);
+  }
+
   /* Above its mark, or else at the end of a line. A pin that has no room waits for a closer view. */
   function pin({ members, dots, top, bold, badge, choose }) {
     const [x, y] = atlas.toPixel(top), gap = dots[0] === members[0] ? 1.4 * radius : 0;
     if (!overlap(boxAround([x, y], 0), [0, 0, ...size])) return;
     const above = [x, Math.max(y - 14 - gap, 12)];
     const spot = isFree(boxAround(above, 11)) ? above : lead([x, y], gap, 11, false, 11, 2);
+    crowded ||= !spot;
     if (!spot) return;
     put(Object.assign(element("span", badge, bold ? "pin badge bold" : "pin badge"), { onclick: choose }), spot);
     pins.push(spot);
@@ -67,9 +73,10 @@ function writeWords(atlas) {
   }
 
   const pins = [], badged = atlas.marks.filter((mark) => mark.badge), most = size[0] * size[1] / ROOM_PER_PIN;
+  let crowded = false;
   if (badged.length) taken.push([0, 0, 40, 102]); // the buttons that zoom
   for (const mark of [...badged.filter((mark) => mark.selected), ...badged.filter((mark) => !mark.selected)]) {
-    if (pins.length < most) pin(mark);
+    if (pins.length < most && (mark.bold || mark.selected || !crowded)) pin(mark);
   }
   taken.push(...pins.map((spot) => boxAround(spot, 21, 12))); // lest a pin read as part of a name
   const strongestFirst = [...atlas.marks.filter((mark) => mark.selected), ...atlas.marks.filter((mark) => mark.bold)];

@@ -72,7 +72,7 @@
     all("button", list).forEach((button, at) => button.setAttribute("aria-pressed", at === rank));
     all(".cluster", panels).forEach((panel, at) => {
       panel.hidden = at !== rank;
-      panel.classList.toggle("printed", at < MOST_PRINTED && panel.matches(".bold"));
+      panel.classList.toggle("printed", at < MOST_PRINTED && panel.matches(".bold") && !data.signals.length);
       if (!panel.hidden || panel.matches(".printed")) drawPanel(panel, at);
     });
     showMap();
@@ -138,9 +138,9 @@
     if (!card.matches(".signal[open]") || drawn.has(card)) return;
     drawn.add(card);
     const { curve, mark, corners, colours } = data.signals[all(".signal").indexOf(card)];
-    seriesCharts(one(".curve", card), curve, 190);
+    seriesCharts(one(".curve", card), curve, 240);
     if (!mark) return;
-    const closeUp = new Atlas(one(".map", card), terrain, boxOf(corners), 340), members = new Set(mark.members);
+    const closeUp = new Atlas(one(".map", card), terrain, boxOf(corners), 300), members = new Set(mark.members);
     closeUp.show((place) => colours[Number(members.has(place))], [{ ...mark, selected: true }]);
     addPointing(closeUp, (place) => [terrain.labels[place]]);
   }
@@ -167,6 +167,7 @@
   for (const card of all(".signal")) card.addEventListener("toggle", () => drawSignal(card));
 
   showFrame(latest);
+  select(data.leading);
   addPointing(atlas, describe);
   addMoving(atlas);
   all(".signal").forEach(drawSignal);
