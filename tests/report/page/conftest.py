@@ -80,7 +80,7 @@ class Firefox(Tab):
         self.back, self.reload = self.driver.go_back, self.driver.refresh
 
     def open(self, address, width=1280):
-        if width != self.driver.window_size["width"]:
+        if width != self.driver.window_rect["width"]:
             self.driver.set_window_rect(width=width, height=980)
         self.driver.navigate(address)
 
