@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from foci.data.locations import Locations as Locations
     from foci.data.periods import Periods as Periods
     from foci.io.reader import read as read
+    from foci.monitoring.records import signals as signals
+    from foci.monitoring.review import ConflictError as ConflictError
     from foci.monitoring.review import record_verdict as record_verdict
-    from foci.monitoring.review import signals as signals
+    from foci.monitoring.review import undo_verdict as undo_verdict
     from foci.monitoring.update import monitor as monitor
     from foci.nulls.model import NullModel as NullModel
     from foci.pipeline import run as run
@@ -56,6 +58,7 @@ _HOMES = {
     "BayesRectangles": "foci.scans.bayes_rectangles",
     "Circles": "foci.scans.circles",
     "Cluster": "foci.scans.findings",
+    "ConflictError": "foci.monitoring.review",
     "Counts": "foci.data.counts",
     "Event": "foci.scans.events",
     "Findings": "foci.scans.findings",
@@ -88,8 +91,9 @@ _HOMES = {
     "run": "foci.pipeline",
     "save": "foci.report.files",
     "scan": "foci.alarm.scan",
-    "signals": "foci.monitoring.review",
+    "signals": "foci.monitoring.records",
     "simulate": "foci.study.simulation",
+    "undo_verdict": "foci.monitoring.review",
     "write_settings": "foci.settings",
 }
 __all__ = sorted(_HOMES)

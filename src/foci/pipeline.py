@@ -19,7 +19,9 @@ import numpy as np
 from foci.alarm.analysis import Analysis, plan
 from foci.alarm.result import FORMAT, Result, json_value
 from foci.data.periods import When
-from foci.monitoring.update import acknowledge, exit_status, monitor_all
+from foci.monitoring.last_run import record_run
+from foci.monitoring.records import tables as signal_tables
+from foci.monitoring.update import FAILED, acknowledge, exit_status, monitor_all
 from foci.report.files import (
     FRONT_PAGE,
     chosen_files,
@@ -30,6 +32,7 @@ from foci.report.files import (
 )
 from foci.report.mail import safe_failures
 from foci.report.overwriting import refuse_foreign, refuse_inputs
+from foci.report.signal_files import save_tables, table_paths
 from foci.report.view import View
 from foci.settings import Settings, read_analyses, read_settings, written_values
 from foci.support.errors import InputError
@@ -116,6 +119,8 @@ def mailing_failure(
 ) -> Iterator[None]:
     """Whatever stops the block, even a bad setting in `file`, takes the place of the last mail.
 
+    It is also noted beside the store.
+
     front: and of the front page.
     """
     try:
@@ -128,6 +133,8 @@ def mailing_failure(
         if out and isinstance(out, str | Path):
             mail = "summary.eml" in str(files)
             save_failure(out, reason(error), values.get("mask_below"), mail=mail, front=front)
+        if (store := values.get("store")) and isinstance(store, str | Path):
+            record_run(store, FAILED, {}, {"": reason(error)})
         raise
 
 
@@ -160,6 +167,7 @@ def run(
     file: PathLike,
     *,
     on: When | None = None,
+    accept_revision: bool = False,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = False,
@@ -171,12 +179,13 @@ def run(
     One that fails does not stop the others: the returned mapping has the reasons in `failures`,
     and the exit status of `foci run` in `status`.
 
+    accept_revision: as in `monitor`.
     overrides: keys of the file, such as `store`, `out`, `stale_after`, `case_list` or `compare`.
 
     The other arguments are as in `scan`.
     """
     work = {"workers": workers, "scheduler": scheduler, "progress": progress}
-    return run_file(file, on, overrides, dt.datetime.now(dt.UTC), work)
+    return run_file(file, on, overrides, dt.datetime.now(dt.UTC), work, accept_revision)
 
 
 def run_file(
@@ -185,6 +194,7 @@ def run_file(
     overrides: Mapping[str, Any],
     began: dt.datetime,
     work: Mapping[str, Any],
+    accept: bool = False,
 ) -> Results:
     with mailing_failure(file, overrides, front=True):
         settings = read_settings(file, **overrides)
@@ -198,7 +208,7 @@ def run_file(
         _protect(settings, planned, [as_path(file), *_inputs(tables)])
         analyses = [each for each in planned.values() if isinstance(each, Analysis)]
         if settings.store:
-            outcomes = monitor_all(analyses, as_path(settings.store), on, began, **work)
+            outcomes = monitor_all(analyses, as_path(settings.store), on, began, accept, **work)
         else:
             outcomes = {each.name: _scanned(each, on, work) for each in analyses}
     every = {**planned, **outcomes}
@@ -210,7 +220,9 @@ def run_file(
     if settings.out:
         results = _saved(results, as_path(settings.out))
     if settings.store:
-        acknowledge(as_path(settings.store), results)
+        if not results.unsaved or any(path.name == "summary.eml" for path in results.written):
+            acknowledge(as_path(settings.store), results)
+        record_run(settings.store, results.status, results, {**results.unsaved, **results.failures})
     return results
 
 
@@ -224,6 +236,8 @@ def _protect(settings: Settings, planned: Mapping[str, object], inputs: list[Pat
     if settings.out:
         top = as_path(settings.out)
         paths = [top / FRONT_PAGE, top / "summary.eml"]
+        if settings.store and "signals.csv" in chosen_files(settings.files):
+            paths += table_paths(top)
         refuse_foreign(paths)
         for folder in folders(planned).values():
             paths += output_paths(top / folder, settings.files, signals=True, cases=True)
@@ -248,4 +262,9 @@ def _saved(results: Results, out: Path) -> Results:
         mask_below=settings.mask_below,
         files=settings.files,
     )
+    if settings.store and results and "signals.csv" in chosen_files(settings.files):
+        try:
+            written += save_tables(signal_tables(settings.store), out, settings.mask_below)
+        except InputError as error:
+            unsaved.setdefault("", str(error))
     return replace(results, unsaved=unsaved, written=written)

@@ -35,7 +35,8 @@ def test_only_a_new_signal_gives_its_own_exit_status_and_only_on_request(monitor
 def test_the_text_leads_with_the_news(monitor):
     texts = [" ".join(monitor(position).out.split()) for position in (61, 62, 64, 65)]
     assert texts[0].startswith("1 new signal as of Saturday 2024-03-02 S1 NEW: s0 in 04 22 cases")
-    assert "44 cases added; 66 cases since 2024-03-02." in texts[1]
+    assert "68 cases since 2024-03-02, against 8.0 expected: an excess of 60 (95%" in texts[1]
+    assert "46 cases added since the last report." in texts[1]
     assert "covers the same locations, from 2024-03-03: 44 cases, 5.4 expected." in texts[1]
     assert "Now also in 05." in texts[1]
     assert "S1 ENDED" in texts[2]
@@ -61,8 +62,8 @@ def test_verdicts_are_recorded_listed_and_kept_as_text(cli, monitor, store):
     cli("signals", "1", "--store", store, "--verdict", "dismissed", "--note", "First thought")
     cli("signals", "s1", "--store", store, "--verdict", "confirmed")
     shown = cli("signals", "S1", "--store", store, "--note", note).out
-    assert "dismissed: First thought" in shown
-    assert "confirmed: [red]'); DROP TABLE signals; \\x1b[2J" in shown
+    assert "Dismissed. Note: First thought" in shown
+    assert "Note: [red]'); DROP TABLE signals; \\x1b[2J" in shown
     assert "1 signal, 1 open" in cli("signals", "--store", store).out
     (row,) = json.loads(cli("signals", "--store", store, "--json").out)["signals"]
     assert (row["verdict"], row["note"]) == ("confirmed", note)
@@ -73,7 +74,7 @@ def test_verdicts_are_recorded_listed_and_kept_as_text(cli, monitor, store):
     [
         (["S7"], "no signal 'S7'. Its last is S1"),
         (["S1", "--verdict", "confirm"], "Did you mean 'confirmed'?"),
-        (["--verdict", "confirmed"], "Say which signal"),
+        (["--note", "Seen"], "Say which signal"),
     ],
 )
 def test_mistakes_name_the_fix(cli, monitor, store, arguments, message):
@@ -148,7 +149,7 @@ def test_a_signal_names_the_known_outbreak_that_it_lies_in(cli, monitor, store, 
     )
     assert "wedding" in monitor(62, "--known", tmp_path / "k.csv").out
     (row,) = json.loads(cli("signals", "--store", store, "--json").out)["signals"]
-    assert (row["known"], row["known_cases"], row["cases"]) == (["wedding"], 44, 66)
+    assert (row["known"], row["known_cases"], row["cases"]) == (["wedding"], 44, 68)
 
 
 def test_the_news_of_a_run_that_dies_before_its_report_is_told_by_the_next(

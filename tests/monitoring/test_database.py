@@ -10,6 +10,7 @@ import pytest
 
 from foci import record_verdict, signals
 from foci.monitoring import database
+from foci.monitoring.records import story
 from tests.monitoring.monitored import contents, day, news, run
 from tests.monitoring.test_store import (
     DATA,
@@ -88,6 +89,21 @@ def test_format_2_opens_whole_and_carries_on(tmp_path):
     assert news(run(DATA, store, 64)) == {"S1": "ended", "S3": "ongoing"}
 
 
+def test_format_3_opens_whole_and_carries_on(tmp_path):
+    """It holds days 60 to 63 of the simulated `DATA`, with a verdict, an owner and an undoing."""
+    store = shutil.copy(VERSION_1.with_name("store-v3.db"), tmp_path / "s.db")
+    assert signals(store)[SHOWN].to_numpy().tolist() == SIGNALS
+    first, second = (story(store, key) for key in ("S1", "S2"))
+    assert [first.row[key] for key in ("end", "excess", "owner")] == [day(62), 40.0, "Ana"]
+    assert first.periods.query("counted")["cases"].tolist() == [22, 22]
+    assert first.places[["location", "cases"]].to_numpy().tolist() == [["04", 44]]
+    assert second.verdicts[["author", "reason", "undoes"]].to_numpy().tolist() == [
+        ["Ben", "data", None],
+        ["Ana", None, 2],
+    ]
+    assert news(run(DATA, store, 64)) == {"S1": "ended", "S2": "ongoing"}
+
+
 def die_in_migration(store, number):
     """With a cache of one page, so that the half-made tables have reached the file."""
     migrate, seen = database.migrate, []
@@ -97,11 +113,11 @@ def die_in_migration(store, number):
         if len(seen) > number:
             os.kill(os.getpid(), signal.SIGKILL)
 
-    def migrating(db):
+    def migrating(db, found):
         if db.execute("PRAGMA database_list").fetchone()[2]:
             db.execute("PRAGMA cache_size = 1")
             db.set_trace_callback(trace)
-        migrate(db)
+        migrate(db, found)
 
     database.migrate = migrating
     run(DATA, store, 64)

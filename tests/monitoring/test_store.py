@@ -158,7 +158,7 @@ def test_a_verdict_given_during_a_run_is_kept_and_used(tmp_path, monkeypatch):
     store, save = tmp_path / "store.db", update.save
     run(DATA, store, 61)
     monkeypatch.setattr(
-        update, "save", lambda *given: record_verdict(store, 1, "confirmed") or save(*given)
+        update, "save", lambda *given: record_verdict(store, 1, "confirmed") and save(*given)
     )
     result = run(DATA, store, 64)
     assert result.data.known[61:63, 4, 0].all()

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from foci.monitoring.news import announce, news_frame
-from foci.monitoring.state import Sighting, Signal
+import foci
+from foci.monitoring.news import announce, listed_row, told_before
+from foci.monitoring.state import Review, Sighting
 from foci.monitoring.tracking import reopened, track
 from tests.monitoring.monitored import day, town
+
+METHOD = foci.SubsetSums(baseline="expected")
 
 
 def cluster(period, locations, stream="s0", days=1, wide=False):
@@ -16,17 +19,30 @@ def cluster(period, locations, stream="s0", days=1, wide=False):
 
 
 def follow(clusters, until, signals=(), start=10, data=None):
+    """By default, the data have an excess in the last period of each cluster."""
+    if data is None:
+        raised = [
+            *clusters,
+            *(s for signal in signals for s in signal.sightings if s.period < day(start)),
+        ]
+        data = town(
+            *(
+                ([(s.period - day(0)).days], list(map(int, s.locations)), int(s.streams[0][1]))
+                for s in raised
+            )
+        )
+    null = METHOD.bind(replace(data, expected=np.full(data.values.shape, 2.0))).null
     signals = [reopened(signal, day(start)) for signal in signals]
     for period in range(start, until + 1):
         found = [seen for seen in clusters if seen.period == day(period)]
-        signals = track(signals, found, data or town(), period)
+        signals = track(signals, found, null, period)
     return signals
 
 
 def test_a_drifting_cluster_keeps_its_id_and_counts_each_case_once():
     (signal,) = follow([cluster(10, [1, 2], days=2), cluster(11, [2, 3], days=3)], 11)
     assert signal.locations == ["01", "02", "03"]
-    assert [seen.fresh for seen in signal.sightings] == [2 * 4, 2 * (1 + 3)]
+    assert (signal.cases, signal.excess.expected) == (4 * 20 + 9 * 2, 9 * 2)
 
 
 def test_another_place_or_another_stream_is_another_signal():
@@ -45,7 +61,7 @@ def test_an_ended_signal_resumes_if_a_cluster_holds_its_cases():
 
 
 def test_missing_counts_do_not_end_a_signal():
-    data = town(([11, 12, 13], [1], 0, np.nan))
+    data = town(([10], [1]), ([11, 12, 13], [1], 0, np.nan))
     assert follow([cluster(10, [1])], 14, data=data)[0].is_open
     assert follow([cluster(10, [1])], 15, data=data)[0].ended == day(15)
 
@@ -63,7 +79,7 @@ def test_a_merger_keeps_the_oldest_id_unless_verdicts_say_otherwise():
         (("undecided", "confirmed"), ["S2", None]),
     ]:
         pairs = zip(follow(apart, 10), verdicts, strict=True)
-        judged = [Signal(signal.id, signal.sightings, verdict=said) for signal, said in pairs]
+        judged = [replace(signal, review=Review(said)) for signal, said in pairs]
         assert [signal.merged_into for signal in follow(joint, 11, judged, 11)] == heirs
 
 
@@ -119,17 +135,37 @@ def test_a_signal_drops_the_chance_places_of_a_weak_day():
     days = [seen(10, [1, 2, 3], 5), seen(11, [2, 4], 30, ("02",)), seen(12, [2, 5, 6], 9, ("06",))]
     assert follow(days, 10)[0].locations == ["01", "02", "03"]
     (signal,) = follow(days, 12)
-    assert (signal.locations, signal.cases) == (["02", "04", "06"], 2 * 5)
-    history = announce(follow(days, 10), [], day(10))
-    row = news_frame([signal], history, day(11)).loc[0]
-    assert (row["cases_added"], row["locations_dropped"]) == (2 * 2, ["01", "03"])
+    assert (signal.locations, signal.cases) == (["02", "04", "06"], 5 * 20 + 9 * 2)
+    (said,) = history = announce(follow(days, 10), [], day(10), 1)
+    row = listed_row(signal, told_before(history, 2))
+    assert (said.cases + row["cases_added"], row["locations_dropped"]) == (118, ["01", "03"])
 
 
-def test_a_rise_of_the_region_stays_open_while_it_lasts_unless_it_comes_every_year():
-    for years, ended in (([400], None), ([36, 400], day(402))):
-        data = town(*((range(start, start + 30), range(12)) for start in years), periods=430)
-        (signal,) = follow([cluster(400, range(12), wide=True)], 419, start=400, data=data)
-        assert signal.ended == ended
+def test_a_signal_is_open_while_its_excess_lasts_with_or_without_alarms():
+    data = town((range(10, 20), [1], 0, 9))
+    trailing = [cluster(period, [1, 2], days=period - 17) for period in range(20, 26)]
+    for clusters in ([], trailing):
+        (signal,) = follow(
+            [
+                replace(cluster(10, [1]), clear=("01",), score=9),
+                *(replace(c, clear=()) for c in clusters),
+            ],
+            30,
+            data=data,
+        )
+        assert (signal.end, signal.ended) == (day(19), day(21))
+
+
+def test_what_outlasts_a_wide_signal_in_a_small_part_of_it_is_a_signal_of_its_own():
+    data = town(([10, 11], range(12)), ([14, 15], [3], 0, 10))
+    wide = [cluster(period, range(12), days=period - 9) for period in range(10, 14)]
+    clusters = [*wide, cluster(14, [3], days=4), cluster(15, [3], days=5)]
+    signals = follow(clusters, 15, data=data)
+    assert [(s.start, s.end, s.ended, s.cases, s.merged_into) for s in signals] == [
+        (day(10), day(11), day(13), 2 * 12 * 22, None),
+        (day(12), day(15), None, 2 * 2 + 2 * 12, None),
+    ]
+    assert follow(clusters, 15, signals, 14, data) == signals
 
 
 def test_a_cluster_of_the_whole_region_neither_swallows_a_local_signal_nor_hides_in_one():

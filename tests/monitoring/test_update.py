@@ -33,15 +33,17 @@ def test_a_signal_is_new_then_ongoing_then_ended_and_then_silent(store):
 
 @pytest.mark.parametrize(
     ("added", "verdict", "sent"),
-    [(0, "undecided", []), (1, "undecided", ["S1"]), (1, "dismissed", [])],
+    [(1, "undecided", []), (4, "undecided", ["S1"]), (4, "dismissed", [])],
 )
 def test_an_open_signal_gains_cases_without_an_alarm(store, added, verdict, sent):
     data = town(OUTBREAK, ([63], [4], 0, added))
     daily(data, store, [61, 62])
     record_verdict(store, "S1", verdict)
-    result = run(data, store, 63)
+    result = run(data, store, 63, threshold=10.0)
     row = result.signals.loc[0, ["cases", "cases_added", "cases_after", "usual_after"]]
-    assert (result.alarm, row.tolist()) == (False, [44, 0, 2 + added, 2.0])
+    gained = 6 if added == 4 else 0
+    assert not result.alarm
+    assert row.tolist() == [44 + gained, gained, 2 + added, pytest.approx(2.0, rel=0.1)]
     assert result.briefing.to_send == sent
 
 
@@ -78,7 +80,14 @@ def test_catching_up_equals_running_every_day(tmp_path, verdict):
         record_verdict(tmp_path / name, "S1", verdict)
         daily(data, tmp_path / name, later, method=method)
         rows = contents(tmp_path / name)
-        tables.append((rows["signals"], rows["sightings"], [row[:-1] for row in rows["scans"]]))
+        tables.append(
+            (
+                rows["signals"],
+                rows["sightings"],
+                rows["excesses"],
+                [row[:-2] for row in rows["scans"]],
+            )
+        )
     assert tables[0] == tables[1]
 
 
@@ -251,17 +260,19 @@ def test_stored_scores_are_reused_only_while_they_hold(store, monkeypatch, _, da
 def test_another_release_scores_afresh(store, monkeypatch):
     run(town(), store, 60)
     before = contents(store)["scores"]
-    monkeypatch.setattr(scanning, "version", lambda package: "99.0")
+    monkeypatch.setattr(scanning, "code_digest", lambda: "of other code")
     run(town(), store, 60)
     assert not set(before) & set(contents(store)["scores"])
 
 
-def test_overdoses_in_cincinnati_are_told_after_their_alarms_stop(store, real_data):
+def test_overdoses_in_cincinnati_are_told_while_their_excess_lasts(store, real_data):
     folder = real_data / "health/cincinnati-overdose"
     data = foci.read(folder / "counts.csv.gz", folder / "locations.csv")
     results = [foci.monitor(data, store, on=dt.date(2016, 8, date)) for date in range(23, 32)]
-    assert all(result.briefing.to_send for result in results)
-    assert any(result.signals.loc[0, "cases_after"] and not result.alarm for result in results)
+    assert all(result.briefing.to_send for result in results[:5])
+    signal = results[-1].signals.loc[0]
+    assert signal["excess_low"] > 50
+    assert signal["end"] >= dt.date(2016, 8, 27)
 
 
 def test_the_norovirus_outbreak_in_montgomery_keeps_one_id(store, real_data):

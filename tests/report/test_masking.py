@@ -132,7 +132,7 @@ def test_signals_lose_their_counts(tmp_path):
     signals = shown(result, 5).to_dict()["signals"]
     assert [signal["id"] for signal in signals] == list(result.signals["id"])
     numbers = {key for one in signals for key, value in one.items() if type(value) in (int, float)}
-    assert numbers == {"recurrence"}
+    assert numbers == {"recurrence", "version"}
 
 
 def test_the_flag_masks_the_terminal_the_json_and_the_files(cli, tmp_path):

@@ -35,6 +35,7 @@ class Calibration:
 
     remembered: by period, the score that a reference takes from it: that of its first draw, or
         against history its own. What is there is not computed again, and new scores are added.
+    further: the same for the other draws.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Calibration:
         rule: Rule,
         run: Run,
         remembered: MutableMapping[int, float] | None = None,
+        further: dict[Draw, float] | None = None,
     ) -> None:
         self.scanner, self.rule, self.run = scanner, rule, run
         basis = rule.threshold if isinstance(rule.threshold, str) else scanner.usual_basis
@@ -50,7 +52,7 @@ class Calibration:
         remembered = {} if remembered is None else remembered
         self._background = {} if self.by_chance else remembered
         self._first_draws = remembered if self.by_chance else {}
-        self._further_draws: dict[Draw, float] = {}
+        self._further_draws = {} if further is None else further
         self._length = _BUDGETS_REMEMBERED * rule.false_alarm_every - 1
         if self.by_chance and scanner.usual_basis == "chance":
             affordable = _DRAWN_CELLS // scanner.data.values[0].size

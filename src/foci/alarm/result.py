@@ -38,7 +38,7 @@ class MonitorReport:
     alarms: each cluster of those signals, oldest first: `signal, date, start, locations, streams,
         observed, expected, score, recurrence`.
     curves: the counts in each signal's locations and streams: `signal, date, observed, expected`.
-    to_send: the ids of the signals that are new or have gained cases.
+    to_send: the ids of the signals that are new, have gained cases, or are over.
     faults: why the monitor could not do its job, if it could not. They are also warnings.
     overtaken: another run recorded this period while this one was at work, and has told the news.
     """

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from foci.alarm.calibration import Calibration
+from foci.alarm.calibration import Calibration, Draw
 from foci.alarm.cases import Columns, cases_of, with_cases
 from foci.alarm.diagnostics import (
     forecast_fit,
@@ -89,13 +89,14 @@ def scan_latest(
     rule: Rule | None,
     run: Run,
     remembered: MutableMapping[int, float] | None = None,
+    further: dict[Draw, float] | None = None,
 ) -> Result:
     """The result for the scanner's last period; uncalibrated if there is no rule."""
     data = scanner.data
     scanner.prepare(run.executor)
     period, calibration, reference = len(data.periods) - 1, None, None
     if rule is not None and scanner.prospective:
-        calibration = Calibration(scanner, rule, run, remembered)
+        calibration = Calibration(scanner, rule, run, remembered, further)
         window, findings, reference = calibration.judge(period)
         calibration.run = Run(run.seed)  # the result outlives the workers
     else:

@@ -20,6 +20,7 @@ from foci.cli.options import (
     print_errors,
     print_json,
     reader_may_leave,
+    report_written,
 )
 from foci.support import checks
 from foci.support.errors import InputError
@@ -30,54 +31,104 @@ if TYPE_CHECKING:
     from foci.pipeline import Results
 
 
+@dataclass(frozen=True)
+class Change:
+    verdict: Annotated[
+        str | None,
+        option(
+            "Record investigating, confirmed, dismissed or undecided. Without an ID, list those.",
+            "Verdict",
+            "VERDICT",
+        ),
+    ] = None
+    reason: Annotated[
+        str | None, option("Why it is dismissed: chance, data or known.", "Verdict", "REASON")
+    ] = None
+    note: Annotated[str | None, option("Record a note.", "Verdict", "TEXT")] = None
+    take: Annotated[bool, option("Become its owner.", "Verdict", "", "--take")] = False
+    owner: Annotated[
+        str | None, option("Hand it over. Without an ID, list that owner's.", "Verdict", "NAME")
+    ] = None
+    undo: Annotated[bool, option("Take back the last change.", "Verdict", "", "--undo")] = False
+    author: Annotated[
+        str | None, option("Who you are. Default: your login.", "Verdict", "NAME")
+    ] = None
+    if_version: Annotated[
+        int | None, option("Refuse if someone has changed it since this version.", "Verdict", "N")
+    ] = None
+
+    def record(self, store: Path, name: str) -> None:
+        from foci.monitoring.review import record_verdict, undo_verdict, who
+
+        owner = self.owner
+        if self.take and (owner is not None or not (owner := who(self.author))):
+            raise InputError("--take needs your name from --author or your login, and no --owner.")
+        changes = any(each is not None for each in (self.verdict, self.note, self.reason, owner))
+        signed: dict[str, Any] = {"author": self.author, "version": self.if_version}
+        if self.undo and changes:
+            raise InputError("--undo takes back the last change. Make a new one separately.")
+        if self.undo:
+            undo_verdict(store, name, **signed)
+        elif changes:
+            details: dict[str, Any] = {"reason": self.reason, "owner": owner}
+            record_verdict(store, name, self.verdict, self.note, **details, **signed)
+
+
+@dataclass(frozen=True)
+class Choice:
+    start: Annotated[str | None, option("Only signals from this date on.", "Choose", "DATE")] = None
+    end: Annotated[str | None, option("Only signals up to this date.", "Choose", "DATE")] = None
+    stream: Annotated[list[str] | None, option("Only in this stream.", "Choose", "NAME")] = None
+    place: Annotated[list[str] | None, option("Only in this location.", "Choose", "ID")] = None
+    status: Annotated[
+        list[str] | None, option("Only new, ongoing, open or ended ones.", "Choose", "STATUS")
+    ] = None
+    analysis: Annotated[list[str] | None, option("Only of this analysis.", "Choose", "NAME")] = None
+
+
 def signals(
     store: Annotated[Path, option("The SQLite file of runs and signals.", "Store", "FILE")],
+    change: Change,
+    choice: Choice,
     name: Annotated[
         str | None, Argument(metavar="[ID]", help="One signal, such as S3, to show or to judge.")
     ] = None,
-    verdict: Annotated[
-        str | None, option("Record confirmed, dismissed or undecided.", "Verdict", "VERDICT")
+    out: Annotated[
+        Path | None, option("Write their tables, as CSV and GeoJSON, here.", "Output", "DIR")
     ] = None,
-    note: Annotated[str | None, option("Record a note.", "Verdict", "TEXT")] = None,
     as_json: AsJson = False,
     mask_below: MaskBelow = None,
 ) -> None:
     """List the signals in a store, show one, or record a verdict on it."""
-    from foci.monitoring.review import record_verdict
+    from foci.monitoring import records
+    from foci.report.masking import masked_signals
+    from foci.report.signal_files import masked_record, save_tables
+    from foci.report.terminal.signals import print_signal, print_signals
 
     if mask_below is not None:
         checks.whole("--mask-below", mask_below, least=2)
-    if verdict is not None or note is not None:
-        if name is None:
+    filters = {key: value or None for key, value in asdict(choice).items()}
+    if name is None:
+        if change != Change(verdict=change.verdict, owner=change.owner):
             raise InputError("Say which signal this is for: foci signals S3 --store FILE ...")
-        record_verdict(store, name, verdict, note)
-    _show(store, name, as_json, masked=mask_below is not None)
-
-
-def _show(store: Path, name: str | None, as_json: bool, masked: bool) -> None:
-    from foci.monitoring.news import alarms_frame
-    from foci.monitoring.review import existing, named, signals_frame
-    from foci.monitoring.store import load_verdicts
-    from foci.report.masking import masked_alarms, masked_signals
-    from foci.report.terminal.signals import print_signal, print_signals
-
-    stored = existing(store)
-    frame = masked_signals(signals_frame(stored)) if masked else signals_frame(stored)
-    signal = None if name is None else named(stored, name)
-    if signal is not None:
-        frame = frame[frame["id"] == signal.id]
-    if as_json:
-        latest = max(stored.analyses.values(), key=lambda state: (state.ran_at, str(state.period)))
-        print_json(date=latest.period, signals=frame)
-    elif signal is None:
-        print_signals(frame, stored.analyses)
+        chosen = records.signals(store, verdict=change.verdict, owner=change.owner, **filters)
     else:
-        (row,) = frame.to_dict("records")
-        alarms, verdicts = alarms_frame([signal]), load_verdicts(store, signal.id)
-        if masked:
-            alarms = masked_alarms(alarms)
-            verdicts = [(time, verdict, None) for time, verdict, _ in verdicts]
-        print_signal(row, alarms, verdicts, stored.analyses[row["analysis"]].locations)
+        if any(filters.values()):
+            raise InputError(f"Give either the id {name} or options that choose signals.")
+        change.record(store, name)
+        record = records.story(store, name)
+        chosen = record.frame
+    runs = records.latest_runs(store)
+    if out is not None:
+        report_written(save_tables(records.tables(store, chosen), out, mask_below))
+    shown = masked_signals(chosen) if mask_below else chosen
+    if as_json:
+        latest = max(runs.values(), key=lambda run: (run.ran_at, str(run.period)))
+        print_json(date=latest.period, signals=shown)
+    elif name is None:
+        print_signals(shown, runs, records.places(store))
+    else:
+        print_signal(masked_record(record) if mask_below else record)
 
 
 On = Annotated[str | None, option("Run as if the data ended here.", "Scan", "DATE")]
@@ -97,9 +148,15 @@ class MonitorOptions:
     exit_on_new: Annotated[
         bool, option("Exit with status 3 if a signal is new.", "Output", "", "--exit-on-new")
     ] = False
+    accept_revision: Annotated[
+        bool,
+        option("Accept an export that has lost cases on purpose.", "Scan", "", "--accept-revision"),
+    ] = False
 
     def overrides(self) -> dict[str, Any]:
-        return {**asdict(self), "exit_on_new": self.exit_on_new or None}
+        """Accepting a revision is for one run, and so is no key of a settings file."""
+        keys = {"store": self.store, "lag": self.lag, "stale_after": self.stale_after}
+        return {**keys, "exit_on_new": self.exit_on_new or None}
 
 
 def monitor(
@@ -113,8 +170,10 @@ def monitor(
 ) -> None:
     """Scan each period not yet seen, and tell which signals are new, ongoing or ended."""
     began = dt.datetime.now(dt.UTC)
+    from foci.monitoring.last_run import record_run
     from foci.monitoring.update import acknowledge, exit_status, monitor_one
     from foci.pipeline import mailing_failure
+    from foci.report.files import MailedError
 
     overrides = watch.overrides() | output.overrides() | cases.overrides()
     with mailing_failure(how.config, overrides):
@@ -126,16 +185,19 @@ def monitor(
         store, output = as_path(settings.store), output.following(settings)
         output.protect([*source.inputs(settings), store], True, bool(settings.case_list))
         analysis = source.analysis(settings)
-        result = monitor_one(analysis, store, on, began, **work.keywords())
-    unsaved = False
+        result = monitor_one(analysis, store, on, began, watch.accept_revision, **work.keywords())
+    unsaved = None
     try:
         output.show(result)
     except InputError as error:
-        unsaved = True
+        unsaved = error
         with reader_may_leave():
             print_errors([error])
-    acknowledge(store, {analysis.name: result})
-    raise Exit(exit_status([result], False, unsaved, settings.exit_on_new))
+    if unsaved is None or isinstance(unsaved, MailedError):
+        acknowledge(store, {analysis.name: result})
+    status = exit_status([result], False, bool(unsaved), settings.exit_on_new)
+    record_run(store, status, {analysis.name: result}, {"": str(unsaved)} if unsaved else {})
+    raise Exit(status)
 
 
 def run(
@@ -154,7 +216,7 @@ def run(
     overrides = watch.overrides() | output.overrides() | cases.overrides()
     if (output.files or cases.case_list) and not read_settings(file, **overrides).out:
         raise InputError("--files and --case-list say what to write. Add --out with a folder.")
-    results = run_file(file, on, overrides, began, work.keywords())
+    results = run_file(file, on, overrides, began, work.keywords(), watch.accept_revision)
     _print_run(results, output.as_json)
     raise Exit(results.status)
 

@@ -50,7 +50,7 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
     values = data.values[first:]
     if data.ranges is not None:  # a suppressed count is no silence
         values = np.where(np.isnan(values), data.ranges[:, first:].mean(axis=0), values)
-    by_stream, by_place = _margins(values)
+    by_stream, by_place = margins(values)
     region = by_stream.sum(axis=1, keepdims=True)
     most = 12 if whole_span else 4
 
@@ -84,7 +84,7 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
     return warnings
 
 
-def _margins(values: Floats) -> tuple[Floats, Floats]:
+def margins(values: Floats) -> tuple[Floats, Floats]:
     """Known cases by period and stream, and by period and location."""
     locations, streams = values.shape[1:]
     by_stream, by_place = np.ones(locations) @ values, values @ np.ones(streams)

@@ -10,12 +10,12 @@ from sqlite3 import Connection
 from foci.support.errors import InputError
 
 APPLICATION_ID = int.from_bytes(b"foci")
-FORMAT = 2
+FORMAT = 3
 
 _ANALYSIS = "analysis TEXT NOT NULL DEFAULT 'main'"
 
-# Every later release must open this. A PERIOD is an ISO date, or a whole number for such time.
-_SCHEMA = f"""
+# Format 2, which `_FORMAT_3` adds to. A PERIOD is an ISO date, or a whole number for such time.
+_FORMAT_2 = f"""
 CREATE TABLE settings (
     id INTEGER PRIMARY KEY,
     json TEXT NOT NULL
@@ -110,22 +110,66 @@ CREATE TABLE marks (
     PRIMARY KEY (analysis, period)
 ) WITHOUT ROWID
 """
+_FORMAT_3 = f"""
+ALTER TABLE runs ADD COLUMN first PERIOD;
+ALTER TABLE runs ADD COLUMN export TEXT;
+ALTER TABLE scans ADD COLUMN model TEXT;
+ALTER TABLE signals ADD COLUMN since PERIOD;
+ALTER TABLE signals ADD COLUMN historic INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE sightings ADD COLUMN evidence TEXT;
+ALTER TABLE sightings ADD COLUMN excess_end PERIOD;
+ALTER TABLE verdicts ADD COLUMN reason TEXT;
+ALTER TABLE verdicts ADD COLUMN owner TEXT;
+ALTER TABLE verdicts ADD COLUMN author TEXT;
+ALTER TABLE verdicts ADD COLUMN undoes INTEGER REFERENCES verdicts;
+CREATE TABLE excesses (
+    signal TEXT NOT NULL PRIMARY KEY REFERENCES signals,
+    start PERIOD NOT NULL,
+    excess_end PERIOD NOT NULL,
+    low INTEGER,
+    high INTEGER,
+    periods TEXT NOT NULL,
+    places TEXT NOT NULL
+) WITHOUT ROWID;
+CREATE TABLE summaries (
+    signal TEXT NOT NULL PRIMARY KEY REFERENCES signals,
+    json TEXT NOT NULL
+) WITHOUT ROWID;
+CREATE TABLE margins (
+    {_ANALYSIS},
+    period PERIOD NOT NULL,
+    locations TEXT NOT NULL,
+    streams TEXT NOT NULL,
+    PRIMARY KEY (analysis, period)
+) WITHOUT ROWID
+"""
 
 # What format 2 added has a default. These tables got a new key, so they are made again.
 _REKEYED = ("locations", "scans", "scores")
 
 
 def create(db: Connection) -> None:
-    # `executescript` would commit, and so part the tables from the first run.
-    for statement in _SCHEMA.split(";"):
-        db.execute(statement)
+    _execute(db, _FORMAT_2)
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+    migrate(db, 2)
+
+
+def migrate(db: Connection, found: int) -> None:
+    """Turn the format that was `found` into the present one, inside the caller's transaction."""
+    if found < 2:
+        _to_format_2(db)
+    _execute(db, _FORMAT_3)
     db.execute(f"PRAGMA user_version = {FORMAT}")
 
 
-def migrate(db: Connection) -> None:
-    """Turn format 1 into the present one, inside the caller's transaction."""
-    statements = {statement.split()[2]: statement for statement in _SCHEMA.split(";")}
+def _execute(db: Connection, script: str) -> None:
+    """`executescript` would commit, and so part the tables from the first run."""
+    for statement in script.split(";"):
+        db.execute(statement)
+
+
+def _to_format_2(db: Connection) -> None:
+    statements = {statement.split()[2]: statement for statement in _FORMAT_2.split(";")}
     for table in _REKEYED:
         db.execute(f"CREATE TABLE migrating AS SELECT * FROM {table}")
         db.execute(f"DROP TABLE {table}")
@@ -144,7 +188,6 @@ def migrate(db: Connection) -> None:
         db.execute(f"ALTER TABLE {table} ADD COLUMN {column}")
     for table in ("totals", "marks"):
         db.execute(statements[table])
-    db.execute(f"PRAGMA user_version = {FORMAT}")
 
 
 PATIENCE = 60.0  # seconds to wait for another program's transaction
@@ -182,7 +225,7 @@ def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
                 elif found < FORMAT:
                     if current is copy:
                         db.backup(copy)
-                    migrate(current)
+                    migrate(current, found)
                 yield current
             db.execute("COMMIT")
     except sqlite3.ProgrammingError:

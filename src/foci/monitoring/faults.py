@@ -7,6 +7,7 @@ store has not seen. A right one, after a wrong one, has cases where the store sa
 
 import datetime as dt
 import json
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -39,6 +40,7 @@ def describe(analysis: Analysis, data: Counts) -> dict[str, Any]:
         "geographic": data.locations.geographic,
         "lag": analysis.settings.lag,
         "family": analysis.family,
+        "holidays": None if data.holidays is None else data.holidays.astype(str).tolist(),
     }
     return dict(json.loads(json.dumps(settings)))
 
@@ -102,6 +104,7 @@ def changes(state: AnalysisState, settings: Mapping[str, Any], data: Counts) -> 
         for values in (state.settings, settings)
     )
     differing = [_difference(key, old[key], new[key]) for key in new if key in old]
+    differing.append(_other_holidays(state, settings, data))
     if any(differing):
         template = (
             "The settings differ from the last run's: {keys}. Signals keep their ids. To try "
@@ -110,6 +113,20 @@ def changes(state: AnalysisState, settings: Mapping[str, Any], data: Counts) -> 
         keys = Public(listing(filter(None, differing), 6))
         warnings.append(Notice("settings-changed", template, keys=keys))
     return warnings
+
+
+def _other_holidays(state: AnalysisState, settings: Mapping[str, Any], data: Counts) -> str | None:
+    """A country's holidays follow the years of the export, so only shared years are compared."""
+    if "holidays" not in state.settings or not data.periods.dated:
+        return None
+    old, new = state.settings["holidays"], settings["holidays"]
+    if (old is None) != (new is None):
+        return f"holidays (now {'none' if new is None else 'given'})"
+    first = str(max(state.first or state.period, data.periods.start(0)))
+    days = sorted(
+        d for d in {*(old or ())} ^ {*(new or ())} if first <= d <= f"{state.period:%Y}-13"
+    )
+    return f"holidays ({listing(days, 3)})" if days else None
 
 
 def _difference(key: str, old: Any, new: Any) -> str | None:
@@ -166,7 +183,13 @@ def first_filled(state: AnalysisState, data: Counts) -> int | None:
     old_rest, new_rest, busy = np.cumsum(np.stack([old, new, old > 0])[:, ::-1], axis=1)[:, ::-1]
     busy += sum(label > data.periods.start(-1) for label, cases in state.totals.items() if cases)
     found = np.flatnonzero(filled & ((busy <= _STRAYS) | (new_rest > 2 * old_rest)))
-    return int(found[0]) if len(found) else None
+    if not len(found):
+        return None
+    if old[: found[0]].any():
+        return int(found[0])
+    # The store has never seen a case before, so there is no period that it failed to reach.
+    began = bisect_left(labels, min(state.scans, default=state.period))
+    return max(int(found[0]), min(began, len(labels) - recent_periods(data.periods)))
 
 
 def was_misled(state: AnalysisState, data: Counts) -> bool:
@@ -194,6 +217,7 @@ def rewound(state: AnalysisState, data: Counts) -> AnalysisState:
         scans={label: scan for label, scan in state.scans.items() if label <= end},
         scores={label: score for label, score in state.scores.items() if label <= end},
         totals={label: cases for label, cases in state.totals.items() if label <= end},
+        margins={},
         marks={label: marks for label, marks in state.marks.items() if label <= end},
         signals=[_cut(signal, end) for signal in state.signals],
         history=[said._replace(period=min(said.period, end)) for said in state.history],
@@ -211,18 +235,60 @@ def _last_real(state: AnalysisState, data: Counts) -> Label:
 def _cut(signal: Signal, end: Label) -> Signal:
     """One that lay wholly beyond `end` is withdrawn there, lest it claim a real cluster later."""
     kept = signal.until(end)
-    if kept.evidence:
+    if kept.alarms:
         return kept
-    moved = replace(signal.evidence[0], period=end, start=min(signal.start, end))
-    return replace(kept, withdrawn=(moved,), ended=end)
+    moved = replace(signal.alarms[0], period=end, start=min(signal.start, end), end=None)
+    return replace(kept, withdrawn=(moved,), ended=end, excess=None)
 
 
 _CYCLES = 8  # earlier weeks, or periods, that show what a period usually has
 _MISSED = 20  # cases: a silence that misses so many is no chance
+_STRAY_SHARE = 0.1  # of a period's usual cases
+_ADVICE = " An outbreak would be missed. Check the export, or wait for late counts with --lag."
 
 
 def today() -> dt.date:
     return dt.datetime.now().astimezone().date()
+
+
+def without_strays(data: Counts, after_gap: bool = False) -> tuple[Counts, list[str]]:
+    """The data without last periods that hold only a few rows with mistyped dates.
+
+    Those lie after an empty period and in the future, or where many cases are usual.
+
+    after_gap: the last periods may be thin since their cases are late, so one must be empty.
+    """
+    periods, totals = data.periods, period_totals(data)
+    if data.reports is not None or not totals[-1]:
+        return data, []
+    busy, stop = np.flatnonzero(totals), len(totals)
+    tomorrow = np.datetime64(today() + dt.timedelta(1))  # the export's time zone may be ahead
+    for real in busy[-_STRAYS - 1 : -1][::-1] + 1:
+        tail = totals[real:]
+        first, gap = real + int(tail.nonzero()[0][0]), not tail.all()
+        usual = _usual_from(data, totals, real)
+        few = tail.max() <= _STRAY_SHARE * usual.max(initial=0) and usual.sum() >= _MISSED
+        future = periods.dated and periods.starts[real - 1] <= tomorrow < periods.starts[first]
+        if (gap and (few or future)) or (few and tail.sum() <= _STRAYS and not after_gap):
+            stop = int(real)
+    if stop == len(totals):
+        return data, []
+    template = (
+        "The export runs to {end}, but has hardly a case after {last}, and was used up to there. "
+        "Check whether a date is mistyped, or the export incomplete."
+    )
+    notice = Notice("stray-end", template, end=periods.end(-1), last=periods.end(stop - 1))
+    return data.span(0, stop), [notice]
+
+
+def without_silence(data: Counts) -> tuple[Counts, list[str]]:
+    """The data without last periods that have no case where many are usual, and that fault."""
+    start = _silent_since(data)
+    if start is None:
+        return data, []
+    template = "There is nothing to scan: the data have no case from {day} on, which is unusual."
+    fault = Notice("nothing-to-scan", template + _ADVICE, day=Public(data.periods.start(start)))
+    return data.span(0, start) if data.reports is None else data, [fault]
 
 
 def fresh(data: Counts, stale_after: int) -> tuple[Counts, list[str]]:
@@ -230,7 +296,7 @@ def fresh(data: Counts, stale_after: int) -> tuple[Counts, list[str]]:
     periods, now, warnings = data.periods, np.datetime64(today()), list[str]()
     if not periods.dated:
         raise InputError("--stale-after needs dates, and time here is whole numbers. Leave it out.")
-    tomorrow = now + np.timedelta64(1, "D")  # the export may come from another time zone
+    tomorrow = now + np.timedelta64(1, "D")
     if periods.starts[-1] > tomorrow:
         past = np.flatnonzero((periods.starts <= tomorrow) & (period_totals(data) > 0))
         if not len(past):
@@ -265,27 +331,20 @@ def old_export(reached: Label, end: Label) -> Notice:
     template = (
         "This export can be scanned only up to {end}, but the store has already reached {reached}. "
         "So this scan was not recorded, and it cannot find anything new. Check that this is the "
-        "latest export. To look at an earlier date, use --on."
+        "latest export. To look at an earlier date, use --on. If the later cases were wrong, run "
+        "once with --accept-revision."
     )
     return Notice("store-ahead", template, end=Public(end), reached=Public(reached))
 
 
 def nothing_to_scan(result: Result) -> list[str]:
-    """A fault if the scanned period has no usable count, or no case where many are usual."""
-    data, window = result.data, result._window
-    latest = slice(-1 if data.reports is None else 0, None)  # the last may be unreported as yet
-    if np.isnan(window.counts[latest] + window.expected[latest]).all():
-        template = "There is nothing to scan in {day}: no location has both a count and a baseline."
-        day = result.date
-    elif (start := _silent_since(data)) is not None:
-        template = (
-            "There is nothing to scan: the data have no case from {day} on, which is unusual."
-        )
-        day = data.periods.start(start)
-    else:
+    """A fault if the scanned period has no usable count."""
+    window = result._window
+    latest = slice(-1 if result.data.reports is None else 0, None)  # the last may be unreported
+    if not np.isnan(window.counts[latest] + window.expected[latest]).all():
         return []
-    advice = " An outbreak would be missed. Check the export, or wait for late counts with --lag."
-    return [Notice("nothing-to-scan", template + advice, day=Public(day))]
+    template = "There is nothing to scan in {day}: no location has both a count and a baseline."
+    return [Notice("nothing-to-scan", template + _ADVICE, day=Public(result.date))]
 
 
 def _arrivals(data: Counts) -> Floats:
@@ -297,17 +356,21 @@ def _arrivals(data: Counts) -> Floats:
 
 
 def _silent_since(data: Counts) -> int | None:
-    """A closed Sunday, a holiday and the end of a season are no silence."""
-    totals, cycle = _arrivals(data), 7 if data.periods.unit == "day" else 1
+    totals = _arrivals(data)
     start = int(np.flatnonzero(totals).max(initial=-1)) + 1
+    return start if _usual_from(data, totals, start).sum() >= _MISSED else None
+
+
+def _usual_from(data: Counts, totals: Floats, start: int) -> Floats:
+    """The cases that the next periods should have: none on a closed Sunday, or after a season."""
+    cycle = 7 if data.periods.unit == "day" else 1
     cycles = min(start // cycle, _CYCLES)
     if cycles < 2:
-        return None
+        return np.zeros(0)
     before = totals[start - cycles * cycle : start].reshape(cycles, cycle)
     usual = np.minimum(np.median(before, axis=0), before[-2:].max(axis=0))
-    silent = np.arange(start, len(totals))[: recent_periods(data.periods)]
-    missed = usual[(silent - start) % cycle][~data.calendar.holiday[silent].astype(bool)]
-    return start if missed.sum() >= _MISSED else None
+    later = np.arange(start, len(totals))[: recent_periods(data.periods)]
+    return np.asarray(usual[(later - start) % cycle][~data.calendar.holiday[later].astype(bool)])
 
 
 def vanished(

@@ -1,5 +1,6 @@
 """What a run has to tell: which signals are new, ongoing or ended, and what they have gained."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,179 +10,168 @@ import numpy as np
 import pandas as pd
 
 from foci.alarm.result import MonitorReport, Result
-from foci.monitoring.state import AnalysisState, Announcement, Label, Signal, cells, recent_periods
-from foci.monitoring.tracking import SinceLastAlarm, has_grown, since_last_alarm
+from foci.monitoring.excess import QUIET
+from foci.monitoring.state import Announcement, Label, Signal, cells, recent_periods
+
+Row = dict[str, Any]
+Told = Mapping[str, Announcement]  # what was last said of each signal
 
 _STATUSES = ("new", "ongoing", "ended")
-_COLUMNS = [
+COLUMNS = [
     "id", "status", "locations", "streams", "start", "first_seen", "last_seen", "ended", "cases",
     "cases_added", "locations_added", "observed", "expected", "recurrence", "region_wide",
-    "merged_into", "withdrawn", "verdict", "note", "known", "known_cases",
-    "locations_dropped",
+    "merged_into", "withdrawn", "verdict", "note", "known", "known_cases", "locations_dropped",
+    "end", "cases_expected", "excess", "excess_low", "excess_high", "evidence", "reason", "owner",
+    "version",
 ]  # fmt: skip
+_LATER_COLUMNS = ["cases_after", "usual_after", "still_high"]
 _TYPES = {
     **dict.fromkeys(("cases", "cases_added", "observed", "known_cases"), "int64"),
-    **dict.fromkeys(("expected", "recurrence"), "float64"),
-    **dict.fromkeys(("region_wide", "withdrawn"), "bool"),
+    **dict.fromkeys(("cases_after", "version"), "int64"),
+    **dict.fromkeys(("expected", "recurrence", "usual_after", "cases_expected"), "float64"),
+    **dict.fromkeys(("excess", "excess_low", "excess_high"), "float64"),
+    **dict.fromkeys(("region_wide", "withdrawn", "still_high"), "bool"),
 }
 
 
+def told_before(history: Iterable[Announcement], edition: float) -> dict[str, Announcement]:
+    """News is measured from what was said of earlier exports, so that a rerun repeats it."""
+    return {said.signal: said for said in history if said.edition < edition}
+
+
 def announce(
-    signals: Iterable[Signal], history: Sequence[Announcement], period: Label, again: bool = True
+    signals: Iterable[Signal], history: Sequence[Announcement], period: Label, edition: int
 ) -> list[Announcement]:
-    """The news for `period`, measured from what was said of earlier periods.
-
-    So a rerun repeats it, and a signal is new when first told, however long ago it was first seen.
-    Without `again`, it is measured from all that was said.
-    """
-    told = last_told(history, period, again)
-    told_today = {said.signal for said in history if said.period == period}
-    news = []
-    for signal in signals:
-        said = told.get(signal.id)
-        if said is None:
-            status = "new" if signal.sightings else "ended"
-        elif signal.is_open:
-            status = "ongoing"
-        elif said.is_open or signal.last_seen > said.period or signal.id in told_today:
-            status = "ended"
-        else:
-            continue
-        news.append(Announcement(period, signal.id, status, signal.is_open, signal.cases))
-    return news
-
-
-def last_told(
-    history: Sequence[Announcement], period: Label, again: bool = True
-) -> dict[str, Announcement]:
-    return {said.signal: said for said in history if said.period < period or not again}
-
-
-def news_frame(
-    signals: Iterable[Signal],
-    history: Sequence[Announcement],
-    period: Label,
-    *,
-    again: bool = True,
-    since: Label = None,
-) -> pd.DataFrame:
-    """One row for each signal with news as of `period`, the new ones first.
-
-    since: add the signals that ended in this period or later, although they were told before.
-    """
-    current = {then.id: then for signal in signals if (then := signal.until(period)).evidence}
-    told = last_told(history, period, again)
-    news = {said.signal: said.status for said in announce(current.values(), history, period, again)}
-    for key, signal in reversed(current.items()):
-        if since is not None and signal.ended is not None and signal.ended >= since:
-            news.setdefault(key, "ended")
-    ordered = sorted(news, key=lambda key: _STATUSES.index(news[key]))
-    return _frame([_row(current[key], news[key], told.get(key)) for key in ordered])
-
-
-def full_frame(
-    signals: Iterable[Signal], history: Sequence[Announcement], period: Label
-) -> pd.DataFrame:
-    """One row for every signal, oldest first, with its status at the run for `period`."""
-    told = last_told(history, period)
-    rows = []
-    for signal in signals:
-        if not signal.is_open:
-            status = "ended"
-        elif signal.id in told:
-            status = "ongoing"
-        else:
-            status = "new"
-        rows.append(_row(signal, status, told.get(signal.id)))
-    return _frame(rows)
-
-
-def _row(signal: Signal, status: str, said: Announcement | None) -> list[Any]:
-    latest = [seen for seen in signal.evidence if seen.period == signal.last_seen]
-    before = signal.until(said.period) if said else Signal(signal.id)
-    familiar = before.locations if before.evidence else []
-    dropped = before.cases_in(familiar) - before.cases_in(set(familiar) & set(signal.locations))
+    """A signal is new when it is first told, however long ago it was first seen."""
+    told = told_before(history, edition)
+    today = {said.signal for said in history if said.edition == edition}
     return [
-        signal.id,
-        status,
-        signal.locations,
-        signal.streams,
-        signal.start,
-        signal.first_seen,
-        signal.last_seen,
-        signal.ended,
-        signal.cases,
-        signal.cases - (said.cases - dropped if said else 0),
-        [key for key in signal.locations if key not in familiar],
-        sum(seen.observed for seen in latest),
-        sum(seen.expected for seen in latest),
-        max(seen.recurrence for seen in latest),
-        any(seen.region_wide for seen in latest),
-        signal.merged_into,
-        not signal.sightings,
-        signal.verdict,
-        signal.note,
-        list(signal.known),
-        min(signal.known_cases, signal.cases),
-        [key for key in familiar if key not in signal.locations],
+        Announcement(period, edition, signal.id, status, signal.is_open, signal.cases)
+        for signal in signals
+        if (status := _news_of(signal, told.get(signal.id), signal.id in today))
     ]
 
 
-def _frame(rows: list[list[Any]]) -> pd.DataFrame:
-    """Columns that may be empty stay objects, so that None stays None and 12 stays 12."""
-    columns = {
-        name: pd.Series([row[at] for row in rows], dtype=_TYPES.get(name, object))
-        for at, name in enumerate(_COLUMNS)
+def _news_of(signal: Signal, said: Announcement | None, told_today: bool) -> str | None:
+    if said is None:
+        if signal.historic and not signal.is_open:
+            return None
+        return "new" if signal.sightings else "ended"
+    if signal.is_open:
+        return "ongoing"
+    came_back = signal.excess and (signal.end > said.period or not said.cases)
+    return "ended" if said.is_open or came_back or told_today else None
+
+
+def _is_worth_a_mail(signal: Signal, row: Row, said: Announcement | None) -> bool:
+    """It is new, has gained cases or is over. A dismissed one must also have raised an alarm."""
+    if said is None:
+        return row["status"] == "new" and signal.verdict != "dismissed"
+    gained = row["cases_added"] > 0 or (signal.is_open and signal.end > said.period)
+    if signal.verdict == "dismissed":
+        return bool(gained and signal.last_seen > said.period)
+    return bool(signal.merged_into is None and (gained or not signal.is_open))
+
+
+def listed_row(signal: Signal, told: Told) -> Row:
+    """Its row in a list of all signals."""
+    status = "ended" if not signal.is_open else "ongoing" if signal.id in told else "new"
+    return _row(signal, status, told.get(signal.id))
+
+
+def _row(signal: Signal, status: str, said: Announcement | None) -> Row:
+    latest = [seen for seen in signal.alarms if seen.period == signal.last_seen]
+    before = signal.until(said.period) if said else Signal(signal.id)
+    familiar = dict.fromkeys(before.locations if before.alarms else ())
+    excess, cases, kept = signal.excess, signal.cases, set(signal.locations)
+    expected = excess.expected if excess else math.nan
+    return {
+        "id": signal.id,
+        "status": status,
+        "locations": signal.locations,
+        "streams": signal.streams,
+        "start": signal.start,
+        "first_seen": signal.first_seen,
+        "last_seen": signal.last_seen,
+        "ended": signal.ended,
+        "cases": cases,
+        "cases_added": cases - (said.cases if said else 0),
+        "locations_added": [key for key in signal.locations if key not in familiar],
+        "observed": sum(seen.observed for seen in latest),
+        "expected": sum(seen.expected for seen in latest),
+        "recurrence": max(seen.recurrence for seen in latest),
+        "region_wide": any(seen.region_wide for seen in latest),
+        "merged_into": signal.merged_into,
+        "withdrawn": not signal.sightings,
+        "known": list(signal.known),
+        "known_cases": min(signal.known_cases, cases),
+        "locations_dropped": [key for key in familiar if key not in kept],
+        "end": signal.end,
+        "cases_expected": expected,
+        "excess": cases - expected,
+        "excess_low": excess.low if excess else None,
+        "excess_high": excess.high if excess else None,
+        "evidence": signal.evidence,
+        **signal.review._asdict(),
     }
-    return pd.DataFrame(columns)
 
 
-_ALARM_COLUMNS = [
+def _since_last_alarm(signal: Signal) -> Row:
+    periods = signal.excess.periods if signal.excess and signal.is_open else ()
+    later = [part for part in periods if part.key > signal.last_seen and part.cases is not None]
+    return {
+        "cases_after": sum(part.cases or 0 for part in later),
+        "usual_after": sum(math.nan if part.expected is None else part.expected for part in later),
+        "still_high": len(later) >= QUIET and signal.end > signal.last_seen,
+    }
+
+
+def signals_frame(rows: Sequence[Row], columns: Sequence[str] = COLUMNS) -> pd.DataFrame:
+    """Columns that may be empty stay objects, so that None stays None and 12 stays 12."""
+    return pd.DataFrame(
+        {
+            name: pd.Series([row[name] for row in rows], dtype=_TYPES.get(name, object))
+            for name in columns
+        }
+    )
+
+
+ALARM_COLUMNS = [
     "signal", "date", "start", "locations", "streams", "observed", "expected", "score", "recurrence"
 ]  # fmt: skip
-_SHORTEST_CURVE, _BEFORE_START, _LONGEST_CURVE = 42, 21, 180  # periods
+_SHORTEST_CURVE, _BEFORE_START = 42, 21  # periods
 
 
 def with_news(
     result: Result,
-    name: str,
-    state: AnalysisState,
+    signals: Sequence[Signal],
+    history: Sequence[Announcement],
+    edition: int,
     store: Path,
-    faults: Sequence[str],
-    overtaken: bool,
+    **report: Any,
 ) -> Result:
-    """The report's signals also name their `store`, in which a verdict is to be recorded."""
-    periods, period = result.data.periods, result.date
+    """The result with the news of that export. `report` has further fields of `MonitorReport`.
+
+    The report also has the signals that ended lately, and names the `store` for their verdicts.
+    """
+    periods, by_id = result.data.periods, {signal.id: signal for signal in signals}
+    told = told_before(history, edition)
+    news = {said.signal: said.status for said in announce(signals, history, result.date, edition)}
     since = periods.start(max(len(periods) - 1 - recent_periods(periods), 0))
-    news, recent = (
-        news_frame(state.signals, state.history, period, again=not overtaken, since=earliest)
-        for earliest in (None, since)
+    lately = [s.id for s in reversed(signals) if s.ended is not None and s.ended >= since]
+    statuses = news | {key: "ended" for key in lately if key not in news}
+    shown = [by_id[key] for key in sorted(statuses, key=lambda key: _STATUSES.index(statuses[key]))]
+    rows = [_row(s, statuses[s.id], told.get(s.id)) | _since_last_alarm(s) for s in shown]
+    fresh = [row for row in rows if row["id"] in news]
+    columns = [*COLUMNS, *_LATER_COLUMNS]
+    briefing = MonitorReport(
+        signals=signals_frame(rows, columns).assign(store=str(store.absolute())),
+        alarms=alarms_frame(shown),
+        curves=_curves(result, shown),
+        to_send=[r["id"] for r in fresh if _is_worth_a_mail(by_id[r["id"]], r, told.get(r["id"]))],
+        **report,
     )
-    by_id = {signal.id: signal for signal in state.signals}
-    signals = [by_id[key].until(period) for key in recent["id"]]
-    after = {signal.id: since_last_alarm(signal, result.data) for signal in signals}
-    news, recent = (_with_later_cases(frame, after) for frame in (news, recent))
-    told = last_told(state.history, period, again=not overtaken)
-    grown = [s.id for s in signals if s.id in told and has_grown(s, result.data, told[s.id].period)]
-    wanted = (news["status"] == "new") | (news["cases_added"] > 0) | news["id"].isin(grown)
-    report = MonitorReport(
-        analysis=name,
-        signals=recent.assign(store=str(store.absolute())),
-        alarms=alarms_frame(signals),
-        curves=_curves(result, signals),
-        to_send=list(news["id"][wanted]),
-        faults=list(faults),
-        overtaken=overtaken,
-    )
-    return replace(result, signals=news, briefing=report)
-
-
-def _with_later_cases(frame: pd.DataFrame, after: Mapping[str, SinceLastAlarm]) -> pd.DataFrame:
-    columns = {
-        name: np.array([getattr(after[key], name) for key in frame["id"]], kind)
-        for name, kind in SinceLastAlarm.__annotations__.items()
-    }
-    return frame.assign(**columns)
+    return replace(result, signals=signals_frame(fresh, columns), briefing=briefing)
 
 
 def alarms_frame(signals: Sequence[Signal]) -> pd.DataFrame:
@@ -191,33 +181,35 @@ def alarms_frame(signals: Sequence[Signal]) -> pd.DataFrame:
             *(seen.observed, seen.expected, seen.score, seen.recurrence),
         )
         for signal in signals
-        for seen in signal.evidence
+        for seen in signal.alarms
     ]
-    return pd.DataFrame(rows, columns=_ALARM_COLUMNS)
+    return pd.DataFrame(rows, columns=ALARM_COLUMNS)
 
 
 def _curves(result: Result, signals: Sequence[Signal]) -> pd.DataFrame:
-    data, periods, last = result.data, result.data.periods, len(result.data.periods) - 1
-    lengths = {}
-    for signal in signals:
-        age = int((periods.starts >= periods.point(signal.start)).sum())
-        lengths[signal.id] = min(
-            max(age + _BEFORE_START, _SHORTEST_CURVE), _LONGEST_CURVE, last + 1
+    """Each signal's account, with the scan's own baselines in the periods before and after it."""
+    data, labels = result.data, result.data.periods.starts.tolist()
+    lengths = [
+        min(
+            max(sum(day >= s.start for day in labels) + _BEFORE_START, _SHORTEST_CURVE), len(labels)
         )
+        for s in signals
+    ]
     rows = []
     if signals:
-        baselines = result._scanner.expected(last, max(lengths.values()))
-    for signal in signals:
-        length = lengths[signal.id]
-        span = data.span(last + 1 - length, last + 1)
-        index = cells(span, span.periods.start(0), result.date, signal.locations, signal.streams)
-        counts = span.values[index].reshape(length, -1)
-        expected = np.where(
-            np.isnan(counts), np.nan, baselines[-length:][index].reshape(length, -1)
-        )
+        baselines = result._scanner.expected(len(labels) - 1, max(lengths))
+    for signal, length in zip(signals, lengths, strict=True):
+        _, places, streams = cells(data, result.date, result.date, signal.locations, signal.streams)
+        index = slice(-length, None), places[0], streams[0]
+        counts = data.values[index].reshape(length, -1)
+        expected = np.where(np.isnan(counts), np.nan, baselines[index].reshape(length, -1))
         sums = (
             np.where(np.isnan(layer).all(axis=1), np.nan, np.nansum(layer, axis=1))
             for layer in (counts, expected)
         )
-        rows += [(signal.id, *row) for row in zip(span.periods.starts.tolist(), *sums, strict=True)]
-    return pd.DataFrame(rows, columns=["signal", "date", "observed", "expected"])
+        own = {part.key: part for part in signal.excess.periods} if signal.excess else {}
+        rows += [
+            (signal.id, *own.get(row[0], row)) for row in zip(labels[-length:], *sums, strict=True)
+        ]
+    frame = pd.DataFrame(rows, columns=["signal", "date", "observed", "expected"])
+    return frame.astype({"observed": float, "expected": float})

@@ -2,13 +2,15 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from functools import cache
 from hashlib import sha256
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from foci.alarm.calibration import Calibration
+from foci.alarm.calibration import Calibration, Draw
 from foci.alarm.diagnostics import is_region_wide
 from foci.alarm.result import Result
 from foci.alarm.scan import bind, scan_latest
@@ -18,6 +20,7 @@ from foci.data.periods import Periods
 from foci.monitoring.faults import first_filled
 from foci.monitoring.state import (
     DIGEST_DIGITS,
+    GRADES,
     AnalysisState,
     Label,
     Scan,
@@ -27,6 +30,7 @@ from foci.monitoring.state import (
     cells,
     recent_periods,
 )
+from foci.nulls.model import NullModel
 from foci.scans.findings import Cluster
 from foci.scans.method import Method, Run, Scanner, member_counts
 from foci.support.errors import InputError
@@ -47,6 +51,27 @@ def window_digest(data: Counts, start: int, period: int) -> str:
     return digest.hexdigest()[:DIGEST_DIGITS]
 
 
+@cache
+def code_digest() -> str:
+    """Of the release and of the code behind a score, which can change within one version."""
+    package, digest = Path(__file__).parents[1], sha256(version("foci").encode())
+    for folder in ("alarm", "data", "nulls", "scans", "stats"):
+        for path in sorted((package / folder).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def model_digest(settings: Mapping[str, Any]) -> str:
+    """Of all that judges a period, apart from the data. `settings` are those of `describe`."""
+    kept = {key: value for key, value in settings.items() if key not in ("streams", "holidays")}
+    return sha256(json.dumps([code_digest(), kept]).encode()).hexdigest()[:DIGEST_DIGITS]
+
+
+def export_digest(data: Counts) -> str:
+    last = len(data.periods) - 1
+    return window_digest(data, max(last - recent_periods(data.periods), 0), last)
+
+
 def score_digests(scanner: Scanner[Any], rule: Rule, seed: int) -> list[str]:
     """For each period, a digest of all that its background score can rest on.
 
@@ -55,7 +80,7 @@ def score_digests(scanner: Scanner[Any], rule: Rule, seed: int) -> list[str]:
     """
     data, method = scanner.data, scanner.method
     places = data.locations
-    setup = [version("foci"), type(method).__qualname__, method.settings(), data.periods.unit]
+    setup = [code_digest(), type(method).__qualname__, method.settings(), data.periods.unit]
     setup += [rule.threshold if isinstance(rule.threshold, str) else None, seed]
     digest = sha256(json.dumps([*setup, places.ids, places.geographic, data.streams]).encode())
     for column in (places.coordinates, places.population):
@@ -69,12 +94,19 @@ def score_digests(scanner: Scanner[Any], rule: Rule, seed: int) -> list[str]:
     return digests
 
 
-def due_periods(state: AnalysisState, data: Counts, first: int) -> tuple[range, list[str]]:
-    """The periods to scan, up to the last of `data`, with warnings. None before `first` can be."""
+def due_periods(
+    state: AnalysisState, data: Counts, first: int, since: Label = None
+) -> tuple[range, list[str]]:
+    """The periods to scan, up to the last of `data`, with warnings. None before `first` can be.
+
+    since: the period that its family had reached, if the data have brought a new analysis.
+    """
     periods, unit = data.periods, data.periods.unit
     last = len(periods) - 1
     if state.period is None:
-        return range(last, last + 1), []
+        reached = last if since is None else periods.starts.searchsorted(periods.point(since))
+        back = 0 if since is None else recent_periods(periods) - 1
+        return range(max(min(int(reached), last) - back, first), last + 1), []
     unseen = int(np.searchsorted(periods.starts, periods.point(state.period), side="right"))
     if unseen < first or not unseen:
         return range(first, last + 1), _gap(state.period, periods, first)
@@ -125,8 +157,10 @@ class PeriodScanner:
         self.data, self._method, self._rule, self._run = data, method, rule, run
         self._outbreaks: list[Outbreak] = []
         self._bound: Scanner[Any] | None = None
+        self._spare: NullModel | None = None
         self._digests: list[str] = []
         self._scores: dict[str, float] = {}  # by digest
+        self._further: dict[Draw, float] = {}
 
     def remember(self, scores: Iterable[Score]) -> None:
         self._scores.update(scores)
@@ -150,9 +184,9 @@ class PeriodScanner:
         before = self.data.periods.start(max(period - 1, 0))
         confirmed = [signal.until(before) for signal in signals if signal.verdict == "confirmed"]
         outbreaks = [
-            (signal.start, signal.last_seen, signal.locations, signal.streams)
-            for signal in confirmed
-            if signal.evidence and signal.last_seen >= self.data.periods.start(0)
+            (each.start, each.last_seen if each.is_open else each.end, each.locations, each.streams)
+            for each in confirmed
+            if each.sightings and each.last_seen >= self.data.periods.start(0)
         ]
         if self._bound is None or outbreaks != self._outbreaks:
             self._bound = None  # frees its baselines before the next ones are made
@@ -160,17 +194,31 @@ class PeriodScanner:
             if not self._bound.prospective:
                 raise InputError("A retrospective scan cannot be monitored. Use a prospective one.")
             self._outbreaks = outbreaks
-            self._digests = score_digests(self._bound, self._rule, self._run.seed)
+            old, self._digests = (
+                self._digests,
+                score_digests(self._bound, self._rule, self._run.seed),
+            )
+            kept = self._further.items()
+            self._further = {at: s for at, s in kept if old[at[0]] == self._digests[at[0]]}
         return self._bound
+
+    def null(self, signals: Iterable[Signal], period: int) -> NullModel:
+        """The scan's own, or for a method without forecasts the one that suits the data."""
+        scanner = self.scanner(signals, period)
+        if scanner.forecasts:
+            return scanner.null
+        if self._spare is None or self._spare.data is not scanner.data:
+            self._spare = scanner.chosen_null().fit(scanner.data, self._method.baseline_length)
+        return self._spare
 
     def scan(self, signals: Iterable[Signal], period: int) -> Result:
         """The result for `period`. Before the last period, it has clusters only for an alarm."""
         scanner, last = self.scanner(signals, period), len(self.data.periods) - 1
         scores = self._valid_scores()
         if period == last:
-            result = scan_latest(scanner, self._rule, self._run, scores)
+            result = scan_latest(scanner, self._rule, self._run, scores, self._further)
         else:
-            calibration = Calibration(scanner, self._rule, self._run, scores)
+            calibration = Calibration(scanner, self._rule, self._run, scores, self._further)
             self._score_ahead(calibration, period)
             result = Result({}, False, (), scanner, *calibration.judge(period, alarms_only=True))
         self._scores.update((self._digests[earlier], score) for earlier, score in scores.items())
@@ -195,11 +243,11 @@ def _with_outbreaks(data: Counts, outbreaks: list[Outbreak]) -> Counts:
     return data.with_known(known)
 
 
-def scan_summary(result: Result) -> Scan:
+def scan_summary(result: Result, model: str) -> Scan:
     data, window = result.data, result._window
     digest = window_digest(data, window.start, window.period)
     start, threshold = data.periods.start(window.start), result.threshold or 0.0
-    return Scan(start, digest, float(result.score), threshold, bool(result.alarm))
+    return Scan(start, digest, float(result.score), threshold, bool(result.alarm), model)
 
 
 def sightings(result: Result) -> list[Sighting]:
@@ -219,6 +267,7 @@ def sightings(result: Result) -> list[Sighting]:
             row["recurrence"],
             _is_part_of_wider_rise(result, cluster),
             clear=_clearly_high(result, cluster),
+            evidence=row.get("evidence") if row.get("evidence") in GRADES else None,
         )
         for rank, (row, cluster) in enumerate(zip(rows, result._findings.clusters, strict=True))
         if row["alarm"] or (rank == 0 and not any(row["alarm"] for row in rows))

@@ -13,10 +13,18 @@ from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
 from foci.monitoring import faults, tracking
 from foci.monitoring.faults import vanished
+from foci.monitoring.losses import margins_of, refuse_losses
 from foci.monitoring.new_cases import marked_list
 from foci.monitoring.news import announce, with_news
-from foci.monitoring.scanning import PeriodScanner, due_periods, scan_summary, sightings
-from foci.monitoring.state import AnalysisState
+from foci.monitoring.scanning import (
+    PeriodScanner,
+    due_periods,
+    export_digest,
+    model_digest,
+    scan_summary,
+    sightings,
+)
+from foci.monitoring.state import AnalysisState, Label, Signal, StoreState
 from foci.monitoring.store import load, mark_reported, save
 from foci.monitoring.tracking import with_known
 from foci.scans.catalogue import as_method
@@ -44,98 +52,143 @@ _LOOKED_BACK = (
     "signals are those that the store holds for that time."
 )
 _REWOUND = (
-    "The store had reached {reached}, but had no real data that far: probably a date was "
+    "The store had reached {reached}, but the data do not go that far: probably a date was "
     "mistyped. It has gone back to {day}, where the data end."
 )
 
 
 class Update:
-    """It keeps its scores, so it is cheap to apply again if the store has changed meanwhile."""
+    """It keeps its scores, so it is cheap to apply again if the store has changed meanwhile.
 
-    def __init__(self, analysis: Analysis, on: When | None, store: Path, executor: Executor):
-        data, settings, self._warnings = analysis.data, analysis.settings, list[str]()
-        if settings.stale_after is not None and on is None:
-            data, self._warnings = faults.fresh(data, settings.stale_after)
+    accept: take the export as right, although it has lost cases that the last one had.
+    """
+
+    def __init__(
+        self, analysis: Analysis, on: When | None, store: Path, executor: Executor, accept: bool
+    ) -> None:
+        data, settings = analysis.data, analysis.settings
         self._analysis, self._store, self._dated = analysis, store, on is not None
+        self._past, self._accept = data.periods.index(on) < len(data.periods) - 1, accept
+        self._warnings, self._faults = list[str](), list[str]()
+        if on is None:
+            data, self._warnings = faults.without_strays(data, after_gap=settings.lag > 0)
+        if settings.stale_after is not None and on is None:
+            data, ahead = faults.fresh(data, settings.stale_after)
+            self._warnings += ahead
         self._end = data.periods.start(-1)
-        self._past = data.periods.index(on) < len(data.periods) - 1
-        self._data = _complete(data.until(on), settings.lag)
+        data = _complete(data.until(on), settings.lag)
+        if not self._past:
+            data, self._faults = faults.without_silence(data)
+        self._data, self._totals = data, faults.totals_by_label(data)
         run = Run(settings.seed, executor)
-        self._scans = PeriodScanner(self._data, analysis.method, analysis.rule, run)
+        self._scans = PeriodScanner(data, analysis.method, analysis.rule, run)
 
     def apply(
-        self, before: AnalysisState, taken: int, began: dt.datetime, first: bool
+        self, stored: StoreState, taken: int, began: dt.datetime
     ) -> tuple[Result, AnalysisState]:
         """The result, and the state to record.
 
         taken: the highest number of a signal in the store.
         began: when this run began.
-        first: the store has no analysis yet.
         """
-        data, period = self._data, self._data.periods.start(-1)
+        data, period, name = self._data, self._data.periods.start(-1), self._analysis.name
+        before = stored.analyses.get(name, AnalysisState())
         faults.check_belonging(before, data, self._store)
         self._scans.remember(before.scores.values())
         raced = before.ran_at is not None and began < before.ran_at <= dt.datetime.now(dt.UTC)
         if raced:  # the other run may still be writing its report
             before = replace(before, history=[*before.history, *before.announced])
-        overtaken, problems = raced and before.period >= period, list[str]()
+        overtaken, problems = raced and before.period >= period, list(self._faults)
+        older = before.period is not None and period < before.period and self._is_older(before)
         if before.period is None:
-            result, after = self._advance(before, taken, [_NEW_STORE if first else _NEW_ANALYSIS])
+            note = _NEW_ANALYSIS if stored.analyses else _NEW_STORE
+            result, after = self._advance(before, taken, [note], self._family_period(stored))
         elif period >= before.period:
+            if not self._accept:
+                refuse_losses(before, data, self._totals)
             result, after = self._advance(before, taken, [])
-        elif self._is_older(before) and faults.was_misled(before, data):
+        elif older and not problems and (self._accept or faults.was_misled(before, data)):
             rewound = Notice("rewound", _REWOUND, reached=Public(before.period), day=Public(period))
             result, after = self._advance(faults.rewound(before, data), taken, [rewound])
         else:
             result = self._scans.scan(before.signals, len(data.periods) - 1)
-            if self._is_older(before) and not (self._dated or overtaken):
+            if older and not (self._dated or overtaken):
                 after = replace(before, warnings=[])
-                problems.append(faults.old_export(before.period, period))
+                problems = problems or [faults.old_export(before.period, period)]
             else:
                 dates = {"reached": Public(before.period), "day": Public(period)}
                 after = replace(before, warnings=[Notice("looked-back", _LOOKED_BACK, **dates)])
         result, after = self._with_cases(result, after)
         if after == before and period == before.period:
             after = before  # a rerun repeats the first run's warnings
-        if not self._past:
+        if not (self._past or problems):
             problems += faults.nothing_to_scan(result)
-        warnings = [*self._warnings, *after.warnings]
-        if overtaken:
-            warnings.append(_OVERTAKEN)
-        warnings += problems
-        result = replace(result, warnings=[*result.warnings, *warnings])
-        name = "" if self._analysis.name == MAIN else self._analysis.name
-        return with_news(result, name, after, self._store, problems, overtaken), after
+        warnings = [*self._warnings, *after.warnings, *([_OVERTAKEN] if overtaken else [])]
+        result = replace(result, warnings=[*result.warnings, *warnings, *problems])
+        signals, edition = self._as_shown(after)
+        report: dict[str, Any] = {"analysis": "" if name == MAIN else name, "faults": problems}
+        edition = after.edition + 1 if overtaken else edition
+        told = after.history, edition, self._store
+        return with_news(result, signals, *told, overtaken=overtaken, **report), after
 
     def _is_older(self, state: AnalysisState) -> bool:
         """Whether the export, and not `on` or a longer lag, puts this run behind the store."""
         longer_lag = self._analysis.settings.lag > state.settings.get("lag", 0)
         return not self._past and (self._end < state.period or not longer_lag)
 
+    def _family_period(self, stored: StoreState) -> Label:
+        """How far the store has followed the analyses that `by` made along with this one."""
+        family = self._analysis.family, self._data.periods.unit
+        return max(
+            (
+                state.period
+                for state in stored.analyses.values()
+                if family[0] and (state.settings.get("family"), state.settings["period"]) == family
+            ),
+            default=None,
+        )
+
+    def _as_shown(self, state: AnalysisState) -> tuple[Sequence[Signal], int]:
+        """The signals and the number of the export, for the last period of the data."""
+        last, period = len(self._data.periods) - 1, self._data.periods.start(-1)
+        if period == state.period:
+            return state.signals, state.edition
+        signals = tracking.as_of(state.signals, self._scans.null(state.signals, last), last)
+        later = [said.edition for said in state.history if said.period >= period]
+        return signals, min(later, default=state.edition + 1)
+
     def _advance(
-        self, state: AnalysisState, taken: int, notes: Sequence[str]
+        self, state: AnalysisState, taken: int, notes: Sequence[str], since: Label = None
     ) -> tuple[Result, AnalysisState]:
         """Scan the periods that are due: the last one's result, and the state after them all."""
         data, scanning = self._data, self._scans
         first = scanning.scanner(state.signals, len(data.periods) - 1).first
-        due, warnings = due_periods(state, data, first)
+        due, warnings = due_periods(state, data, first, since)
+        settings = faults.describe(self._analysis, data)
         signals = [tracking.reopened(each, data.periods.start(due[0])) for each in state.signals]
-        scans = dict(state.scans)
+        scans, model = dict(state.scans), model_digest(settings)
         for period in due:
             result = scanning.scan(signals, period)
-            scans[result.date] = scan_summary(result)
-            signals = tracking.track(signals, sightings(result), data, period, taken)
-        settings = faults.describe(self._analysis, data)
+            scans[result.date] = scan_summary(result, model)
+            null = scanning.null(signals, period)
+            signals = tracking.track(signals, sightings(result), null, period, taken)
+        signals = _with_hindsight(signals, state, model, self._totals)
+        export = export_digest(data)
+        edition = state.edition_for(result.date, export)
         return result, replace(
             state,
             period=result.date,
+            export=export,
+            edition=edition,
+            first=data.periods.start(0),
             settings=settings,
             locations=faults.places(data),
             scans=scans,
             scores=scanning.scores(),
-            totals={**state.totals, **faults.totals_by_label(data)},
+            totals={**state.totals, **self._totals},
+            margins=margins_of(data),
             signals=[with_known(signal, data) for signal in signals],
-            announced=announce(signals, state.history, result.date),
+            announced=announce(signals, state.history, result.date, edition),
             warnings=[*notes, *faults.changes(state, settings, data), *warnings],
         )
 
@@ -150,6 +203,24 @@ class Update:
             kept = {when: each for when, each in state.marks.items() if when >= start}
             state = replace(state, marks={**kept, result.date: marks})
         return replace(result, cases=table), state
+
+
+def _with_hindsight(
+    signals: Sequence[Signal], before: AnalysisState, model: str, totals: Mapping[Label, int]
+) -> list[Signal]:
+    """A new model may find outbreaks in periods that another has judged. One that is over is no
+    news, unless late cases may have made half of its excess."""
+
+    def is_historic(signal: Signal) -> bool:
+        judged = before.scans.get(signal.end)
+        if signal.is_open or not signal.excess or judged is None or judged.model == model:
+            return False
+        counted = [part.key for part in signal.excess.counted]
+        late = sum(totals.get(when, 0) - before.totals.get(when, 0) for when in counted)
+        return not before.totals or late < (signal.cases - signal.excess.expected) / 2
+
+    old = {signal.id for signal in before.signals}
+    return [s if s.id in old or not is_historic(s) else replace(s, historic=True) for s in signals]
 
 
 def _complete(data: Counts, lag: int) -> Counts:
@@ -169,6 +240,7 @@ def monitor(
     on: When | None = None,
     lag: int = 0,
     stale_after: int | None = None,
+    accept_revision: bool = False,
     false_alarm_every: int | None = None,
     threshold: str | float | None = None,
     min_cases: int | None = None,
@@ -190,6 +262,8 @@ def monitor(
     on: run as if the data ended at this date. Before the store's last period, nothing is recorded.
     lag: leave this many of the last periods for later runs, since their counts are incomplete.
     stale_after: raise `InputError` if the data end more than this many periods before today.
+    accept_revision: go on with data that have lost places, streams or periods since the last run.
+        Without it, they raise `InputError`.
 
     The other arguments are as in `scan`.
     """
@@ -207,55 +281,63 @@ def monitor(
     work = {"workers": workers, "scheduler": scheduler, "progress": progress}
     cases = cases_of(as_counts(data)._origin, case_list, compare)
     analysis, path = Analysis(data, settings, cases=cases), as_path(store)
-    result = monitor_one(analysis, path, on, dt.datetime.now(dt.UTC), **work)
+    result = monitor_one(analysis, path, on, dt.datetime.now(dt.UTC), accept_revision, **work)
     acknowledge(path, {analysis.name: result})
     return result
 
 
 def monitor_one(
-    analysis: Analysis, store: Path, on: When | None, began: dt.datetime, **work: Any
+    analysis: Analysis, store: Path, on: When | None, began: dt.datetime, accept: bool, **work: Any
 ) -> Result:
-    outcome = monitor_all([analysis], store, on, began, **work)[analysis.name]
+    outcome = monitor_all([analysis], store, on, began, accept, **work)[analysis.name]
     if isinstance(outcome, Exception):
         raise outcome
     return outcome
 
 
 def monitor_all(
-    analyses: Sequence[Analysis], store: Path, on: When | None, began: dt.datetime, **work: Any
+    analyses: Sequence[Analysis],
+    store: Path,
+    on: When | None,
+    began: dt.datetime,
+    accept: bool,
+    **work: Any,
 ) -> dict[str, Result | Exception]:
     """Each analysis's result, or what stopped it. The store gets them all in one transaction.
 
     Call `acknowledge` once the user has the results.
 
     began: when the caller began. What another run has announced since is not announced again.
+    accept: as `accept_revision` in `monitor`.
     """
     updates: dict[str, Update] = {}
     with open_executor(**work) as executor:
         # The store is not locked during the scans. If another run got in first, follow on from it.
+        # The same holds for a verdict, but only once, so that busy colleagues cannot stall the run.
+        patient = True
         while True:
             stored = load(store)
             outcomes: dict[str, Result | Exception] = {}
             changed, taken = {}, stored.last_number
             for analysis in analyses:
-                name, before = analysis.name, stored.analyses.get(analysis.name, AnalysisState())
+                name = analysis.name
                 try:
                     if name not in updates:
-                        updates[name] = Update(analysis, on, store, executor)
-                    first = not stored.analyses
-                    outcomes[name], after = updates[name].apply(before, taken, began, first)
+                        updates[name] = Update(analysis, on, store, executor, accept)
+                    outcomes[name], after = updates[name].apply(stored, taken, began)
                 except Exception as error:
                     outcomes[name] = error
                     continue
-                if after != before:
+                if after != stored.analyses.get(name):
                     changed[name] = after
                     taken = max([taken, *(signal.number for signal in after.signals)])
-            if not changed or save(store, stored, changed):
+            if not changed or save(store, stored, changed, patient):
                 return outcomes | vanished(analyses, outcomes, stored.analyses)
+            patient = False
 
 
 def acknowledge(store: Path, results: Mapping[str, Result]) -> None:
-    """A run that dies before this, while it writes its files, leaves its news to the next one."""
+    """A run that dies before this, or cannot write its mail, leaves its news to the next one."""
     told = {
         name: result.date
         for name, result in results.items()
@@ -272,6 +354,7 @@ def exit_status(results: Iterable[Result], failed: bool, unsaved: bool, exit_on_
     watched = [(each.briefing, each.signals) for each in results if each.signals is not None]
     if failed or any(briefing and briefing.faults for briefing, _ in watched):
         return FAILED
-    if exit_on_new and any((signals["status"] == "new").any() for _, signals in watched):
+    fresh = ((rows["status"] == "new") & (rows["verdict"] != "dismissed") for _, rows in watched)
+    if exit_on_new and any(each.any() for each in fresh):
         return NEW_SIGNAL
     return FAILED if unsaved else 0

@@ -29,6 +29,10 @@ FILES = (
 )  # fmt: skip
 
 
+class MailedError(InputError):
+    """The files could not be written, but the mail could, with the news and this error."""
+
+
 def save(
     result: "Result | Study",
     folder: PathLike,
@@ -59,7 +63,7 @@ def save(
         paths = save_view(view, result.cases, folder, names)
     except InputError as error:  # the news must go out even so
         save_summary(folder, views, unsaved={"": str(error)})
-        raise
+        raise MailedError(str(error)) from error
     return paths + save_summary(folder, views)
 
 

@@ -177,9 +177,7 @@ def _entries(analysis: str, view: View) -> Iterator[Entry]:
 
 def _of_signal(analysis: str, view: View, story: Story, labels: signal_words.Labels) -> Entry:
     row, status = story.row, signal_words.kind(story.row)
-    excess, leading = row.get("excess"), row["locations"][:1]
-    if "excess" not in row and row["observed"] is not None:
-        excess = row["observed"] - row["expected"]
+    leading = row["locations"][:1]
     return Entry(
         analysis=analysis,
         signal=row["id"],
@@ -194,7 +192,7 @@ def _of_signal(analysis: str, view: View, story: Story, labels: signal_words.Lab
         start=row["start"],
         cases=row["cases"],
         added=row["cases_added"] if status == "ongoing" else None,
-        excess=_known(excess),
+        excess=_known(row["excess"]),
         evidence=story.evidence,
         recurrence=_known(row["recurrence"]),
     )

@@ -11,6 +11,10 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import itemgetter
 
+import pandas as pd
+
+from foci.data.periods import Time
+from foci.monitoring.excess import COVERAGE
 from foci.report import words
 from foci.report.tables import TextTable
 from foci.report.view import ClusterView, Row, Story, View
@@ -20,6 +24,13 @@ from foci.support.text import listing, plural
 Labels = Mapping[str, str]  # by id; a signal may name a location that the data no longer have
 
 BLIND = "The monitor could not do its job"
+VERDICTS = {
+    "undecided": "Undecided",
+    "investigating": "Being investigated",
+    "confirmed": "Confirmed",
+    "dismissed": "Dismissed",
+}
+REASONS = {"chance": "chance", "data": "a fault in the data", "known": "already known"}
 _KINDS = ("new", "ongoing", "ended")
 
 
@@ -85,11 +96,15 @@ def news(view: View, story: Story, names: Labels, cluster: bool = True) -> list[
     """
     row, sentences = story.row, []
     ongoing, is_new = kind(row) == "ongoing", row["status"] == "new"
+    if row["ended"] is not None:
+        sentences.append(f"{ending(row)}.")
     if is_new and row["first_seen"] != view.date:
         sentences.append(f"First seen on {row['first_seen']}.")
     if not row["withdrawn"]:
-        sentences.append(f"{_cases(story)}.")
-    current = is_new or (ongoing and row["last_seen"] == view.date)
+        sentences.append(f"{account(row, view.date)}.")
+        if not is_new and row["cases"] is not None and (ongoing or row["cases_added"]):
+            sentences.append(f"{_gain(row['cases_added'])} since the last report.")
+    current = kind(row) != "ended" and row["last_seen"] == view.date
     if cluster and current and row["observed"] is not None and not _is_one_cluster(story):
         sentences.append(f"{_latest(story)}.")
     if ongoing and row["locations_added"]:
@@ -99,31 +114,62 @@ def news(view: View, story: Story, names: Labels, cluster: bool = True) -> list[
         sentences.append(f"No longer counted, as probably chance: {dropped}.")
     if row["known"]:
         sentences.append(f"{known(row)}.")
-    if row["ended"] is not None:
-        sentences.append(f"{ending(row)}.")
-    elif row["last_seen"] != view.date:
-        sentences += _without_alarm(row)
+    if row["ended"] is None:
+        sentences += _lately(row, view.date)
     if row["verdict"] != "undecided":
-        sentences.append(f"{row['verdict'].capitalize()}.")
+        sentences.append(f"{verdict(row)}.")
+    if row["owner"]:
+        sentences.append(f"Taken by {row['owner']}.")
     return [*sentences, f"Note: {row['note']}"] if row["note"] else sentences
 
 
-def _cases(story: Story) -> str:
-    row = story.row
+def account(row: Row, today: Time | None = None) -> str:
+    """'103 cases since 2025-06-24, against 18.2 expected: an excess of 85 (95% interval ...)'."""
+    dates = f"from {row['start']} to {row['end']}"
+    if row["end"] == today or row["end"] == row["start"]:
+        dates = f"{'since' if row['end'] == today else 'on'} {row['start']}"
     if row["cases"] is None:
-        return f"Cases since {row['start']} (counts withheld)"
-    total, added = f"{plural(row['cases'], 'case')} since {row['start']}", row["cases_added"]
-    if row["cases_after"] and row["status"] != "new":
-        total += " in its alarms"
-    if _is_one_cluster(story):
-        total += f", {words.amount(row['expected'])} expected"
-    if row["status"] == "new":
-        return total
+        return f"Cases {dates} (counts withheld)"
+    cases = f"{plural(row['cases'], 'case')} {dates}"
+    if not excess(row):
+        return cases
+    return f"{cases}, against {words.amount(row['cases_expected'])} expected: {excess(row)}"
+
+
+def excess(row: Row) -> str:
+    if pd.isna(row["excess"]):
+        return ""
+    size, low, high = (round(row[key]) for key in ("excess", "excess_low", "excess_high"))
+    if size < 0:
+        return f"{-size:,} too few ({COVERAGE:.0%} interval {-high:,} to {-low:,})"
+    return f"an excess of {size:,} ({COVERAGE:.0%} interval {low:,} to {high:,})"
+
+
+def _gain(added: int) -> str:
     if not added:
-        return (
-            total if row["status"] == "ended" or row["cases_after"] else f"No case added; {total}"
-        )
-    return f"{plural(abs(added), 'case')} {'added' if added > 0 else 'taken back'}; {total}"
+        return "No case added"
+    return f"{plural(abs(added), 'case')} {'added' if added > 0 else 'taken back'}"
+
+
+def verdict(row: Row) -> str:
+    """'Being investigated', 'Dismissed as a fault in the data'."""
+    said = VERDICTS[row["verdict"]]
+    return f"{said} as {REASONS[row['reason']]}" if row["reason"] else said
+
+
+def change(entry: Row, earlier: Row | None) -> str:
+    """What a row of a signal's verdicts did to the `earlier` one."""
+    old = earlier or {"verdict": "undecided", "reason": None, "owner": None, "note": None}
+    parts = ["Undid a change"] if entry["undoes"] else []
+    judged = (entry["verdict"], entry["reason"]) != (old["verdict"], old["reason"])
+    if judged:
+        parts.append(verdict(entry))
+    if (owner := entry["owner"]) != old["owner"]:
+        handed = "Taken" if owner == entry["author"] else f"Handed to {owner}"
+        parts.append(handed if owner else "Left without an owner")
+    if entry["note"] and (judged or entry["note"] != old["note"]):
+        parts.append(f"Note: {entry['note']}")
+    return ". ".join(parts) or "Note changed"
 
 
 def _last_clusters(story: Story) -> list[Row]:
@@ -160,17 +206,13 @@ def coverage(row: Row, locations: Iterable[str]) -> str:
     return f"{part}the signal's {plural(len(own), 'location')}{others}"
 
 
-def _without_alarm(row: Row) -> list[str]:
-    sentences = [f"Its last alarm was on {row['last_seen']}."]
-    if row["cases_after"]:
-        cases = plural(row["cases_after"], "more case")
-        if row["usual_after"] >= 0:
-            cases += (
-                f", against {words.amount(row['usual_after'])} at the rate from before it began"
-            )
-        sentences.append(f"Since then it has had {cases}.")
-    if row["still_high"]:
-        sentences.append("It stays open, because its counts are still above their earlier level.")
+def _lately(row: Row, today: Time) -> list[str]:
+    """Of an open signal."""
+    sentences = [] if row["last_seen"] == today else [f"Its last alarm was on {row['last_seen']}."]
+    if row["end"] != today:
+        sentences.append(f"No excess since {row['end']}, but it is too early to call it over.")
+    elif sentences:
+        sentences.append("It stays open, because its excess goes on.")
     return sentences
 
 
@@ -193,7 +235,15 @@ def ending(row: Row) -> str:
         return f"Merged into {row['merged_into']} on {row['ended']}"
     if row["withdrawn"]:
         return "Withdrawn: a later scan of the same dates no longer finds it"
-    return f"Over: its last alarm was on {row['last_seen']}"
+    return _over(row)
+
+
+def _over(row: Row) -> str:
+    if row["end"] == row["ended"]:
+        return f"Closed on {row['ended']}, since its level has become the usual one"
+    if row["cases"] is not None and not excess(row):
+        return f"Over: its last alarm was on {row['last_seen']}"
+    return f"Over: its counts have been as expected since {row['end']}"
 
 
 def command_line(*arguments: PathLike) -> str:
@@ -210,7 +260,7 @@ def next_steps(view: View, story: Story) -> list[str]:
     if row["verdict"] == "dismissed" or row["merged_into"]:
         return []
     steps = _doubts(view, story) + _leads(view, story) if _is_live(story) else []
-    if row["verdict"] == "undecided" and not row["withdrawn"]:
+    if row["verdict"] in ("undecided", "investigating") and not row["withdrawn"]:
         steps.append(_recording(row))
     return steps
 

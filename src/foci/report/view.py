@@ -165,7 +165,7 @@ class Story:
     locations: those of its locations that the data still have.
     alarms: its rows of `MonitorReport.alarms`.
     clusters: the positions, among the view's, of its clusters in the scanned period.
-    to_send: it is new, or has gained cases.
+    to_send: it is new, has gained cases, or is over.
     evidence: the grade of its strongest alarm.
     """
 
@@ -187,8 +187,8 @@ class Story:
         return self.to_send and not (self.dismissed and self.row["status"] == "new")
 
     def span(self, periods: Periods) -> tuple[int, int]:
-        """The positions of its first period and of its last alarm."""
-        first, last = (periods.point(self.row[key]) for key in ("start", "last_seen"))
+        """The positions of its first period and of the last one of its excess."""
+        first, last = (periods.point(self.row[key]) for key in ("start", "end"))
         return int(periods.ends.searchsorted(first)), int(periods.ends.searchsorted(last))
 
 

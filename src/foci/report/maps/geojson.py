@@ -16,7 +16,7 @@ from foci.report.view import View
 from foci.support.arrays import Floats, Integers
 
 
-def _wrapped(points: Floats) -> Floats:
+def wrapped(points: Floats) -> Floats:
     turns = np.where(np.abs(points[:, :1]) > 180, np.round(points[:, :1] / 360), 0)
     return np.asarray(points - turns * [360, 0])
 
@@ -40,7 +40,7 @@ def _pieces(part: Any) -> list[Any]:
     import shapely
 
     if part.geom_type != "Polygon":
-        return [shapely.transform(part, _wrapped)]
+        return [shapely.transform(part, wrapped)]
     shell, *holes = (_unbroken(shapely.get_coordinates(ring)) for ring in shapely.get_rings(part))
     if shell[0, 0] != shell[-1, 0]:  # it goes around a pole
         return [part]
@@ -72,7 +72,7 @@ def locations_geojson(view: View) -> str:
     points = (f'{{"type":"Point","coordinates":[{x},{y}]}}' for x, y in _points(places).tolist())
     geometries = (shape or point for shape, point in zip(drawn, points, strict=True))
     rows = view.document["locations"].to_json(orient="records", lines=True, double_precision=15)
-    return _collection(places, rows.splitlines(), geometries)
+    return feature_collection(places.geographic, rows.splitlines(), geometries)
 
 
 def clusters_geojson(view: View) -> str:
@@ -83,11 +83,11 @@ def clusters_geojson(view: View) -> str:
         table[name] = table[name].map(joined)
     rows = (json.dumps(row, allow_nan=False) for row in json_value(table))
     merged = (_merged(places, cluster.locations) for cluster in view.clusters)
-    return _collection(places, rows, merged)
+    return feature_collection(places.geographic, rows, merged)
 
 
 def _points(places: Locations) -> Floats:
-    return _wrapped(places.coordinates) if places.geographic else places.coordinates
+    return wrapped(places.coordinates) if places.geographic else places.coordinates
 
 
 def _shapes(places: Locations, members: Integers | slice = slice(None)) -> Any:
@@ -120,10 +120,10 @@ def _geometries(shapes: Any) -> list[str | None]:
     return list(texts)
 
 
-def _collection(places: Locations, rows: Iterable[str], geometries: Iterable[str]) -> str:
+def feature_collection(geographic: bool, rows: Iterable[str], geometries: Iterable[str]) -> str:
     features = ",\n".join(
         f'{{"type":"Feature","properties":{row},"geometry":{geometry}}}'
         for row, geometry in zip(rows, geometries, strict=True)
     )
-    system = "" if places.geographic else f'"crs":{json.dumps(_PLANE)},'
+    system = "" if geographic else f'"crs":{json.dumps(_PLANE)},'
     return f'{{"type":"FeatureCollection",{system}"features":[\n{features}\n]}}\n'

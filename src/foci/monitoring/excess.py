@@ -1,0 +1,191 @@
+"""A signal's account: its cases, those that the null expects without it, and whether it is over.
+
+A null learns a rise that lasts. So it is asked again, with the cells of all open signals hidden
+from it as those of a known outbreak are. A verdict therefore does not change the question.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from foci.monitoring.state import Excess, Label, Part, Signal, cells, recent_periods
+from foci.nulls.model import NullModel
+from foci.support.arrays import Floats
+
+QUIET = 2  # the fewest periods with data, after its excess, that end a signal
+COVERAGE = 0.95
+
+_BEFORE = 28  # periods before a signal, which show how well the null fits its locations
+_NOTICEABLE = 3.0  # standard deviations: a period need be no higher than this to look raised
+_ODDS = math.log(20)  # by which the periods after its excess must favour the null
+_OUTAGE = math.log(1000)  # a zero as unlikely as this is a missing report
+_PERSISTENCE = 0.7  # of the null's errors beyond chance, from one period to the next
+
+Extent = tuple[Label, Iterable[str], Iterable[str]]  # the start, locations and streams
+
+
+class Series(NamedTuple):
+    """Totals by period. The one at `start` is the first of the signal or cluster."""
+
+    labels: list[Label]
+    cases: Floats
+    expected: Floats
+    variance: Floats
+    start: int
+
+
+class Course(NamedTuple):
+    """The position of the last period with an excess, and whether that is known to be the last."""
+
+    end: int
+    over: bool
+
+
+class Counterfactual:
+    """The counts up to `period`, and the null's forecasts without the cells in `extents`."""
+
+    def __init__(self, null: NullModel, extents: Sequence[Extent], period: int) -> None:
+        data, self._last = null.data, null.data.periods.start(period)
+        hidden, earliest = np.zeros(data.values.shape, dtype=bool), period
+        for start, locations, streams in extents:
+            index = cells(data, start, self._last, locations, streams)
+            hidden[index], earliest = True, int(index[0].min(initial=earliest))
+        self._data, self._first = data, max(earliest - _BEFORE, 0)
+        length = period + 1 - self._first
+        self._counts = data.as_known(period, length)
+        if null.likelihood == "gamma":  # `updated` would keep a Gamma that was fitted to the rise
+            without = null.fit(data.with_known(hidden), null.length, null.gap)
+        else:
+            without = null.updated(data.with_known(hidden))
+        means, self._excess = without.moments(period, length)
+        self._means = _carried_on(means, null, period, hidden[self._first : period + 1])
+
+    def _layers(self, extent: Extent) -> tuple[int, Floats, Floats, Floats]:
+        """The first period, and the counts, means and variances from it on. NaN is missing."""
+        start, locations, streams = extent
+        periods, places, kinds = cells(self._data, start, self._last, locations, streams)
+        first = max(int(periods.min()) - _BEFORE, 0)
+        index = slice(first - self._first, None), places[0], kinds[0]
+        counts, means, excess = (
+            np.asarray(layer[index], np.float64)
+            for layer in (self._counts, self._means, self._excess)
+        )
+        means = np.where(np.isnan(counts), np.nan, means)
+        return first, counts, means, means + np.nan_to_num(excess) * means**2
+
+    def series(self, extent: Extent) -> Series:
+        """The variance is the null's, raised as far as these totals were noisier before."""
+        first, *layers = self._layers(extent)
+        cases, expected, variance = (_totals(layer, (1, 2)) for layer in layers)
+        labels = self._data.periods.starts[first : first + len(cases)].tolist()
+        start = bisect_left(labels, extent[0])
+        noisier = _dispersion(((cases - expected) ** 2 / variance)[:start])
+        return Series(labels, cases, expected, variance * noisier, start)
+
+    def course(self, series: Series, low: bool) -> Course | None:
+        return course(series, low, recent_periods(self._data.periods))
+
+    def account(self, signal: Signal, series: Series, end: int) -> Excess:
+        """With the periods that the data no longer reach kept from the signal's last account."""
+        _, counts, means, _ = self._layers(extent_of(signal))
+        counted = slice(series.start, end + 1)
+        positions = cells(self._data, self._last, self._last, signal.locations, ())[1].ravel()
+        keys = [self._data.locations.ids[position] for position in positions]
+        places = _parts(keys, *(_totals(layer[counted], (0, 2)) for layer in (counts, means)))
+        periods = _parts(series.labels, series.cases, series.expected)
+        if signal.excess and signal.start < series.labels[0]:
+            periods = (*(p for p in signal.excess.periods if p.key < series.labels[0]), *periods)
+        excess = Excess(signal.start, series.labels[end], None, None, periods, places)
+        if math.isnan(excess.expected):
+            return excess
+        beyond_chance = np.sqrt(np.fmax(series.variance - series.expected, 0))[counted]
+        apart = np.abs(np.subtract.outer(*[np.arange(len(beyond_chance))] * 2))
+        variance = excess.expected + beyond_chance @ _PERSISTENCE**apart @ beyond_chance
+        low, high = interval(excess.cases, excess.expected, float(variance))
+        return Excess(excess.start, excess.end, low, high, periods, places)
+
+
+def extent_of(signal: Signal) -> Extent:
+    return signal.start, signal.locations, signal.streams
+
+
+def _carried_on(means: Floats, null: NullModel, period: int, hidden: Floats) -> Floats:
+    """A null with a short memory runs out of history in hidden cells. Its last forecast stays."""
+    gaps = np.logical_and(np.isnan(means), hidden)
+    if not gaps.any():
+        return means
+    gaps &= ~np.isnan(null.means(period, len(means)))
+    means = means.copy()
+    for at in range(1, len(means)):
+        means[at][gaps[at]] = means[at - 1][gaps[at]]
+    return means
+
+
+def _dispersion(squares: Floats) -> float:
+    """The mean of squared standardised errors, winsorised lest an earlier outbreak count."""
+    squares, mean = squares[~np.isnan(squares)], 1.0
+    for _ in range(3):
+        mean = max((np.minimum(squares, _NOTICEABLE**2 * mean).sum() + 1) / (len(squares) + 1), 1.0)
+    return float(mean)
+
+
+def _totals(layer: Floats, axes: tuple[int, int]) -> Floats:
+    return np.where(np.isnan(layer).all(axis=axes), np.nan, np.nansum(layer, axis=axes))
+
+
+def _parts(keys: Sequence[object], cases: Floats, expected: Floats) -> tuple[Part, ...]:
+    return tuple(
+        Part(key, None if math.isnan(n) else int(n), None if math.isnan(m) else float(f"{m:.6g}"))
+        for key, n, m in zip(keys, cases.tolist(), expected.tolist(), strict=True)
+    )
+
+
+def course(series: Series, low: bool, longest_wait: int) -> Course | None:
+    """Where the excess ends, by a sequential test; None if there never was one.
+
+    Each period weighs "still raised" against "as expected" by a quasi-Poisson likelihood ratio.
+    Raised means as high as in the strongest part of the series, or `_NOTICEABLE` if that is less.
+    The excess goes on whenever the periods since its end favour "raised", and is over when they
+    favour the null by `_ODDS`. With `low`, all this is said of a deficit.
+    """
+    cases, expected, variance = (layer[series.start :] for layer in series[1:4])
+    dispersion = np.fmax(variance / expected, 1 + 1e-9)
+    silent = (cases == 0) & (expected * np.log(dispersion) / (dispersion - 1) > _OUTAGE)
+    usable = ~np.isnan(cases + expected) & (low | ~silent)
+    came, due = (np.cumsum(np.where(usable, layer, 0.0)) for layer in (cases, expected))
+    ratios = np.where(due > 0, np.fmax(came, 0.5) / np.fmax(due, 1e-12), 1.0)
+    ratios = np.minimum(ratios, 1.0) if low else np.where(came > due, ratios, 1.0)
+    strength = came * np.log(ratios) - due * (ratios - 1)
+    if not (strength > 0).any():
+        return None
+    ratio = ratios[strength.argmax()]
+    if not low:
+        ratio = np.fmin(ratio, (1 + _NOTICEABLE / 2 * np.sqrt(dispersion / expected)) ** 2)
+    weights = (cases * np.log(ratio) - expected * (ratio - 1)) / dispersion
+    end, evidence = 0, 0.0
+    for at in np.flatnonzero(usable).tolist():
+        evidence = max(evidence + weights[at], -_ODDS)
+        if evidence > 0:
+            end, evidence = at, 0.0
+    tested, waited = usable[end + 1 :].sum(), (~np.isnan(cases[end + 1 :])).sum()
+    over = (evidence <= -_ODDS and tested >= QUIET) or waited >= longest_wait
+    return Course(series.start + end, bool(over))
+
+
+def interval(cases: int, expected: float, variance: float) -> tuple[int, int]:
+    """The cases less those that may have come anyway, which are taken as negative binomial."""
+    from scipy.special import betainc
+
+    size = expected**2 / max(variance - expected, 1e-6 * expected)
+    counts = range(int(expected + 50 * math.sqrt(variance)) + 2)
+
+    def below(count: int) -> float:
+        return float(betainc(size, count + 1, size / (size + expected)))
+
+    fewest, most = (
+        bisect_left(counts, share, key=below) for share in ((1 - COVERAGE) / 2, (1 + COVERAGE) / 2)
+    )
+    return cases - max(most, math.ceil(expected)), cases - min(fewest, math.floor(expected))
