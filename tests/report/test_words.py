@@ -184,3 +184,12 @@ def test_the_headline_names_the_alarm_where_a_stronger_cluster_has_too_few_cases
     for text in told(result):
         assert "ALARM on Sunday 2024-03-10: s0 in Z24 " in text
         assert "Where Z24" in text
+
+
+def test_warnings_and_notes_give_a_place_its_name(told):
+    data = county(squares(names=[f"Town {at}" for at in range(25)], without=[3]), rate=30)
+    values = data.values.copy()
+    values[-9:, 7] = 0
+    _, page = told(foci.scan(data.with_values(values), METHOD))
+    assert "Z07 (Town 7)" in page.partition("Warning:")[2]
+    assert "without a shape: Z03 (Town 3)" in page

@@ -201,7 +201,7 @@ def _newcomers(data: Counts, active: Flags, cluster: Cluster, rank: int) -> list
     }
     if excess <= 0 or added[list(starts)].sum() < _MUCH * excess:
         return []
-    places = listing(data.locations.ids[place] for place in np.sort(cluster.locations))
+    places = listing(map(data.locations.label, np.sort(cluster.locations)))
     return [
         Notice(
             "new-source" if silence == period else "returning-source",

@@ -100,9 +100,7 @@ class Locations:
 
     def label(self, position: int) -> str:
         """The id, with the name if there is one: '19426 (Collegeville)'."""
-        key = self.ids[position]
-        name = self.names[position] if self.names else ""
-        return f"{key} ({name})" if name and name != key else key
+        return label_of(self.ids[position], self.names[position] if self.names else "")
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -187,3 +185,7 @@ class Locations:
     ) -> Neighbourhoods:
         """What methods search, by `nearness`. The radius is in the units of `distances`."""
         return self.nearness.neighbourhoods(self, max_size, max_radius)
+
+
+def label_of(key: str, name: str | None) -> str:
+    return f"{key} ({name})" if name and name != key else key

@@ -79,8 +79,9 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
         warnings += _newcomers("stream", by_stream, data.streams, periods)
     if len(data.locations) > 1:
         silent = _alone(by_place, _abrupt(by_place, _silences(by_place, recent, daily, dark)))
-        warnings += _sentences("A place fell silent", silent, data.locations.ids, periods, most)
-        warnings += _newcomers("place", by_place, data.locations.ids, periods)
+        labels = [data.locations.label(at) for at in range(len(data.locations))]
+        warnings += _sentences("A place fell silent", silent, labels, periods, most)
+        warnings += _newcomers("place", by_place, labels, periods)
     return warnings
 
 

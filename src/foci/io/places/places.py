@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from foci.data.locations import Locations
+from foci.data.locations import Locations, label_of
 from foci.data.neighbourhoods import Nearness
 from foci.io.cells import ids
 from foci.io.cells.numbers import note_thousands, read_amounts, read_numbers
@@ -130,11 +130,15 @@ class Places:
         found = np.flatnonzero(far & (coded | slipped)).tolist() if usual else []
         return sorted(set(found) - set(self.at_origin()) - self.left_out)
 
+    def _named(self, positions: Sequence[int], most: int) -> str:
+        names = self.names or self.ids
+        return listing((label_of(self.ids[at], names[at]) for at in positions), most)
+
     def warnings(self) -> list[str]:
         notes = list(self.notes)
         if unplaced := self.unplaced():
             template = "Left out for want of coordinates or a shape: {places}. See {row}."
-            names = Public(listing(self.ids[at] for at in unplaced))
+            names = Public(self._named(unplaced, 5))
             notes.append(
                 Notice("unplaced", template, places=names, row=Public(self.row(unplaced[0])))
             )
@@ -143,14 +147,14 @@ class Places:
                 "At 0,0, far from all other places, as failed geocodes are: {places}. A scan takes "
                 "them for each other's neighbours. Correct their coordinates. See {row}."
             )
-            names = Public(listing((self.ids[at] for at in lost), 12))
+            names = Public(self._named(lost, 12))
             notes.append(Notice("at-origin", template, places=names, row=Public(self.row(lost[0]))))
         if odd := self.mistyped():
             template = (
                 "Far from all other places: {places}. Check whether the geocode failed, a sign was "
                 "lost, or the two coordinates are swapped. See {row}."
             )
-            names = Public(listing((self.ids[at] for at in odd), 12))
+            names = Public(self._named(odd, 12))
             notes.append(Notice("far-places", template, places=names, row=Public(self.row(odd[0]))))
         return notes
 

@@ -197,10 +197,10 @@ class Layout:
 
     @cached_property
     def shapeless(self) -> list[str]:
-        """The ids of locations without a shape, where others have one."""
+        """The labels of locations without a shape, where others have one."""
         if self.dots.all():
             return []
-        return [self.locations.ids[place] for place in np.flatnonzero(self.dots)]
+        return [self.locations.label(place) for place in np.flatnonzero(self.dots).tolist()]
 
     @cached_property
     def land(self) -> Rings:
