@@ -18,6 +18,7 @@ from foci.report.masking import shown
 from foci.report.page.report import result_html
 from foci.report.signal_words import coverage, signal_text
 from foci.report.terminal.news import print_news
+from foci.report.terminal.scans import print_result
 from foci.support.notices import Notice
 from tests.report.results import HOSTILE, METHOD, county, embedded, mail, page, squares
 
@@ -240,3 +241,15 @@ def test_the_front_page_of_scans_without_a_store(alarm, tmp_path):
     save_run(tmp_path, unranked, {}, {"a": "a"}, "", files="result.json")
     assert "No verdict" in page(tmp_path, "index.html")
     assert "No alarm" not in page(tmp_path, "index.html")
+
+
+def test_a_stream_without_cases_on_the_day_has_one_verdict(tmp_path, capsys):
+    data = county(cases=0)
+    values = data.values.copy()
+    values[-1] = 0
+    result = foci.monitor(data.with_values(values), tmp_path / "store.db", METHOD)
+    foci.save(result, tmp_path, files="report.html")
+    print_result(shown(result, None))
+    for text in (page(tmp_path), capsys.readouterr().out):
+        assert "Nothing to scan" in text
+        assert "no alarm" not in text.lower()

@@ -121,7 +121,7 @@ def _render(name: str, view: View, cases: pd.DataFrame | None, front: bool) -> b
         case _:
             from foci.report.page.report import page_html
 
-            return page_html(view, front, cases is not None).encode()
+            return page_html(view, front, cases is not None and not cases.empty).encode()
 
 
 FRONT_PAGE = "index.html"

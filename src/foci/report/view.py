@@ -313,8 +313,10 @@ def view_of(result: Result, look_back: bool = False) -> View:
         for rank, shown in enumerate(latest.clusters, start=1)
     ]
     earlier, posterior = _earlier(result) if look_back else [], findings.probabilities
+    faults = result.briefing.faults if result.briefing else ()
+    is_blind = any(getattr(fault, "code", None) == "nothing-to-scan" for fault in faults)
     return View(
-        **{**vars(latest), "clusters": clusters},
+        **{**vars(latest), "clusters": clusters, "scanned": latest.scanned and not is_blind},
         document=result._document(),
         places=data.locations,
         periods=data.periods,

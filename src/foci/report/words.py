@@ -67,10 +67,10 @@ def location(view: View, cluster: ClusterView, most: int) -> str:
 
 def summary(view: View, outcome: Outcome) -> str:
     """One line on the scan of any period."""
-    text = f"Score {outcome.score:,.1f}"
+    text = f"Score {outcome.score:z,.1f}"
     if outcome.threshold is not None:
         alarms = sum(bool(cluster.alarm) for cluster in outcome.clusters)
-        text += f", threshold {outcome.threshold:,.1f}: "
+        text += f", threshold {outcome.threshold:z,.1f}: "
         text += (
             plural(alarms, "alarm")
             if alarms
@@ -325,14 +325,14 @@ def rarity(view: View) -> str:
 
 
 def standing(view: View) -> str:
-    text = f"{view.score:,.2f} ({view.document['method']})"
+    text = f"{view.score:z,.2f} ({view.document['method']})"
     return f"{text}; {threshold(view)}" if view.yardstick and view.clusters else text
 
 
 def threshold(view: View) -> str:
     """The threshold, and how often it is passed."""
     assert view.yardstick is not None
-    basis, unit, limit = view.yardstick.basis, view.periods.unit, f"{view.threshold:,.2f}"
+    basis, unit, limit = view.yardstick.basis, view.periods.unit, f"{view.threshold:z,.2f}"
     budget = view.settings["false_alarm_every"]
     if basis == "chance":
         return f"the threshold is {limit}, for one false alarm in {plural(budget, unit)}"

@@ -68,7 +68,7 @@ def test_each_day_of_the_slider_is_a_scan_of_that_day(tab, report, scans, severa
     assert not all(scan.alarm for scan in scans)
     tab.open(report)
     for scan in scans:
-        summary = f"{scan.date} Score {scan.score:.1f}, threshold {scan.threshold:.1f}"
+        summary = f"{scan.date} Score {scan.score:z.1f}, threshold {scan.threshold:z.1f}"
         assert summary in tab.text(".time p")
         for shown, row in zip(tab.run(CLUSTERS), scan.clusters.itertuples(), strict=True):
             assert ("No alarm" not in shown["listed"]) == row.alarm

@@ -50,7 +50,7 @@ def test_the_slider_repaints_the_map_by_keyboard(visit, alarm):
         page.keyboard.press("ArrowLeft")
     earlier = foci.scan(alarm.data, METHOD, on="2024-03-05", calibrate=False)
     expect(page.locator("#when")).to_have_text("Tuesday 2024-03-05")
-    expect(page.locator("#summary")).to_contain_text(f"Score {earlier.score:.1f}")
+    expect(page.locator("#summary")).to_contain_text(f"Score {earlier.score:z.1f}")
     assert colour_in_the_middle(page) == "#f3f4f1"
     page.keyboard.press("End")
     assert colour_in_the_middle(page) == "#9e2a08"

@@ -169,7 +169,7 @@ def _standing(outcome: Outcome, cluster: ClusterView) -> str:
         return f"{verdict}, {cluster.evidence} evidence" if is_graded else verdict
     if cluster.p_value is not None:
         return f"p = {cluster.p_value:.3g}"
-    return "Masked" if pd.isna(cluster.score) else f"Score {cluster.score:,.1f}"
+    return "Masked" if pd.isna(cluster.score) else f"Score {cluster.score:z,.1f}"
 
 
 def _facts(view: View, cluster: ClusterView) -> words.Facts:
@@ -179,7 +179,7 @@ def _facts(view: View, cluster: ClusterView) -> words.Facts:
         "Share": words.shares(cluster),
         "Evidence": (cluster.evidence or "").capitalize(),
         recurrence: words.recurrence(view, cluster),
-        "Score": "" if pd.isna(cluster.score) else f"{cluster.score:,.2f}",
+        "Score": "" if pd.isna(cluster.score) else f"{cluster.score:z,.2f}",
         "Probability": words.percent(cluster.probability),
         "p-value": "" if cluster.p_value is None else f"{cluster.p_value:.3g}",
         "Pattern": words.course(cluster),

@@ -83,9 +83,9 @@ def _analysis_line(name: str, view: View) -> list[object]:
         alarm = words.leading_place(view, view.leading)
         alarm += f", and {plural(others, 'more alarm')}" if others else ""
     elif words.is_undecided(view):
-        alarm = words.headline(view)
-    limit = "" if threshold is None else f"{threshold:,.1f}"
-    return [name, view.document["date"], f"{view.score:,.1f}", limit, alarm]
+        alarm = words.headline(view).partition(":")[0]
+    limit = "" if threshold is None else f"{threshold:z,.1f}"
+    return [name, view.document["date"], f"{view.score:z,.1f}", limit, alarm]
 
 
 def run_warnings(views: Mapping[str, View]) -> list[str]:

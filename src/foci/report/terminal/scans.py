@@ -53,7 +53,7 @@ def _clusters(view: View) -> Table:
             ">Expected": words.amount(cluster.expected),
             ">Share": words.share(cluster.details.get("share")),
             "Rate": "low" if cluster.low else "",
-            ">Score": "" if pd.isna(cluster.score) else f"{cluster.score:,.1f}",
+            ">Score": "" if pd.isna(cluster.score) else f"{cluster.score:z,.1f}",
             ">p": f"{cluster.p_value:.3g}" if cluster.p_value else "",
             "Evidence": cluster.evidence or "",
             ">Alarm": {True: "yes", False: "no", None: ""}[cluster.alarm],
@@ -79,7 +79,7 @@ def print_replay(
     terminal.print(plain(title, "bold"), end="\n\n")
     if len(alarms):
         rows = (
-            (date, f"{score:,.2f}", f"{threshold:,.2f}", listing(streams, 3), listing(places, 4))
+            (date, f"{score:z,.2f}", f"{threshold:z,.2f}", listing(streams, 3), listing(places, 4))
             for date, score, threshold, _, _, places, streams in alarms.to_numpy()
         )
         terminal.print(table([">Date", ">Score", ">Threshold", "Streams", "Locations"], rows))
