@@ -1,4 +1,6 @@
 import json
+import pickle
+import sys
 
 import numpy as np
 import pandas as pd
@@ -188,3 +190,15 @@ def test_a_grid_method_says_that_it_does_not_use_neighbours(tmp_path):
     counts, _, places = write_inputs(quiet(), tmp_path)
     data = foci.read(counts, places, neighbours="ellipses")
     assert "does not use --neighbours" in foci.scan(data, "tiling", calibrate=False).warnings[0]
+
+
+def test_the_fit_is_checked_once_and_only_if_it_is_read(monkeypatch):
+    module, calls = sys.modules["foci.alarm.scan"], []
+    unread = pickle.loads(pickle.dumps(foci.scan(quiet(), calibrate=False)))
+    check = module.forecast_fit
+    monkeypatch.setattr(module, "forecast_fit", lambda *given: calls.append(1) or check(*given))
+    result = foci.scan(quiet(), calibrate=False)
+    assert calls == []
+    assert result.warnings == unread.warnings
+    assert result.fit.equals(unread.fit)
+    assert calls == [1]

@@ -19,6 +19,7 @@ from foci.data.periods import Time
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import Scanner, Window
 from foci.support import notebook
+from foci.support.deferred import deferrable
 
 FORMAT = 1
 CLUSTER_COLUMNS = (
@@ -52,6 +53,7 @@ class MonitorReport:
     overtaken: bool = False
 
 
+@deferrable("fit", "warnings")
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """Whether something is happening, where, of what kind, and how sure that is.

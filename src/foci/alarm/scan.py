@@ -21,9 +21,11 @@ from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
 from foci.io.quality import feed_warnings
 from foci.scans.catalogue import as_method
+from foci.scans.findings import Findings
 from foci.scans.grid_method import GridMethod
 from foci.scans.method import Method, Run, Scanner, Window
 from foci.support import checks
+from foci.support.deferred import Deferred
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public, Tally
 from foci.support.text import listing, plural
@@ -103,7 +105,6 @@ def scan_latest(
         window = scanner.window(period)
         findings = scanner.find(window, run)
     findings = with_sources(data, with_shares(data, window, findings))
-    fit, completeness = forecast_fit(scanner, window.period), _completeness(scanner)
     own = scanner.method.settings()  # a method may have a least number of cases too
     settings = {
         "method": scanner.method.name,
@@ -115,18 +116,11 @@ def scan_latest(
         "min_cases": max(own.get("min_cases") or 0, rule.min_cases if rule else 0),
         "seed": run.seed,
     }
-    warnings = [
-        *data.warnings,
-        *feed_warnings(_nearly_complete(data, completeness)),
-        *_unscanned(data, window),
-        *_unused_links(scanner),
-        *misfit_warnings(fit),
-        *findings.warnings,
-        *scanner.cautions(window.period),
-        *_short_history(data, reference),
-    ]
     region_wide = bool(findings.clusters) and is_region_wide(scanner, window, findings.clusters[0])
-    found = scanner, window, findings, reference
+    found, completeness = (scanner, window, findings, reference), _completeness(scanner)
+    # These two cost as much as a quick scan, and a program may never read them.
+    fit: Any = Deferred(forecast_fit, scanner, window.period)
+    warnings: Any = Deferred(_warnings, *found, fit, completeness)
     return Result(
         settings,
         region_wide,
@@ -136,6 +130,27 @@ def scan_latest(
         completeness=completeness,
         _calibration=calibration,
     )
+
+
+def _warnings(
+    scanner: Scanner[Any],
+    window: Window,
+    findings: Findings,
+    reference: Reference | None,
+    fit: Deferred[pd.DataFrame | None],
+    completeness: pd.DataFrame | None,
+) -> list[str]:
+    data = scanner.data
+    return [
+        *data.warnings,
+        *feed_warnings(_nearly_complete(data, completeness)),
+        *_unscanned(data, window),
+        *_unused_links(scanner),
+        *misfit_warnings(fit.value),
+        *findings.warnings,
+        *scanner.cautions(window.period),
+        *_short_history(data, reference),
+    ]
 
 
 def _threshold_setting(reference: Reference | None) -> str | float | None:

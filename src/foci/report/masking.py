@@ -400,7 +400,6 @@ def _watch(watch: Watch, clusters: Sequence[ClusterView], order: list[int]) -> W
                 curve=series.summed(series.streams) if series else None,
                 clusters=own,
                 to_send=story.to_send,
-                evidence=story.evidence,
             )
         )
     return Watch(

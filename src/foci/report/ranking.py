@@ -193,7 +193,7 @@ def _of_signal(analysis: str, view: View, story: Story, labels: signal_words.Lab
         cases=row["cases"],
         added=row["cases_added"] if status == "ongoing" else None,
         excess=_known(row["excess"]),
-        evidence=story.evidence,
+        evidence=row["evidence"],
         recurrence=_known(row["recurrence"]),
     )
 

@@ -387,7 +387,7 @@ def _facts(view: View, story: Story, names: Labels) -> words.Facts:
 def _strength(cluster: ClusterView, story: Story) -> str:
     """Scores fade as the baseline learns an outbreak, which does not make it a false alarm."""
     peak = max([cluster.score, *(one["score"] for one in story.alarms if "score" in one)])
-    strongest = replace(cluster, score=peak, evidence=story.evidence)
+    strongest = replace(cluster, score=peak, evidence=story.row["evidence"])
     if words.is_weak(cluster) and not words.is_weak(strongest):
         return "Lower than earlier in this signal. Scores also fade when an outbreak lasts"
     return words.strength(cluster)

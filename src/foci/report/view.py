@@ -166,7 +166,6 @@ class Story:
     alarms: its rows of `MonitorReport.alarms`.
     clusters: the positions, among the view's, of its clusters in the scanned period.
     to_send: it is new, has gained cases, or is over.
-    evidence: the grade of its strongest alarm.
     """
 
     row: Row
@@ -175,7 +174,6 @@ class Story:
     curve: Series | None
     clusters: Sequence[int]
     to_send: bool
-    evidence: str | None
 
     @property
     def dismissed(self) -> bool:
@@ -513,7 +511,6 @@ def _watch(result: Result, briefing: MonitorReport) -> Watch:
                 curve=_curve(result, row, curves.get(row["id"], [])),
                 clusters=[at for at, cluster in enumerate(clusters) if _extent(cluster) in today],
                 to_send=row["id"] in briefing.to_send,
-                evidence=result._evidence(max(alarm["score"] for alarm in own)) if own else None,
             )
         )
     return Watch(
