@@ -11,6 +11,8 @@ from foci.support import notebook as _notebook
 
 if TYPE_CHECKING:
     from foci import stats as stats
+    from foci.alarm.explain import Explanation as Explanation
+    from foci.alarm.explain import explain as explain
     from foci.alarm.replay import replay as replay
     from foci.alarm.result import Result as Result
     from foci.alarm.scan import scan as scan
@@ -61,6 +63,7 @@ _HOMES = {
     "ConflictError": "foci.monitoring.review",
     "Counts": "foci.data.counts",
     "Event": "foci.scans.events",
+    "Explanation": "foci.alarm.explain",
     "Findings": "foci.scans.findings",
     "GreedyRectangles": "foci.scans.tilings",
     "InputError": "foci.support.errors",
@@ -80,6 +83,7 @@ _HOMES = {
     "SubsetSums": "foci.scans.subset_sums",
     "Tiling": "foci.scans.tilings",
     "evaluate": "foci.study.evaluation",
+    "explain": "foci.alarm.explain",
     "from_grid": "foci.data.grids",
     "learn": "foci.study.learning",
     "monitor": "foci.monitoring.update",

@@ -81,6 +81,14 @@ class Calibration:
         overlap = 0.5 if self.scanner.method.max_window > 1 else 0.0
         return History(self.rule, earlier, score_earlier, simulated, overlap)
 
+    def renewed(self, scanner: Scanner[Any], changed: int) -> "Calibration":
+        """The same rule for a scanner whose counts differ from the period `changed` on."""
+        other = Calibration(scanner, self.rule, Run(self.run.seed))
+        other._background = {t: x for t, x in self._background.items() if t < changed}
+        other._first_draws = {t: x for t, x in self._first_draws.items() if t < changed}
+        other._further_draws = {d: x for d, x in self._further_draws.items() if d[0] < changed}
+        return other
+
     def has_history(self, period: int) -> bool:
         """Whether the earlier periods are enough for a rank, or are not needed."""
         enough = self.rule.false_alarm_every - 1

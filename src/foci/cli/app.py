@@ -10,6 +10,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from foci.cli import process
 from foci.cli.data import check
+from foci.cli.explain import explain
 from foci.cli.monitor import monitor, run, signals
 from foci.cli.options import flattened
 from foci.cli.satscan import satscan
@@ -60,6 +61,7 @@ _COMMANDS: list[Callable[..., None]] = [
     demo,
     scan,
     replay,
+    explain,
     check,
     monitor,
     run,

@@ -137,6 +137,9 @@ class DataOptions:
             *(as_path(value) for key, value in named if is_file(key, value)),
         ]
 
+    def chosen_streams(self) -> list[str]:
+        return _names(self.streams)
+
     def reading(self, settings: "Settings") -> "Reading":
         from foci.io.reader import Reader
 
@@ -145,7 +148,7 @@ class DataOptions:
             raise InputError(
                 "Under [read], `streams` is not a setting. Put it at the top of the file."
             )
-        streams = _names(self.streams) or settings.streams
+        streams = self.chosen_streams() or settings.streams
         return Reader().read(self.counts, streams=streams, **options)
 
     def read(self, settings: "Settings") -> "Counts":

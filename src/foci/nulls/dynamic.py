@@ -25,9 +25,10 @@ from foci.nulls.filter import (
     Inputs,
     State,
     filter_stream,
+    share,
     within_range,
 )
-from foci.nulls.level import calendar_terms
+from foci.nulls.level import calendar_terms, ordinary_terms
 from foci.nulls.model import SPANS, NullModel, at_risk
 from foci.nulls.window import Impacts, Steps, Window
 from foci.support import limits
@@ -86,6 +87,47 @@ class DynamicMeans(NullModel):
 
     def means(self, period: int, length: int) -> Floats:
         return _expected(self._seen(period, length)[0])
+
+    def parts(self, period: int, cell: tuple[int, int, int]) -> dict[str, float]:
+        """The region's usual cases, as forecast before the gap, and the factors that follow."""
+        (t, place, stream), data = cell, self.data
+        inputs = _of(self._inputs(0, period + 1, as_known=True), stream)
+        state, learned = self._initial_state(), t - self._gap + 1
+        self._advance(state, inputs, slice(0, learned))
+        shares = np.array([share(state.places, i) for i in range(len(data.locations))])
+        ahead, level = (
+            state.ahead[t % self._gap].copy(),
+            state.level_ahead[t % self._gap, :-1].copy(),
+        )
+        self._advance(state, inputs, slice(learned, t))
+        arrived = 1.0 if self.delay is None else self.delay.at(period).shares(period + 1)[t]
+        arrived = np.broadcast_to(arrived, data.values.shape[1:])[:, stream]
+        sizes = np.where(np.isnan(ahead), 0.0, shares)
+        if len(inputs.at_risk):
+            sizes *= np.nan_to_num(inputs.at_risk[t] / np.where(arrived > 0, arrived, np.nan))
+        ordinary = ordinary_terms(
+            inputs.terms[t], data.periods.unit == "day", data.holidays is not None
+        )
+        came, due = state.cycles[inputs.phases[t], :, place] * state.parameters[CYCLES] + 1
+        parts = {
+            "region": sizes.sum() * np.exp(level @ ordinary),
+            "share": sizes[place] / sizes.sum(),
+            "calendar": np.exp(level @ (inputs.terms[t] - ordinary)),
+            "cycle": came / due,
+            "drift": ahead[place] / shares[place],
+            "reported": arrived[place],
+        }
+        expected = self.means(period, period - t + 1)[0, place, stream]
+        parts["level"] = expected / np.prod(list(parts.values()))
+        return {name: float(value) for name, value in parts.items()}
+
+    def _advance(self, state: State, inputs: Inputs, span: slice) -> None:
+        """Move one stream's `state` on through some periods of its `inputs`."""
+        piece = Inputs._make(layer[span] for layer in inputs)
+        cells = np.empty((1, *piece.counts.shape), np.float32)
+        filter_stream(
+            state, piece, *self._lengths, cells, np.empty((len(cells[0]), REGION_COLUMNS))
+        )
 
     def _renew(self, old: Self, same: int) -> None:
         self._trusted, self._output = min(old._trusted, same), None

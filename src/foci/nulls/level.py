@@ -39,6 +39,15 @@ def calendar_terms(
     return np.column_stack([x for x, _ in columns]), np.array([v for _, v in columns])
 
 
+def ordinary_terms(terms: Floats, daily: bool, holidays: bool) -> Floats:
+    """A period's `calendar_terms` (D,), if it were an average weekday and no holiday."""
+    ordinary, end = terms.copy(), len(terms) - 2 * holidays
+    ordinary[end:] = 0.0
+    if daily:
+        ordinary[end - 7 : end] = 1 / 7
+    return ordinary
+
+
 @inner_summing_kernel
 def forecast_level(
     x: Floats,

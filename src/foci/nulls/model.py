@@ -188,6 +188,10 @@ class NullModel:
         means = self.means(period, length) * gamma.mean
         return means, np.broadcast_to(1 / gamma.alpha, means.shape)
 
+    def parts(self, period: int, cell: tuple[int, int, int]) -> dict[str, float]:
+        """The factors of a cell's expected count in a scan of `period`, if it has any."""
+        return {}
+
     @cached_property
     def delay(self) -> Delay | None:
         if self._original is not self:

@@ -71,6 +71,15 @@ class Window:
         """The cluster's periods, as positions in this window."""
         return slice(cluster.start - self.start, cluster.end - self.start + 1)
 
+    def with_added(self, cases: Floats) -> "Window":
+        """With `cases` (W, N, M) more, and the same forecasts."""
+        steps = self.steps
+        if steps is not None:
+            counts = steps.counts.copy()
+            counts[-len(cases) :] += cases
+            steps = replace(steps, counts=frozen(counts))
+        return replace(self, counts=self.counts + cases, steps=steps)
+
     @cached_property
     def filled(self) -> tuple[Floats, Floats]:
         """Counts and baselines, both 0 in the missing cells."""

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from foci.alarm.explain import Explanation
 from foci.alarm.result import Result
 from foci.report.arguments import as_result, is_study
+from foci.report.explanation import masked, save_explanation
 from foci.report.mail import safe_failures, save_summary
 from foci.report.maps.geojson import clusters_geojson, locations_geojson
 from foci.report.masking import shown, without_account
@@ -34,13 +36,13 @@ class MailedError(InputError):
 
 
 def save(
-    result: "Result | Study",
+    result: "Result | Study | Explanation",
     folder: PathLike,
     *,
     mask_below: int | None = None,
     files: str | Iterable[str] | None = None,
 ) -> list[Path]:
-    """Write the files of a scan's result, or of an evaluation, to `folder`; return their paths.
+    """Write the files of a result, an explanation or an evaluation to `folder`; return their paths.
 
     A result's files are all replaced, or none is. A file of the same name that foci did not write
     is never replaced.
@@ -50,6 +52,10 @@ def save(
         report.html, cases.csv and, for a monitor's result, signals.csv and summary.eml. By
         default, all that the result has.
     """
+    if isinstance(result, Explanation):
+        if files is not None:
+            raise InputError("files chooses among the files of a scan. Leave it out.")
+        return save_explanation(masked(result, mask_below), folder)
     if is_study(result, mask_below=mask_below, files=files):
         from foci.report.study_files import save_study
 

@@ -156,7 +156,7 @@ _DETAILS = (
 _STATISTICS = ("gumbel_p_value", "recurrence_days", "log_ratio")
 _SHARES = ("denominator", "share", "expected_share")
 _COMPARISON = ["cluster", "column", "value", "observed", "usual", "share", "usual_share"]
-_LEAST_LIMIT = 3  # under a limit of 2, a withheld count could only be 1
+LEAST_LIMIT = 3  # under a limit of 2, a withheld count could only be 1
 
 
 def shown(result: Result, mask_below: int | None, look_back: bool = False) -> View:
@@ -174,7 +174,7 @@ def shown(result: Result, mask_below: int | None, look_back: bool = False) -> Vi
 
 def masked(view: View, mask_below: int) -> View:
     """What would overlap the published sums is left out: the region, and earlier periods."""
-    below = max(mask_below, _LEAST_LIMIT)
+    below = max(mask_below, LEAST_LIMIT)
     withheld = [_is_withheld(cluster, view, below) for cluster in view.clusters]
     hidden = _withheld_locations(view, withheld, below)
     order = _ranking(view.clusters, withheld)
@@ -412,5 +412,5 @@ def _watch(watch: Watch, clusters: Sequence[ClusterView], order: list[int]) -> W
 
 def without_account(view: View) -> View:
     """For a masked view among several: what one analysis sets aside, another may withhold."""
-    account = masked_account(Account(0, 0), _LEAST_LIMIT, least=np.inf)
+    account = masked_account(Account(0, 0), LEAST_LIMIT, least=np.inf)
     return replace(view, account=account, document={**view.document, "input": account.to_dict()})

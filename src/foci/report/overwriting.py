@@ -20,6 +20,7 @@ _OPENINGS = {
     "verdicts.csv": "signal,version,recorded_at,",
     "signals.geojson": _FEATURES + rf'(\r?\n\]|{_FIRST}"id": "S)',
     "cases.csv": r"cluster[,;]",
+    "explain.csv": "location,name,stream,observed,expected,",
     "summary.eml": "X-Mailer: foci",
     "index.html": r'(?s).*<meta name="generator" content="foci',
     "map.geojson": _FEATURES + _FIRST + r'"location":.*"cluster_probability":',

@@ -125,6 +125,16 @@ class Scanner(ABC, Generic[Settings]):
         """Where to look if `score` passes the threshold, though `find` selected no cluster."""
         return ()
 
+    def own_evidence(self, window: Window) -> Floats:
+        """(N,) about the score that each location would have, from its own counts alone.
+
+        `foci.explain` estimates with it on large maps. This is the Poisson log-likelihood ratio.
+        """
+        counts, expected = (layer[::-1].cumsum(axis=0) for layer in window.filled)
+        ratios = np.maximum(counts / np.maximum(expected, 1e-300), 1.0)
+        evidence = counts * np.log(ratios) - expected * (ratios - 1)
+        return np.asarray(evidence.sum(axis=2).max(axis=0))
+
     def chosen_null(self) -> NullModel:
         """The null model that the settings ask for, before it is fitted."""
         return choose_null(self.data, self.method.baseline)

@@ -87,6 +87,17 @@ def signal_png(view: View, story: Story) -> bytes:
     return _png(*blocks, _text(" ".join(layout.notes()), Font(15), MUTED))
 
 
+def shaded_png(places: Locations, title: str, shading: Shading, notes: Sequence[str]) -> bytes:
+    """A map of one value for each location."""
+    layout = layout_of(_legible(places))
+    return _png(
+        _text(title, Font(25, bold=True), INK),
+        _maps(layout, shading, [], {}, None, 700),
+        _key(shading),
+        _text(" ".join([*notes, *layout.notes()]), Font(15), MUTED, most=7),
+    )
+
+
 @lru_cache(maxsize=1)
 def _legible(places: Locations) -> Locations:
     """The same locations, but an id stands for each name that the font cannot write."""
@@ -163,6 +174,8 @@ def _key(shading: Shading) -> Drawing:
     block.text((0, 13), shading.title, bold, INK)
     left = bold.width(shading.title) + 24
     for label, colour in zip(shading.labels, shading.colours, strict=True):
+        if not label:
+            continue
         block.box((left, 5, left + 26, 21), colour, RULE)
         block.text((left + 33, 13), label, plain, INK)
         left += plain.width(label) + 55

@@ -53,6 +53,28 @@ def by_membership(count: int, members: Integers, title: str, warm: bool) -> Shad
     return Shading(title, ("Outside", "Inside"), (_BLANK, _WARM[3] if warm else _COOL[2]), classes)
 
 
+def by_cases_needed(needed: Floats) -> Shading:
+    """Up to five classes with about as many locations each; 0 is an alarm, and NaN is unknown."""
+    positive = needed[needed > 0]
+    tops = positive
+    if len(positive):
+        tops = np.unique(np.quantile(positive, [0.2, 0.4, 0.6, 0.8, 1], method="lower"))
+    bottoms = [positive[positive > top].min() for top in [0, *tops][:-1]]
+    labels = [
+        f"{top:,.0f}" if bottom == top else f"{bottom:,.0f} to {top:,.0f}"
+        for bottom, top in zip(bottoms, tops, strict=True)
+    ]
+    colours = [_COOL[at] for at in np.linspace(0, 4, len(tops)).astype(int)]
+    classes = np.searchsorted(tops, needed)
+    others = (needed == 0, "Alarm", _WARM[3]), (np.isnan(needed), "No number", _UNKNOWN)
+    for chosen, label, colour in others:
+        if chosen.any():
+            classes[chosen] = len(labels)
+            labels, colours = [*labels, label], [*colours, colour]
+    # Class 0 is drawn small, as nothing to look at. Here every location matters.
+    return Shading("More cases needed", ("", *labels), (_BLANK, *colours), classes + 1)
+
+
 def by_excess(found: Outcome) -> Shading:
     """Observed over expected, where the Poisson deviance puts the difference beyond chance.
 
