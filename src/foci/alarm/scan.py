@@ -3,7 +3,6 @@
 from collections.abc import MutableMapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from foci.alarm.calibration import Calibration, Draw
@@ -21,14 +20,14 @@ from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
 from foci.io.quality import feed_warnings
 from foci.scans.catalogue import as_method
-from foci.scans.findings import Findings
+from foci.scans.findings import Findings, unscanned
 from foci.scans.grid_method import GridMethod
 from foci.scans.method import Method, Run, Scanner, Window
 from foci.support import checks
 from foci.support.deferred import Deferred
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public, Tally
-from foci.support.text import listing, plural
+from foci.support.notices import Notice, Public
+from foci.support.text import plural
 from foci.support.workers import open_executor
 
 
@@ -144,7 +143,7 @@ def _warnings(
     return [
         *data.warnings,
         *feed_warnings(_nearly_complete(data, completeness)),
-        *_unscanned(data, window),
+        *unscanned(data, window),
         *_unused_links(scanner),
         *misfit_warnings(fit.value),
         *findings.warnings,
@@ -173,22 +172,6 @@ def _nearly_complete(data: Counts, completeness: pd.DataFrame | None) -> Counts:
     """The counts without the last periods, whose reports are known to be late."""
     late = 0 if completeness is None else int((completeness["share"] < 0.9).cummax().sum())
     return data.span(0, max(len(data.periods) - late, 1))
-
-
-def _unscanned(data: Counts, window: Window) -> list[str]:
-    cases = np.where(np.isnan(window.expected) & (window.counts > 0), window.counts, 0.0)
-    places = np.flatnonzero(cases.any(axis=(0, 2)))
-    if not len(places):
-        return []
-    return [
-        Notice(
-            "unscanned-cases",
-            "{cases} in the scanned window could not be scanned, for want of a baseline, in "
-            "{places}.",
-            cases=Tally(cases.sum()),
-            places=Public(listing(data.locations.label(int(place)) for place in places)),
-        )
-    ]
 
 
 def _unused_links(scanner: Scanner[Any]) -> list[str]:

@@ -1,6 +1,7 @@
 """`foci satscan`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -16,9 +17,11 @@ def satscan(
     seed: Annotated[int, option("The seed of all random draws.", "Work", "N")] = 0,
 ) -> None:
     """Run the analysis in a SaTScan parameter file."""
+    from foci.alarm.scan import scan
     from foci.io.satscan.parameters import input_paths, read_parameters
     from foci.satscan import outputs
-    from foci.satscan.analysis import make_plan, run_plan
+    from foci.satscan.advice import rewording_errors
+    from foci.satscan.analysis import make_plan, outcome_of
     from foci.satscan.outputs import ALWAYS, write_tables
 
     settings = read_parameters(parameters)
@@ -29,11 +32,13 @@ def satscan(
         always = [f"{kind}.txt" for kind in ALWAYS]
         others = [ending for ending in outputs.asked_for(plan) if ending not in always]
         outputs.protect(plan, folder / f"{name}.txt", always + others)
-    result = run_plan(plan, seed=seed, **work.keywords())
+    with rewording_errors():
+        result = scan(plan.inputs.data, plan.method, calibrate=False, seed=seed, **work.keywords())
+    outcome = outcome_of(plan, result._scanner, result._findings, result.warnings)
     if folder:  # before `show`, which a closed pipe stops
-        tables = write_tables(result, folder, name)
-        tables += outputs.write_outputs(result, folder / f"{name}.txt", others)
-    output.show(result)
+        tables = write_tables(outcome, folder, name)
+        tables += outputs.write_outputs(outcome, folder / f"{name}.txt", others)
+    output.show(replace(result, warnings=outcome.warnings, _findings=outcome.findings))
     report_written(tables)
     if output.out and output.mask_below is not None:
         print(

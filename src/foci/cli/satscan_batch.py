@@ -70,7 +70,7 @@ def _parsed(words: Sequence[str]) -> Arguments:
     return arguments
 
 
-def _command(words: Sequence[str]) -> None:
+def _command(words: Sequence[str], owns_process: bool) -> None:
     arguments = _parsed(words)
     if not words:
         raise InputError("Give a parameter file, as in: foci-satscan FILE.prm")
@@ -82,7 +82,27 @@ def _command(words: Sequence[str]) -> None:
         print(f"foci-satscan {version('foci')}")
     else:
         announce_compilation()
+        if owns_process:
+            _keep_pandas_out()
         _analyse(arguments)
+
+
+def _keep_pandas_out() -> None:
+    """PyArrow looks for pandas once, with its first array. That import would take a fifth of a
+    small analysis, so let the look fail. Whatever needs pandas can still import it afterwards.
+    """
+    import pyarrow as pa
+
+    class NoPandas:
+        def find_spec(self, name: str, *_: object, **__: object) -> None:
+            if name == "pandas":
+                raise ModuleNotFoundError(name)
+
+    sys.meta_path.insert(0, finder := NoPandas())
+    try:
+        pa.array([""])
+    finally:
+        sys.meta_path.remove(finder)
 
 
 def _analyse(arguments: Arguments) -> None:
@@ -111,9 +131,9 @@ def _analyse(arguments: Arguments) -> None:
         _warn([] if quiet else [*parameters.notes, *map(reworded, plan.inputs.data.warnings)])
         print("The settings and the data can be used.")
         return
-    result = run_plan(plan, seed=seed, workers=workers, progress=True)
-    written = outputs.write_outputs(result, report, endings)
-    _warn([] if quiet else [text for text in result.warnings if text not in doubts])
+    outcome = run_plan(plan, seed=seed, workers=workers, progress=True)
+    written = outputs.write_outputs(outcome, report, endings)
+    _warn([] if quiet else [text for text in outcome.warnings if text not in doubts])
     print("foci's stand-in for SaTScan completed successfully. It wrote:")  # scripts look for it
     print("\n".join(f"  {printable(path)}" for path in written))
 
@@ -127,7 +147,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run `foci-satscan` with these arguments, or by default as this process's program."""
     if arguments is None:
         gc.disable()  # one analysis leaves no garbage to speak of, and looking for it takes time
-    run(lambda: _command(sys.argv[1:] if arguments is None else arguments), arguments is None)
+    words, owns_process = sys.argv[1:] if arguments is None else arguments, arguments is None
+    run(lambda: _command(words, owns_process), owns_process)
 
 
 if __name__ == "__main__":

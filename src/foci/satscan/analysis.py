@@ -1,16 +1,15 @@
 """A parameter file's settings as those of `Circles`, run and reported by SaTScan's rules."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar, get_args
+from typing import Any, NamedTuple, TypeVar, get_args
 
 import numpy as np
 
-from foci.alarm.result import Result
-from foci.alarm.scan import scan
 from foci.data.counts import Counts
 from foci.io.cells import ids
+from foci.io.quality import feed_warnings
 from foci.io.satscan.parameters import (
     Parameters,
     days_between_analyses,
@@ -30,12 +29,15 @@ from foci.satscan.inputs import (
     satscan_distance,
 )
 from foci.scans.circles import Analysis, Circles, CircleScanner, Secondary
-from foci.scans.findings import Cluster
+from foci.scans.findings import Cluster, Findings, unscanned
+from foci.scans.method import Run, Scanner
+from foci.scans.monte_carlo import TestedFindings
 from foci.scans.samples import Sample
 from foci.stats.scores import Score
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
 from foci.support.text import listing
+from foci.support.workers import open_executor
 
 
 def with_late_trend(data: Counts, method: Circles) -> Counts:
@@ -319,11 +321,13 @@ class Plan:
         return self.p_values == GUMBEL
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class PlannedResult(Result):
-    """A result that knows its parameter file, as SaTScan's tables need to."""
+class Outcome(NamedTuple):
+    """What a plan found, with the clusters that SaTScan would report."""
 
-    _plan: Plan = field(kw_only=True)
+    plan: Plan
+    scanner: CircleScanner
+    findings: TestedFindings
+    warnings: list[str]
 
 
 @rewording_errors()
@@ -345,20 +349,32 @@ def make_plan(parameters: Parameters) -> Plan:
 
 
 @rewording_errors()
-def run_plan(plan: Plan, **how: Any) -> PlannedResult:
-    """`how` holds the seed and the other keywords of `foci.scan` that say how to do the work."""
-    result = scan(plan.inputs.data, plan.method, calibrate=False, **how)
+def run_plan(
+    plan: Plan, seed: int = 0, workers: int | None = None, progress: bool = False
+) -> Outcome:
+    """It does without `foci.scan`, whose result needs pandas, which is slow to import."""
+    data = plan.inputs.data
+    scanner = plan.method.bind(data)
+    window = scanner.window(len(data.periods) - 1)
+    with open_executor(workers, None, progress) as executor:
+        findings = scanner.find(window, Run(seed, executor))
+    warnings = [*data.warnings, *feed_warnings(data), *unscanned(data, window), *findings.warnings]
+    return outcome_of(plan, scanner, findings, warnings)
+
+
+def outcome_of(
+    plan: Plan, scanner: Scanner[Any], findings: Findings, warnings: Sequence[str]
+) -> Outcome:
+    assert isinstance(scanner, CircleScanner)
+    assert isinstance(findings, TestedFindings)
     clusters = [
         _reported(plan, cluster)
-        for rank, cluster in enumerate(_one_for_each_site(plan, result._findings.clusters))
+        for rank, cluster in enumerate(_one_for_each_site(plan, findings.clusters))
         if not rank or (cluster.score >= LEAST_SCORE and cluster.p_value != 1)
     ][: None if plan.method.replicates else _MOST_UNTESTED]
-    p_value = clusters[0].p_value if clusters else result.p_value
-    parts = {each.name: getattr(result, each.name) for each in fields(result)}
-    warnings = map(reworded, result.warnings)
-    parts["warnings"] = [*plan.parameters.notes, *plan.parameters.doubts, *warnings]
-    parts["_findings"] = replace(result._findings, clusters=clusters, p_value=p_value)
-    return PlannedResult(**parts, _plan=plan)
+    p_value = clusters[0].p_value if clusters else findings.p_value
+    told = [*plan.parameters.notes, *plan.parameters.doubts, *map(reworded, warnings)]
+    return Outcome(plan, scanner, replace(findings, clusters=clusters, p_value=p_value), told)
 
 
 def _one_for_each_site(plan: Plan, clusters: Sequence[Cluster]) -> list[Cluster]:

@@ -10,11 +10,9 @@ import numpy as np
 from foci.data.periods import Time
 from foci.io.satscan.parameters import precision_of
 from foci.io.satscan.records import DAY
-from foci.satscan.analysis import SEQUENTIAL, STANDARD, PlannedResult
+from foci.satscan.analysis import SEQUENTIAL, STANDARD, Outcome
 from foci.satscan.inputs import satscan_distance
-from foci.scans.circles import CircleScanner
 from foci.scans.findings import Cluster
-from foci.scans.monte_carlo import TestedFindings
 from foci.stats.scores import at_own_rate, relative_risk
 from foci.support.arrays import Floats, Integers
 
@@ -48,11 +46,9 @@ class Figures:
     at one point.
     """
 
-    def __init__(self, result: PlannedResult, exact: bool = True) -> None:
-        scanner, findings = result._scanner, result._findings
-        assert isinstance(scanner, CircleScanner)
-        assert isinstance(findings, TestedFindings)
-        self.plan, self.data, self.exact = result._plan, result.data, exact
+    def __init__(self, outcome: Outcome, exact: bool = True) -> None:
+        scanner, findings = outcome.scanner, outcome.findings
+        self.plan, self.data, self.exact = outcome.plan, scanner.data, exact
         self.findings, self.clusters = findings, findings.clusters
         self.maxima: list[float] = [] if findings.maxima is None else findings.maxima.tolist()
         self.study = scanner.study(len(self.data.periods) - 1)

@@ -11,7 +11,7 @@ import numpy as np
 from foci.io.satscan.parameters import input_paths
 from foci.io.satscan.tables import ResultTable, Row, dbase_table, encoded, text_table
 from foci.report.overwriting import refuse_inputs
-from foci.satscan.analysis import LEAST_SCORE, Plan, PlannedResult
+from foci.satscan.analysis import LEAST_SCORE, Outcome, Plan
 from foci.satscan.figures import Figures, periods_of
 from foci.satscan.inputs import SATSCAN_RADIUS
 from foci.satscan.main_report import main_report
@@ -134,9 +134,9 @@ TABLES: dict[str, tuple[str, Callable[[Figures], ResultTable]]] = {
 ALWAYS = ("col", "gis")  # `foci satscan --out` writes these whatever the file asks for
 
 
-def write_tables(result: PlannedResult, folder: Path, name: str) -> list[Path]:
+def write_tables(outcome: Outcome, folder: Path, name: str) -> list[Path]:
     """Write NAME.col.txt and NAME.gis.txt with headers, and with all the columns that apply."""
-    figures = Figures(result, exact=False)
+    figures = Figures(outcome, exact=False)
     plan, written = figures.plan, []
     for kind in ALWAYS:
         text = text_table(
@@ -246,11 +246,11 @@ def protect(plan: Plan, report: Path, endings: Iterable[str]) -> None:
     refuse_inputs(paths, input_paths(plan.parameters))
 
 
-def write_outputs(result: PlannedResult, report: Path, endings: list[str]) -> list[Path]:
+def write_outputs(outcome: Outcome, report: Path, endings: list[str]) -> list[Path]:
     """The main report comes last, so that a script that waits for it finds the tables whole."""
-    figures = Figures(result)
+    figures = Figures(outcome)
     written = [_write(beside(report, ending), raw) for ending, raw in _contents(figures, endings)]
-    text = main_report(figures, result.warnings)
+    text = main_report(figures, outcome.warnings)
     return [_write(report, encoded(text, figures.plan.encoding)), *written]
 
 

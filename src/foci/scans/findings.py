@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from foci.data.counts import Counts
+from foci.nulls.window import Window
 from foci.support.arrays import Floats, Integers
+from foci.support.notices import Notice, Public, Tally
+from foci.support.text import listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,23 @@ class Findings:
     events: Mapping[str, float] = field(default_factory=dict)
     windows: Mapping[int, float] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+
+
+def unscanned(data: Counts, window: Window) -> list[str]:
+    """A warning of the cases that have no expected count, if there are any."""
+    cases = np.where(np.isnan(window.expected) & (window.counts > 0), window.counts, 0.0)
+    places = np.flatnonzero(cases.any(axis=(0, 2)))
+    if not len(places):
+        return []
+    return [
+        Notice(
+            "unscanned-cases",
+            "{cases} in the scanned window could not be scanned, for want of a baseline, in "
+            "{places}.",
+            cases=Tally(cases.sum()),
+            places=Public(listing(data.locations.label(int(place)) for place in places)),
+        )
+    ]
 
 
 def outbreak_probability(log_bayes_factor: float, prior: float) -> float:
