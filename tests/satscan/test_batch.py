@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pyogrio
 import pyproj
@@ -225,3 +228,13 @@ def test_the_uniform_time_model_has_satscans_columns(batch, prm, tmp_path):
     assert not {"LLR", "REL_RISK"} & first.keys()
     assert "LOC_OBS" not in read_table(tmp_path / "out.txt", "gis")[0]
     assert "out.rr.txt" not in written(tmp_path)
+
+
+def test_the_program_starts_without_pandas(prm):
+    code = (
+        "import atexit, sys; from foci.cli.satscan_batch import main; "
+        "atexit.register(lambda: print('pandas' in sys.modules)); main()"
+    )
+    file = prm(True, ResultsFile="out.txt", MonteCarloReps=0)
+    done = subprocess.run([sys.executable, "-c", code, file], capture_output=True, check=True)
+    assert done.stdout.split()[-1] == b"False"

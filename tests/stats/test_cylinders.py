@@ -9,8 +9,8 @@ from foci import Circles, InputError, Locations
 from foci.data.neighbourhoods import Network
 from foci.scans.method import Run
 from foci.scans.samples import draw
-from foci.stats import cylinder_maxima
-from foci.stats.cylinder_maxima import bar_of, critical_counts, level_of
+from foci.stats import cylinder_maxima, segments
+from foci.stats.critical_counts import bar_of, critical_counts, level_of
 from foci.stats.cylinders import Rules, ceiling_of
 from foci.stats.scores import FORMULAS
 from tests.builders import counts_of, scattered
@@ -75,9 +75,10 @@ def test_pruned_replicates_have_the_maxima_of_the_full_search(score, monkeypatch
         sample = scanner.searched(scanner.window(len(scanner.data.periods) - 1))
         drawn = draw(sample, rng, 70)
         wanted = naive.best_scores(scanner.method, scanner.hoods, sample, drawn)
-        for stride, cells in [(0.5, 24), (1e-9, 0), (5.0, 10**9)]:
-            monkeypatch.setattr(cylinder_maxima, "STRIDE", stride)
-            monkeypatch.setattr(cylinder_maxima, "_CELLS_A_CASE", cells)
+        for stride, cells, walked in [(0.5, 24, 0), (1e-9, 0, 0), (5.0, 10**9, 0), (1, 10**9, 9)]:
+            monkeypatch.setattr(segments, "STRIDE", stride)
+            monkeypatch.setattr(segments, "CELLS_A_CASE", cells)
+            monkeypatch.setattr(cylinder_maxima, "_SPANS_AN_EDGE", walked)
             assert scanner.maxima(sample, drawn) == pytest.approx(wanted, abs=1e-9), scanner.method
 
 

@@ -22,7 +22,7 @@ from foci.scans.adjustments import (
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import Run, Window
 from foci.scans.monte_carlo import FrequentistScanner, TestedFindings, ZoneMethod, tested
-from foci.scans.samples import BLOCK, Sample
+from foci.scans.samples import BLOCK, Sample, draw_block
 from foci.stats.cylinder_maxima import best_scores
 from foci.stats.cylinders import (
     HIGH,
@@ -41,6 +41,7 @@ from foci.stats.cylinders import (
 )
 from foci.stats.random_counts import Replicates
 from foci.stats.scores import POISSON, UNIFORM, Score, monte_carlo_p
+from foci.stats.segments import CELLS_A_CASE
 from foci.support import checks
 from foci.support.arrays import Flags, Floats, Integers
 from foci.support.errors import InputError
@@ -73,30 +74,42 @@ def thinned(
     """Those that clash with no stronger one. Spans with a period between them never clash."""
     if secondary in ("all", "none"):
         return list(offered[: most if secondary == "all" else 1])
+    if secondary == "no-overlap":
+        return _apart(offered, hoods, most)
     most, everywhere = min(most, len(offered)), np.arange(len(hoods.locations))
     kept: list[Candidate] = []
     starts, stops, centres = np.zeros((3, most), np.int64)
     covered = np.zeros((len(everywhere), min(most, 64)), np.bool_)
     for one in offered:
-        count, members = len(kept), hoods.members[one.row, : one.size]
-        if count == most:
+        if (count := len(kept)) == most:
             break
         meeting = (starts[:count] <= one.stop) & (stops[:count] >= one.start)
-        in_stronger = covered[members[0], :count]
-        if secondary != "no-overlap":
-            in_weaker = hoods.covers(one.row, one.size, centres[:count])
-            if (_CLASHES[secondary](in_stronger, in_weaker) & meeting).any():
-                continue
-        elif (in_stronger & meeting).any() or (covered[members, :count] & meeting).any():
+        in_weaker = hoods.covers(one.row, one.size, centres[:count])
+        if (_CLASHES[secondary](covered[one.centre, :count], in_weaker) & meeting).any():
             continue
         if count == covered.shape[1]:
             covered = np.hstack([covered, np.zeros_like(covered)])
-        inside = (
-            members if secondary == "no-overlap" else hoods.covers(one.row, one.size, everywhere)
-        )
-        covered[inside, count] = True
-        starts[count], stops[count], centres[count] = one.start, one.stop, members[0]
+        covered[:, count] = hoods.covers(one.row, one.size, everywhere)
+        starts[count], stops[count], centres[count] = one.start, one.stop, one.centre
         kept.append(one)
+    return kept
+
+
+def _apart(offered: Sequence[Candidate], hoods: Neighbourhoods, most: int) -> list[Candidate]:
+    """Those that share no location with a stronger one, in spans that meet."""
+    kept: list[Candidate] = []
+    edges = max((one.stop for one in offered), default=0) + 1
+    taken = np.zeros((len(hoods.locations), edges), np.bool_)
+    for one in offered:
+        if len(kept) == most:
+            break
+        span = slice(one.start, one.stop + 1)
+        if np.count_nonzero(taken[one.centre, span]):
+            continue
+        members = hoods.members[one.row, : one.size]
+        if not np.count_nonzero(taken[members, span]):
+            kept.append(one)
+            taken[members, span] = True
     return kept
 
 
@@ -360,8 +373,9 @@ class CircleSearch:
         signs = list(self.rules.values())
         return candidates(self._reported(share), signs, self.sample.filled[0], every)
 
-    def maxima(self, counts: Replicates) -> Floats:
-        return best_scores(self.cylinders(self.method.max_share), list(self.rules.values()), counts)
+    def maxima(self, blocks: Iterable[Replicates], replicates: int) -> Floats:
+        cylinders = self.cylinders(self.method.max_share)
+        return best_scores(cylinders, list(self.rules.values()), blocks, replicates)
 
     def sums(self, one: Candidate) -> Floats:
         """(2, M) the cases and the expected counts in a cylinder."""
@@ -495,13 +509,22 @@ class CircleScanner(FrequentistScanner[Circles]):
         return super().null_maxima(self.searched(sample), run)
 
     def maxima(self, sample: Sample, counts: Replicates) -> Floats:
-        return CircleSearch(self.method, self.hoods, sample).maxima(counts)
+        return CircleSearch(self.method, self.hoods, sample).maxima([counts], counts.shape[-1])
+
+    def drawn_maxima(self, sample: Sample, seed: int, blocks: Sequence[int]) -> Floats:
+        drawn = (draw_block(sample, seed, block) for block in blocks)
+        return CircleSearch(self.method, self.hoods, sample).maxima(drawn, BLOCK * len(blocks))
+
+    def cells(self, sample: Sample) -> int:
+        """Rare cases are kept as a list, beside one block of counts."""
+        size, listed = sample.counts.size, CELLS_A_CASE * int(sample.filled[1].sum())
+        return min(size, max(listed, size // _FEWEST_BLOCKS, sample.counts[:1].size, 1))
 
     def blocks_a_task(self, sample: Sample, workers: int) -> int:
         """With one period and one stream, the walk along the rows is half of a task's cost. Unless
         the rows are many, a second task would then add more work than it saves time.
         """
-        fitting = _CELLS_A_TASK // (sample.counts.size * BLOCK)
+        fitting = _CELLS_A_TASK // (self.cells(sample) * BLOCK)
         if len(sample) == len(sample.totals) == 1 and self.hoods.sizes.sum() <= _FEW_CIRCLES:
             return max(min(2 * _MOST_BLOCKS, fitting), 1)
         wanted = -(-self.method.replicates // (BLOCK * workers))

@@ -326,6 +326,14 @@ class FrequentistScanner(SamplingScanner[AnyFrequentist]):
     def maxima(self, sample: Sample, counts: Replicates) -> Floats:
         """(R,) the score of each replicate in `counts` (W, N, M, R), by the same search."""
 
+    def drawn_maxima(self, sample: Sample, seed: int, blocks: Sequence[int]) -> Floats:
+        """The scores of the replicates in these blocks."""
+        return self.maxima(sample, draw_blocks(sample, seed, blocks, self.block(sample)))
+
+    def cells(self, sample: Sample) -> int:
+        """How many counts `drawn_maxima` holds for each replicate."""
+        return sample.counts.size
+
     def block(self, sample: Sample) -> int:
         """How many replicates share a generator. It may depend on the sample's shape only."""
         return BLOCK
@@ -346,7 +354,7 @@ class FrequentistScanner(SamplingScanner[AnyFrequentist]):
             range(-(-self.method.replicates // self.block(sample))),
             self.blocks_a_task(sample, run.executor.workers),
         )
-        cells = sample.counts.size * self.block(sample) * step
+        cells = self.cells(sample) * self.block(sample) * step
         fix = "Use a shorter span of time or fewer streams, or set replicates = 0."
         limits.check_memory("Drawing replicates", _BYTES_A_CELL * cells, fix)
         tasks = [blocks[start : start + step] for start in range(0, len(blocks), step)]
@@ -380,4 +388,4 @@ class FrequentistScanner(SamplingScanner[AnyFrequentist]):
 
 def _maxima(shared: tuple[FrequentistScanner[Any], Sample, int], blocks: Sequence[int]) -> Floats:
     scanner, sample, seed = shared
-    return scanner.maxima(sample, draw_blocks(sample, seed, blocks, scanner.block(sample)))
+    return scanner.drawn_maxima(sample, seed, blocks)

@@ -158,9 +158,12 @@ def draw_blocks(sample: Sample, seed: int, blocks: Sequence[int], size: int = BL
     """(W, N, M, R): `size` replicates for each of `blocks`, which depend on it and `seed` only."""
     out = np.empty((*sample.counts.shape, len(blocks), size), _count_type(sample))
     for at, block in enumerate(blocks):  # one at a time, so that each takes the last one's memory
-        rng = np.random.default_rng([seed, sample.period, block, _SEED_TAG])
-        out[..., at, :] = draw(sample, rng, size)
+        out[..., at, :] = draw_block(sample, seed, block, size)
     return out.reshape(*sample.counts.shape, -1)
+
+
+def draw_block(sample: Sample, seed: int, block: int, size: int = BLOCK) -> Replicates:
+    return draw(sample, np.random.default_rng([seed, sample.period, block, _SEED_TAG]), size)
 
 
 def draw(sample: Sample, rng: np.random.Generator, replicates: int) -> Replicates:

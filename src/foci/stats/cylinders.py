@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from foci.data.neighbourhoods import Members
 from foci.stats.scores import BERNOULLI, POISSON, at_own_rate, signed_ratio
-from foci.support.arrays import Floats, Integers
+from foci.support.arrays import Flags, Floats, Integers
 from foci.support.jit import inner_kernel, kernel
 
 _LINE = 64  # bytes
@@ -126,6 +126,13 @@ def _qualifies(rules: Rules, cases: float, expected: float, total: float) -> boo
 
 
 @inner_kernel
+def stream_score(rules: Rules, cases: float, expected: float, total: float, people: float) -> float:
+    """The score of a cylinder in data of one stream, without `own_rate`."""
+    score = signed_ratio(rules.formula, rules.sign, cases, expected, total, people)
+    return score if _qualifies(rules, cases, expected, total) else 0.0
+
+
+@inner_kernel
 def cylinder_score(rules: Rules, cell: Floats) -> float:
     """The score of `cell` (5, M), whose rows are cases, expected, totals, people and shares.
 
@@ -221,6 +228,7 @@ def ceiling_of(
 
 
 _LEAST_REPEAT = 1.0  # the score that a centre's further cylinders must pass
+_FEW_SPANS = 8  # up to here it is quicker to walk along the rows once for each span
 _ENTRIES = 1 << 20  # centres x spans searched at a time
 
 
@@ -257,22 +265,31 @@ def candidates(
     from those so far and ends before the last period, and so on. Of equal ones, the first pick is
     the roundest, smallest and earliest, and a later pick is the latest.
     """
-    starts, stops = cylinders.edges[cylinders.spans].T
+    starts, stops = cylinders.edges[cylinders.spans].astype(np.int32).T
+    later = np.flatnonzero(stops < cylinders.edges[-1]) if every else np.zeros(0, np.int64)
+    later = later[np.argsort(-stops[later], kind="stable")]
     found = [np.zeros((0, len(Candidate._fields)))]
     for scores, circles in _search(cylinders, signs, counts, every):
+        centres = np.flatnonzero(scores.any(axis=1))
         order = circles[..., 0] * (cylinders.members.shape[1] + 1.0) + circles[..., 1]
-        while len(left := np.flatnonzero(scores.any(axis=1))):
-            scores, circles = scores[left], circles[left]
-            tied = scores >= scores.max(axis=1, keepdims=True) * (1 - TIE)
-            span = np.where(tied, order[left], np.inf).argmin(axis=1)
-            picked = np.arange(len(span)), span
-            row, size, sign = circles[picked].T
-            centre, order = cylinders.members[row, 0], np.broadcast_to(-stops, scores.shape)
-            found.append(np.c_[scores[picked], centre, row, size, starts[span], stops[span], sign])
-            apart = (stops < starts[span, None]) | (starts > stops[span, None])
-            scores *= apart & (stops < cylinders.edges[-1]) & (scores > _LEAST_REPEAT) & every
+        span = np.where(_highest(scores), order, np.inf).argmin(axis=1)[centres]
+        left = scores[centres[:, None], later]
+        left[left <= _LEAST_REPEAT] = 0
+        while len(centres):
+            row, size, sign = circles[centres, span].T
+            centre, score = cylinders.members[row, 0], scores[centres, span]
+            found.append(np.c_[score, centre, row, size, starts[span], stops[span], sign])
+            left[(stops[later] >= starts[span, None]) & (starts[later] <= stops[span, None])] = 0
+            if not (more := left.any(axis=1)).all():
+                centres, left = centres[more], left[more]
+            span = later[_highest(left).argmax(axis=1)] if len(centres) else span
     table = np.concatenate(found)
     return ranked(map(Candidate, table[:, 0].tolist(), *table[:, 1:].T.astype(np.int64).tolist()))
+
+
+def _highest(scores: Floats) -> Flags:
+    tied: Flags = scores >= scores.max(axis=1, keepdims=True) * (1 - TIE)
+    return tied
 
 
 def ranked(offered: Iterable[Candidate]) -> list[Candidate]:
@@ -300,13 +317,56 @@ def _search(
     scratch = inside, usual, np.zeros(edges), np.zeros((5, streams))
     if not spans:
         return
+    by_span = None
+    if streams == 1 and spans <= _FEW_SPANS and not signs[0].own_rate:
+        sums = np.concatenate([cases, cylinders.expected], axis=2).swapaxes(0, 1)
+        by_span = np.ascontiguousarray(sums[cylinders.spans[:, 0]] - sums[cylinders.spans[:, 1]])
     step = max(_ENTRIES // spans, 1)
     for first in range(0, count, step):
         shape = min(step, count - first), spans
         best = _Best(np.zeros(shape), np.zeros((*shape, 3), np.int64))
         for rules in signs:
-            _raise_best(cylinders, rules, layers, first, every, repeats, best, scratch)
+            if by_span is None:
+                _raise_best(cylinders, rules, layers, first, every, repeats, best, scratch)
+            else:
+                _raise_best_by_span(cylinders, rules, by_span, first, every, repeats, best)
         yield best
+
+
+@kernel
+def _raise_best_by_span(
+    cylinders: Cylinders,
+    rules: Rules,
+    by_span: Floats,
+    first: int,
+    every: bool,
+    repeats: bool,
+    best: _Best,
+) -> None:
+    """`_raise_best` for one stream, from each location's cases and expected counts (S, N, 2)."""
+    members, sizes, sites, penalties, _, _, _, totals, people, _ = cylinders
+    (scores, circles), floor = best, 0.0
+    for centre in range(len(scores)):
+        floor = 0.0 if every else floor
+        for shape in range(len(penalties)):
+            row, penalty = shape * (len(sizes) // len(penalties)) + first + centre, penalties[shape]
+            for span in range(len(by_span)):
+                c, e, total = 0.0, 0.0, totals[span, 0]
+                bar = max(floor, scores[centre, span]) / penalty
+                for rank in range(sizes[row]):
+                    place = members[row, np.uint64(rank)]
+                    c, e = c + by_span[span, place, 0], e + by_span[span, place, 1]
+                    if ceiling_of(rules, c, e, 0.0, total, people[0]) <= bar:
+                        continue
+                    score = stream_score(rules, c, e, total, people[0]) * penalty
+                    if score > scores[centre, span] * (1 + TIE) and is_whole(
+                        members, sites, row, rank
+                    ):
+                        scores[centre, span], circles[centre, span, 0] = score, row
+                        circles[centre, span, 1], circles[centre, span, 2] = rank + 1, rules.sign
+                        floor = max(floor, score * (1 - 2 * TIE))
+                        floor = min(floor, _LEAST_REPEAT) if repeats else floor
+                        bar = max(floor, score) / penalty
 
 
 @inner_kernel
