@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from foci import stats as stats
     from foci.alarm.explain import Explanation as Explanation
     from foci.alarm.explain import explain as explain
-    from foci.alarm.replay import replay as replay
     from foci.alarm.result import Result as Result
     from foci.alarm.scan import scan as scan
     from foci.data.account import Account as Account
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from foci.data.periods import Periods as Periods
     from foci.io.reader import read as read
     from foci.monitoring.records import signals as signals
+    from foci.monitoring.replay import replay as replay
     from foci.monitoring.review import ConflictError as ConflictError
     from foci.monitoring.review import record_verdict as record_verdict
     from foci.monitoring.review import undo_verdict as undo_verdict
@@ -91,7 +91,7 @@ _HOMES = {
     "read": "foci.io.reader",
     "read_settings": "foci.settings",
     "record_verdict": "foci.monitoring.review",
-    "replay": "foci.alarm.replay",
+    "replay": "foci.monitoring.replay",
     "run": "foci.pipeline",
     "save": "foci.report.files",
     "scan": "foci.alarm.scan",

@@ -144,6 +144,24 @@ def test_a_stream_that_has_faded_is_not_silent():
     assert not any("fell silent" in warning for warning in feed_warnings(counts_of(values)))
 
 
+def test_the_end_of_a_local_outbreak_and_a_habit_are_no_silence():
+    weekly = quiet(periods=120, locations=40, rate=0.2).values.copy()
+    weekly[-40:-12, 3], weekly[-12:, 3] = 3, 0
+    assert feed_warnings(counts_of(weekly, None, "week")) == []
+    weekly[:-12, 3] = 3
+    assert "fell silent: L0003" in feed_warnings(counts_of(weekly, None, "week"))[0]
+    daily = quiet(periods=90, locations=40, rate=30).values.copy()
+    daily[[-18, -9, -1], 3] = 0
+    assert feed_warnings(counts_of(daily)) == []
+
+
+def test_weekly_runs_on_measles_seldom_name_a_silent_place(real_data):
+    folder = real_data / "health/germany-rare"
+    data = foci.read(folder / "counts.csv.gz", folder / "locations.csv").select("measles")
+    runs = [feed_warnings(data.span(0, stop)) for stop in range(570, 990, 7)]
+    assert sum("fell silent" in " ".join(warnings) for warnings in runs) <= 3
+
+
 def test_most_places_falling_silent_together_is_no_end_of_an_epidemic():
     values = quiet(periods=90, locations=40, rate=3).values.copy()
     values[-4:, 1:] = 0

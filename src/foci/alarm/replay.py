@@ -37,16 +37,7 @@ def replay(
     scheduler: Any = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Scan each period from `start` to `end` that has enough history.
-
-    each: what a row is. A "period" has the columns date, score, threshold, recurrence, alarm, and
-        for an alarm the locations and streams of its first alarming cluster. A "cluster" has the
-        date of its scan and the columns of `Result.clusters`.
-
-    Against history, replay simulates nothing: until there are enough earlier scores for the
-    budget, threshold, recurrence and alarm are missing. Other arguments are as in `scan`.
-    """
-    checks.choice("each", each, ("period", "cluster"))
+    """`foci.replay`, with a row for each "period" or "cluster"."""
     scanner = bind(data, method, end)
     if not scanner.prospective:
         raise InputError("A retrospective scan has no score by period. Replay a prospective one.")
@@ -65,7 +56,7 @@ def replay(
     return table.astype({"alarm": "boolean"})
 
 
-def _is_judged(calibration: Calibration, period: int) -> bool:
+def is_judged(calibration: Calibration, period: int) -> bool:
     return calibration.has_history(period) or isinstance(calibration.rule.threshold, float)
 
 
@@ -78,7 +69,7 @@ def _period_rows(calibration: Calibration, periods: range) -> Iterator[Row]:
     references = {
         period: calibration.reference(period)
         for period in periods
-        if _is_judged(calibration, period)
+        if is_judged(calibration, period)
     }
     high = [
         period
@@ -112,7 +103,7 @@ def _cluster_rows(calibration: Calibration, period: int) -> list[Row]:
 
 def _result(calibration: Calibration, period: int, brief: bool = False) -> Result:
     scanner, run = calibration.scanner, Run(calibration.run.seed, brief=brief)
-    if _is_judged(calibration, period):
+    if is_judged(calibration, period):
         return Result({}, False, (), scanner, *calibration.judge(period, run=run))
     window = scanner.window(period)
     return Result({}, False, (), scanner, window, scanner.find(window, run))

@@ -51,18 +51,19 @@ def replay(
     work: WorkOptions,
     start: Annotated[str | None, option("The first period.", "Scan", "DATE")] = None,
     end: Annotated[str | None, option("The last period.", "Scan", "DATE", "--end", "--on")] = None,
-    each: Annotated[str, option("What a row is: period or cluster.", "Output", "ROW")] = "period",
+    each: Annotated[str, option("A row: period, cluster or signal.", "Output", "ROW")] = "period",
     out: Out = None,
     as_json: AsJson = False,
     mask_below: MaskBelow = None,
 ) -> None:
     """Score every period, and list the alarms that foci would have raised."""
-    from foci.alarm.replay import replay
-    from foci.report.masking import masked_account, masked_replay
+    from foci.monitoring.replay import replay
+    from foci.report.masking import masked_account, masked_replay, masked_signals
     from foci.report.overwriting import refuse_inputs
     from foci.report.tables import write_csv
     from foci.report.terminal.console import print_warnings
     from foci.report.terminal.scans import print_replay, print_replayed_clusters
+    from foci.report.terminal.signals import print_replayed_signals
     from foci.support.notices import masked_warnings
 
     settings = how.settings(mask_below=mask_below)
@@ -81,13 +82,16 @@ def replay(
     )
     account, warnings = data.account, list(data.warnings)
     if settings.mask_below:
-        history, warnings = masked_replay(history), list(masked_warnings(warnings))
+        history = masked_signals(history) if each == "signal" else masked_replay(history)
+        warnings = list(masked_warnings(warnings))
         account = masked_account(account, settings.mask_below)
     written = [write_csv(history, path) for path in paths]
     if as_json:
         method = settings.method.name
         rows = {f"{each}s": history}
         print_json(method=method, **rows, input=account.to_dict(), warnings=warnings)
+    elif each == "signal":
+        print_replayed_signals(history, data, account)
     elif each == "cluster":
         print_replayed_clusters(history, data, account)
     else:

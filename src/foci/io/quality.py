@@ -18,6 +18,8 @@ _HISTORY = 28  # periods that show what is usual
 _LEAST_HISTORY = 4
 _LATELY = 7  # periods with cases before a silence, which show whether they were already fading
 _SURPRISE = 8.0  # a silence is named if chance would give one like it in under e^-8 of all scans
+_WEEKS = 8  # longer periods of a silence that count as evidence; of days, `_HISTORY` do
+_STEADY = 10  # cases a period, from which no outbreak falls to none at once
 _THIN = 0.6  # of the usual count
 _NEW_RATE, _NEW_CASES = 3, 8  # the least cases a period, and in all, of a series that is new
 _BUSY = 20  # the least usual count that can be called thin
@@ -31,6 +33,7 @@ class _Silence:
     """Periods `start` to `stop` - 1 of one series have no cases; `missed` would be usual.
 
     least: the share of the usual count below which that would be no surprise.
+    surprise: how many times the evidence that names a silence it has.
     """
 
     series: int
@@ -39,6 +42,7 @@ class _Silence:
     missed: float
     backlog: float | None
     least: float
+    surprise: float
 
 
 def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
@@ -71,14 +75,16 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
         warnings.append(Notice("all-missing", template, date=Public(periods.start(-1))))
     warnings += _thin(region[:, 0], "", periods, closed, whole_span)
     if len(data.streams) > 1:
-        silent = _abrupt(by_stream, _silences(by_stream, recent, daily, dark))
+        silent = _suspect(by_stream, _silences(by_stream, recent, daily, dark), daily)
         warnings += _sentences("A stream fell silent", silent, data.streams, periods, most)
         if not warnings:
             for stream, name in enumerate(data.streams):
                 warnings += _thin(by_stream[:, stream], name, periods, closed, whole_span=False)
         warnings += _newcomers("stream", by_stream, data.streams, periods)
     if len(data.locations) > 1:
-        silent = _alone(by_place, _abrupt(by_place, _silences(by_place, recent, daily, dark)))
+        silent = _alone(
+            by_place, _suspect(by_place, _silences(by_place, recent, daily, dark), daily)
+        )
         labels = [data.locations.label(at) for at in range(len(data.locations))]
         warnings += _sentences("A place fell silent", silent, labels, periods, most)
         warnings += _newcomers("place", by_place, labels, periods)
@@ -137,24 +143,53 @@ def _silences(series: Floats, recent: int, daily: bool, explained: Flags) -> Ite
         usual, spread = _usual(series[:, column], start, stop + 1, daily)
         unseen = usual[:-1][~explained[start:stop]].sum()
         variance = spread + (stop - start) / min(start, _HISTORY)
-        if min(unseen, means[run] * (stop - start)) * math.log(variance) / (variance - 1) >= needed:
+        evidence = min(unseen, means[run] * (stop - start)) * math.log(variance) / (variance - 1)
+        if evidence >= needed:
             missed = float(usual[:-1].sum())
             after = float(series[stop, column]) if stop < count else 0.0
             enough = usual[-1] + max(missed / 2, 3 * math.sqrt(spread * usual[-1]))
             backlog = after if after >= enough else None
-            yield _Silence(column, start, stop, missed, backlog, needed / unseen)
+            yield _Silence(column, start, stop, missed, backlog, needed / unseen, evidence / needed)
 
 
-def _abrupt(series: Floats, silences: Iterable[_Silence]) -> list[_Silence]:
-    """The silences that no fading led up to. Zeros are no fading: they may be an earlier outage."""
+def _suspect(series: Floats, silences: Iterable[_Silence], daily: bool) -> list[_Silence]:
+    """The silences that are neither the end of an outbreak or a season, nor a habit."""
     kept = []
     for each in silences:
-        before = series[max(each.start - _HISTORY, 0) : each.start, each.series]
-        last = before[before > 0][-_LATELY:]
-        most = last.sum() + 2 * math.sqrt(last.sum() + 1)
-        if most / len(last) >= each.least * before.mean():
+        before = series[max(each.start - 2 * _HISTORY, 0) : each.start, each.series]
+        lately = before[-_HISTORY:]
+        habit = each.backlog is None and _is_habit(each, lately)
+        if _is_abrupt(each, lately) and _breaks_steady_level(each, before, daily) and not habit:
             kept.append(each)
     return kept
+
+
+def _is_abrupt(silence: _Silence, before: Floats) -> bool:
+    """No fading led up to it. Zeros are no fading: they may be an earlier outage."""
+    last = before[before > 0][-_LATELY:]
+    most = last.sum() + 2 * math.sqrt(last.sum() + 1)
+    return bool(most / len(last) >= silence.least * before.mean())
+
+
+def _breaks_steady_level(silence: _Silence, before: Floats, daily: bool) -> bool:
+    """Only its first weeks count, and against the level in the quieter part of its history.
+
+    An outbreak is no usual level, and over months a rare disease may just leave a place. Many
+    cases right before it need no such care.
+    """
+    length, cycle = silence.stop - silence.start, 7 if daily and len(before) >= 14 else 1
+    usual = silence.missed / length
+    if min(usual, float(np.median(before[before > 0][-3:]))) >= _STEADY:
+        return True
+    levels = before[len(before) % cycle :].reshape(-1, cycle).mean(axis=1)
+    steady = min(float(np.quantile(levels, 0.25)) / usual, 1.0)
+    return silence.surprise * steady * min((_HISTORY if daily else _WEEKS) / length, 1.0) >= 1
+
+
+def _is_habit(silence: _Silence, before: Floats) -> bool:
+    """It has lately had two that were as long."""
+    edges = np.flatnonzero(np.diff(before == 0, prepend=False, append=False))
+    return bool((edges[1::2] - edges[::2] >= silence.stop - silence.start).sum() >= 2)
 
 
 def _alone(by_place: Floats, silences: Iterable[_Silence]) -> list[_Silence]:

@@ -258,8 +258,8 @@ def without_strays(data: Counts, after_gap: bool = False) -> tuple[Counts, list[
 
     after_gap: the last periods may be thin since their cases are late, so one must be empty.
     """
-    periods, totals = data.periods, period_totals(data)
-    if data.reports is not None or not totals[-1]:
+    periods, totals = data.periods, _arrivals(data)
+    if not totals[-1]:
         return data, []
     busy, stop = np.flatnonzero(totals), len(totals)
     tomorrow = np.datetime64(today() + dt.timedelta(1))  # the export's time zone may be ahead
@@ -278,6 +278,8 @@ def without_strays(data: Counts, after_gap: bool = False) -> tuple[Counts, list[
         "Check whether a date is mistyped, or the export incomplete."
     )
     notice = Notice("stray-end", template, end=periods.end(-1), last=periods.end(stop - 1))
+    if data.reports is not None:
+        return data.until(periods.start(stop - 1)), [notice]
     return data.span(0, stop), [notice]
 
 

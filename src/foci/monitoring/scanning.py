@@ -12,6 +12,7 @@ import numpy as np
 
 from foci.alarm.calibration import Calibration, Draw
 from foci.alarm.diagnostics import is_region_wide
+from foci.alarm.replay import is_judged
 from foci.alarm.result import Result
 from foci.alarm.scan import bind, scan_latest
 from foci.alarm.threshold import Rule
@@ -210,6 +211,10 @@ class PeriodScanner:
         if self._spare is None or self._spare.data is not scanner.data:
             self._spare = scanner.chosen_null().fit(scanner.data, self._method.baseline_length)
         return self._spare
+
+    def can_judge(self, period: int) -> bool:
+        """Whether the period has a threshold that needs no simulation in place of history."""
+        return is_judged(Calibration(self.scanner((), period), self._rule, self._run), period)
 
     def scan(self, signals: Iterable[Signal], period: int) -> Result:
         """The result for `period`. Before the last period, it has clusters only for an alarm."""

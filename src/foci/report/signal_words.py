@@ -210,7 +210,7 @@ def _lately(row: Row, today: Time) -> list[str]:
     """Of an open signal."""
     sentences = [] if row["last_seen"] == today else [f"Its last alarm was on {row['last_seen']}."]
     if row["end"] != today:
-        sentences.append(f"No excess since {row['end']}, but it is too early to call it over.")
+        sentences.append(f"No excess after {row['end']}, but it is too early to call it over.")
     elif sentences:
         sentences.append("It stays open, because its excess goes on.")
     return sentences
@@ -243,7 +243,7 @@ def _over(row: Row) -> str:
         return f"Closed on {row['ended']}, since its level has become the usual one"
     if row["cases"] is not None and not excess(row):
         return f"Over: its last alarm was on {row['last_seen']}"
-    return f"Over: its counts have been as expected since {row['end']}"
+    return f"Over: it has had no excess after {row['end']}"
 
 
 def command_line(*arguments: PathLike) -> str:

@@ -154,8 +154,13 @@ def test_bad_report_dates(read, refused):
     assert data.account.cases_used == len(visits) + 2
     assert said(data, "Reported before the event, and so taken as known at once: 1 row")
     assert said(data, "No date in 'told', and so taken as known at once: 1 row")
-    far = csv("date,zip,told", [*visits, (DAYS[0], "02139", "2204-03-01")])
-    assert "far after every other date" in refused(far, **told)
+    for slip in ("2204-03-01", "2025-03-01"):
+        far = read(csv("date,zip,told", [*visits, (DAYS[0], "02139", slip)]), **told)
+        assert (far.periods.end(-1), far.account.cases_used) == (
+            data.periods.end(-1),
+            len(visits) + 1,
+        )
+        assert said(far, "Reported far after every other date, and so taken as known at once")
 
 
 def test_revised_rows_are_a_question_and_then_replace(read, refused):

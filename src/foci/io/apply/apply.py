@@ -239,11 +239,15 @@ def _place_in_time(
 ) -> tuple[Timeline, Integers | None, list[str]]:
     """The timeline, the day of each row's report if there is one, and notes."""
     times = parse_times(rows.date, schema.dates, forgiven_in(rows.count is None))
-    reports = schema.report_dates and ReportDates.read(rows, schema.report_dates, times)
+    reports = schema.report_dates and ReportDates.read(
+        rows, schema.report_dates, times, max(schema.span)
+    )
     last_report = reports.last if reports else None
     if schema.report_dates and rows.unfiltered is not None:
         every = parse_times(rows.unfiltered.date, schema.dates, 1.0)
-        last_report = ReportDates.read(rows.unfiltered, schema.report_dates, every).last
+        last_report = ReportDates.read(
+            rows.unfiltered, schema.report_dates, every, max(schema.span)
+        ).last
     margin = _MARGIN if options.cumulative or "expected" in rows.others else 0
     timeline = make_timeline(times, schema, options.dates, last_report, margin)
     days, notes = reports.by_row(rows, timeline) if reports else (None, [])

@@ -148,18 +148,24 @@ def grouping(periods: Periods, unit: str, weekday: int, name: str) -> tuple[Peri
 
 
 UNREPORTED = np.iinfo(np.int32).min  # the day of a row with no report date: it is known at once
-_FAR = 366  # days after every other date, beyond which a report's date is a slip
+_FAR = 90  # days after every other date, beyond which a few reports have a slip in their date
+_MISSED = 20  # rows that a shorter gap must lack, at the usual rate
+_STRAY_REPORTS = 3
 
 
 @dataclass(frozen=True)
 class ReportDates:
-    """days: for each value of the column of `times`. A report for a week comes at its end."""
+    """days: for each value of the column of `times`. A report for a week comes at its end.
+
+    stray: the values that lie far after all others, and are taken as blank.
+    """
 
     times: Times
     days: Integers
+    stray: Flags
 
     @classmethod
-    def read(cls, rows: Rows, form: DateForm, events: Times) -> "ReportDates":
+    def read(cls, rows: Rows, form: DateForm, events: Times, last_event: int) -> "ReportDates":
         times = parse_times(rows.others["report"][0], form, forgiven_in(rows.count is None))
         column = times.column
         if not times.valid.any():
@@ -170,16 +176,8 @@ class ReportDates:
             column.refuse(
                 times.valid, "does not give time as the column of dates does. Correct it."
             )
-        days = times.ends
-        points = np.unique(days[times.valid])
-        if (
-            len(points) > 2
-            and points[-1] - max(points[-2], events.points[events.valid].max()) > _FAR
-        ):
-            column.refuse(
-                times.valid & (days == points[-1]), "is far after every other date. Correct it."
-            )
-        return cls(times, np.where(times.valid, days, UNREPORTED))
+        stray = _stray_reports(times, last_event)
+        return cls(times, np.where(times.valid & ~stray, times.ends, UNREPORTED), stray)
 
     @property
     def last(self) -> int:
@@ -207,6 +205,14 @@ class ReportDates:
             )
             notes.append(Notice("early-reports", template, rows=many, row=row))
             days = np.where(early, UNREPORTED, days)
+        if self.stray.any():
+            template = (
+                "Reported far after every other date, and so taken as known at once: {rows}. See "
+                "{place}."
+            )
+            many, place = Tally(column.uses[self.stray].sum(), "row"), column.first(self.stray)[0]
+            notes.append(Notice("stray-reports", template, rows=many, place=place))
+            blank &= ~self.stray[column.codes]
         if blank.any():
             template = "No date in {column!r}, and so taken as known at once: {rows}."
             notes.append(
@@ -218,3 +224,17 @@ class ReportDates:
                 )
             )
         return days, notes
+
+
+def _stray_reports(times: Times, last_event: int) -> Flags:
+    """The data run up to the last report, so a mistyped one would move the scan to empty days."""
+    points, inverse = np.unique(times.ends[times.valid], return_inverse=True)
+    rows = np.bincount(inverse, times.column.uses[times.valid])
+    for cut in range(max(len(points) - _STRAY_REPORTS, 2), len(points)):
+        gap = points[cut] - max(points[cut - 1], last_event)
+        few = rows[cut:].sum() <= max(_STRAY_REPORTS, np.median(rows[:cut]) / 5)
+        rate = rows[:cut][points[:cut] > points[cut - 1] - 14].sum() / 14
+        unheard_of = gap > max(3, 2 * np.diff(points[:cut])[-60:].max())
+        if few and unheard_of and (gap > _FAR or rate * (gap - 1) >= _MISSED):
+            return np.asarray(times.valid & (times.ends >= points[cut]))
+    return np.zeros_like(times.valid)

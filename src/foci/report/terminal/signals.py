@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from foci.alarm.result import records
+from foci.data.account import Account
+from foci.data.counts import Counts
 from foci.monitoring.records import SignalRecord
 from foci.monitoring.state import Place
 from foci.monitoring.store import LatestRun
@@ -33,10 +35,18 @@ def print_signals(
     labels = {
         name: {key: place.label(key) for key, place in own.items()} for name, own in places.items()
     }
-    print_signal_table(signals, labels)
+    _print_table(signals, labels)
 
 
-def print_signal_table(signals: pd.DataFrame, labels: Mapping[str, signal_words.Labels]) -> None:
+def print_replayed_signals(signals: pd.DataFrame, data: Counts, account: Account) -> None:
+    terminal, places = console(), data.locations
+    terminal.print(plain(f"{plural(len(signals), 'signal')} would have been followed", "bold"))
+    _print_table(signals, {"": {key: places.label(at) for at, key in enumerate(places.ids)}})
+    terminal.print()
+    terminal.print(plain(f"{words.accounting(account)}. --json and --out give more.", "dim"))
+
+
+def _print_table(signals: pd.DataFrame, labels: Mapping[str, signal_words.Labels]) -> None:
     """labels: by analysis; "" if the signals name none."""
     rows = records(signals)
     if not rows:

@@ -1,0 +1,72 @@
+"""Past outbreaks as the monitor would have followed them, without a store."""
+
+from typing import Any
+
+import pandas as pd
+
+from foci.alarm import replay as periods
+from foci.alarm.threshold import rule_of
+from foci.data.counts import Counts, as_counts
+from foci.data.periods import When
+from foci.monitoring.news import listed_row, signals_frame
+from foci.monitoring.scanning import PeriodScanner, sightings
+from foci.monitoring.state import Signal
+from foci.monitoring.tracking import track, with_known
+from foci.scans.catalogue import as_method
+from foci.scans.method import Method, Run
+from foci.support import checks
+from foci.support.workers import open_executor
+
+
+def replay(
+    data: Counts,
+    method: Method | str | None = None,
+    *,
+    start: When | None = None,
+    end: When | None = None,
+    each: str = "period",
+    false_alarm_every: int | None = None,
+    threshold: str | float | None = None,
+    min_cases: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Scan each period from `start` to `end` that has enough history.
+
+    each: what a row is. A "period" has the columns date, score, threshold, recurrence, alarm, and
+        for an alarm the locations and streams of its first alarming cluster. A "cluster" has the
+        date of its scan and the columns of `Result.clusters`. A "signal" is one that `monitor`
+        would have followed through these periods, with the columns of `signals`.
+
+    Against history, replay simulates nothing: until there are enough earlier scores for the
+    budget, threshold, recurrence and alarm are missing. Other arguments are as in `scan`.
+    """
+    rule: dict[str, Any] = {
+        "false_alarm_every": false_alarm_every,
+        "threshold": threshold,
+        "min_cases": min_cases,
+    }
+    work: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
+    if checks.choice("each", each, ("period", "cluster", "signal")) != "signal":
+        return periods.replay(
+            data, method, start=start, end=end, each=each, seed=seed, **rule, **work
+        )
+    data = as_counts(data).until(end)
+    with open_executor(**work) as executor:
+        run = Run(checks.whole("seed", seed, least=0), executor)
+        scans = PeriodScanner(data, as_method(method), rule_of(data, **rule), run)
+        last, signals = len(data.periods) - 1, list[Signal]()
+        first = max(
+            0 if start is None else data.periods.index(start), scans.scanner((), last).first
+        )
+        for period in range(first, last + 1):
+            if scans.can_judge(period):
+                found = sightings(scans.scan((), period))
+                signals = track(signals, found, scans.null((), period), period)
+    rows = [listed_row(with_known(signal, data), {}) for signal in signals]
+    for row in rows:
+        if row["status"] == "new" and row["first_seen"] < data.periods.start(last):
+            row["status"] = "ongoing"
+    return signals_frame(rows)
