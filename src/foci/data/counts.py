@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from foci.data.account import Account, Origin
 from foci.data.locations import Locations
-from foci.data.periods import Calendar, Periods, When, calendar_of
+from foci.data.periods import WEEKEND, Calendar, Periods, When, calendar_of
 from foci.data.reports import REPORTED, Entries, Reports, Sources
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError, unknown
@@ -128,7 +128,7 @@ class Counts:
     known: (T, N, M) true in cells of known outbreaks, which baselines and thresholds leave out.
     denominator: (T, N, M) all visits or tests, of which the counts are a part; NaN where unknown.
     ranges: (2, T, N, M) the least and the most that a suppressed count can be; NaN elsewhere.
-    holidays: dates, which may reach beyond the periods.
+    holidays: dates, which may reach beyond the periods. weekend: its weekdays; Monday is 0.
     reports: when the cases became known.
     sources: which hospital or laboratory sent them.
     outbreaks: the known outbreaks, by their names, places and dates. No cut changes them.
@@ -150,6 +150,7 @@ class Counts:
     denominator: Floats | None = None
     ranges: Floats | None = None
     holidays: NDArray[Any] | None = None
+    weekend: tuple[int, ...] = WEEKEND
     reports: Reports | None = None
     sources: Sources | None = None
     outbreaks: tuple[Any, ...] = ()
@@ -289,7 +290,7 @@ class Counts:
 
     @cached_property
     def calendar(self) -> Calendar:
-        return calendar_of(self.periods, self.holidays)
+        return calendar_of(self.periods, self.holidays, self.weekend)
 
     def stream_position(self, name: str, where: str = "") -> int:
         if name not in self.streams:

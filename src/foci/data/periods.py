@@ -160,6 +160,7 @@ def edges_of(periods: Periods) -> Integers:
 
 
 YEAR = 365.2425  # days
+WEEKEND = (5, 6)  # Monday is 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,8 +172,8 @@ class Calendar:
         It is 0 throughout for years, and for time in whole numbers.
     holiday: the number of holidays in the period: 0 or 1 for a day.
     rebound: where those who stayed away may come instead. For days, it is 1 on the first day after
-        a holiday that is not a holiday itself and, if that is a Saturday or a Sunday, on each day
-        up to the Monday. For longer periods it is the number of holidays in the period before.
+        a holiday that is not a holiday itself and, if that is in the weekend, on each day up to
+        the next working day. For longer periods it is the number of holidays in the period before.
     """
 
     weekday: Integers
@@ -181,7 +182,9 @@ class Calendar:
     rebound: Integers
 
 
-def calendar_of(periods: Periods, holidays: NDArray[Any] | None = None) -> Calendar:
+def calendar_of(
+    periods: Periods, holidays: NDArray[Any] | None = None, weekend: tuple[int, ...] = WEEKEND
+) -> Calendar:
     """The calendar of `periods`. `holidays` holds sorted dates, and may reach beyond them."""
     nothing = np.zeros(len(periods), dtype=np.int64)
     if not periods.dated:
@@ -201,7 +204,8 @@ def calendar_of(periods: Periods, holidays: NDArray[Any] | None = None) -> Calen
 
     holiday = between(starts, ends)
     if daily:
-        back = np.select([weekday == 0, weekday == 6], [3, 2], 1)  # to the last working day
+        working = ~np.isin((weekday[:, None] - np.arange(1, 8)) % 7, weekend)
+        back = 1 + working.argmax(axis=1)  # to the last working day
         rebound = ((between(starts - back, starts - 1) > 0) & (holiday == 0)).astype(np.int64)
     else:
         rebound = np.append(between(2 * starts[:1] - ends[:1] - 1, starts[:1] - 1), holiday[:-1])

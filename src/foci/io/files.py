@@ -184,6 +184,14 @@ _FOREIGN = {
 # What another code page, or UTF-8 with a stray byte, looks like as Windows-1252.
 _GARBLED = re.compile("[^\x00-\x7f]{4}|\xc3[\xa0-\xbf]|[\xa4-\xa8\xac\xaf\xb6\xb8][\xa1-\xff]")
 _LATIN = ("cp1250", "cp1252")  # too much alike to be told apart by a few names
+_ALPHABETS = {
+    "windows-1252": "àâæçéèêëîïôœùûüÿ áéíñóúüªº¿¡ áâãàçéêíóôõúüªº äöüßé àèéìòù åäöæøé àçéèíïòóúü",
+    "cp1250": "ąćęłńóśźż áčďéěíňóřšťúůýž áäčďéíĺľňóôŕšťúýž áéíóöőúüű ăâîşţ čćđšž",
+    "cp1254": "âçğıîöşûü\u0307",
+    "cp1257": "ąčęėįšųūž āčēģīķļņšūž äöõüšž",
+    "mac_roman": "àâçéèêëîïôùûü áéíñóúü áâãàçéêíóôõú äöüß åäöæø",
+}
+_COMMON = {*map(chr, range(128)), *"\xa0°µ€£©®§·†\u2013\u2014\u2018\u2019\u201c\u201d\u2026"}
 _CODE_PAGES = [
     *_LATIN,
     "cp950", "gb18030", "cp932", "cp949", "cp874", "cp1251", "cp1253", "cp1255", "cp1256"
@@ -228,22 +236,30 @@ def survey(path: Path, given: str | None) -> Text:
 
 
 def _in_a_code_page(path: Path) -> Text | None:
-    """Windows-1252, unless that fails or looks garbled and another code page fits."""
-    western = None
-    with suppress(UnicodeError):
-        western = _decoded(path, "windows-1252")
-        if not is_garbled(western.start):
-            return western
+    """Windows-1252, unless another code page makes the letters of one language and it does not."""
     with unpacked(path) as file:
-        cells = re.split(rb"[\r\n,;\t]+", file.read(2**20))[:-1]
-    foreign = b" ".join(cell for cell in dict.fromkeys(cells) if not cell.isascii())
+        foreign = b""
+        for block in blocks(file, path, limits.TABLE_BYTES, held=False):
+            if not foreign and not block.isascii():
+                cells = dict.fromkeys(re.split(rb"[\r\n,;\t]+", block))
+                foreign = b" ".join(cell for cell in cells if not cell.isascii())
+    western = foreign.decode("cp1252", errors="replace")
     if is_mostly_utf8(foreign):
         return _decoded(path, "utf-8", STRAY_BYTES)
-    guess = guess_code_page(foreign)
-    if guess and not (western and guess in _LATIN):
+    guess = guess_code_page(foreign) if is_garbled(western) or "\ufffd" in western else None
+    fitting = [
+        page
+        for page, alphabets in _ALPHABETS.items()
+        for letters in [set(foreign.decode(page, errors="replace").lower()) - _COMMON]
+        if any(letters <= set(each) for each in alphabets.split())
+    ]
+    if "cp1257" in fitting and len(set(western) & set("âçî")) > 1 and "é" not in western:
+        fitting = ["cp1257"]  # Latvian, whose commonest accents pass for rare French ones
+    for page in [*[guess] * (guess not in (None, *_LATIN)), *fitting, "windows-1252", guess]:
         with suppress(UnicodeError):
-            return replace(_decoded(path, guess), guessed=True)
-    return western and replace(western, guessed=True)
+            sure = page == "windows-1252" and page in fitting and not is_garbled(western)
+            return replace(_decoded(path, page), guessed=not sure) if page else None
+    return None
 
 
 def is_garbled(western: str) -> bool:

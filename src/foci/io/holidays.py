@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from foci.data.periods import Periods
+from foci.data.locations import Locations
+from foci.data.periods import WEEKEND, Periods
 from foci.io import files
 from foci.io.cells.dates import DateOptions
 from foci.io.infer.date_forms import read_times
 from foci.io.tables.formats import open_table
 from foci.io.tables.table import Column, Table, cells_at
 from foci.support.errors import InputError, unknown
-from foci.support.notices import Notice, Public
+from foci.support.notices import Notice, Public, public_notice
 
 _CODE = re.compile(r"([A-Za-z]+)(?:[-_ ]([\w -]+))?")
 _DATE_LIKE = re.compile(r"\d+\W+\w+\W+\d|[^\W\d]+\W+\d+\W+\d{4}|^\d{8}$|^\d{5}(\.0)?$")
@@ -64,6 +65,31 @@ def _of_country(country: str, part: str | None, periods: Periods) -> NDArray[Any
     years = range(first.year - 1, last.year + 1)
     days = holidays.country_holidays(country, subdiv=part, years=years)
     return np.array(sorted(days), dtype="datetime64[D]")
+
+
+def country_of(source: Any, locations: Locations, notes: list[str]) -> tuple[str, tuple[int, ...]]:
+    """The name of the country, if `source` is a code, to start a sentence; and its weekend."""
+    if (
+        not isinstance(source, str)
+        or not (code := _CODE.fullmatch(source))
+        or Path(source).is_file()
+    ):
+        return "", WEEKEND
+    import holidays
+
+    key = code[1].upper()
+    name, *codes = next(each for each in holidays.registry.COUNTRIES.values() if key in each[1:])
+    name = re.sub("(?<=[a-z])(?=[A-Z])", " ", name)
+    lon, lat = np.median(locations.coordinates, axis=0)
+    american = not locations.geographic or (-180 < lon < -66 and lat > 18)
+    if american and not code[2] and key in holidays.list_supported_countries()["US"]:
+        template = (
+            "The holidays are those of {name}. For the state, give --holidays US-{key}. To confirm "
+            "the country, give --holidays {long}."
+        )
+        notes.append(public_notice("country-or-state", template, name=name, key=key, long=codes[1]))
+    this_year = holidays.country_holidays(key, years=dt.date.today().year)
+    return f"{name} ({source}): ", tuple(sorted(this_year.weekend))
 
 
 def _date_column(source: Any) -> Column:

@@ -53,7 +53,9 @@ class Question(InputError):
         advice = [f"If {a.label[0].lower()}{a.label[1:]}, add {a.flags}" for a in answers[:shown]]
         if shown == 1 < len(answers):
             advice = [f"Choose one, as in {answers[0].flags}"]
-        super().__init__(" ".join([text, *(each + "." * (each[-1] != "=") for each in advice)]))
+        super().__init__(
+            " ".join([text, *(each + "." * (each[-1] not in "=.,") for each in advice)])
+        )
         self.text, self.answers = text, answers
 
 

@@ -18,9 +18,9 @@ from foci.io.apply.rows import Rows, load_rows
 from foci.io.cells import ids
 from foci.io.cells.dates import DateOptions, Span
 from foci.io.files import is_path
-from foci.io.holidays import read_holidays
+from foci.io.holidays import country_of, read_holidays
 from foci.io.infer.date_forms import unit_of
-from foci.io.infer.infer import infer, pins_of
+from foci.io.infer.infer import infer, pins_of, refuse_blocks
 from foci.io.infer.matching import match_places
 from foci.io.infer.timing import find_breaks
 from foci.io.options import Options, checked_options
@@ -30,8 +30,10 @@ from foci.io.places.places import (
     Aliases,
     Places,
     checked_aliases,
+    find_axes,
     from_table,
     merge_aliased,
+    points_of,
     read_aliases,
     renamed,
     with_new_ids,
@@ -45,7 +47,7 @@ from foci.io.schema import InferenceLog, Schema
 from foci.io.sql import is_database, open_query
 from foci.io.tables.formats import open_table
 from foci.io.tables.headers import COUNT_ROLES, VISIT_ROLES
-from foci.io.tables.table import Category, Table
+from foci.io.tables.table import Category, Table, joined
 from foci.support.errors import InputError, unknown
 from foci.support.files import PathLike
 from foci.support.text import plural
@@ -79,12 +81,26 @@ def with_notes(data: Counts, places: Places, aliases: Aliases) -> Counts:
 
 
 def own_places(rows: Rows, schema: Schema, options: Options) -> Places:
-    """Coordinates in the table of counts. Those in a line list would be people's homes."""
-    if (keys := schema.layout.of("location")) and not rows.table.private:
-        places = from_table(rows.table, keys, options.named, options.decimal, own=True)
+    """Coordinates in the table of counts. Those in a line list may be people's homes."""
+    table, keys, names = rows.table, schema.layout.of("location"), rows.location.levels
+    axes = find_axes(table, options.named) if keys else {}
+    if not axes and len(names) == 1:
+        return Places(table.name, "one place", names, table.row, np.zeros((1, 2)), False)
+    if schema.layout.rounded and "lat" in axes and np.isfinite(points := points_of(names)).any():
+        form = "the cases' own points, cut to two decimals"
+        return Places(table.name, form, names, lambda _: table.name, points, True)
+    if axes and not schema.layout.rounded and not (table.private and _are_homes(rows, axes)):
+        places = from_table(table, keys, options.named, options.decimal, own=True)
         if len(unplaced := places.unplaced()) < len(places.ids):
             return replace(places.without(unplaced), notes=[])
-    raise nowhere(rows.table.name)
+    raise nowhere(table.name)
+
+
+def _are_homes(rows: Rows, axes: dict[str, int]) -> bool:
+    """Unless each place has one point, on several rows."""
+    both = joined([rows.location, *rows.table.load(axes.values()).values()], "\n")
+    points = np.count_nonzero(both.uses[~both.matching(r"^\n|\n$|^$")])
+    return bool(points > min(len(rows.location.levels), len(both.codes) / 3))
 
 
 def nowhere(name: str) -> InputError:
@@ -122,9 +138,10 @@ def with_additions(
     if given["holidays"] is not None:
         notes: list[str] = []
         days = read_holidays(given["holidays"], data.periods, calendar.date_order, notes)
+        country, weekend = country_of(given["holidays"], data.locations, notes)
         inside = (days >= data.periods.starts[0]) & (days <= data.periods.ends[-1])
-        text = f"{plural(inside.sum(), 'day')} within the data"
-        data = _with(data, notes, {"Holidays": text}, holidays=days)
+        text = f"{country}{plural(inside.sum(), 'day')} within the data"
+        data = _with(data, notes, {"Holidays": text}, holidays=days, weekend=weekend)
     if given["known"] is not None:
         notes = []
         outbreaks = read_outbreaks(
@@ -364,6 +381,7 @@ class Reader:
             guesses = [
                 each for each in table.notes if getattr(each, "code", "") == "guessed-encoding"
             ]
+            refuse_blocks(table)
             error.args = (" ".join([str(error), *guesses]),)
             raise
 

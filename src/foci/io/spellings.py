@@ -14,6 +14,7 @@ _EXCEL_EPOCHS = {1900: dt.date(1899, 12, 30), 1904: dt.date(1904, 1, 1)}
 SERIALS = range(10_000, 150_000)  # 1927 to 2310
 MOST_FOOTNOTES = 30
 CLOCK = r"(?i)(,? +|T|:| at )\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?([a-z]{1,4})? ?([-+]\d\d(:?\d\d)?)?$"  # noqa: E501
+REMARK = r" *(\([A-Za-z][^\d()]*\)|[*†]+)$"  # Jan., 2025 (provisional)
 # What may stand before a date: its weekday, or the X with which R starts a header.
 LEADING = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +|^x(?=\d{1,4}\.\d\d?\.\d)")
 WHOLE = re.compile(r"(-?\d{1,15})(?:[.,]0+)?")
@@ -67,7 +68,7 @@ def looks_like_date(text: str) -> bool:
 def _parses(text: str) -> bool:
     if len(text) > 60 or not re.search(r"\d", text):
         return False
-    text = LEADING.sub("", re.sub(CLOCK, "", text).lower())
+    text = LEADING.sub("", re.sub(CLOCK, "", re.sub(REMARK, "", text)).lower())
     readings = (("mdy", False, 0), ("dmy", True, 0), ("ymd", True, 6))
     return any(parse_time(text, *reading) for reading in readings)
 

@@ -108,7 +108,7 @@ def test_headers_as_r_writes_them(read):
 )
 def test_rows_that_are_not_cases_get_a_warning(read, header, values):
     text = visits(header, values)
-    assert said(read(text), f'--where "{header}=VALUE"')
+    assert said(read(text), f'--where "{header}!={values[1]}"')
     kept = read(text, where={header: values[0]})
     assert (kept.account.cases_used, kept.warnings) == (len(CELLS), ())
 

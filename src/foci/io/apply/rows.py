@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from foci.io.cells.numbers import DASH
+from foci.io.cells.numbers import DASH, MISSING
 from foci.io.schema import TableLayout
-from foci.io.spellings import MOST_FOOTNOTES, is_prose
+from foci.io.spellings import MOST_FOOTNOTES, UNDATED, is_prose
 from foci.io.tables import headers
 from foci.io.tables.headers import DATE_PARTS
 from foci.io.tables.table import Column, Table, joined, remembered, stacked
@@ -17,6 +17,7 @@ from foci.support.errors import InputError
 from foci.support.notices import Notice, Tally
 
 EVERYWHERE = "whole area"
+NO_DATE = f"{MISSING}|^(nat|{UNDATED})$"
 _COMPARED = 3  # a row repeats the header if this many of its cells do
 
 
@@ -134,10 +135,23 @@ def load_rows(table: Table, layout: TableLayout) -> Rows:
     columns = {role: [loaded[at] for at in positions] for role, positions in layout.roles}
     counted = columns.pop("count", [])
     if flags := columns.pop("flag", None):
-        counted = [_flagged(counted[0], flags[0])]
-    if layout.across:
+        meanings = pc.if_else(pa.array(flags[0].matching(f"^$|{DASH}")), flags[0].values, "NA")
+        counted = [_or_else(counted[0], "^$", replace(flags[0], values=meanings))]
+    if reports := columns.pop("fallback", None):
+        columns["date"] = [_or_else(columns["date"][0], NO_DATE, reports[0])]
+    if layout.parts:
+        for role, labels in zip(
+            ("location", "stream"), zip(*layout.parts, strict=True), strict=True
+        ):
+            columns[role] = [table.header_column(labels)]
+    elif layout.across:
         columns[layout.across] = [table.header_column([column.header for column in counted])]
-    places = columns.pop("location")
+    places = columns.pop("location", None) or [one_place(table, len(filled))]
+    if layout.rounded:
+        cut = (
+            pc.replace_substring_regex(each.values, r"(\d[.,]\d\d)\d+", r"\1") for each in places
+        )
+        places = [each.distinct(values) for each, values in zip(places, cut, strict=True)]
     return Rows(
         table,
         date_column(columns.pop("date")),
@@ -186,15 +200,11 @@ def witness(table: Table, others: list[int]) -> list[int]:
     return sorted(others, key=rank)[:1]
 
 
-def _flagged(count: Column, flag: Column) -> Column:
-    """A blank count is what its flag says: a dash, or else not known."""
-    meanings = pc.if_else(pa.array(flag.matching(f"^$|{DASH}")), flag.values, "NA")
-    codes = np.where(
-        count.matching("^$")[count.codes],
-        flag.codes.astype(np.int32) + len(count.values),
-        count.codes,
-    )
-    return replace(count, values=pa.concat_arrays([count.values, meanings]), codes=codes)
+def _or_else(column: Column, blank: str, other: Column) -> Column:
+    """The column, with the `other`'s cells where its own match the pattern `blank`."""
+    others = other.codes.astype(np.int32) + len(column.values)
+    codes = np.where(column.holding(column.matching(blank)), others, column.codes)
+    return replace(column, values=pa.concat_arrays([column.values, other.values]), codes=codes)
 
 
 def _filtered(rows: Rows, layout: TableLayout) -> Rows:

@@ -20,6 +20,7 @@ from foci.io.spellings import (
     CLOCK,
     LEADING,
     PAIR,
+    REMARK,
     THREE,
     UNDATED,
     WEEK_ALONE,
@@ -247,6 +248,7 @@ class Times:
 def texts_of(column: Column, zone: str | None) -> Texts:
     values = column.values if zone is None else _in_zone(column, zone)
     column = column.distinct(pc.replace_substring_regex(values, CLOCK, ""))
+    column = column.distinct(pc.replace_substring_regex(column.values, rf"(\d){REMARK}", r"\1"))
     totals = np.array([is_total(label) for label in column.labels], dtype=bool)
     filled = ~totals & ~column.matching(f"{MISSING}|^(nat|{UNDATED})$") & (column.uses > 0)
     texts = [

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from foci.io.questions import Answer
 from foci.io.tables.table import Column, remembered
 from foci.support.arrays import Flags, Floats, frozen
 from foci.support.notices import Notice, Public
@@ -107,9 +108,8 @@ def _decimal_mark(column: Column, kind: Kind, given: str | None) -> str:
     if kind in ("count", "population"):
         return mark if (column.matching(r"[.,]000$") | column.matching(MISSING)).all() else other
     if kind == "real" and mark == "," and not european:
-        column.refuse(
-            either, "could be thousands or a decimal. Say which with --decimal . or --decimal ,"
-        )
+        marks = (Answer(f"The decimal mark is {each!r}", {"decimal": each}) for each in ".,")
+        column.refuse(either, "could be thousands or a decimal.", *marks)
     return mark
 
 

@@ -1,24 +1,29 @@
 """Which column has which role: the order of the search, then streams, sources and ids."""
 
 import re
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 
 from foci.io.apply.cases import ANONYMOUS, MOST_CELLS, ROUNDED
-from foci.io.apply.rows import Rows, witness
+from foci.io.apply.rows import NO_DATE, Rows, witness
 from foci.io.cells.numbers import numbers_in
 from foci.io.infer.count_columns import OF_CASES, find_counts
 from foci.io.infer.draft import Draft
 from foci.io.infer.key_columns import (
+    REPORTED,
     date_headers,
     find_date,
     find_location,
+    find_points,
     find_wider_area,
+    holds_dates,
     no_location,
     place_headers,
+    split_headers,
 )
 from foci.io.infer.totals import LEVEL
+from foci.io.questions import Answer, Question
 from foci.io.schema import TableLayout
 from foci.io.tables import headers
 from foci.io.tables.headers import DISEASE
@@ -27,12 +32,15 @@ from foci.support import limits
 from foci.support.arrays import Integers
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public, Tally
+from foci.support.text import listing
 
 _DISEASE = re.compile(rf"\b({DISEASE}|diagnos\w+|serotype|serovar|species)\b")
 _ABOUT_DISEASE = re.compile(r"date|status|severity|underlying|chronic|existing|class|outcome|stage")
-_VERDICT = re.compile(r"^(test |lab |pcr |final )?(result\w*|ergebnis)$|case status|classif|clasif")
-_NO_CASE = re.compile(
-    r"neg(ativ[eoa]?)?|n[eé]gatif|not detected|not a case|discarded|descartado", re.IGNORECASE
+_VERDICT = re.compile(r"result|ergebnis|status|statut|class?if|verdict|estado|situa[cç]")
+_VOID = re.compile(r"^(is )?(deleted|duplicated?|void(ed)?|discarded|excluded|cancell?ed|invalid)$")
+_NO_CASE = (
+    r"^(neg(ativ[eoa]?)?|n[eé]gatif|not.detected|(not.a|no|non).?case|discarded|descartad[oa]"
+    r"|deleted|duplicate|ruled.out|rejected|excluded|void(ed)?|entered.in.error|infirmé|verworfen)$"
 )
 _MOST_SOURCES = 2_000
 
@@ -45,7 +53,7 @@ def find_stream(draft: Draft) -> None:
     columns = {
         at: draft.table.column(at).distinct()
         for at in draft.likely("stream")
-        if not draft.is_numeric(at)
+        if not draft.is_numeric(at) and not holds_dates(draft, at)
     }
     several = {at: column for at, column in columns.items() if len(column.levels) > 1}
     fitting = [
@@ -101,9 +109,7 @@ def _goes_with_place(draft: Draft, at: int) -> bool:
     """A facility's name beside its id, where the facilities are the locations."""
     if "location" not in draft.plan:
         return False
-    place, column = (
-        draft.table.column(each).distinct() for each in (draft.plan["location"][0], at)
-    )
+    place, column = draft.place, draft.table.column(at).distinct()
     return len(place.values) == len(column.values) == len(joined([place, column], "\n").values)
 
 
@@ -115,20 +121,61 @@ def find_flag(draft: Draft) -> None:
         draft.take("flag", flags[:1], "it is named after the counts")
 
 
-def note_non_cases(draft: Draft) -> None:
-    """A laboratory's export may have the negative results too."""
-    for at in draft.free():
-        header = draft.table.headers[at]
-        if (
-            _VERDICT.search(draft.words(at))
-            and not draft.is_filtered(header)
-            and any(map(_NO_CASE.fullmatch, draft.table.sample[at]))
-        ):
-            template = (
-                "Every row was counted, although {column!r} says that some are negative or are not "
-                'cases. To keep only the cases, add --where "{column}=VALUE".'
+def _verdicts(draft: Draft) -> list[int]:
+    """The columns that may say that a row is no case."""
+    return [
+        at
+        for at in draft.free()
+        if not draft.is_filtered(draft.table.headers[at])
+        and (
+            _VOID.search(draft.words(at))
+            or (_VERDICT.search(draft.words(at)) and not draft.is_numeric(at))
+            or any(
+                re.match("(?i)discarded$|deleted$|no.case$", each)
+                for each in draft.table.sample[at]
             )
-            draft.log.notes.append(Notice("non-cases", template, column=Public(header)))
+        )
+    ]
+
+
+def note_non_cases(draft: Draft) -> None:
+    """An export may have negative results, and discarded or deleted records."""
+    where = {}
+    for at, column in draft.table.load(_verdicts(draft)).items():
+        void = _VOID.search(draft.words(at))
+        fits = column.matching("^(true|t|yes|y|1|x)$" if void else _NO_CASE)
+        if values := sorted(set(compress(column.labels, fits))):
+            where[f"{column.header}!="] = values
+    if where:
+        columns = listing(repr(name[:-2]) for name in where)
+        text = f"Every row was counted, although by {columns} some are negative or are not cases."
+        question = Question(text, Answer("They are to be left out", {"where": where}))
+        draft.log.warn("non-cases", "{text}", text=str(question))
+
+
+def find_fallback(draft: Draft) -> None:
+    """A case with no date of onset yet takes that of its report, if both are written alike."""
+    table, dates = draft.table, draft.plan["date"]
+    if len(dates) > 1 or not (blank := table.column(dates[0]).matching(NO_DATE)).any():
+        return
+    named = draft.plan.get("report", [])
+    for at in named or [at for at in draft.free() if REPORTED.search(draft.words(at))]:
+        shapes = [{re.sub(r"\d+", "9", cell)[:5] for cell in table.sample[i]} for i in (at, *dates)]
+        filled = table.column(dates[0]).holding(blank) & table.column(at).holding(
+            ~table.column(at).matching(NO_DATE)
+        )
+        if holds_dates(draft, at) and (shapes[0] & shapes[1]) - {""} and filled.any():
+            template = "No date in {date!r}, and so dated by {report!r}: {rows}."
+            if named:
+                draft.plan["fallback"] = [at]
+            else:
+                template = (
+                    'To date {rows} with no {date!r} by {report!r}, add --column "report={report}".'
+                )
+            names = {"date": table.headers[dates[0]], "report": table.headers[at]}
+            draft.log.warn(
+                "dated-by-report", template, rows=Tally(int(filled.sum()), "row"), **names
+            )
             return
 
 
@@ -162,9 +209,7 @@ def note_population(draft: Draft) -> None:
         or draft.options.denominator
     ):
         return
-    place, column = (
-        draft.table.column(at).distinct() for at in (draft.plan["location"][0], people[0])
-    )
+    place, column = draft.place, draft.table.column(people[0]).distinct()
     known = np.flatnonzero(np.isfinite(numbers_in(column, "population", None))[column.codes])
     if (variety(place, known, [column]) > 1).any():
         template = (
@@ -212,14 +257,14 @@ def _identifies(draft: Draft, at: int) -> bool:
     if not repeated.any() or column.matching(ROUNDED).any():
         return len(rows) > 0 and not repeated.any()
     places, dates = (
-        variety(column, rows, list(draft.table.load(draft.plan[role]).values()))[repeated]
+        variety(column, rows, [*draft.table.load(draft.plan[role]).values()] or [draft.place])[
+            repeated
+        ]
         for role in ("location", "date")
     )
     generic = not OF_CASES.search(draft.words(at))
     same = (places == 1) & ((dates == 1) | (not generic))
-    enough = len(column.values) > len(
-        draft.table.column(draft.plan["location"][0]).distinct().values
-    )
+    enough = len(column.values) > len(draft.place.values)
     sound = bool(
         same.mean() >= 0.9 and (places * dates).max() <= MOST_CELLS and (enough or not generic)
     )
@@ -277,6 +322,8 @@ def find_columns(draft: Draft) -> None:
     with log.asking():
         if not places:
             find_location(draft)
+    if not log.questions:
+        find_points(draft)
     settled = not log.questions
     for role in ("expected", "controls"):
         with log.asking():
@@ -305,7 +352,7 @@ def _load_likely(draft: Draft) -> None:
     roles += ["complaint", "diagnosis"] if draft.options.syndromes else []
     likely = {at for role in roles for at in draft.candidates(role)}
     likely |= {at for role in ("stream", "source") for at in draft.likely(role)}
-    likely |= {*draft.filtered()}
+    likely |= {*draft.filtered(), *_verdicts(draft)}
     likely |= {*headers.usual(table.headers, "population"), *chain(*draft.plan.values())}
     likely |= {at for at, text in enumerate(table.headers) if headers.time_part(text)}
     if draft.candidates("count"):
@@ -345,6 +392,10 @@ def _find_wide(draft: Draft, places: list[int]) -> None:
             raise no_location(draft)
         find_wider_area(draft)
         spare, reason = draft.spare(), "their headers are dates"
+    elif not places and "stream" not in draft.plan and (parts := split_headers(draft)):
+        draft.parts = tuple(parts.values())
+        draft.take("count", parts, "their headers hold locations")
+        return
     else:
         numeric = [at for at in spare if draft.is_numeric(at, blank=True)]
         others = [at for at in spare if at not in places]
@@ -389,6 +440,7 @@ def _find_the_rest(draft: Draft) -> None:
         note_population(draft)
         return
     draft.table.private = True
+    find_fallback(draft)
     with draft.log.asking():
         find_visit(draft)
 
@@ -400,7 +452,9 @@ def layout_of(draft: Draft) -> TableLayout:
         usual = "count" in draft.named or headers.usual([table.headers[counts[0]]], "count")
         own_name = pinned.across == "stream" if pinned else not usual
         across = "stream" if len(counts) > 1 or own_name else None
-    return TableLayout(tuple((role, tuple(at)) for role, at in plan.items()), across, draft.kept)
+    roles = tuple((role, tuple(at)) for role, at in plan.items() if at)
+    rounded = table.private and draft.atlas is None and "location" in draft.by_values
+    return TableLayout(roles, across, draft.kept, draft.parts, rounded)
 
 
 def find_separator(draft: Draft, rows: Rows) -> str | None:

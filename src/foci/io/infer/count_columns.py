@@ -380,6 +380,11 @@ def _note_line_list(draft: Draft, numeric: list[int]) -> None:
 
 def undecided(draft: Draft, positions: Sequence[int]) -> Question:
     found = Candidates(draft, positions)
+    if not found.left and (
+        rolling := [at for at in positions if found.findings[at].kind == "rolling"]
+    ):
+        cause = f"the counts in {draft.names(rolling)} {found.findings[rolling[0]]}"
+        return Question(f"In {draft.table.name}, {cause}. Export the new cases of each date.")
     each = Answer("Each row is one case", {"line_list": True})
     return found.question("no column is called count, but the counts", each)
 

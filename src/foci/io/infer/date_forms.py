@@ -23,6 +23,7 @@ from foci.io.cells.dates import (
     texts_of,
     written_weeks,
 )
+from foci.io.questions import Answer, Question
 from foci.io.schema import InferenceLog, Spacing
 from foci.io.spellings import (
     PAIR,
@@ -312,7 +313,8 @@ def _note_era(cells: Texts, form: DateForm, log: InferenceLog) -> None:
 
 def _are_numbers(cells: Texts, header: str) -> bool:
     """Whether most cells are plain numbers, not 20240301, 202409 or Excel's serial days."""
-    counting = header in _COUNTING
+    coded = all(re.fullmatch(r"(20\d\d(0[1-9]|1[0-2]))?", text) for text in cells.texts)
+    counting = header in _COUNTING and not (header == "period" and coded)  # DHIS2's months
 
     def plain(text: str) -> bool:
         if not (whole := WHOLE.fullmatch(text)):
@@ -385,10 +387,9 @@ def _unsettled(column: Column, among: Flags, *orders: str) -> InputError:
     place, text = column.first(among)
     parsed = (parse_time(text.lower(), order, False, 0) for order in orders)
     readings = (f"{day.day} {day:%B} {day.year} ({day})" for day, _ in filter(None, parsed))
-    flags = (f"--date-order {order}" for order in orders)
-    return InputError(
-        f"{place}: {text!r} could be {' or '.join(readings)}, and no row settles which. "
-        f"Add {' or '.join(flags)}."
+    return Question(
+        f"{place}: {text!r} could be {' or '.join(readings)}, and no row settles which.",
+        *(Answer(f"The order is {_SPELLED[order]}", {"date_order": order}) for order in orders),
     )
 
 
@@ -400,8 +401,9 @@ def _pairs_are_weeks(cells: Texts, header: str, calendar: DateOptions) -> bool:
     second = np.array([int(pair[2] or pair[3] or pair[4]) if pair else 0 for pair in pairs])
     cells.column.refuse(
         second > (0 if "week" in plain_name(header) else 12),
-        "may be a year and a week, which foci does not guess. If it is, add --period week, and "
-        "--week-start sunday for MMWR weeks.",
+        "may be a year and a week, which foci does not guess.",
+        Answer("It is an ISO week", {"period": "week"}),
+        Answer("It is an MMWR week", {"period": "week", "week_start": "sunday"}),
     )
     return False
 
@@ -422,10 +424,10 @@ def _is_half_swapped(
         return False
     name = f"{cells.column.table.name}: the column {cells.column.header!r}"
     if not calendar.date_order:
-        raise InputError(
+        raise Question(
             f"{name} has text for days 13 to 31 and dates for days 1 to 12, so a spreadsheet has "
-            "probably swapped their day and month. Export the file again, or add --date-order "
-            f"{form.order} to swap them back."
+            "probably swapped their day and month. Export the file again if you can.",
+            Answer("They are to be swapped back", {"date_order": form.order}),
         )
     template = "{column} has dates whose day and month a spreadsheet swapped. They were put back."
     log.notes.append(Notice("swapped-dates", template, column=Public(name)))
@@ -464,8 +466,8 @@ def find_spacing(points: Integers, times: Times, calendar: DateOptions) -> Spaci
     if unit == "day" and calendar.period != "day" and _nearly_weekly(points):
         times.column.refuse(
             times.valid & ((times.points + 3) % 7 != weekday) & np.isin(times.points, points),
-            f"is not a {WEEKDAYS[weekday].title()}, as nearly all other dates are. Correct it, or "
-            "add --period week or --period day.",
+            f"is not a {WEEKDAYS[weekday].title()}, as nearly all other dates are. Correct it.",
+            *(Answer(f"The counts are by {unit}", {"period": unit}) for unit in ("week", "day")),
         )
     if unit == "week" and times.grain == "day":
         own = (weekday + ends_weeks(times.column)) % 7

@@ -31,7 +31,7 @@ _TIME = re.compile(r"(mmwr|epi|iso)?(year|month|week(number|num)?|day|weekday|ti
 class Draft:
     """named: the user's columns. plan: the positions of each role's columns.
 
-    by_values: the roles whose columns no usual name gave away. kept: `TableLayout.where`.
+    by_values: the roles whose columns no usual name gave away. kept, parts: see `TableLayout`.
     """
 
     table: Table
@@ -42,6 +42,7 @@ class Draft:
     plan: dict[str, list[int]] = field(default_factory=dict)
     by_values: set[str] = field(default_factory=set)
     kept: tuple[tuple[int, bytes], ...] = ()
+    parts: tuple[tuple[str, str], ...] = ()
 
     def take(self, role: str, positions: Iterable[int], reason: str = "") -> None:
         """Give the columns their role. With no `reason`, it is the user's word or a usual name."""

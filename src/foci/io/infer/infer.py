@@ -1,11 +1,13 @@
 """`infer`: from a table and the user's options to a schema, or to one message of questions."""
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from foci.data.periods import EPOCH
 from foci.io.apply.placement import count_repeats, split_by
 from foci.io.apply.rows import Rows, date_column, load_rows, no_rows
 from foci.io.apply.sums import Key, row_cells
@@ -333,6 +335,8 @@ def infer(table: Table, atlas: Atlas | None, options: Options) -> Schema:
 
     classes, totals = None, {}
     if rows.count is not None:
+        if not rows.filled.all() and not rows.unfiltered and count_repeats(_own_cells(rows, times)):
+            refuse_blocks(table)
         check_lengths(draft, rows, times)
         classes = find_classes(draft, rows, times)
         rows = load_rows(table, layout_of(draft))  # a report date may have come to light
@@ -354,6 +358,7 @@ def infer(table: Table, atlas: Atlas | None, options: Options) -> Schema:
         tuple(draft.named.get("id", ())),
         options.cumulative,
     )
+    _note_cut(draft, rows.unfiltered or rows, every, schema.report_dates)
     schema = held_to_pins(draft, schema, len(np.unique(times.points[times.valid])))
     schema = replace(schema, totals=_with_named_totals(draft, rows, schema))
     return replace(schema, choices=tuple(log.choices), notes=tuple(log.notes), settled=log.settled)
@@ -408,6 +413,48 @@ def _find_totals(
         own = totals.get("stream" if axis is rows.stream else axis.header, ())
         check_parts(draft, rows, times, axis, [*own, *filter(headers.is_total, axis.levels)])
     return totals
+
+
+def refuse_blocks(table: Table) -> None:
+    """Tables that stand one below the other, each with a title and the header again."""
+    if not any(table.sample) or len(table.headers) < 2 or not (table.delimiter or table.title):
+        return
+    first, second = (table.column(at) for at in (0, 1))
+    filled = [each.holding(~each.matching("^$")) for each in (first, second)]
+    again = second.holding(np.array([text in second.header for text in second.labels])) & filled[1]
+    again &= ~second.holding(second.matching(r"^[\d.,]+$"))
+    for row in np.flatnonzero((filled[0] & ~filled[1])[:-1] & again[1:])[:50].tolist():
+        if first.labels[first.codes[row]] not in table.title:
+            raise InputError(
+                f"{table.row(row)} starts another block, with a title and a header of its own. "
+                "foci cannot read stacked blocks. Save each block as a file, or make one table "
+                "with a column for their titles and a row for each date and location."
+            )
+
+
+def _note_cut(draft: Draft, rows: Rows, times: Times, form: DateForm | None) -> None:
+    """Reports that run on after the last date, with none of the new dates that are due."""
+    if (
+        form is None
+        or times.grain == "number"
+        or not rows.date.headers
+        or draft.options.dates.span.last
+    ):
+        return
+    reports = parse_times(rows.others["report"][0], form, 1.0)
+    end = int(times.ends[times.points == usual_points(times)[-1]].max())
+    last = reports.ends[reports.valid].max(initial=end)
+    span = 28 * int(np.median(np.diff(usual_points(times), prepend=0)))
+    recent = times.column.holding(times.valid & (times.points > end - span) & (times.points <= end))
+    recent &= reports.column.holding(reports.valid)
+    delays = reports.ends[reports.column.codes[recent]] - times.points[times.column.codes[recent]]
+    if np.maximum(last - end - np.maximum(delays, span / 28 - 1), 0).sum() >= 10 * span:
+        template = (
+            "The reports run to {last}, but no case is dated after {end}, so the last dates are "
+            "empty. If the export was cut by that date, add --last {end}."
+        )
+        days = {"last": EPOCH + dt.timedelta(int(last)), "end": EPOCH + dt.timedelta(end)}
+        draft.log.warn("reports-run-on", template, **days)
 
 
 def _ask_about_dates(draft: Draft) -> None:
@@ -488,6 +535,8 @@ def pins_of(
     columns = {role: [table.headers[at] for at in layout.of(role)] for role in roles}
     if columns["date"] == [""]:
         del columns["date"]  # a frame's index, which has no name
+    if layout.rounded or not (columns["location"] or layout.across):
+        del columns["location"]
     if changing or not columns["count"]:
         del columns["count"]
     if places.name != table.name and places.form.split(";")[0] != "SaTScan file":

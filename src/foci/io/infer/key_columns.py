@@ -1,12 +1,15 @@
 """Which columns say when and where: the date and the location."""
 
 import re
+from itertools import compress, permutations
 
 import numpy as np
 
 from foci.io.cells import ids
 from foci.io.infer.date_forms import read_times, says_ending, says_starting
 from foci.io.infer.draft import Draft
+from foci.io.places.places import find_axes
+from foci.io.questions import Question, naming
 from foci.io.spellings import (
     UNDATED,
     WEEK_ALONE,
@@ -24,6 +27,8 @@ _FORMS = (("year", "month", "day"), ("year", "week"), ("year", "month"))
 _DATED = re.compile(r"date|datum|fecha|\b(data|dt|day|week|month|period)\b|日期")
 _VALUES = {"year": r"((19|20)\d\d)?", "week": r"(w?(0?[1-9]|[1-4]\d|5[0-3]))?"}
 _WEEKLY = re.compile(r"^(calendar |reporting )?(week|semana)( of| de|$)|^(melde|kalender)?woche$")
+REPORTED = re.compile("report|notif|receiv|meld")
+_POSTED = re.compile(rf"{REPORTED.pattern}|post|publi|updat|releas|extract|as ?of|stand\b|creat")
 _BIRTH = re.compile(r"birth|\bdob\b|geburt|nasc|nacim|naissance")
 
 
@@ -40,6 +45,9 @@ def find_date(draft: Draft) -> None:
         return None
     if len(timed) > 1 or (len(named) > 1 and not timed):
         raise _rivals(draft, timed or named)
+    once = timed and others and _distinct(draft, timed[0]) == 1 and not _is_part(draft, timed[0])
+    if once and (varied := [at for at in others if _distinct(draft, at) > 4]):
+        raise _rivals(draft, [*timed, *varied])
     if timed:
         others = _finer_dates(draft, timed[0], others)
     if named and not others:
@@ -125,10 +133,19 @@ def _refuse_years_beside_headers(draft: Draft, dates: list[int]) -> None:
 
 
 def _rivals(draft: Draft, positions: list[int]) -> InputError:
-    error = draft.rivals("date", positions)
-    if late := [at for at in positions if re.search("report|notif|receiv|meld", draft.words(at))]:
-        header = draft.table.headers[late[0]]
-        return InputError(f'{error} To allow for late reports, add --column "report={header}".')
+    """The date of the event goes first. That of posting has few values, or says what it is."""
+    most = max(_distinct(draft, at) for at in positions)
+
+    def rank(at: int) -> tuple[bool, ...]:
+        header, cells = draft.table.headers[at], draft.table.sample[at]
+        few = 3 * _distinct(draft, at) <= most or 2 * cells.count("") > len(cells)
+        return few, bool(_POSTED.search(draft.words(at))), says_ending(header)
+
+    error = draft.rivals("date", order := sorted(positions, key=rank))
+    late = [at for at in order[1:] if REPORTED.search(draft.words(at))]
+    if late and isinstance(error, Question):
+        flag = naming("report", draft.table.headers[late[0]]).flags
+        error.args = (f"{error} To allow for late reports, add {flag}.",)
     return error
 
 
@@ -233,6 +250,42 @@ def place_headers(draft: Draft) -> list[int]:
     return places if len(places) > 1 or len(places) == len(numeric) else []
 
 
+def split_headers(draft: Draft) -> dict[int, tuple[str, str]]:
+    """The location and the stream in headers such as 'Malaria A Clinic', or 'Kent_cases'."""
+    if draft.atlas is None:
+        return {}
+    names = {at: draft.table.headers[at] for at in draft.spare() if draft.is_numeric(at, True)}
+    splits = [
+        (at, (place, stream))
+        for at, text in names.items()
+        for gap in re.finditer(r"[\s_:|.-]+", text)
+        for place, stream in permutations([text[: gap.start()], text[gap.end() :]])
+    ]
+    splits.sort(key=lambda each: len(each[1][0]))  # the longest id wins
+    found = dict(compress(splits, draft.atlas.daring().holds([pair[0] for _, pair in splits])))
+    streams = {stream for _, stream in found.values()}
+    strangers = {at: pair for at, pair in splits if pair[1] in streams}  # these will be reported
+    return dict(sorted((strangers | found).items())) if len(found) > len(streams) else {}
+
+
+def find_points(draft: Draft) -> None:
+    """With no locations and no ids, each point is a place; with no points, the table is one."""
+    if draft.atlas is not None or "location" in draft.plan:
+        return
+    if axes := find_axes(draft.table, draft.named):
+        columns = [axes["lat"], axes["lon"]] if "lat" in axes else axes.values()
+        draft.take("location", dict.fromkeys(columns), "each point is a place")
+    elif "date" in draft.plan or date_headers(draft):
+        if "date" in draft.plan and any(draft.table.headers[at].isdigit() for at in draft.spare()):
+            return
+        draft.plan["location"] = []
+        template = (
+            "{file} names no places, so it was read as one. If it has several, give their "
+            "locations with --locations."
+        )
+        draft.log.warn("one-place", template, file=draft.table.name)
+
+
 def find_location(draft: Draft, daring: bool = False) -> None:
     found = draft.candidates("location")
     if "location" in draft.named or draft.atlas is None:
@@ -325,7 +378,5 @@ def find_wider_area(draft: Draft) -> None:
 
 
 def no_location(draft: Draft) -> InputError:
-    error = headers.absent(draft.table, "location")
-    if draft.atlas is None:
-        return error
-    return InputError(f"{error} None of them holds the ids in {draft.atlas.describe()}.")
+    more = f" None of them holds the ids in {draft.atlas.describe()}." if draft.atlas else ""
+    return headers.absent(draft.table, "location", more=more)

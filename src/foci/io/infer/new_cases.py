@@ -131,7 +131,7 @@ def check_lengths(draft: Draft, rows: Rows, times: Times) -> None:
     if long.sum() < max(3, known.sum() / 50):
         return
     answers = []
-    for column in (each.distinct() for each in table.load(rows.unused[:24]).values()):
+    for column in map(Column.distinct, table.load(range(len(table.headers))[:30]).values()):
         mixed = np.isin(column.codes, column.codes[long])
         if len(column.values) <= 10 and 2 * (known & ~mixed).sum() > (known & ~long).sum():
             answers += _without(column, [column.labels[at] for at in np.unique(column.codes[long])])

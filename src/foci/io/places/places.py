@@ -25,6 +25,10 @@ from foci.support.notices import Notice, Public
 from foci.support.text import listing
 
 _MOST_COLUMNS = 100  # of the further columns that the locations keep
+_POINT = re.compile(
+    r"(?i)(?:SRID=\d+;)?POINT ?\( ?(-?\d+\.?\d*) (-?\d+\.?\d*) ?\)"
+    r"|\(?(-?\d\d?[.,]\d+), ?(-?\d+[.,]\d+)\)?"
+)
 _FAR = 5.0  # degrees from 0,0 to the nearest other place, beyond which 0,0 is no real point
 _FAR_OUT = 20  # times as far from the middle as the usual place
 _NOT_FOUND = (0, 1, -1, -9, -99, -999, -9999)  # what geocoders write for both coordinates
@@ -171,14 +175,17 @@ def from_table(
 
     own: it is the table of counts, most of whose columns say nothing about a place.
     """
-    axes, keys = _axes(table, named), [key] if isinstance(key, int) else key
+    axes, keys = find_axes(table, named), [key] if isinstance(key, int) else key
     columns = table.load([*keys, *axes.values()])
     column = id_cells(table, keys)
     places, first = described(column, keys, named, decimal, axes, own)
     kept = np.isin(column.codes, column.codes[first])  # not a row of totals
     points = np.full((len(column.codes), 2), np.nan)
     for side, (role, at) in enumerate(axes.items()):
-        numbers = read_numbers(columns[at], "degrees" if "lat" in axes else "real", decimal)
+        if len(set(axes.values())) == 1:
+            numbers = points_of(columns[at].labels)[:, side]
+        else:
+            numbers = read_numbers(columns[at], "degrees" if "lat" in axes else "real", decimal)
         if limit := {"lat": 90, "lon": 360}.get(role):
             columns[at].refuse(
                 (np.abs(numbers) > limit) & np.isin(range(len(numbers)), columns[at].codes[kept]),
@@ -200,19 +207,26 @@ def from_table(
     return replace(places, coordinates=points[first], geographic="lat" in axes)
 
 
-def _axes(table: Table, named: Named) -> dict[str, int]:
+def find_axes(table: Table, named: Named) -> dict[str, int]:
+    """The columns of lon and lat, or of x and y. One column of points may be both."""
     pairs = [("lon", "lat"), ("x", "y")]
     for pair in reversed(pairs) if "x" in named or "y" in named else pairs:
         found = {role: at for role in pair if (at := headers.find(table, role, named)) is not None}
         if len(found) == 2:
             return found
-    found = {
-        role: at
-        for role in pairs[0]
-        for at, text in enumerate(table.headers)
-        if headers.is_likely(text, role)
-    }
+    names = list(enumerate(table.headers))
+    found = {role: at for role in pairs[0] for at, text in names if headers.is_likely(text, role)}
+    for at, cells in enumerate(table.sample if len(found) < 2 else ()):
+        if any(cells) and all(_POINT.fullmatch(cell) for cell in cells if cell):
+            return dict.fromkeys(pairs[int(np.nanmax(np.abs(points_of(cells))) > 360)], at)
     return found if len(found) == 2 else {}
+
+
+def points_of(labels: Sequence[str]) -> Floats:
+    """(labels, 2): x and y, from 'POINT (x y)' or '(lat, lon)'; NaN for any other text."""
+    found = (_POINT.fullmatch(label) for label in labels)
+    pairs = [(x[1] or x[4], x[2] or x[3]) if x else ("nan", "nan") for x in found]
+    return np.array([[float(text.replace(",", ".")) for text in pair] for pair in pairs])
 
 
 def described(

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foci.io import files
+from foci.io.questions import Answer, Question
 from foci.io.tables.delimited import open_delimited
 from foci.io.tables.headers import Named, find_header
 from foci.io.tables.table import SAMPLE_ROWS, Table, as_header
@@ -189,9 +190,9 @@ def open_workbook(path: Path, roles: Sequence[str], named: Named, wanted: str | 
     most = max(header.fit[0] for header in found.values())
     best = [title for title, header in found.items() if header.fit[0] == most]
     if len(best) > 1:
-        raise InputError(
-            f"{path}: the table could be the sheet {listing(map(repr, best), 8, 'or')}. Choose the "
-            "sheet of counts with --sheet, or save the sheet as a file of its own."
+        text = f"{path}: the table could be the sheet {listing(map(repr, best), 8, 'or')}."
+        raise Question(
+            text, *(Answer(f"It is {each!r}", {"sheet": each}) for each in best), shown=1
         )
     sheet, header = sheets[best[0]], found[best[0]]
     _fill_down(sheet, header.row + 1, len(header.names))
@@ -243,6 +244,26 @@ def _merged_cells(sheet: Any) -> list[tuple[int, int, int, int]]:
         return [range_boundaries(found.decode()) for found in _MERGED.findall(source.read())]
 
 
+def open_analytics(path: Path) -> Table | None:
+    """DHIS2's analytics as JSON. Its ids give way to names, but places keep both."""
+    with suppress(AttributeError, LookupError, TypeError, json.JSONDecodeError):
+        document = limits.parse_nested(path, json.loads, files.read_text(path))
+        about, columns = document.get("metaData", {}), {}
+        names = {key: item.get("name", key) for key, item in about.get("items", {}).items()}
+        for at, header in enumerate(document["headers"]):
+            cells = [cell_text(row[at]) for row in document["rows"]]
+            named = [
+                str(names.get(cell) or about.get("names", {}).get(cell, cell)) for cell in cells
+            ]
+            label, kept = header["column"], header["name"] in ("pe", "ou", "value")
+            columns[label] = cells if kept else named
+            if header["name"] == "ou" and named != cells:
+                columns["Name"] = named
+        rows = list(zip(*columns.values(), strict=True))
+        return Table.of_rows(path.name, list(columns), rows, "DHIS2's analytics", 1)
+    return None
+
+
 def open_table(
     source: Any,
     what: str,
@@ -261,4 +282,6 @@ def open_table(
         return open_parquet(path)
     if start.startswith(files.ZIP) and "xl/workbook.xml" in files.members(path, limits.TABLE_BYTES):
         return open_workbook(path, roles, named or {}, sheet)
+    if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{") and (table := open_analytics(path)):
+        return table
     return open_delimited(path, roles, named or {}, encoding)

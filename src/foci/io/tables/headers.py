@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate, chain
+from itertools import accumulate, chain, takewhile
 
 from foci.io.questions import Question, naming
 from foci.io.spellings import is_datum, looks_like_date
@@ -33,7 +33,7 @@ _PLACES = (
     r"(patient|pat|home|residence)?(location|loc|zip|zip5|zcta|zcta5|zcta5ce|postal|post|fips|geoid"
     r"|countyfips|fipscounty|censustract|tract|area)(id|code|key)?(10|20)?",
     r"(county|region|district|municipality|town|city|neighbou?rhood|geography|place|site|facility"
-    r"|hospital|community|communityarea)(id|code|name)?|plz",
+    r"|hospital|community|communityarea|org(ani[sz]ation)?unit)(id|code|name)?|plz",
     r"state|province|country",
 )
 _VISITS = r"(ed|er|ae)?(visits?|patients?|encounters?|attendances?|consultations?|calls)"
@@ -63,7 +63,7 @@ ROLES = {
         rf"(reportable|notifiable|notified|reported|primary|ccdd|sub|nameof|nome?(bre)?(d[aeo])?)?"
         rf"({DISEASE}|category|categories|indicator|event|agent|infection|virus|evento|metric"
         rf"|measure|variable)(or)?({DISEASE})?(name|type|group|flat|code|label|desc|description"
-        r"|identified|detected|reported|名稱|名称|名)?",
+        r"|identified|detected|reported|名稱|名称|名)?|data(element)?(name)?|dx",
     ),
     "count": Role("counts", (
         r"(case|visit|data|daily|patient|encounter|record)?counts?"
@@ -251,9 +251,11 @@ def rivals(table: Table, role: str, positions: Sequence[int]) -> InputError:
     return Question(text, *(naming(role, header) for header in headers), shown=1)
 
 
-def absent(table: Table, role: str, option: bool = True) -> InputError:
+def absent(table: Table, role: str, option: bool = True, more: str = "") -> InputError:
     fix = f"Call it {role!r}" + (f", or name it with --column {role}=NAME" if option else "")
-    return InputError(f"{table.name} has no {role} column. {fix}. {columns_of(table)}")
+    names = [text for text in table.headers[:50] if text and option and not lacks_header(table)]
+    text = f"{table.name} has no {role} column. {fix}. {columns_of(table)}{more}"
+    return Question(text, *(naming(role, name) for name in names), shown=0)
 
 
 def columns_of(table: Table) -> str:
@@ -312,7 +314,7 @@ _SEARCHED = 40  # rows
 
 @dataclass(frozen=True)
 class Header:
-    """row: the position of the header's last row.
+    """row: the position of the header's last row, which in SORMAS has captions after ##.
 
     fit: how many roles it names and how many cells it fills, to compare readings of one file.
     spanning: the labels of the upper row, if there are two, above the headers of the lower.
@@ -347,7 +349,8 @@ def find_header(rows: Sequence[Sequence[str]], roles: Sequence[str], named: Name
             return Header(top + 1, names, fit, _title(rows[:top]), spanning)
     if at + 1 in known and filled[at + 1] > filled[at] and _has_only_labels(rows, at + 1):
         at += 1  # the row above only groups the headers
-    return Header(at, _told_apart(rows, at), (known[at], filled[at]), _title(rows[:at]))
+    captions = len(list(takewhile(lambda row: "".join(row).startswith("##"), rows[at + 1 :])))
+    return Header(at + captions, _told_apart(rows, at), (known[at], filled[at]), _title(rows[:at]))
 
 
 def _has_only_labels(rows: Sequence[Sequence[str]], at: int) -> bool:

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
+from foci.io.questions import Answer, Question
 from foci.support.arrays import Flags, Integers
-from foci.support.errors import InputError
 from foci.support.text import unguarded
 
 Category = tuple[str, ...]  # one value of each covariate
@@ -123,12 +123,13 @@ class Column:
             return f"{self.table.name}, header", text
         return f"{self.table.row(row)}, column {self.headers[column]!r}", text
 
-    def refuse(self, wrong: ArrayLike, problem: str) -> None:
+    def refuse(self, wrong: ArrayLike, problem: str, *answers: Answer) -> None:
         """Raise at the first cell with a `wrong` value; `problem` follows the cell's text."""
         if np.any(wrong) and self.uses[np.asarray(wrong)].any():
             place, text = self.first(wrong)
             shown = repr(text[:40]) if text else "a blank"
-            raise InputError(f"{place}: {'the value' if self.table.private else shown} {problem}")
+            shown = "the value" if self.table.private else shown
+            raise Question(f"{place}: {shown} {problem}", *answers)
 
 
 @dataclass(eq=False)
