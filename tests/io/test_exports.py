@@ -201,3 +201,14 @@ def test_the_country_of_the_holidays_is_named_and_has_its_own_weekend(read):
     assert not said(read(text, holidays="PAN"), "US-PA")
     israel = read(text, holidays="ISR").calendar  # the new year is on Thursday and Friday
     assert israel.rebound.tolist() == [0, 0, 0, 0, 0, 1, 1, 0, 0]
+
+
+@pytest.mark.parametrize("weekly", [True, False])
+def test_a_scan_says_that_one_place_turned_to_weekly_totals(cli, write, places, weekly):
+    cases = np.random.default_rng(0).poisson(5, (91, 3))
+    if weekly:
+        sums = cases[-28:, 1].reshape(4, 7).sum(axis=1)
+        cases[-28:, 1], cases[-22::7, 1] = 0, sums
+    rows = [(DAYS[0] + dt.timedelta(t), IDS[n], cases[t, n]) for t, n in np.ndindex(91, 3)]
+    done = cli("scan", write(csv("date,zip,n", rows)), "--locations", places, "--json")
+    assert ("in lumps, days apart, from 02140" in str(json.loads(done.out)["warnings"])) == weekly

@@ -72,12 +72,7 @@ def organisation_units():
     [
         (lambda t: f"2025W{t + 1}", "week", dt.date(2024, 12, 30)),
         (lambda t: f"2025SunW{t + 1}", "week", dt.date(2024, 12, 29)),
-        pytest.param(
-            lambda t: f"{2024 + t // 12}{t % 12 + 1:02}",
-            "month",
-            dt.date(2024, 1, 1),
-            marks=pytest.mark.xfail(reason="months are read as whole numbers"),
-        ),
+        (lambda t: f"{2024 + t // 12}{t % 12 + 1:02}", "month", dt.date(2024, 1, 1)),
         (lambda t: f"{day(t):%Y%m%d}", "day", day(0)),
     ],
 )
@@ -136,7 +131,6 @@ def test_the_data_details_of_essence():
     check(read_as_the_manual_does("details.csv"), ZIPS, ("cough", "nausea"), "day", day(0))
 
 
-@pytest.mark.xfail(reason="the row of captions is read as a case")
 @pytest.mark.parametrize(("mark", "discarded"), [(",", "NO_CASE"), (";", "Not a case")])
 def test_the_detailed_export_of_sormas(mark, discarded):
     places("districts.csv", DISTRICTS)

@@ -19,7 +19,7 @@ from foci.io.infer.date_forms import read_times
 from foci.io.tables.formats import open_table
 from foci.io.tables.table import Column, Table, cells_at
 from foci.support.errors import InputError, unknown
-from foci.support.notices import Notice, Public, public_notice
+from foci.support.notices import Notice, public_notice
 
 _CODE = re.compile(r"([A-Za-z]+)(?:[-_ ]([\w -]+))?")
 _DATE_LIKE = re.compile(r"\d+\W+\w+\W+\d|[^\W\d]+\W+\d+\W+\d{4}|^\d{8}$|^\d{5}(\.0)?$")
@@ -134,4 +134,4 @@ def _uncovered(days: NDArray[Any], periods: Periods) -> list[Notice]:
     if len(past) and past[-1].item() + dt.timedelta(366) > periods.ends[-1].item():
         return []
     template = "No holiday is listed in the year up to {end}. Add the dates to the list."
-    return [Notice("no-recent-holidays", template, end=Public(periods.end(-1)))]
+    return [public_notice("no-recent-holidays", template, end=periods.end(-1))]

@@ -20,7 +20,7 @@ from foci.io.tables.table import Category, Column, Table, categorise
 from foci.support import limits
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public
+from foci.support.notices import Notice, Public, public_notice
 from foci.support.text import listing, plural
 
 ROLES = ("location", "date", "population")
@@ -78,7 +78,7 @@ def _table_census(
         if (kept & totals).any() and (kept & ~totals).any():
             kept = kept & ~totals
             template = "{file}: the rows of totals were set aside."
-            notes.append(Notice("census-totals", template, file=Public(table.name)))
+            notes.append(public_notice("census-totals", template, file=table.name))
     times = np.zeros(len(kept), np.int64)
     parts = text.DAY
     if date is not None:

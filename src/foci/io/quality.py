@@ -64,7 +64,7 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
     for gap in gaps:
         dark[gap.start : gap.stop] = True
     warnings: list[str] = []
-    if daily and (lumps := _lumps(region[:, 0])):
+    if lumps := _lumps(region[:, 0]) if daily else []:
         step = round(float(np.median(np.diff(lumps))))
         warnings.append(_lump_warning(lumps, step, periods))
         # That explains the usual wait for a lump, but not a longer one, nor any other silence.
@@ -88,6 +88,7 @@ def feed_warnings(data: Counts, whole_span: bool = False) -> list[str]:
         labels = [data.locations.label(at) for at in range(len(data.locations))]
         warnings += _sentences("A place fell silent", silent, labels, periods, most)
         warnings += _newcomers("place", by_place, labels, periods)
+        warnings += _lumpy_places(by_place, labels) if daily and not lumps else []
     return warnings
 
 
@@ -250,6 +251,18 @@ def _lumps(series: Floats) -> list[int]:
     lumpy = (np.diff(days, prepend=-1) > 2) & (series[days] >= _LUMP)
     run = int(np.logical_and.accumulate(lumpy[::-1]).sum())
     return days[-run:].tolist() if run >= _LUMPS else []
+
+
+def _lumpy_places(by_place: Floats, ids: Sequence[str]) -> list[str]:
+    """Places that now send their cases in lumps, while the others still report each day."""
+    days = np.count_nonzero(by_place[-21:], axis=0)
+    rare = np.flatnonzero((days <= 7) & (by_place[-21:].sum(axis=0) >= _LUMP * (_LUMPS - 1)))
+    template = (
+        "Cases now come in lumps, days apart, from {places}. If those are totals of several days, "
+        "an alarm there may be false. Ask for daily counts, or add --period week."
+    )
+    names = [ids[at] for at in rare.tolist() if _lumps(by_place[:, at])]
+    return [Notice("place-lumps", template, places=Public(listing(names)))] if names else []
 
 
 def _lump_warning(lumps: list[int], step: int, periods: Periods) -> str:

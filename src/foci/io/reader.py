@@ -14,13 +14,14 @@ from foci.data.counts import Counts
 from foci.data.locations import Locations
 from foci.data.periods import When
 from foci.io.apply.apply import apply
-from foci.io.apply.rows import Rows, load_rows
+from foci.io.apply.rows import EVERYWHERE, Rows, load_rows
 from foci.io.cells import ids
 from foci.io.cells.dates import DateOptions, Span
 from foci.io.files import is_path
 from foci.io.holidays import country_of, read_holidays
+from foci.io.infer.columns import refuse_blocks
 from foci.io.infer.date_forms import unit_of
-from foci.io.infer.infer import infer, pins_of, refuse_blocks
+from foci.io.infer.infer import infer, pins_of
 from foci.io.infer.matching import match_places
 from foci.io.infer.timing import find_breaks
 from foci.io.options import Options, checked_options
@@ -70,21 +71,11 @@ def complete_places(
     return merge_aliased(places, aliases) if aliases else places, aliases
 
 
-def with_notes(data: Counts, places: Places, aliases: Aliases) -> Counts:
-    source = {
-        "Locations": places.source,
-        **({"Aliases": plural(len(aliases), "old id")} if aliases else {}),
-    }
-    return data._with(
-        warnings=(*places.warnings(), *data.warnings), source={**data.source, **source}
-    )
-
-
 def own_places(rows: Rows, schema: Schema, options: Options) -> Places:
     """Coordinates in the table of counts. Those in a line list may be people's homes."""
     table, keys, names = rows.table, schema.layout.of("location"), rows.location.levels
     axes = find_axes(table, options.named) if keys else {}
-    if not axes and len(names) == 1:
+    if names == [EVERYWHERE]:
         return Places(table.name, "one place", names, table.row, np.zeros((1, 2)), False)
     if schema.layout.rounded and "lat" in axes and np.isfinite(points := points_of(names)).any():
         form = "the cases' own points, cut to two decimals"
@@ -120,7 +111,9 @@ def with_additions(
 ) -> Counts:
     """`given` are the keywords of `foci.read`."""
     calendar, decimal, encoding = options.dates, options.decimal, options.encoding
-    data = with_notes(data, places, aliases)
+    source = {**data.source, "Locations": places.source}
+    source |= {"Aliases": plural(len(aliases), "old id")} if aliases else {}
+    data = data._with(warnings=(*places.warnings(), *data.warnings), source=source)
     if given["neighbours"] is not None:
         from foci.io.places.links import with_neighbours
 
@@ -387,10 +380,7 @@ class Reader:
 
     def _tabulated(self, table: Table, given: dict[str, Any], options: Options) -> Reading:
         counts = given["counts"]
-        atlas, pairs = (
-            self._atlas(given["locations"], options),
-            alias_pairs(given, options),
-        )
+        atlas, pairs = self._atlas(given["locations"], options), alias_pairs(given, options)
         if atlas is not None and pairs:
             atlas = atlas.knowing([old for old, _ in pairs])
         schema = infer(table, atlas, options)
@@ -410,18 +400,10 @@ class Reader:
         locations = places.locations()
         matches = match_places(rows.location, locations.ids, their_name, summed, options)
         applied = apply(rows, schema, locations, matches, options, find_breaks)
-        data = with_additions(
-            applied.data,
-            applied.categories,
-            places,
-            aliases,
-            given,
-            options,
-        )
+        data = with_additions(applied.data, applied.categories, places, aliases, given, options)
         traced = Traced(rows, applied.placement, applied.streams, locations.ids, options.cumulative)
-        return Reading(
-            data, schema.choices, pins_of(schema, table, places, matches.loose, options), traced
-        )
+        pins = pins_of(schema, table, places, matches.loose, options)
+        return Reading(data, schema.choices, pins, traced)
 
     def _from_case_file(self, given: dict[str, Any], options: Options) -> Reading:
         path, controls = given["counts"], given["controls"]

@@ -68,7 +68,8 @@ def looks_like_date(text: str) -> bool:
 def _parses(text: str) -> bool:
     if len(text) > 60 or not re.search(r"\d", text):
         return False
-    text = LEADING.sub("", re.sub(CLOCK, "", re.sub(REMARK, "", text)).lower())
+    bare = re.sub(REMARK, "", text)  # 15001* is an id, and no serial day
+    text = LEADING.sub("", re.sub(CLOCK, "", text if bare.isdigit() else bare).lower())
     readings = (("mdy", False, 0), ("dmy", True, 0), ("ymd", True, 6))
     return any(parse_time(text, *reading) for reading in readings)
 

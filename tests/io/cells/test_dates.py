@@ -211,7 +211,7 @@ def test_dates_that_a_spreadsheet_half_swapped(read, refused):
     text = table(
         [f"{day:%d/%m/%Y}" if day.day > 12 else f"{day:%Y-%d-%m} 00:00:00" for day in true]
     )
-    assert "--date-order dmy to swap them back" in refused(text)
+    assert "swapped back, add --date-order dmy" in refused(text)
     assert span(read(text, date_order="dmy")) == ("day", "2025-01-11", "2025-03-11")
     mixed = table([f"{day:%d/%m/%Y}" if day.day > 12 else f"{day:%Y-%m-%d}" for day in true])
     assert span(read(mixed)) == ("day", "2025-01-11", "2025-03-11")

@@ -104,12 +104,12 @@ def test_two_guesses_make_a_question(refused):
 def test_open_questions_come_in_one_message(refused):
     header = "date_report,date_onset,zip,Organism,Event,count,n"
     rows = [
-        (day, DAYS[0] if at else DAYS[1], "02139", "ab"[at % 2], "xyz"[at % 3], 1, 1)
+        (day, DAYS[at // 2], "02139", "ab"[at % 2], "xyz"[at % 3], 1, 1)
         for at, day in enumerate(DAYS)
     ]
     message = refused(csv(header, rows))
     assert message.startswith("There are 3 open questions.")
-    for flag in ("date=date_report", "report=date_report", "stream=Organism", "count=count"):
+    for flag in ("date=date_onset", "report=date_report", "stream=Organism", "count=count"):
         assert f'--column "{flag}"' in message
     message = refused("date,zip,count,n\n3/1/2024,02139,1,1\n")
     assert "--date-order" in message

@@ -26,7 +26,7 @@ def simulated(seed, dates=70, step="D", mean=None):
     rng = np.random.default_rng(seed)
     days = pd.date_range("2024-01-07", periods=dates, freq=step)
     level = (mean or pick(rng, [2, 8, 60])) * np.exp(np.sin(np.arange(dates) / 15 + seed) / 2)
-    level = level * np.where(days.weekday == 5, 0.6, 1)
+    level = level * np.where(days.day_of_week == 5, 0.6, 1)
     means = level[:, None] * rng.gamma(6, 1 / 6, 6) * rng.gamma(20, 1 / 20, (dates, 6))
     index = pd.MultiIndex.from_product([days, NAMES], names=["date", "location"])
     return pd.Series(rng.poisson(means).ravel(), index, name="cases").reset_index(), rng
@@ -45,13 +45,18 @@ def settled(frame, places=PLACES, **options):
     asked = []
     for _ in range(5):
         try:
-            return foci.read(frame, places, **options), asked
+            with closing(Reader()) as reader:
+                reading = reader.read(frame, places, **options)
         except foci.InputError as error:
             for question in questions_in(error):
                 asked.append(str(question))
                 assert question.answers, asked
                 assert question.answers[0].flags in str(question)
                 options = question.answers[0].added_to(options)
+        else:
+            again = foci.read(frame, places, **{**options, **reading.pins})
+            assert np.array_equal(again.values, reading.data.values, equal_nan=True)
+            return reading.data, asked
     raise AssertionError(asked)
 
 
@@ -72,6 +77,7 @@ def rolling_beside(frame, rng):
 
 def rates_and_codes(frame, rng):
     others = {"concept": 240532009, "share": frame["cases"] / 7, "so far": running(frame)}
+    others["per 100,000"] = (frame["cases"] * 2.7).round()
     return frame.assign(**others).rename(columns={"cases": "reported"})
 
 
@@ -95,7 +101,7 @@ def year_to_date(frame, rng):
 
 
 def posted(frame, rng):
-    posting = frame["date"] + pd.to_timedelta(6 - frame["date"].dt.weekday, "D")
+    posting = frame["date"] + pd.to_timedelta(6 - frame["date"].dt.day_of_week, "D")
     return frame.rename(columns={"date": "seen"}).assign(posted=posting)
 
 
@@ -177,3 +183,18 @@ def test_a_questions_flags_do_what_its_options_do(cli, write):
     assert '--where "series!=1"' in " ".join(cli(*flags).err.split())
     account = json.loads(cli(*flags, "--where", "series!=1").out)["input"]
     assert account["cases_used"] == frame["cases"].sum()
+
+
+def test_counts_that_start_below_the_first_rows_make_no_line_list():
+    frame, _ = simulated(4)
+    frame["cases"] = frame["cases"].where(frame.index > 250)
+    data = foci.read(frame.rename(columns={"cases": "AH3"}), PLACES)
+    assert np.nansum(data.values) == frame["cases"].sum()
+
+
+def test_among_many_columns_the_first_answer_is_the_new_cases():
+    frame, rng = simulated(5, mean=40)
+    young = rng.binomial(frame["cases"], 0.3)
+    others = {"cases_child": young, "cases_active": rolling(frame, 10), "reporting": 14}
+    data, _ = settled(frame.rename(columns={"cases": "cases_new"}).assign(**others))
+    assert data.values.sum() == frame["cases"].sum()

@@ -36,10 +36,10 @@ from foci.io.options import Options
 from foci.io.schema import Breaks, Matches, Schema
 from foci.io.tables.headers import COUNT_ROLES
 from foci.io.tables.table import Category, categorise
-from foci.support import limits, notices
+from foci.support import limits
 from foci.support.arrays import Integers, frozen
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public
+from foci.support.notices import Notice, Public, Tally, public_notice
 from foci.support.text import listing, plural
 
 _WARNED = {
@@ -51,7 +51,7 @@ _WARNED = {
 
 
 def note_set_aside(summed: CellSums, strangers: list[str], their_name: str) -> list[str]:
-    cases = {reason.name: notices.Tally(summed.aside[REASONS[reason]]) for reason in _WARNED}
+    cases = {reason.name: Tally(summed.aside[REASONS[reason]]) for reason in _WARNED}
     parts = [
         f"{{{reason.name}}} {words}"
         for reason, words in _WARNED.items()
@@ -64,7 +64,7 @@ def note_set_aside(summed: CellSums, strangers: list[str], their_name: str) -> l
         template = "Set aside: {cases} at locations that are not in {file}: {ids}."
         if len(strangers) > 30:
             template += " `foci check` lists them."
-        unknown = notices.Tally(summed.aside[REASONS[Aside.UNKNOWN_LOCATION]])
+        unknown = Tally(summed.aside[REASONS[Aside.UNKNOWN_LOCATION]])
         values = {"cases": unknown, "file": Public(their_name), "ids": listing(strangers, 30)}
         notes.append(Notice("unknown-locations", template, **values))
     return notes
@@ -79,9 +79,7 @@ def note_rowless(locations: Locations, place: Key, name: str) -> list[str]:
     template = (
         "{count:,} of the {all:,} locations have no row in {file}, so all their counts are zero."
     )
-    notice = Notice(
-        "rowless", template, count=Public(count), all=Public(len(locations)), file=Public(name)
-    )
+    notice = public_notice("rowless", template, count=count, all=len(locations), file=name)
     return [notice] if 2 * count > len(locations) else []
 
 
@@ -191,7 +189,7 @@ def apply(
     summed.aside["left out by where"] += _filtered_cases(rows, schema, options)
     notes = [*rows.table.notes, *rows.notes, *schema.notes, *notes, *matches.notes, *cases.notes]
     notes += note_set_aside(summed, matches.strangers, matches.name)
-    notes += note_repeats(rows, schema, final, summed)
+    notes += [] if options.new_cases else note_repeats(rows, schema, final, summed)
     below = np.nonzero(summed.layers["values"] < 0) if reported is not None else ()
     deficits = (below, -summed.layers["values"][below]) if below else None
     found = breaks(summed, timeline.periods) if options.cumulative else None

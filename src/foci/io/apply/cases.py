@@ -20,7 +20,7 @@ from foci.io.tables.table import Column
 from foci.support import limits
 from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public, Tally
+from foci.support.notices import Notice, Tally, public_notice
 from foci.support.text import listing
 
 
@@ -60,12 +60,12 @@ def stream_slots(
     notes: list[str] = []
     if merged := [repr(labels[at]) for at in positions if labels[at] not in names]:
         template = "Streams that differ only in capitals were joined: {streams}."
-        notes.append(Notice("streams-joined", template, streams=Public(listing(merged))))
+        notes.append(public_notice("streams-joined", template, streams=listing(merged)))
     if slips := listing(_slips(names, np.bincount(slots[used], uses[used]))):
         template = (
             "A stream with few rows looks like a slip for another: {pairs}. Correct the file."
         )
-        notes.append(Notice("stream-slip", template, pairs=Public(slips)))
+        notes.append(public_notice("stream-slip", template, pairs=slips))
     return slots, names, notes
 
 
@@ -242,13 +242,12 @@ def _by_syndrome(
             template = (
                 "The syndromes have {key}, but every {kind} in {file} is blank. Check the export."
             )
-            values = {"key": key, "kind": kind, "file": rows.table.name}
             notes.append(
-                Notice("blank-column", template, **{k: Public(v) for k, v in values.items()})
+                public_notice("blank-column", template, key=key, kind=kind, file=rows.table.name)
             )
     if silent := [each.name for each, fits in zip(syndromes, found, strict=True) if not fits.any()]:
         template = "No visit matched {syndromes}. Check the definition."
-        notes.append(Notice("no-match", template, syndromes=Public(listing(silent))))
+        notes.append(public_notice("no-match", template, syndromes=listing(silent)))
     return tuple(each.name for each in syndromes), found, notes
 
 

@@ -17,10 +17,9 @@ from foci.io.apply.rows import Rows
 from foci.io.apply.sums import REASONS, Amounts, Aside, CellSums, Key, row_cells
 from foci.io.cells.numbers import read_amounts, read_numbers
 from foci.io.schema import Breaks, Schema
-from foci.support import notices
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public, Tally, public_notice
+from foci.support.notices import Notice, Tally, public_notice
 from foci.support.text import listing
 
 HIDDEN = "added to a missing count"
@@ -51,11 +50,11 @@ def note_missing(summed: CellSums, cumulative: bool, advise_zeros: bool) -> list
         template += " The range is known for {ranged}, and is used."
     if advise_zeros:
         template += " No count is 0: if blanks and dashes stand for zeros, add --blank zero."
-    counted = {
-        "counts": notices.Tally(missing, "count"),
-        "ranged": notices.Tally(int(ranged), "count"),
-    }
-    return [Notice("missing", template, **counted)]
+    return [
+        public_notice(
+            "missing", template, counts=Tally(missing, "count"), ranged=Tally(int(ranged), "count")
+        )
+    ]
 
 
 def clear_negatives(summed: CellSums) -> list[str]:
@@ -72,8 +71,7 @@ def clear_negatives(summed: CellSums) -> list[str]:
         "Negative, and so taken as zero: {counts}, which would have withdrawn {cases}. Earlier "
         "counts were left as they were reported."
     )
-    counted = {"counts": notices.Tally(cells, "count"), "cases": notices.Tally(-cases)}
-    return [Notice("negatives", template, **counted)]
+    return [public_notice("negatives", template, counts=Tally(cells, "count"), cases=Tally(-cases))]
 
 
 def carry_expected(summed: CellSums) -> list[str]:
@@ -98,10 +96,10 @@ def carry_expected(summed: CellSums) -> list[str]:
             "No row, and so no expected count, for {cells}: the count is 0, and the place's latest "
             "earlier expected count stands in. Add rows for the zeros."
         )
-        notes.append(Notice("expected-carried", template, cells=notices.Tally(carried, "cell")))
+        notes.append(Notice("expected-carried", template, cells=Tally(carried, "cell")))
     if lacking:
         template = "No expected count, and so not scanned: {cells}."
-        notes.append(Notice("expected-lacking", template, cells=notices.Tally(lacking, "cell")))
+        notes.append(Notice("expected-lacking", template, cells=Tally(lacking, "cell")))
     return notes
 
 
@@ -114,9 +112,16 @@ def cut_periods(summed: CellSums, periods: Periods, wanted: slice) -> list[str]:
         summed.layers = {name: layer[:, wanted].copy() for name, layer in summed.layers.items()}
     if not summed.aside[reason]:
         return []
-    span = {"first": Public(kept.start(0)), "last": Public(kept.end(-1))}
     template = "Set aside: {cases} outside {first} to {last}."
-    return [Notice("outside", template, cases=notices.Tally(summed.aside[reason]), **span)]
+    return [
+        public_notice(
+            "outside",
+            template,
+            cases=Tally(summed.aside[reason]),
+            first=kept.start(0),
+            last=kept.end(-1),
+        )
+    ]
 
 
 def group_periods(summed: CellSums, fine: Periods, coarse: Periods, cuts: Integers) -> list[str]:
@@ -129,8 +134,9 @@ def group_periods(summed: CellSums, fine: Periods, coarse: Periods, cuts: Intege
             summed.aside[f"part {unit}"] += cases
             dates = " to ".join(dict.fromkeys([str(fine.start(start)), str(fine.end(stop - 1))]))
             template = "{dates} is only part of a {unit}, and was set aside ({cases})."
-            told = {"dates": Public(dates), "unit": Public(unit), "cases": notices.Tally(cases)}
-            notes.append(Notice("part-period", template, **told))
+            notes.append(
+                public_notice("part-period", template, dates=dates, unit=unit, cases=Tally(cases))
+            )
     inside = known_total(values[:, cuts[0] : cuts[-1]])
     for name, layer in summed.layers.items():
         summed.layers[name] = np.add.reduceat(layer[:, : cuts[-1]], cuts[:-1], axis=1)

@@ -18,9 +18,8 @@ from foci.io.cells import ids
 from foci.io.schema import Schema
 from foci.io.tables.headers import plain_name
 from foci.io.tables.table import Column
-from foci.support import notices
 from foci.support.arrays import Flags, Floats, Integers
-from foci.support.notices import Notice, Public
+from foci.support.notices import Tally, public_notice
 
 
 def subtotal_rows(classes: Sequence[tuple[Column, Sequence[str]]], cells: Integers) -> Flags:
@@ -136,9 +135,7 @@ def _repeats_notice(repeats: int, header: str | None) -> list[str]:
         if header
         else "Check for copies and subtotals. If later rows replace earlier ones, add --revised."
     )
-    notice = Notice(
-        "repeats", template, repeats=notices.Tally(repeats, "count"), column=Public(header)
-    )
+    notice = public_notice("repeats", template, repeats=Tally(repeats, "count"), column=header)
     return [notice] if repeats else []
 
 

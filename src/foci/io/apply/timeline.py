@@ -13,7 +13,7 @@ from foci.io.schema import Schema, Spacing
 from foci.support import limits
 from foci.support.arrays import Flags, Integers
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public, Tally
+from foci.support.notices import Notice, Public, Tally, public_notice
 from foci.support.text import listing
 
 
@@ -216,11 +216,8 @@ class ReportDates:
         if blank.any():
             template = "No date in {column!r}, and so taken as known at once: {rows}."
             notes.append(
-                Notice(
-                    "blank-reports",
-                    template,
-                    column=Public(column.header),
-                    rows=Tally(blank.sum(), "row"),
+                public_notice(
+                    "blank-reports", template, column=column.header, rows=Tally(blank.sum(), "row")
                 )
             )
         return days, notes

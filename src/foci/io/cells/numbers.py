@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from foci.io.questions import Answer
 from foci.io.tables.table import Column, remembered
 from foci.support.arrays import Flags, Floats, frozen
-from foci.support.notices import Notice, Public
+from foci.support.notices import public_notice
 
 Kind = Literal["count", "population", "degrees", "real"]
 
@@ -130,8 +130,7 @@ def note_thousands(column: Column, decimal: str | None) -> list[str]:
         "In {file}, the points in {column!r} were taken as decimal points. If they mark thousands, "
         "add --decimal ,"
     )
-    values = {"file": Public(column.table.name), "column": Public(column.header)}
-    return [Notice("thousands", template, **values)]
+    return [public_notice("thousands", template, file=column.table.name, column=column.header)]
 
 
 DASH = r"^(-|--|\x{2013}|\x{2014})$"

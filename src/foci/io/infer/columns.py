@@ -8,7 +8,7 @@ import numpy as np
 from foci.io.apply.cases import ANONYMOUS, MOST_CELLS, ROUNDED
 from foci.io.apply.rows import NO_DATE, Rows, witness
 from foci.io.cells.numbers import numbers_in
-from foci.io.infer.count_columns import OF_CASES, find_counts
+from foci.io.infer.count_columns import OF_CASES, Candidates, find_counts
 from foci.io.infer.draft import Draft
 from foci.io.infer.key_columns import (
     REPORTED,
@@ -27,11 +27,11 @@ from foci.io.questions import Answer, Question
 from foci.io.schema import TableLayout
 from foci.io.tables import headers
 from foci.io.tables.headers import DISEASE
-from foci.io.tables.table import Column, joined, variety
+from foci.io.tables.table import Column, Table, joined, variety
 from foci.support import limits
 from foci.support.arrays import Integers
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public, Tally
+from foci.support.notices import Tally
 from foci.support.text import listing
 
 _DISEASE = re.compile(rf"\b({DISEASE}|diagnos\w+|serotype|serovar|species)\b")
@@ -74,8 +74,7 @@ def find_stream(draft: Draft) -> None:
             "All the values of {column!r} were counted together. To scan them apart, add "
             '--column "stream={column}".'
         )
-        column = Public(draft.table.headers[pooled[0]])
-        draft.log.notes.append(Notice("pooled", template, column=column))
+        draft.warn("pooled", template, column=draft.table.headers[pooled[0]])
 
 
 def _of_diseases(draft: Draft) -> list[int]:
@@ -123,19 +122,13 @@ def find_flag(draft: Draft) -> None:
 
 def _verdicts(draft: Draft) -> list[int]:
     """The columns that may say that a row is no case."""
-    return [
-        at
-        for at in draft.free()
-        if not draft.is_filtered(draft.table.headers[at])
-        and (
-            _VOID.search(draft.words(at))
-            or (_VERDICT.search(draft.words(at)) and not draft.is_numeric(at))
-            or any(
-                re.match("(?i)discarded$|deleted$|no.case$", each)
-                for each in draft.table.sample[at]
-            )
-        )
-    ]
+
+    def fits(at: int) -> bool:
+        words, cells = draft.words(at), set(map(str.lower, draft.table.sample[at]))
+        named = _VOID.search(words) or (_VERDICT.search(words) and not draft.is_numeric(at))
+        return bool(named or cells & {"discarded", "deleted", "no_case", "not a case"})
+
+    return [at for at in draft.free() if at not in draft.filtered() and fits(at)]
 
 
 def note_non_cases(draft: Draft) -> None:
@@ -156,26 +149,24 @@ def note_non_cases(draft: Draft) -> None:
 def find_fallback(draft: Draft) -> None:
     """A case with no date of onset yet takes that of its report, if both are written alike."""
     table, dates = draft.table, draft.plan["date"]
-    if len(dates) > 1 or not (blank := table.column(dates[0]).matching(NO_DATE)).any():
+    named, date = draft.plan.get("report", []), table.column(dates[0])
+    if len(dates) > 1 or not (blank := date.matching(NO_DATE)).any():
         return
-    named = draft.plan.get("report", [])
     for at in named or [at for at in draft.free() if REPORTED.search(draft.words(at))]:
         shapes = [{re.sub(r"\d+", "9", cell)[:5] for cell in table.sample[i]} for i in (at, *dates)]
-        filled = table.column(dates[0]).holding(blank) & table.column(at).holding(
-            ~table.column(at).matching(NO_DATE)
-        )
-        if holds_dates(draft, at) and (shapes[0] & shapes[1]) - {""} and filled.any():
-            template = "No date in {date!r}, and so dated by {report!r}: {rows}."
-            if named:
-                draft.plan["fallback"] = [at]
-            else:
-                template = (
-                    'To date {rows} with no {date!r} by {report!r}, add --column "report={report}".'
-                )
-            names = {"date": table.headers[dates[0]], "report": table.headers[at]}
-            draft.log.warn(
-                "dated-by-report", template, rows=Tally(int(filled.sum()), "row"), **names
+        if holds_dates(draft, at) and (shapes[0] & shapes[1]) - {""}:
+            report = table.column(at)
+            rows = Tally(
+                (date.holding(blank) & ~report.holding(report.matching(NO_DATE))).sum(), "row"
             )
+            draft.plan["fallback"] = named
+            done = "No date in {date!r}, and so dated by {report!r}: {rows}."
+            advice = (
+                'To date {rows} with no {date!r} by {report!r}, add --column "report={report}".'
+            )
+            names = {"date": date.header, "report": report.header, "rows": rows}
+            if rows.value:
+                draft.warn("dated-by-report", done if named else advice, **names)
             return
 
 
@@ -193,9 +184,7 @@ def note_diagnoses(draft: Draft) -> None:
             "The codes in {columns} were not searched. To use them, name each column of codes, "
             "the first one too, with --column diagnosis=NAME."
         )
-        draft.log.notes.append(
-            Notice("unused-codes", template, columns=Public(draft.names(unused)))
-        )
+        draft.warn("unused-codes", template, columns=draft.names(unused))
 
 
 def note_population(draft: Draft) -> None:
@@ -216,7 +205,7 @@ def note_population(draft: Draft) -> None:
             "The column {column!r} changes within a place, and that change was not used. To scan "
             'rates against it, add --denominator "{column}".'
         )
-        draft.log.notes.append(Notice("unused-population", template, column=Public(column.header)))
+        draft.warn("unused-population", template, column=column.header)
 
 
 _ID = re.compile(r"(\b|patient|person)(id|number|no|nr|key|ref|reference|mrn)$|nummer$|accession")
@@ -256,12 +245,8 @@ def _identifies(draft: Draft, at: int) -> bool:
     repeated = np.bincount(column.codes[rows], minlength=len(column.values)) > 1
     if not repeated.any() or column.matching(ROUNDED).any():
         return len(rows) > 0 and not repeated.any()
-    places, dates = (
-        variety(column, rows, [*draft.table.load(draft.plan[role]).values()] or [draft.place])[
-            repeated
-        ]
-        for role in ("location", "date")
-    )
+    keys = ([*draft.table.load(draft.plan[role]).values()] for role in ("location", "date"))
+    places, dates = (variety(column, rows, key or [draft.place])[repeated] for key in keys)
     generic = not OF_CASES.search(draft.words(at))
     same = (places == 1) & ((dates == 1) | (not generic))
     enough = len(column.values) > len(draft.place.values)
@@ -281,9 +266,7 @@ def _identifies(draft: Draft, at: int) -> bool:
         )
     else:
         return sound
-    draft.log.notes.append(
-        Notice("repeated-ids", template, repeats=repeats, column=Public(column.header))
-    )
+    draft.warn("repeated-ids", template, repeats=repeats, column=column.header)
     return sound
 
 
@@ -299,8 +282,9 @@ def _note_repeats(draft: Draft, at: int) -> None:
             "Counted again, although another row has the same {column!r}, date and place: "
             "{repeats}. If such rows are one case, name the ids of cases with --column visit=NAME."
         )
-        values = {"repeats": Tally(repeats, "row"), "column": Public(column.header)}
-        draft.log.notes.append(Notice("repeated-patients", template, **values))
+        draft.warn(
+            "repeated-patients", template, repeats=Tally(repeats, "row"), column=column.header
+        )
 
 
 def find_columns(draft: Draft) -> None:
@@ -373,7 +357,7 @@ def _find_long(draft: Draft, settled: bool) -> None:
         find_wider_area(draft)
         find_counts(draft)
     elif len(rivals := draft.candidates("count")) > 1 and "count" not in draft.named:
-        raise draft.rivals("count", rivals)  # so that it is asked along with the others
+        raise Candidates(draft, rivals).question("the count column")  # along with the others
     if len(draft.plan.get("count", ())) > 1:
         _refuse_single(draft, ("expected", "controls", "complaint", "diagnosis"))
 
@@ -445,6 +429,23 @@ def _find_the_rest(draft: Draft) -> None:
         find_visit(draft)
 
 
+def refuse_blocks(table: Table) -> None:
+    """Tables that stand one below the other, each with a title and the header again."""
+    if not any(table.sample) or len(table.headers) < 2 or not (table.delimiter or table.title):
+        return
+    first, second = (table.column(at) for at in (0, 1))
+    filled = [each.holding(~each.matching("^$")) for each in (first, second)]
+    again = second.holding(np.array([text in second.header for text in second.labels])) & filled[1]
+    again &= ~second.holding(second.matching(r"^[\d.,]+$"))
+    for row in np.flatnonzero((filled[0] & ~filled[1])[:-1] & again[1:])[:50].tolist():
+        if first.labels[first.codes[row]] not in table.title:
+            raise InputError(
+                f"{table.row(row)} starts another block, with a title and a header of its own. "
+                "foci cannot read stacked blocks. Save each block as a file, or make one table "
+                "with a column for their titles and a row for each date and location."
+            )
+
+
 def layout_of(draft: Draft) -> TableLayout:
     table, plan, pinned = draft.table, draft.plan, draft.options.pinned
     across = next((role for role in ("date", "location") if role not in plan), None)
@@ -460,34 +461,22 @@ def layout_of(draft: Draft) -> TableLayout:
 def find_separator(draft: Draft, rows: Rows) -> str | None:
     if rows.stream is None or not rows.stream.headers:
         return None
-    if not (mark := _separator(rows.stream)):
-        _note_lists(draft, rows.stream)
-        return None
-    if rows.count is None or rows.count.codes.ndim == 1:
+    column, mark = rows.stream, _separator(rows.stream)
+    if mark and (rows.count is None or rows.count.codes.ndim == 1):
         draft.log.choose("Several streams", f"between {mark!r}", "cells list them so")
         return mark
-    template = (
-        "Some cells of {column!r} list several streams, and each list was taken as one stream. To "
-        "have them split, give a row for each date and location."
-    )
-    draft.log.notes.append(Notice("unsplit", template, column=Public(rows.stream.header)))
-    return None
-
-
-def _note_lists(draft: Draft, column: Column) -> None:
-    """'Flu + RSV' beside 'Flu' and 'RSV' may be both of them, or a stream of its own."""
-    if not column.matching(r"[/+&,]").any():
-        return
     lists = [
-        [part.strip(" []{}'\"") for part in re.split("[/+&,]", label)] for label in column.levels
+        [part.strip(" []{}'\"") for part in re.split("[/+&,]", text)] for text in column.levels
     ]
     alone = {parts[0] for parts in lists if len(parts) == 1}
-    if any(len(parts) > 1 and alone >= set(parts) for parts in lists):
+    if mark or any(len(parts) > 1 and alone >= set(parts) for parts in lists):  # as 'Flu + RSV'
         template = (
-            "Some cells of {column!r} seem to list several streams, and each list was taken as a "
-            "stream of its own. To count a case in each, write only semicolons between the names."
+            "Some cells of {column!r} seem to list several streams, and each list was taken as one "
+            "stream. To split them, write only semicolons between the names, in a table with a "
+            "column of dates."
         )
-        draft.log.notes.append(Notice("unsplit", template, column=Public(column.header)))
+        draft.warn("unsplit", template, column=column.header)
+    return None
 
 
 def _separator(column: Column) -> str | None:

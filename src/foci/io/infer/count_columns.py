@@ -12,7 +12,7 @@ from foci.io.apply.rows import load_rows
 from foci.io.cells.numbers import MISSING, SUPPRESSED, WITHHELD, CountForm, any_used, numbers_in
 from foci.io.infer.date_forms import read_times
 from foci.io.infer.draft import PERSONAL, Draft
-from foci.io.infer.series import ASK, SAYS_RUNNING, Finding, Panel
+from foci.io.infer.series import ASK, SAYS_NEW, SAYS_PER, SAYS_RUNNING, Finding, Panel
 from foci.io.infer.where import find_kept
 from foci.io.questions import Answer, Question
 from foci.io.schema import InferenceLog, TableLayout
@@ -21,7 +21,6 @@ from foci.io.tables.headers import PLACE_ROLES, VISIT_ROLES
 from foci.io.tables.table import Column, joined
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public
 from foci.support.text import listing, plural
 
 OF_CASES = re.compile(r"case|investigation|essence|notific|episode|fall|caso|\bcas\b|aktenzeichen")
@@ -97,7 +96,8 @@ def is_rate(draft: Draft, at: int) -> bool:
     column = draft.table.column(at)
     numbers = numbers_in(column, "count", draft.options.decimal)
     fractions = column.uses[np.floor(numbers) < numbers].sum()
-    named = "%" in column.header or (fractions and RATE.search(draft.words(at)))
+    said = draft.words(at)
+    named = "%" in column.header or SAYS_PER.search(said) or (fractions and RATE.search(said))
     return bool(named or fractions > max(2, column.uses[numbers != 0].sum() / 5))
 
 
@@ -149,23 +149,25 @@ class Candidates:
         unwanted = self.sources.values() if draft.options.cumulative else self.sources
         absurd = (Finding("rate", ASK), Finding("rolling", ASK))
         left = (at for at in columns if at not in unwanted and self.findings[at] not in absurd)
-        self.left = sorted(left, key=self._rank)
+        self._ranks = {at: self._rank(at) for at in left}
+        self.left = sorted(self._ranks, key=self._ranks.__getitem__)
 
     def _rank(self, at: int) -> tuple[bool, ...]:
         draft, header = self._draft, self._draft.table.headers[at]
         said, running = draft.words(at), self.findings[at].kind == "running"
         return (
             bool(NOT_CASES.search(said) or RATE.search(said) or is_fixed(draft, at)),
-            headers.is_likely(header, "denominator"),
-            not _CASES.search(said) and not headers.usual([header], "count"),
+            headers.is_likely(header, "denominator") or said.endswith(" out"),
             self.findings[at].kind == "rolling",
+            not _CASES.search(said) and not headers.usual([header], "count"),
             (running or bool(SAYS_RUNNING.search(said))) != draft.options.cumulative,
+            not SAYS_NEW.search(said),
             not (headers.usual([header], "count") or headers.is_likely(header, "count")),
         )
 
     def answers(self, together: bool = False) -> list[Answer]:
         """An answer for each column. `together`: before those, one for all that are likeliest."""
-        best = [at for at in self.left if self._rank(at) == self._rank(self.left[0])]
+        best = [at for at in self.left if self._ranks[at] == self._ranks[self.left[0]]]
         groups = [best] * (together and len(best) > 1) + [[at] for at in self.left]
         running = {at for at, each in self.findings.items() if each.kind == "running"}
         return [
@@ -197,8 +199,7 @@ def note_unused(draft: Draft, unused: list[int]) -> None:
         "{file}: the numbers under {columns} were not used. If they are streams, name each column "
         "of counts with --column count=NAME. A total of visits or tests goes in --denominator."
     )
-    values = {"file": Public(table.name), "columns": Public(draft.names(unused))}
-    draft.log.notes.append(Notice("unused-numbers", template, **values))
+    draft.warn("unused-numbers", template, columns=draft.names(unused))
 
 
 _NUMERATOR = re.compile(r"\b(numerator|positi[vf]\w*|pos|detections?)\b")
@@ -250,8 +251,7 @@ def find_share(draft: Draft, found: list[int]) -> bool:
             'the share. Confirm it with --denominator "{total}", or leave it out with '
             "--column denominator=."
         )
-        values = {"total": Public(total), "count": Public(draft.names(parts))}
-        draft.log.notes.append(Notice("denominator-taken", template, **values))
+        draft.warn("denominator-taken", template, total=total, count=draft.names(parts))
     note_unused(draft, measures(draft))
     return True
 
@@ -293,6 +293,8 @@ _MOST_COMPARED = 40  # columns of counts that are compared with each other
 def find_counts(draft: Draft) -> None:
     """One column of counts, one for each stream, or none in a line list."""
     table, found, spare = draft.table, draft.candidates("count"), draft.spare()
+    if not (found or has_visits(draft) or has_people(draft)):
+        draft.look_below([at for at in spare if not any(table.sample[at])])
     outcomes = [at for at in spare if _OUTCOMES.fullmatch(headers.plain_name(table.headers[at]))]
     if "count" not in draft.named:
         if "stream" not in draft.plan and len(outcomes) > 1:
@@ -372,10 +374,7 @@ def _note_line_list(draft: Draft, numeric: list[int]) -> None:
         "Each row of {file} was taken as one case, though it has numbers in {columns}. Confirm "
         "that with --line-list, or name the counts with --column count=NAME."
     )
-    columns = Public(plural(len(numeric), "other column"))
-    draft.log.notes.append(
-        Notice("line-list", template, file=Public(draft.table.name), columns=columns)
-    )
+    draft.warn("line-list", template, columns=plural(len(numeric), "other column"))
 
 
 def undecided(draft: Draft, positions: Sequence[int]) -> Question:
@@ -401,8 +400,7 @@ def find_count_form(
         template = (
             "In {file}, {markers} stands for a suppressed count, and is not a number of cases."
         )
-        values = {"file": Public(column.table.name), "markers": Public(text)}
-        log.notes.append(Notice("marker", template, **values))
+        log.warn("marker", template, file=column.table.name, markers=text)
     _note_codes(column, numbers, markers, log)
     hidden = np.isin(numbers, markers) | column.matching(SUPPRESSED)
     below = column.matching(r"^(<|\x{2264}|less than)")
@@ -456,5 +454,4 @@ def _note_codes(
                     "In {file}, the count {code} comes often, and is far above all others. If it "
                     "is a code for a count that is not known, make those cells blank."
                 )
-                values = {"file": Public(column.table.name), "code": Public(code)}
-                log.notes.append(Notice("code-suspected", template, **values))
+                log.warn("code-suspected", template, file=column.table.name, code=code)

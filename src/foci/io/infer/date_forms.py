@@ -40,7 +40,6 @@ from foci.io.tables.headers import plain_name, time_part, words
 from foci.io.tables.table import Column
 from foci.support.arrays import Flags, Floats, Integers
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public
 from foci.support.text import listing
 
 _MONDAY, _SUNDAY = 0, 6
@@ -87,14 +86,13 @@ def note_possible_ends(column: Column, weekday: int, log: InferenceLog) -> None:
         "The dates in {file} are {day}s, and each was taken as the first day of its week. If it is "
         "the last day, add --week-start {next}. To confirm the first, add --week-start {same}."
     )
-    values = {
+    names = {
         "file": column.table.name,
         "day": WEEKDAYS[weekday].title(),
         "next": WEEKDAYS[(weekday + 1) % 7],
         "same": WEEKDAYS[weekday],
     }
-    public = {key: Public(value) for key, value in values.items()}
-    log.notes.append(Notice("week-ends", template, **public))
+    log.warn("week-ends", template, **names)
 
 
 def has_calendar_years(cells: Texts, form: DateForm, log: InferenceLog) -> bool:
@@ -106,7 +104,7 @@ def has_calendar_years(cells: Texts, form: DateForm, log: InferenceLog) -> bool:
         "is in two parts. These were joined where the week's number or the order of the rows "
         "shows them. To be sure of all, export full dates."
     )
-    log.notes.append(Notice("calendar-years", template, file=Public(cells.column.table.name)))
+    log.warn("calendar-years", template, file=cells.column.table.name)
     return True
 
 
@@ -138,7 +136,7 @@ def week_calendar(
             "The weeks in {file} were taken as MMWR weeks, from Sunday, because of the years that "
             "have a week 53. Confirm it with --week-start sunday."
         )
-        log.notes.append(Notice("mmwr-weeks", template, file=Public(table.name)))
+        log.warn("mmwr-weeks", template, file=table.name)
         return chosen(_SUNDAY, "only this calendar has a week 53 in the same years")
     american = _AMERICAN.search(words(" ".join([table.title, *table.headers[:100]])))
     weekday = _SUNDAY if american or texts[0].startswith("semana") else _MONDAY
@@ -147,8 +145,7 @@ def week_calendar(
             "Nothing in {file} settles the calendar of its weeks, so they were taken to start on "
             "{day}. Add --week-start monday for ISO weeks, or --week-start sunday for MMWR weeks."
         )
-        values = {"file": Public(table.name), "day": Public(WEEKDAYS[weekday].title())}
-        log.notes.append(Notice("assumed-weeks", template, **values))
+        log.warn("assumed-weeks", template, file=table.name, day=WEEKDAYS[weekday].title())
     return chosen(weekday, "it is usual for such a file, and no row settles it")
 
 
@@ -306,9 +303,7 @@ def _note_era(cells: Texts, form: DateForm, log: InferenceLog) -> None:
         "The dates in {file} start in {year}: {cause}. If that year is wrong, so are the weekdays. "
         "Write the dates as in 2024-03-01."
     )
-    values = {"file": cells.column.table.name, "year": str(years[0]), "cause": cause}
-    public = {key: Public(value) for key, value in values.items()}
-    log.notes.append(Notice("other-era", template, **public))
+    log.warn("other-era", template, file=cells.column.table.name, year=str(years[0]), cause=cause)
 
 
 def _are_numbers(cells: Texts, header: str) -> bool:
@@ -422,15 +417,15 @@ def _is_half_swapped(
     as_is, mended = (_days(typed + left, replace(form, swapped=each)) for each in (False, True))
     if len(as_is) < 2 or (np.diff(mended) ** 2).sum() >= (np.diff(as_is) ** 2).sum():
         return False
-    name = f"{cells.column.table.name}: the column {cells.column.header!r}"
+    file, header = cells.column.table.name, cells.column.header
     if not calendar.date_order:
         raise Question(
-            f"{name} has text for days 13 to 31 and dates for days 1 to 12, so a spreadsheet has "
-            "probably swapped their day and month. Export the file again if you can.",
+            f"{file}: the column {header!r} has text for days 13 to 31 and dates for days 1 to 12, "
+            "so a spreadsheet has probably swapped their day and month.",
             Answer("They are to be swapped back", {"date_order": form.order}),
         )
-    template = "{column} has dates whose day and month a spreadsheet swapped. They were put back."
-    log.notes.append(Notice("swapped-dates", template, column=Public(name)))
+    template = "{file}: a spreadsheet swapped days and months in {column!r}. They were put back."
+    log.warn("swapped-dates", template, file=file, column=header)
     return True
 
 
@@ -447,8 +442,7 @@ def _note_midnights(column: Column, log: InferenceLog) -> None:
             "where you are. The dates were taken as written. If they are a day early, name your "
             "time zone, as in --time-zone Europe/Berlin."
         )
-        values = {"file": Public(column.table.name), "hour": Public(hours[0])}
-        log.notes.append(Notice("utc-midnight", template, **values))
+        log.warn("utc-midnight", template, file=column.table.name, hour=hours[0])
 
 
 def find_spacing(points: Integers, times: Times, calendar: DateOptions) -> Spacing:

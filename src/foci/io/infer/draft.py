@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -116,19 +117,28 @@ class Draft:
         numeric = _numeric_samples(self.table)[position]
         return blank if numeric is None else numeric
 
+    def look_below(self, positions: Sequence[int]) -> None:
+        """Judge columns whose first cells are all blank by the rest of their cells."""
+        for at, column in self.table.load(positions).items():
+            if 5 * column.uses[column.matching(_NUMBER)].sum() >= len(column.codes):
+                _numeric_samples(self.table)[at] = True
+
     @property
     def place(self) -> Column:
         found = self.plan.get("location")
         return self.table.column(found[0]).distinct() if found else one_place(self.table)
 
+    def warn(self, code: str, template: str, /, **names: Any) -> None:
+        self.log.warn(code, template, file=self.table.name, **names)
+
     def doubt(self, code: str, text: str, *answers: Answer, ask: bool) -> None:
         """Ask whether cases are counted twice, or warn of it. `text` must tell no count."""
         once = Answer("They are new cases, each counted once", {"new_cases": True})
-        question = Question(text, *answers[:2], once, *answers[2:], shown=len(answers[:2]) + 1)
+        question = Question(f"In {self.table.name}, {text}", *answers, once, shown=4)
         if ask and not self.options.new_cases:
             raise question
         if not self.options.new_cases:
-            self.log.warn(code, "{text}", text=str(question))
+            self.warn(code, "In {file}, {text}", text=text + str(question)[len(question.text) :])
 
     def rivals(self, role: str, positions: Sequence[int]) -> InputError:
         return headers.rivals(self.table, role, positions)

@@ -13,7 +13,7 @@ from foci.io.apply.rows import Rows, date_column, load_rows, no_rows
 from foci.io.apply.sums import Key, row_cells
 from foci.io.cells.dates import WEEKDAYS, DateForm, Times, forgiven_in, parse_times
 from foci.io.cells.numbers import DASH, CountForm, read_counts
-from foci.io.infer.columns import find_columns, find_separator, layout_of
+from foci.io.infer.columns import find_columns, find_separator, layout_of, refuse_blocks
 from foci.io.infer.count_columns import find_count_form, undecided
 from foci.io.infer.date_forms import ends_weeks, find_form, find_spacing, note_possible_ends
 from foci.io.infer.draft import Draft
@@ -33,7 +33,7 @@ from foci.io.tables.headers import COUNT_ROLES, VISIT_ROLES, columns_of, plain_n
 from foci.io.tables.table import Column, Table
 from foci.support.arrays import Integers
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public, public_notice
+from foci.support.notices import public_notice
 from foci.support.text import listing
 
 _VAGUE = ("number", "value")  # headers of counts, and also of a line list's ids and measurements
@@ -152,7 +152,7 @@ def _find_revisions(draft: Draft, separating: list[int]) -> bool:
     )
     if draft.options.revised or headers.is_likely(header, "report"):
         raise question
-    draft.log.warn("revisions", "{text}", text=str(question))
+    draft.warn("revisions", "{file}{text}", text=str(question).removeprefix(draft.table.name))
     return False
 
 
@@ -317,7 +317,8 @@ def infer(table: Table, atlas: Atlas | None, options: Options) -> Schema:
     check_headers(draft)
     find_columns(draft)
     if log.questions and "date" in draft.plan:
-        _ask_about_dates(draft)
+        with log.asking():  # the order of day and month is asked along with the columns
+            find_form(date_column([*map(table.column, draft.plan["date"])]), options.dates, log)
     log.ask()
 
     find_kept(draft, load_rows(table, layout_of(draft)))
@@ -373,9 +374,7 @@ def _with_named_totals(draft: Draft, rows: Rows, schema: Schema) -> dict[str, tu
         levels["stream"] = [part.strip() for parts in lists for part in parts]
     totals = dict(schema.totals)
     for key, labels in levels.items():
-        totals[key] = tuple(
-            dict.fromkeys([*totals.get(key, ()), *filter(headers.is_total, labels)])
-        )
+        totals[key] = tuple(sorted({*totals.get(key, ()), *filter(headers.is_total, labels)}))
     return {key: each for key, each in totals.items() if each}
 
 
@@ -415,31 +414,10 @@ def _find_totals(
     return totals
 
 
-def refuse_blocks(table: Table) -> None:
-    """Tables that stand one below the other, each with a title and the header again."""
-    if not any(table.sample) or len(table.headers) < 2 or not (table.delimiter or table.title):
-        return
-    first, second = (table.column(at) for at in (0, 1))
-    filled = [each.holding(~each.matching("^$")) for each in (first, second)]
-    again = second.holding(np.array([text in second.header for text in second.labels])) & filled[1]
-    again &= ~second.holding(second.matching(r"^[\d.,]+$"))
-    for row in np.flatnonzero((filled[0] & ~filled[1])[:-1] & again[1:])[:50].tolist():
-        if first.labels[first.codes[row]] not in table.title:
-            raise InputError(
-                f"{table.row(row)} starts another block, with a title and a header of its own. "
-                "foci cannot read stacked blocks. Save each block as a file, or make one table "
-                "with a column for their titles and a row for each date and location."
-            )
-
-
 def _note_cut(draft: Draft, rows: Rows, times: Times, form: DateForm | None) -> None:
     """Reports that run on after the last date, with none of the new dates that are due."""
-    if (
-        form is None
-        or times.grain == "number"
-        or not rows.date.headers
-        or draft.options.dates.span.last
-    ):
+    dated = times.grain != "number" and rows.date.headers
+    if form is None or not dated or draft.options.dates.span.last:
         return
     reports = parse_times(rows.others["report"][0], form, 1.0)
     end = int(times.ends[times.points == usual_points(times)[-1]].max())
@@ -457,23 +435,14 @@ def _note_cut(draft: Draft, rows: Rows, times: Times, form: DateForm | None) -> 
         draft.log.warn("reports-run-on", template, **days)
 
 
-def _ask_about_dates(draft: Draft) -> None:
-    """The order of day and month, so that it is asked along with the questions about columns."""
-    column = date_column(list(map(draft.table.column, draft.plan["date"])))
-    with draft.log.asking():
-        find_form(column, draft.options.dates, draft.log)
-
-
 def _find_spacing(draft: Draft, rows: Rows, times: Times, usual: list[Integers]) -> Spacing:
     """By the rows that are kept if they are many; a few rows of a daily file may look weekly."""
     calendar, points = draft.options.dates, usual[0]
     dated = times.grain != "number"
     first, last = calendar.span.around(-(2**62), 2**62, dated)
     inside = points[(points >= first) & (points <= last)]
-    points = (
-        inside if rows.count is not None and len(inside) >= _DATES_FOR_OWN_PERIOD else usual[-1]
-    )
-    spacing = find_spacing(points, times, calendar)
+    enough = rows.count is not None and len(inside) >= _DATES_FOR_OWN_PERIOD
+    spacing = find_spacing(inside if enough else usual[-1], times, calendar)
     reason = "the gaps between the dates show it" if times.grain == "day" else "they are written so"
     if spacing.unit == "week" and times.grain == "day" and not calendar.week_start:
         side = "ends" if ends_weeks(times.column) else "starts"
@@ -503,7 +472,7 @@ def _find_count_form(draft: Draft, rows: Rows) -> CountForm:
             "{file} has blanks or dashes and no zeros, so they were taken as zeros. If they are "
             "unknown, add --blank missing."
         )
-        draft.log.notes.append(Notice("blank-zero", template, file=Public(draft.table.name)))
+        draft.warn("blank-zero", template)
     keys = [rows.date, rows.location, *([rows.stream] if rows.stream else [])]
     complete = count.codes.size >= 0.9 * np.prod([float(len(key.values)) for key in keys])
     return find_count_form(count, zero, draft.options.decimal, bool(complete), draft.log)

@@ -21,7 +21,7 @@ from foci.io.spellings import (
 from foci.io.tables import headers
 from foci.io.tables.table import Column, joined, stacked
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public
+from foci.support.notices import public_notice
 
 _FORMS = (("year", "month", "day"), ("year", "week"), ("year", "month"))
 _DATED = re.compile(r"date|datum|fecha|\b(data|dt|day|week|month|period)\b|日期")
@@ -208,7 +208,7 @@ def _note_finer(draft: Draft, others: list[int]) -> None:
             '--column "date={column}".'
         )
         parts, column = draft.names(draft.plan["date"]), draft.table.headers[finer[0]]
-        notice = Notice("finer-dates", template, parts=Public(parts), column=Public(column))
+        notice = public_notice("finer-dates", template, parts=parts, column=column)
         draft.log.notes.append(notice)
 
 

@@ -11,7 +11,7 @@ from foci.io.options import Options
 from foci.io.schema import Matches
 from foci.io.tables.headers import is_total
 from foci.io.tables.table import Column
-from foci.support.notices import Notice, Public
+from foci.support.notices import Notice, Public, public_notice
 from foci.support.text import listing, plural
 
 _POSTCODE = re.compile(r"(\d{1,5})(?:\.0+|[- ]?\d{4})?")
@@ -55,7 +55,7 @@ def match_places(
         notes.append(Notice("loose-ids", template, pairs=listing(new[:2]), **values))
     if column.table.encoding == "windows-1252" and not "".join(strangers).isascii():
         template = "{file} was read as Windows-1252. If its ids look garbled, add --encoding."
-        notes.append(Notice("garbled-ids", template, file=Public(name)))
+        notes.append(public_notice("garbled-ids", template, file=name))
     return Matches(slots, known_name, loose, strangers, notes)
 
 

@@ -45,6 +45,12 @@ def _without(axis: Column, unwanted: Sequence[str], totals: Sequence[str] = ()) 
     return [counting(rest)] if rest and set(rest) <= set(axis.table.headers) else []
 
 
+def _likeliest(draft: Draft, unwanted: Sequence[str], panel: Panel | None = None) -> list[Answer]:
+    """Where some columns are no new cases, the others are not all streams either."""
+    rest = [at for at in draft.plan["count"] if draft.table.headers[at] not in unwanted]
+    return Candidates(draft, rest, panel).answers(together=True)[:2]
+
+
 def _names(labels: Sequence[str]) -> str:
     return listing(map(repr, labels), 8)
 
@@ -53,7 +59,7 @@ def check_series(
     draft: Draft, rows: Rows, times: Times, classes: Sequence[Column]
 ) -> Answer | None:
     """Ask, or warn. If the counts show for certain how to read them, that answer is returned."""
-    count, options, name = rows.count, draft.options, draft.table.name
+    count, options = rows.count, draft.options
     if count is None or options.revised or options.new_cases:
         return None
     panel = Panel(rows, times, options.decimal)
@@ -80,9 +86,12 @@ def check_series(
         if free and not axis.headers and (answer := _new_beside(draft, panel)):
             return answer
         own = [label for label in bad if found[label].kind == worst.kind]
-        text = f"In {name}, the counts of {_names(own)} {worst}."
-        ask = worst.strength >= ASK and not options.pinned
-        draft.doubt(f"{worst.kind}-streams", text, *_without(axis, bad), ask=ask)
+        text = f"the counts of {_names(own)} {worst}."
+        answers = (
+            _likeliest(draft, bad, panel) if free and not axis.headers else _without(axis, bad)
+        )
+        ask = worst.strength >= ASK or (worst.kind == "rolling" and "count" in draft.by_values)
+        draft.doubt(f"{worst.kind}-streams", text, *answers, ask=ask and not options.pinned)
         return None
     if not whole.strength or (whole.kind == "running" and options.cumulative):
         return None
@@ -90,12 +99,12 @@ def check_series(
     if free:
         if whole.kind == "running" and (answer := _new_beside(draft, panel)):
             return answer
-        answers += Candidates(draft, measures(draft), panel).answers()
+        answers += Candidates(draft, measures(draft), panel).answers()[:2]
     split = any(any(draft.named.get(role, ())) for role in ("report", "source", "denominator"))
     if whole.strength == SURE and not (options.pinned or split):
         return _RUNNING
     if whole.kind != "rate" or answers:  # else, reading the numbers will name the cell
-        text = f"In {name}, the counts{f' in {header!r}' * bool(header)} {whole}."
+        text = f"the counts{f' in {header!r}' * bool(header)} {whole}."
         text += "" if answers else " Export the new cases of each date."
         ask = whole.strength >= ASK and not options.pinned
         draft.doubt(f"{whole.kind}-totals", text, *answers, ask=ask)
@@ -136,7 +145,7 @@ def check_lengths(draft: Draft, rows: Rows, times: Times) -> None:
         if len(column.values) <= 10 and 2 * (known & ~mixed).sum() > (known & ~long).sum():
             answers += _without(column, [column.labels[at] for at in np.unique(column.codes[long])])
     text = (
-        f"In {table.name}, {own!r} and {draft.names(others[:1])} give periods of unequal length, "
+        f"{own!r} and {draft.names(others[:1])} give periods of unequal length, "
         f"so the longer ones may hold the cases of others. Keep the rows of {usual} days."
     )
     draft.doubt("unequal-periods", text, *answers, ask=not draft.options.pinned)
@@ -146,7 +155,7 @@ def check_parts(
     draft: Draft, rows: Rows, times: Times, axis: Column, totals: Sequence[str]
 ) -> None:
     """A stream or class that is always above the others may count tests, or hold their cases."""
-    options, name = draft.options, draft.table.name
+    options = draft.options
     spoken = options.denominator or options.streams or "denominator" in draft.plan
     if rows.count is None or spoken or (not axis.headers and "count" in draft.named):
         return
@@ -163,15 +172,21 @@ def check_parts(
     pair = [series[label] for label in above[:2]]  # such as specimens received and processed
     paired = len(pair) > 1 and not (pair[1] > pair[0]).any()
     paired = paired and bool(np.nansum(pair[1]) > 0.8 * np.nansum(pair[0]))
-    if doubted := unlikely + [each for each in above if paired or set(above) & set(tests)]:
+    above = above if paired or set(above) & set(tests) else []
+    if guessed and tests and len(tests) < len(series):  # with any column above the largest total
+        sizes = {label: np.nansum(each) for label, each in series.items()}
+        most = max((sizes.get(label, 0) for label in totals), default=np.inf)
+        above = [*dict.fromkeys([*above, *tests, *(key for key in sizes if sizes[key] > most)])]
+    if doubted := unlikely + above:
         cause = "not be new cases" if unlikely else "count all visits or tests"
-        answers = _without(axis, doubted, totals)
+        answers = (
+            _likeliest(draft, [*doubted, *totals]) if unlikely else _without(axis, doubted, totals)
+        )
         if not unlikely and axis is rows.stream:
-            answers.append(
-                Answer(f"The others are shares of {above[0]!r}", {"denominator": above[0]})
-            )
+            share = Answer(f"The others are shares of {above[0]!r}", {"denominator": above[0]})
+            answers.insert(guessed, share)
         ask = len(doubted) < len(series) and (axis is not rows.stream or guessed)
-        text = f"In {name}, {_names(doubted)} may {cause}."
+        text = f"{_names(doubted)} may {cause}."
         draft.doubt("not-new-cases", text, *answers, ask=ask and not options.pinned)
         return
     parts = {label: each for label, each in series.items() if guessed and label not in totals}
@@ -181,7 +196,7 @@ def check_parts(
         ties = np.count_nonzero((high == low) & (low > 0))
         dwarfs = np.nansum(high) >= 5 / 6 * cases and (np.isfinite(high).sum() >= 20 or unsure)
         if (low < high).any() and not (low > high).any() and (ties >= 20 or dwarfs):
-            text = f"In {name}, {smaller!r} is never above {larger!r}, and may be a part of it."
+            text = f"{smaller!r} is never above {larger!r}, and may be a part of it."
             text += f" The locations are in {rows.location.header!r}." * unsure
             share = Answer(f"{larger!r} counts all visits or tests", {"denominator": larger})
             ask = unsure and bool(len(parts) == 2 or ties >= 20)

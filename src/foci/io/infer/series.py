@@ -24,6 +24,7 @@ _ENTRIES, _SERIES, _DATES = 40_000, 200, 1_500  # the most that are looked at
 _WINDOWS = range(3, 32)
 _PERCENT = re.compile(r"\b(percent\w*|pct|perc|positivity|prozent|porcentaje)\b")
 _ROLLING = re.compile(r"(?<!\d)(7|14|28|30|seven) ?(d|t|days?|tage|dias|jours)\b|rolling|moving")
+SAYS_PER = re.compile(r"\D ?100 ?(000|k)(?!\d)|\bper 1 ?0")  # a rate, even if it is rounded
 SAYS_NEW = re.compile(r"\b(new|daily|neue?|nuevos|novos|nuovi|nouveaux|today)\b")
 SAYS_RUNNING = re.compile(r"\b(cum|cumul\w*|kum\w*|acum\w*|ytd|to date)\b")
 
@@ -89,8 +90,8 @@ class Panel:
         values, said = self.table(column, only), words(name)
         values = values[:, np.isfinite(values).any(axis=0)]
         cases = values[values > 0]
-        percent = ("%" in name or _PERCENT.search(said)) and cases.max(initial=0) <= 100
-        if np.count_nonzero(cases % 1) > max(2, len(cases) / 5) or (percent and len(cases)):
+        percent = ("%" in name or _PERCENT.search(said)) and 0 < cases.max(initial=0) <= 100
+        if np.count_nonzero(cases % 1) > max(2, len(cases) / 5) or percent or SAYS_PER.search(said):
             return Finding("rate", ASK)
         steps = steps_of(values)
         falls = np.count_nonzero(steps[~self._new_year] < 0)

@@ -21,7 +21,6 @@ from foci.io.tables import headers
 from foci.io.tables.table import Column, joined
 from foci.support.arrays import Flags, Floats, Integers
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public
 from foci.support.text import listing
 
 _SAMPLED = 5_000  # cells
@@ -64,8 +63,7 @@ def find_totals(
 
 def note_total(draft: Draft, totals: list[str], parts: str) -> None:
     template = "Set aside as a total, because its counts are the sum of {parts}: {totals}."
-    values = {"parts": Public(parts), "totals": Public(listing(map(repr, totals), 12))}
-    draft.log.notes.append(Notice("total-found", template, **values))
+    draft.warn("total-found", template, parts=parts, totals=listing(map(repr, totals), 12))
 
 
 @dataclass(frozen=True)
@@ -156,7 +154,7 @@ def _doubt(draft: Draft, column: Column, suspects: list[_Suspect]) -> None:
     equal = "the same as" if round(suspect.ratio) <= 1 else "a fixed share of"
     value = column.labels[suspect.level]
     text = (
-        f"In {draft.table.name}, the counts where {column.header!r} is {value!r} are "
+        f"the counts where {column.header!r} is {value!r} are "
         f"{equal if suspect.exact else 'about'} those of its other values together, so it looks "
         "like a total, and cases may be counted twice."
     )
@@ -186,7 +184,7 @@ def _check_parts(
     whole, parts = np.nansum(amounts[named & shared]), np.nansum(amounts[shared & ~aside])
     if parts > 1.3 * whole > 20 and not draft.is_filtered(column.header):
         text = (
-            f"In {draft.table.name}, the other values of {column.header!r} add up to more than "
+            f"the other values of {column.header!r} add up to more than "
             f"{totals[0]!r} does, so they overlap."
         )
         draft.doubt("overlap", text, _keeping(column, totals[0])[0], ask=True)
@@ -279,7 +277,7 @@ def _check_copies(
     if is_irregular(steps_of(panel.table(rows.count))):
         names = [labels[at] for at in copies]
         text = (
-            f"In {draft.table.name}, some places have just the same counts as others, as "
+            f"some places have just the same counts as others, as "
             f"{names[0]!r} and {labels[originals[own == copies[0]][0]]!r} do. An area's count may "
             "have been copied to its parts: give one row for the area."
         )
@@ -364,8 +362,7 @@ def _coarser_level(draft: Draft, rows: Rows, series: Floats, places: Flags) -> F
             "be counted at several levels, such as county and state. Keep one level with --where, "
             "or give only that level's locations."
         )
-        values = {"file": Public(draft.table.name), "times": Public(times)}
-        draft.log.notes.append(Notice("levels-suspected", template, **values))
+        draft.warn("levels-suspected", template, times=times)
     return nothing
 
 
@@ -387,7 +384,7 @@ def _nearly_all(draft: Draft, labels: list[str], series: Floats, places: Flags) 
             "The counts of {place!r} are about those of all other places together. If it is their "
             "total, remove it from the locations, or its cases are counted twice."
         )
-        draft.log.notes.append(Notice("total-suspected", template, place=Public(labels[top])))
+        draft.warn("total-suspected", template, place=labels[top])
     return np.zeros(len(places), dtype=bool)
 
 
@@ -417,7 +414,7 @@ def check_levels(
             cases = np.nan_to_num(numbers)[rows.count.codes] * times.valid[times.column.codes]
             if twins := _twins(column, rows, times, cases, used):
                 text = (
-                    f"In {draft.table.name}, the rows where {column.header!r} is "
+                    f"the rows where {column.header!r} is "
                     f"{listing(map(repr, twins), 8, 'or')} hold the same cases, for other areas."
                 )
                 draft.doubt(
@@ -427,21 +424,18 @@ def check_levels(
 
 def _twins(column: Column, rows: Rows, times: Times, cases: Floats, used: Flags) -> list[str]:
     """The levels that repeat each other and have cases at `used` places, the finest first."""
-    size, places = len(column.values), len(used)
-    level, date, place = (
-        each.ravel().astype(np.int64)
-        for each in np.broadcast_arrays(
-            column.codes, times.column.codes, rows.location.codes, cases
-        )[:3]
-    )
-    by_date = np.bincount(date * size + level, cases.ravel(), len(times.points) * size).reshape(
-        -1, size
-    )
-    by_place = np.bincount(place * size + level, cases.ravel(), places * size).reshape(-1, size)
+    size = len(column.values)
+
+    def summed(key: Column) -> Floats:
+        cells = np.broadcast_to(key.codes.astype(np.int64) * size + column.codes, cases.shape)
+        sums: Any = np.bincount(cells.ravel(), cases.ravel(), len(key.values) * size)
+        return np.reshape(sums, (-1, size))
+
+    by_date, by_place = summed(times.column), summed(rows.location)
     counted = by_place[used].sum(axis=0) > by_place.sum(axis=0) / 10
     twins: set[int] = set()
     for one, other in combinations(np.flatnonzero(counted).tolist(), 2):
-        a, b = by_date[:, [one, other]].T.astype(float)
+        a, b = by_date[:, [one, other]].T
         a, b = a[(a > 0) & (b > 0)], b[(a > 0) & (b > 0)]
         alike = len(np.unique(a)) >= _ENOUGH_DATES and _are_closer_than_chance(a, b)
         sizes = sorted(np.count_nonzero(by_place[:, [one, other]], axis=0))
@@ -476,13 +470,11 @@ def check_namesakes(draft: Draft, rows: Rows) -> None:
     names = [place.labels[at] for at in np.flatnonzero(np.bincount(owner[large]) > 1)]
     names = list(np.array(names, dtype=object)[draft.atlas.holds(names)]) if draft.atlas else names
     if names:
-        template = (
-            "In {file}, {names} has rows under more than one {area!r}, and these would be counted "
-            'as one place. Use codes for the places, keep one area with --where "{area}=NAME", or '
-            "give the locations that column too."
+        text = (
+            f"{listing(map(repr, names))} has rows under more than one {area.header!r}, and these "
+            f'would be counted as one place. Use codes, add --where "{area.header}=NAME", '
+            "or give the locations that column too."
         )
-        values = {"names": Public(listing(map(repr, names))), "area": Public(area.header)}
-        doubt = Notice("namesakes", template, file=Public(draft.table.name), **values)
         if rows.count is not None and "location" not in draft.named:
-            raise InputError(doubt)
-        draft.log.notes.append(doubt)
+            raise InputError(f"In {draft.table.name}, {text}")
+        draft.warn("namesakes", "In {file}, {text}", text=text)

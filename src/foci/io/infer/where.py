@@ -48,9 +48,10 @@ def find_kept(draft: Draft, rows: Rows) -> None:
 def _equal(draft: Draft, column: Column, condition: Condition) -> Flags:
     labels = np.array([ids.loose(label) for label in column.labels], dtype=object)
     found = {value: labels == ids.loose(value) for value in condition.values}
-    if absent := listing(repr(value) for value, fits in found.items() if not fits.any()):
+    absent = [repr(value) for value, fits in found.items() if not fits.any()]
+    if absent and (condition.operator == "=" or len(absent) == len(found)):
         template = "No row has {values} in the column {column!r}. Check --where."
-        draft.log.warn("where-unmatched", template, values=absent, column=column.header)
+        draft.log.warn("where-unmatched", template, values=listing(absent), column=column.header)
     return np.asarray(np.logical_or.reduce(list(found.values())) == (condition.operator == "="))
 
 

@@ -19,7 +19,7 @@ from foci.io.tables.headers import PLACE_ROLES, Named, is_wider_area
 from foci.io.tables.table import Column, Table, joined
 from foci.support.arrays import Flags, Floats
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public
+from foci.support.notices import public_notice
 from foci.support.text import listing, plural
 
 
@@ -38,7 +38,7 @@ def from_shapes(
             "{file} is not in degrees and names no projection, so its coordinates were taken as x "
             "and y on a plane."
         )
-        places.notes.append(Notice("no-projection", template, file=Public(places.name)))
+        places.notes.append(public_notice("no-projection", template, file=places.name))
     every = shapely.force_2d(shapes.geometries if degrees is None else degrees)
     every[shapely.is_empty(every)] = None
     merged = every[first]
@@ -79,8 +79,15 @@ def _namesakes(column: Column, geometries: NDArray[np.object_]) -> list[str]:
         "one place: {names}. If they are different places, use codes, or give the counts that "
         "column too."
     )
-    values = {"area": Public(table.headers[areas[0]]), "names": Public(listing(names))}
-    return [Notice("merged-namesakes", template, file=Public(table.name), **values)]
+    return [
+        public_notice(
+            "merged-namesakes",
+            template,
+            file=table.name,
+            area=table.headers[areas[0]],
+            names=listing(names),
+        )
+    ]
 
 
 def with_shapes(places: Places, source: Any, named: Named, encoding: str | None) -> Places:

@@ -14,7 +14,7 @@ from foci.io.tables.headers import plain_name
 from foci.io.tables.table import Table
 from foci.support.arrays import Integers
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public
+from foci.support.notices import public_notice
 from foci.support.text import listing, plural
 
 WORDS = ("circles", "ellipses", "touching")  # the values of the option that are not files
@@ -183,10 +183,9 @@ def _note_lengths(table: Table, locations: Locations, columns: int, guessed: int
             "Check that the other lengths are in {unit} too."
         )
         unit = "km" if locations.geographic else "the units of x and y"
-        links = Public(plural(guessed, "link"))
         notes.append(
-            Notice(
-                "some-lengths", template, file=Public(table.name), links=links, unit=Public(unit)
+            public_notice(
+                "some-lengths", template, file=table.name, links=plural(guessed, "link"), unit=unit
             )
         )
     if columns == 2 < len(table.headers):
@@ -194,7 +193,7 @@ def _note_lengths(table: Table, locations: Locations, columns: int, guessed: int
             "{file} has no column 'length', so straight distances were used. If another column "
             "holds the lengths of the links, call it 'length'."
         )
-        notes.append(Notice("no-lengths", template, file=Public(table.name)))
+        notes.append(public_notice("no-lengths", template, file=table.name))
     return notes
 
 
@@ -228,7 +227,7 @@ def _strangers(name: str, unknown: list[str], linked: set[str]) -> list[str]:
     }
     kinds = [[key for key in unknown if (key in linked) == kept] for kept in (True, False)]
     return [
-        Notice(code, template, file=Public(name), ids=Public(listing(keys)))
+        public_notice(code, template, file=name, ids=listing(keys))
         for (code, template), keys in zip(templates.items(), kinds, strict=True)
         if keys
     ]
@@ -237,7 +236,8 @@ def _strangers(name: str, unknown: list[str], linked: set[str]) -> list[str]:
 def _alone(locations: Locations, linked: set[str], reason: str) -> list[str]:
     alone = [locations.label(at) for at, key in enumerate(locations.ids) if key not in linked]
     template = "Each of these locations has {reason}, so it can only be a cluster alone: {places}."
-    places = Public(listing(alone))
     return (
-        [Notice("no-neighbours", template, reason=Public(reason), places=places)] if alone else []
+        [public_notice("no-neighbours", template, reason=reason, places=listing(alone))]
+        if alone
+        else []
     )

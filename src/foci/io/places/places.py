@@ -21,7 +21,7 @@ from foci.io.tables.table import Column, Table, joined
 from foci.support import limits
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public
+from foci.support.notices import public_notice
 from foci.support.text import listing
 
 _MOST_COLUMNS = 100  # of the further columns that the locations keep
@@ -139,27 +139,19 @@ class Places:
         return listing((label_of(self.ids[at], names[at]) for at in positions), most)
 
     def warnings(self) -> list[str]:
+        kinds = {
+            "unplaced": "Left out for want of coordinates or a shape: {places}. See {row}.",
+            "at-origin": "At 0,0, far from all other places, as failed geocodes are: {places}. A "
+            "scan takes them for each other's neighbours. Correct their coordinates. See {row}.",
+            "far-places": "Far from all other places: {places}. Check whether the geocode failed, "
+            "a sign was lost, or the two coordinates are swapped. See {row}.",
+        }
         notes = list(self.notes)
-        if unplaced := self.unplaced():
-            template = "Left out for want of coordinates or a shape: {places}. See {row}."
-            names = Public(self._named(unplaced, 5))
-            notes.append(
-                Notice("unplaced", template, places=names, row=Public(self.row(unplaced[0])))
-            )
-        if lost := self.at_origin():
-            template = (
-                "At 0,0, far from all other places, as failed geocodes are: {places}. A scan takes "
-                "them for each other's neighbours. Correct their coordinates. See {row}."
-            )
-            names = Public(self._named(lost, 12))
-            notes.append(Notice("at-origin", template, places=names, row=Public(self.row(lost[0]))))
-        if odd := self.mistyped():
-            template = (
-                "Far from all other places: {places}. Check whether the geocode failed, a sign was "
-                "lost, or the two coordinates are swapped. See {row}."
-            )
-            names = Public(self._named(odd, 12))
-            notes.append(Notice("far-places", template, places=names, row=Public(self.row(odd[0]))))
+        every = self.unplaced(), self.at_origin(), self.mistyped()
+        for (code, template), found in zip(kinds.items(), every, strict=True):
+            if found:
+                names = self._named(found, 12)
+                notes.append(public_notice(code, template, places=names, row=self.row(found[0])))
         return notes
 
 
@@ -244,9 +236,7 @@ def described(
     totals = [label for label in labels if "total" in label.lower() and headers.is_total(label)]
     if totals:
         template = "{file}: the row {label!r} is not a place, and was set aside."
-        notes.append(
-            Notice("total-place", template, file=Public(table.name), label=Public(totals[0]))
-        )
+        notes.append(public_notice("total-place", template, file=table.name, label=totals[0]))
     first = first[[bool(label) and label not in totals for label in labels]]
     if not len(first):
         raise InputError(f"{table.name} has no locations in it. Give one row for each.")

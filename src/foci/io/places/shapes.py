@@ -23,7 +23,7 @@ from foci.io.tables.table import Table
 from foci.support import limits
 from foci.support.arrays import Floats
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public
+from foci.support.notices import public_notice
 from foci.support.text import listing
 
 _SHAPEFILE, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3\x00"
@@ -258,7 +258,7 @@ def _encoding_of(path: Path, name: str, given: str | None) -> tuple[str | None, 
         "{file} has no .cpg file, so its names were read as {encoding}. If they look garbled, name "
         "their encoding with --encoding."
     )
-    note = Notice("guessed-encoding", template, file=Public(name), encoding=Public(guess))
+    note = public_notice("guessed-encoding", template, file=name, encoding=guess)
     return guess, [note] if guess else []
 
 

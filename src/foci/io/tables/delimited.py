@@ -21,7 +21,7 @@ from foci.io.tables.headers import Named, find_header
 from foci.io.tables.table import SAMPLE_ROWS, Table, cells_at, trimmed
 from foci.support import limits
 from foci.support.errors import InputError
-from foci.support.notices import Notice, Public, Tally
+from foci.support.notices import Tally, public_notice
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _CODED = pa.dictionary(pa.int32(), pa.string())
@@ -117,11 +117,11 @@ def _check_quotes(table: Table, text: Text, rows: int) -> None:
     if text.quotes and hidden > 0:
         if text.quotes % 2:
             raise _open_quote(table)
-        note = Notice(
+        note = public_notice(
             "line-breaks",
             "{file} has {breaks} inside quoted cells. If no cell should have one, a stray quote "
             "has joined rows together.",
-            file=Public(table.name),
+            file=table.name,
             breaks=Tally(hidden, "line break"),
         )
         table.notes += [] if note in table.notes else [note]
@@ -187,12 +187,12 @@ def open_delimited(path: Path, roles: Sequence[str], named: Named, encoding: str
     )
     if text.guessed:
         table.notes.append(
-            Notice(
+            public_notice(
                 "guessed-encoding",
                 "{file} is not UTF-8, and was read as {encoding}. If its names look garbled, save "
                 "it as UTF-8, or name its encoding with --encoding.",
-                file=Public(table.name),
-                encoding=Public(text.encoding),
+                file=table.name,
+                encoding=text.encoding,
             )
         )
     return table

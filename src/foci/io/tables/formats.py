@@ -190,6 +190,7 @@ def open_workbook(path: Path, roles: Sequence[str], named: Named, wanted: str | 
     most = max(header.fit[0] for header in found.values())
     best = [title for title, header in found.items() if header.fit[0] == most]
     if len(best) > 1:
+        best.sort(key=lambda title: -len(sheets[title].rows))
         text = f"{path}: the table could be the sheet {listing(map(repr, best), 8, 'or')}."
         raise Question(
             text, *(Answer(f"It is {each!r}", {"sheet": each}) for each in best), shown=1

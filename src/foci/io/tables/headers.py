@@ -63,7 +63,7 @@ ROLES = {
         rf"(reportable|notifiable|notified|reported|primary|ccdd|sub|nameof|nome?(bre)?(d[aeo])?)?"
         rf"({DISEASE}|category|categories|indicator|event|agent|infection|virus|evento|metric"
         rf"|measure|variable)(or)?({DISEASE})?(name|type|group|flat|code|label|desc|description"
-        r"|identified|detected|reported|名稱|名称|名)?|data(element)?(name)?|dx",
+        r"|identified|detected|reported|名稱|名称|名)?|data(element)?(name)?",
     ),
     "count": Role("counts", (
         r"(case|visit|data|daily|patient|encounter|record)?counts?"
