@@ -8,7 +8,7 @@ import pytest
 from foci import Circles, InputError, Locations
 from foci.data.neighbourhoods import Network
 from foci.scans.method import Run
-from foci.scans.samples import draw
+from foci.scans.samples import draw, draw_blocks
 from foci.stats import cylinder_maxima, segments
 from foci.stats.critical_counts import bar_of, critical_counts, level_of
 from foci.stats.cylinders import Rules, ceiling_of
@@ -92,6 +92,32 @@ def test_pruning_changes_nothing_on_larger_maps(score):
         whole = replace(sample, expected=sample.filled[1])
         alone = [replace(whole, counts=one.astype(float)) for one in np.moveaxis(drawn, -1, 0)]
         assert scanner.maxima(sample, drawn) == pytest.approx(list(map(scanner.score, alone)))
+
+
+@pytest.mark.parametrize("rates", ["high", "low"])
+@pytest.mark.parametrize("cases", [30, 330, 450])  # a span's sums fit a byte; only just; do not
+def test_many_spans_of_rare_cases_have_the_same_maxima(cases, rates, monkeypatch):
+    monkeypatch.setattr(segments, "CELLS_A_CASE", 0)
+    rng = np.random.default_rng(cases)
+    expected = rng.gamma(1, 1, (1, 5, 1)) * rng.gamma(4, 1, (18, 1, 1))
+    expected[:2, :2] = 0
+    expected *= cases / expected.sum()
+    method = Circles(analysis="retrospective", max_window=11, max_share=1, rates=rates)
+    scanner = method.bind(counts_of(rng.poisson(expected), scattered(5, rng), expected=expected))
+    sample = scanner.window(17)
+    drawn = draw(sample, rng, 40)
+    wanted = naive.best_scores(method, scanner.hoods, sample, drawn)
+    assert scanner.maxima(sample, drawn) == pytest.approx(wanted, abs=1e-9)
+
+
+@pytest.mark.parametrize("rate", [0.01, 3])
+@pytest.mark.parametrize("streams", [1, 2])
+def test_blocks_have_the_maxima_of_the_same_replicates_side_by_side(rate, streams):
+    rng, expected = np.random.default_rng(0), np.full((3, 20, streams), rate)
+    scanner = Circles().bind(counts_of(rng.poisson(expected), expected=expected))
+    sample = scanner.window(2)
+    wanted = [scanner.maxima(sample, draw_blocks(sample, 0, [block])) for block in range(5)]
+    assert scanner.drawn_maxima(sample, 0, range(5)) == pytest.approx(np.concatenate(wanted))
 
 
 @pytest.mark.parametrize("score", SCORES)

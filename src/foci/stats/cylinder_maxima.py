@@ -62,7 +62,7 @@ class Lanes(NamedTuple):
     suspects: the lanes that the last test could not dismiss.
     safe: (L,) a suspect is in the clear once its count times the sign is down to this.
     marks, words: a byte for each lane, and the same memory as eight lanes at a time.
-    margins, cell, steps: (L,), (6, M) and (`_STEPS`,) scratch space.
+    margins, cell: (L,) and (6, M) scratch space.
     """
 
     inside: Replicates
@@ -74,7 +74,6 @@ class Lanes(NamedTuple):
     words: Integers
     margins: Singles
     cell: Floats
-    steps: Singles
 
 
 @inner_kernel
@@ -100,15 +99,63 @@ def _expected_range(usual: Floats, length: int, first: Index, last: Index) -> tu
 
 
 @inner_kernel
+def _are_clear(
+    spans: Integers, span: int, sign: int, anchors: Floats, state: Lanes, length: int
+) -> bool:
+    """Whether one test dismisses the four spans from `span`: of their most extreme count, against
+    their most extreme expectation.
+    """
+    inside, usual, limits = state.inside, state.usual, state.limits
+    a, b, c, d = (
+        _ends(spans, span),
+        _ends(spans, span + 1),
+        _ends(spans, span + 2),
+        _ends(spans, span + 3),
+    )
+    at = 1 if sign == HIGH else length
+    one, two = usual[at, a[0]] - usual[at, a[1]], usual[at, b[0]] - usual[at, b[1]]
+    three, four = usual[at, c[0]] - usual[at, c[1]], usual[at, d[0]] - usual[at, d[1]]
+    e = sign * min(min(sign * one, sign * two), min(sign * three, sign * four))
+    narrow, level = inside.dtype.type, np.uint64(level_of(abs(e)))
+    mirror = narrow(0) if sign == HIGH else narrow(~narrow(0))
+    shift, over = narrow(abs(e - anchors[level])), narrow(0)
+    for lane in range(inside.shape[1]):
+        limit = narrow(limits[level, lane] + shift)
+        early = max(_count(inside, a, lane, mirror), _count(inside, b, lane, mirror))
+        late = max(_count(inside, c, lane, mirror), _count(inside, d, lane, mirror))
+        over = narrow(over | narrow(max(max(early, late), limit) - limit))
+    return not over
+
+
+@inner_kernel
+def _ends(spans: Integers, span: int) -> tuple[Index, Index]:
+    return np.uint64(spans[np.uint64(span), 0]), np.uint64(spans[np.uint64(span), 1])
+
+
+@inner_kernel
+def _count(inside: Replicates, ends: tuple[Index, Index], lane: int, mirror: Any) -> Any:
+    return inside.dtype.type((inside[ends[0], lane] - inside[ends[1], lane]) ^ mirror)
+
+
+@inner_kernel
 def suspects_by_table(
     spans: Integers, sign: int, anchors: Floats, state: Lanes, begin: int, length: int
 ) -> tuple[int, int]:
-    """The first span from `begin` that has suspects, and their number. O(L) a span."""
+    """The first span from `begin` that has suspects, and their number. O(L) a span.
+
+    Spans of equal length expect about the same, so they are first tried four at a time.
+    """
     inside, usual, limits = state.inside, state.usual, state.limits
     narrow = inside.dtype.type
     mirror = narrow(0) if sign == HIGH else narrow(~narrow(0))
-    for span in range(begin, len(spans)):
-        first, last = np.uint64(spans[span, 0]), np.uint64(spans[span, 1])
+    span = begin - 1
+    while (span := span + 1) < len(spans):
+        first, last = ends = _ends(spans, span)
+        if span % 4 == 0 and span + 4 <= len(spans):
+            alike = spans[span + 3, 1] - spans[span + 3, 0] == spans[span, 1] - spans[span, 0]
+            if alike and _are_clear(spans, span, sign, anchors, state, length):
+                span += 3
+                continue
         least, most = _expected_range(usual, length, first, last)
         if most <= 0:
             continue
@@ -116,12 +163,11 @@ def suspects_by_table(
         level = np.uint64(level_of(e))
         shift, over = narrow(abs(e - anchors[level])), narrow(0)
         for lane in range(inside.shape[1]):
-            c = narrow((inside[first, lane] - inside[last, lane]) ^ mirror)
-            limit = narrow(limits[level, lane] + shift)
+            c, limit = _count(inside, ends, lane, mirror), narrow(limits[level, lane] + shift)
             over = narrow(over | narrow(max(c, limit) - limit))
         if over:
             for lane in range(inside.shape[1]):
-                c = narrow((inside[first, lane] - inside[last, lane]) ^ mirror)
+                c = _count(inside, ends, lane, mirror)
                 state.marks[lane] = c > narrow(limits[level, lane] + shift)
             count = _list_marked(state.marks, state.words, state.suspects)
             for at in range(count):
@@ -202,7 +248,7 @@ def _peak(inside: Replicates, first: Index, last: Index, mirror: Any) -> Any:
     narrow = inside.dtype.type
     peak = narrow(0)
     for lane in range(inside.shape[1]):
-        peak = max(peak, narrow((inside[first, lane] - inside[last, lane]) ^ mirror))
+        peak = max(peak, _count(inside, (first, last), lane, mirror))
     return peak
 
 
@@ -212,11 +258,11 @@ def suspects_by_steps(
 ) -> tuple[int, int]:
     """The same for `Rules.own_rate`, whose score is far from any parabola where cases are few.
 
-    Most spans are dismissed by the most extreme count of all lanes. In the others, each lane looks
-    its count up in a staircase of ceilings.
+    Most spans are dismissed by the most extreme count of all lanes. In the others, each lane climbs
+    a staircase of ceilings as far as its count reaches.
     """
     spans, streams, sign = cylinders.spans, len(cylinders.people), rules.sign
-    inside, usual, margins, steps = state.inside, state.usual, state.margins, state.steps
+    inside, usual, margins = state.inside, state.usual, state.margins
     narrow, lowest = inside.dtype.type, np.inf
     mirror = narrow(0) if sign == HIGH else narrow(~narrow(0))
     fewest = rules.min_cases if sign == HIGH and streams == 1 else 0
@@ -237,14 +283,19 @@ def suspects_by_steps(
             peak = _peak(inside, a, b, mirror)
             extreme = float(narrow(peak ^ mirror))
             shift = int(math.log2(1 + abs(extreme - usual[1, a] + usual[1, b]) * 2 / _STEPS))
-            for step in range(_STEPS):
+            height: Any = 0.0
+            for step in range(_STEPS, -1, -1):
                 c = extreme - sign * (step << shift)
-                steps[step] = 0.0
-                if c >= fewest:
-                    steps[step] = _own_rate_ceiling(sign, c, usual, length, a, b, m)
-            for lane in range(len(bars)):
-                under: Any = np.int64(peak - narrow((inside[a, lane] - inside[b, lane]) ^ mirror))
-                margins[lane] -= steps[np.uint64(min(under >> shift, _STEPS - 1))]
+                if c < fewest:
+                    continue
+                rise = np.float32(_own_rate_ceiling(sign, c, usual, length, a, b, m) - height)
+                least = narrow(
+                    0 if step == _STEPS else max(int(np.int64(peak)) + 1 - ((step + 1) << shift), 0)
+                )
+                height += rise
+                for lane in range(len(bars) if rise else 0):
+                    reached = _count(inside, (a, b), lane, mirror) >= least
+                    margins[lane] -= rise if reached else np.float32(0)
         for lane in range(len(bars)):
             state.marks[lane] = margins[lane] < 0
         count = _list_marked(state.marks, state.words, state.suspects)
@@ -331,6 +382,8 @@ def best_scores(
         return walked_maxima(cylinders, {rules: table_for(rules, kind) for rules in signs}, sums)
     else:
         drawn = as_cells(cylinders, summed(cylinders, blocks, lanes, kind))
+    by_length = np.argsort(np.diff(cylinders.spans).ravel(), kind="stable")
+    cylinders = cylinders._replace(spans=cylinders.spans[by_length], totals=totals[by_length])
     for rules in signs:
         table = table_for(rules, drawn.wide.dtype) if tabled else None
         lowered = None if tabled else np.zeros(lanes, np.float32)
@@ -357,7 +410,6 @@ def _workspace(
         words=words,
         margins=np.zeros(lanes, np.float32),
         cell=np.zeros((6, streams)),
-        steps=np.zeros(_STEPS, np.float32),
     )
 
 
