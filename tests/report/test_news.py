@@ -1,6 +1,7 @@
 """What the monitor tells: its page, its mail, its case list, and the front page of a run."""
 
 import io
+import json
 import os
 import re
 import shlex
@@ -16,6 +17,7 @@ from foci.report.files import save_failure, save_run
 from foci.report.mail import save_summary
 from foci.report.masking import shown
 from foci.report.page.report import result_html
+from foci.report.ranking import ranked
 from foci.report.signal_words import coverage, signal_text
 from foci.report.terminal.news import print_news
 from foci.report.terminal.scans import print_result
@@ -64,6 +66,9 @@ def test_a_signal_that_came_and_went_is_not_called_new(tmp_path):
         assert "came and went" in text
         assert "ended, not reported before" in text.lower()
         assert "new signal" not in text.lower()
+    first = ranked({"": shown(result, None)})[0]
+    assert first.tag.endswith("NEW, over")
+    assert first.figures.startswith("2024-03-03 to ")
 
 
 def test_the_mail_has_the_news_and_a_map_and_goes_when_there_is_none(runs, tmp_path):
@@ -253,3 +258,20 @@ def test_a_stream_without_cases_on_the_day_has_one_verdict(tmp_path, capsys):
     for text in (page(tmp_path), capsys.readouterr().out):
         assert "Nothing to scan" in text
         assert "no alarm" not in text.lower()
+
+
+def test_the_list_the_text_and_the_curve_give_one_account(runs, tmp_path):
+    save_run(tmp_path, {"a": runs["grown"]}, {}, {"a": "a"}, "", files="summary.eml")
+    text, rows = mail(tmp_path)[1], runs["grown"].signals.set_index("id")
+    front = (tmp_path / "index.html").read_text("utf-8")
+    curves = json.loads(re.search(r'id="data">(.*?)</script>', front)[1])["curves"]
+    for entry, curve in zip(ranked({"a": shown(runs["grown"], None)}), curves, strict=True):
+        row, span = rows.loc[entry.signal], slice(curve["span"][0], curve["span"][1] + 1)
+        observed, expected = (
+            sum(curve["series"][0][key][span]) for key in ("observed", "expected")
+        )
+        assert observed == row["cases"]
+        assert observed - expected == pytest.approx(row["excess"], abs=0.05)
+        excess = round(row["excess"])
+        assert f"{observed} cases (+{row['cases_added']}), {excess} more than expected" in text
+        assert f"an excess of {excess} (" in text

@@ -3,6 +3,7 @@
 import datetime as dt
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from email.header import Header
 from email.message import EmailMessage
 from email.policy import SMTP
@@ -72,6 +73,7 @@ def _message(news: News, where: str, date: dt.datetime) -> EmailMessage:
     from foci.report.maps.png import signal_png
     from foci.report.page.markup import render
 
+    news = _without_repeated_steps(news)
     footer = " ".join(filter(None, [where, news.masking, _CAUTION if news.signals else ""]))
     listed = [entry for entry in news.entries if entry.rank <= MOST_LISTED or entry.news]
     rest = left_out([entry for entry in news.entries[MOST_LISTED:] if not entry.news])
@@ -99,6 +101,17 @@ def _message(news: News, where: str, date: dt.datetime) -> EmailMessage:
     for number, part in enumerate(part for part in message.walk() if part.is_multipart()):
         part.set_boundary(f"=_foci_{number}")  # neither of the encodings can give "=_"
     return message
+
+
+def _without_repeated_steps(news: News) -> News:
+    """Advice that is the same for several signals is given with the first."""
+    given: set[str] = set()
+    signals = []
+    for item in news.signals:
+        steps = [step for step in item.text.steps if step not in given]
+        signals.append(replace(item, text=replace(item.text, steps=steps)))
+        given.update(steps)
+    return replace(news, signals=signals)
 
 
 def _subject(news: News) -> str:

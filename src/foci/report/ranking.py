@@ -43,6 +43,8 @@ class Entry:
     status: "alarm" is a cluster of a scan without a store, and "unalarmed" a strong cluster that
         raised no alarm. `standing` says the same in words.
     news: it is new, or has gained cases or ended since the last run.
+    fresh: it was not told before, though it may have ended already.
+    end: the last period of its cases, unless that is the scanned one.
     subject: what and where, in few words: 'fever in A44 (Ferndale) +5' has five more locations.
     added: the cases that an ongoing signal has gained since the last run.
     evidence: one of `GRADES`.
@@ -55,10 +57,12 @@ class Entry:
     status: Status
     standing: str
     news: bool
+    fresh: bool
     subject: str
     streams: Sequence[str]
     locations: Sequence[str]
     start: Time
+    end: Time | None
     cases: int | None
     added: int | None
     excess: float | None
@@ -80,7 +84,9 @@ class Entry:
     @property
     def tag(self) -> str:
         """'S3 NEW', 'ALARM', 'No alarm'."""
-        short = self.standing if not self.signal else self.standing.replace(",", "").split()[0]
+        if self.fresh and self.status == "ended":
+            return f"{self.signal} NEW, over"
+        short = self.standing if not self.signal else self.standing.split()[0]
         loud = short.upper() if self.is_urgent else short
         return f"{self.signal} {loud}" if self.signal else loud
 
@@ -95,7 +101,10 @@ class Entry:
         if self.excess is not None:
             way = "more" if self.excess >= 0 else "fewer"
             counts.append(f"{abs(self.excess):,.0f} {way} than expected")
-        text = f"Since {self.start}" + (f": {', '.join(counts)}" if counts else "")
+        text = f"Since {self.start}"
+        if self.end is not None:
+            text = str(self.start) if self.end == self.start else f"{self.start} to {self.end}"
+        text += f": {', '.join(counts)}" if counts else ""
         return f"{text}; {self.evidence} evidence" if self.evidence else text
 
     @property
@@ -123,7 +132,7 @@ def entry_table(entries: Sequence[Entry], dates: bool = True) -> TextTable:
             ">#": [str(entry.rank) for entry in entries],
             "Status": [entry.tag for entry in entries],
             "What and where": [entry.title for entry in entries],
-            ">Since": [str(entry.start) for entry in entries if dates],
+            ">From": [str(entry.start) for entry in entries if dates],
             ">Cases": [cases(entry) for entry in entries],
             ">Excess": ["" if e.excess is None else f"{round(e.excess):,}" for e in entries],
             "Evidence": [entry.evidence or "" for entry in entries],
@@ -141,14 +150,14 @@ def left_out(entries: Sequence[Entry]) -> str:
     parts = []
     for status, group in groups.items():
         part = f"{len(group):,} {_STATUS_WORDS.get(status, status)}"
-        if status == "new":
-            part += f" ({', '.join(str(entry.signal) for entry in group)})"
+        if ids := [entry.signal for entry in group if entry.signal and entry.fresh]:
+            part += f" ({', '.join(ids)})"
         parts.append(part)
     return f"Further down the list: {listing(parts, len(parts))}."
 
 
 def _group(entry: Entry) -> int:
-    if entry.status in ("ended", "dismissed"):
+    if entry.status in ("ended", "dismissed") and not entry.fresh:
         return 2 if entry.news else 3
     return 0 if entry.news or entry.status == "unalarmed" else 1
 
@@ -185,11 +194,13 @@ def _of_signal(analysis: str, view: View, story: Story, labels: signal_words.Lab
         status="dismissed" if story.dismissed and status != "ended" else cast(Status, status),
         standing=signal_words.standing(row),
         news=story.is_news,
+        fresh=story.is_news and row["status"] == "new",
         subject=signal_words.subject({**row, "locations": leading}, labels, 1)
         + _more(row["locations"]),
         streams=list(row["streams"]),
         locations=list(row["locations"]),
         start=row["start"],
+        end=None if row["end"] == view.date else row["end"],
         cases=row["cases"],
         added=row["cases_added"] if status == "ongoing" else None,
         excess=_known(row["excess"]),
@@ -206,10 +217,12 @@ def _of_cluster(analysis: str, view: View, cluster: ClusterView, rank: int) -> E
         status="alarm" if cluster.alarm else "unalarmed",
         standing={True: "Alarm", False: "No alarm", None: "No verdict"}[cluster.alarm],
         news=bool(cluster.alarm),
+        fresh=bool(cluster.alarm),
         subject=f"{words.subject(view, cluster)} in {words.leading_place(view, cluster)}",
         streams=list(cluster.streams),
         locations=[view.places.ids[at] for at in cluster.locations],
         start=view.periods.start(cluster.start),
+        end=None if cluster.end == len(view.periods) - 1 else view.periods.start(cluster.end),
         cases=None if pd.isna(cluster.observed) else round(cluster.observed),
         added=None,
         excess=_known(cluster.observed - cluster.expected),
