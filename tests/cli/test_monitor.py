@@ -160,3 +160,16 @@ def test_the_news_of_a_run_that_dies_before_its_report_is_told_by_the_next(
         patch.setattr(files, "save", lambda *_, **__: sys.exit(137))
         assert monitor(61, "--out", tmp_path / "today").status == 137
     assert [monitor(position, "--exit-on-new").status for position in (62, 63)] == [3, 0]
+
+
+def test_a_replay_lists_signals_without_a_store(cli, tmp_path):
+    inputs = write_inputs(town(([61, 62], [4]), ([70], [9], 1)), tmp_path)
+    config = foci.write_settings(METHOD, tmp_path / "foci.toml")
+    line = ["replay", *inputs, "--config", config, "--false-alarm-every", 10, "--each", "signal"]
+    text = " ".join(cli(*line).out.split())
+    assert "2 signals would" in text
+    assert "S1 ended 2024-03-02 2024-03-03 s0 in 04 44 40" in text
+    masked = json.loads(cli(*line, "--json", "--mask-below", 5).out)["signals"]
+    assert [(row["id"], row["cases"], row["excess"]) for row in masked] == [
+        (key, None, None) for key in ("S1", "S2")
+    ]

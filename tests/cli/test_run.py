@@ -1,9 +1,11 @@
 """`foci run`, on simulated counts."""
 
+import datetime as dt
 import email
 import email.policy
 import json
 import tomllib
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ import tomli_w
 
 import foci
 from foci.io import reader
+from foci.monitoring.last_run import last_run
 from foci.monitoring.update import Update
 from foci.pipeline import folders
 from tests.builders import write_inputs
@@ -140,3 +143,35 @@ def test_a_run_that_cannot_start_replaces_the_front_page(cli, tmp_path):
     assert cli("run", file).status == 2
     text = front.read_text("utf-8")
     assert ("The run failed" in text, "stroe" in text, "No signal" in text) == (True, True, False)
+
+
+def test_news_whose_mail_could_not_be_written_is_told_by_the_next_run(settings, tmp_path, cli):
+    path, out = settings(out="out", files=["summary.eml"], exit_on_new=True), tmp_path / "out"
+    for command in (["run", path], ["monitor", tmp_path / "counts.csv", "--config", path]):
+        (tmp_path / "county.db").unlink(missing_ok=True)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("foci.report.mail.write_together", full_disk)
+            assert "disk is full" in cli(*command, "--on", day(61)).err
+        assert last_run(tmp_path / "county.db").failed
+        assert cli(*command, "--on", day(62)).status == 3
+        assert "S1 NEW" in mail(out)
+        assert not last_run(tmp_path / "county.db").failed
+
+
+def full_disk(_):
+    raise foci.InputError("The disk is full.")
+
+
+def test_a_lost_region_is_a_failure_until_it_is_accepted(settings, tmp_path, cli):
+    path = settings(by="state", out="out", files=["summary.eml", "signals.csv"])
+    foci.run(path, on=day(62))
+    rows = pd.read_csv(tmp_path / "counts.csv", dtype=str)
+    rows.query("location > '05'").to_csv(tmp_path / "counts.csv", index=False)
+    assert cli("run", path, "--on", day(63)).status == 2
+    assert "West: This export has lost" in mail(tmp_path / "out")
+    run = last_run(tmp_path / "county.db")
+    assert (run.status, list(run.problems), run.stale) == (2, ["West"], False)
+    assert replace(run, at=run.at - dt.timedelta(2)).stale
+    assert not pd.read_csv(tmp_path / "out/signals.csv")["withdrawn"].any()
+    cli("run", path, "--on", day(63), "--accept-revision")
+    assert pd.read_csv(tmp_path / "out/signals.csv")["withdrawn"].sum() == 1

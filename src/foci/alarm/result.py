@@ -42,6 +42,7 @@ class MonitorReport:
     to_send: the ids of the signals that are new, have gained cases, or are over.
     faults: why the monitor could not do its job, if it could not. They are also warnings.
     overtaken: another run recorded this period while this one was at work, and has told the news.
+    recorded: the store has this run. It has not if it is already at a later period.
     """
 
     analysis: str = ""
@@ -51,6 +52,7 @@ class MonitorReport:
     to_send: Sequence[str] = ()
     faults: Sequence[str] = ()
     overtaken: bool = False
+    recorded: bool = True
 
 
 @deferrable("fit", "warnings")

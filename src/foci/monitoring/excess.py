@@ -88,6 +88,13 @@ class Counterfactual:
     def course(self, series: Series, low: bool) -> Course | None:
         return course(series, low, recent_periods(self._data.periods))
 
+    def last_raised(self, extent: Extent) -> Label:
+        """The last period in which these cells were noticeably high by themselves, if any."""
+        series = self.series(extent)
+        cases, expected, dispersion = _from_start(series)
+        raised = np.flatnonzero(_weights(cases, expected, dispersion, np.inf) > 0)
+        return series.labels[series.start + raised[-1]] if len(raised) else None
+
     def account(self, signal: Signal, series: Series, end: int) -> Excess:
         """With the periods that the data no longer reach kept from the signal's last account."""
         _, counts, means, _ = self._layers(extent_of(signal))
@@ -151,8 +158,7 @@ def course(series: Series, low: bool, longest_wait: int) -> Course | None:
     The excess goes on whenever the periods since its end favour "raised", and is over when they
     favour the null by `_ODDS`. With `low`, all this is said of a deficit.
     """
-    cases, expected, variance = (layer[series.start :] for layer in series[1:4])
-    dispersion = np.fmax(variance / expected, 1 + 1e-9)
+    cases, expected, dispersion = _from_start(series)
     silent = (cases == 0) & (expected * np.log(dispersion) / (dispersion - 1) > _OUTAGE)
     usable = ~np.isnan(cases + expected) & (low | ~silent)
     came, due = (np.cumsum(np.where(usable, layer, 0.0)) for layer in (cases, expected))
@@ -161,10 +167,7 @@ def course(series: Series, low: bool, longest_wait: int) -> Course | None:
     strength = came * np.log(ratios) - due * (ratios - 1)
     if not (strength > 0).any():
         return None
-    ratio = ratios[strength.argmax()]
-    if not low:
-        ratio = np.fmin(ratio, (1 + _NOTICEABLE / 2 * np.sqrt(dispersion / expected)) ** 2)
-    weights = (cases * np.log(ratio) - expected * (ratio - 1)) / dispersion
+    weights = _weights(cases, expected, dispersion, ratios[strength.argmax()])
     end, evidence = 0, 0.0
     for at in np.flatnonzero(usable).tolist():
         evidence = max(evidence + weights[at], -_ODDS)
@@ -173,6 +176,18 @@ def course(series: Series, low: bool, longest_wait: int) -> Course | None:
     tested, waited = usable[end + 1 :].sum(), (~np.isnan(cases[end + 1 :])).sum()
     over = (evidence <= -_ODDS and tested >= QUIET) or waited >= longest_wait
     return Course(series.start + end, bool(over))
+
+
+def _from_start(series: Series) -> tuple[Floats, Floats, Floats]:
+    """The cases, those expected, and the ratio of their variance to that."""
+    cases, expected, variance = (layer[series.start :] for layer in series[1:4])
+    return cases, expected, np.fmax(variance / expected, 1 + 1e-9)
+
+
+def _weights(cases: Floats, expected: Floats, dispersion: Floats, ratio: float) -> Floats:
+    """Each period's log-likelihood ratio for a rise by `ratio`, or a noticeable one if less."""
+    ratios = np.fmin(ratio, (1 + _NOTICEABLE / 2 * np.sqrt(dispersion / expected)) ** 2)
+    return np.asarray((cases * np.log(ratios) - expected * (ratios - 1)) / dispersion)
 
 
 def interval(cases: int, expected: float, variance: float) -> tuple[int, int]:

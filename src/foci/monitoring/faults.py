@@ -25,6 +25,7 @@ from foci.support.notices import Notice, Public
 from foci.support.text import listing, plural
 
 _FAR = 0.1  # of the region's width: when most locations move further, it is another region
+_COMPARED = ("method", "false_alarm_every", "threshold", "min_cases", "seed")
 
 
 def describe(analysis: Analysis, data: Counts) -> dict[str, Any]:
@@ -34,6 +35,8 @@ def describe(analysis: Analysis, data: Counts) -> dict[str, Any]:
         "method": method.name,
         "method_settings": method.settings(),
         "false_alarm_every": analysis.budget,
+        "threshold": analysis.rule.threshold,
+        "min_cases": analysis.rule.min_cases,
         "seed": analysis.settings.seed,
         "streams": data.streams,
         "period": data.periods.unit,
@@ -99,8 +102,7 @@ def changes(state: AnalysisState, settings: Mapping[str, Any], data: Counts) -> 
         *_membership("Streams", state.settings["streams"], data.streams),
     ]
     old, new = (
-        {key: values[key] for key in ("method", "false_alarm_every", "seed")}
-        | values["method_settings"]
+        {key: values[key] for key in _COMPARED if key in values} | values["method_settings"]
         for values in (state.settings, settings)
     )
     differing = [_difference(key, old[key], new[key]) for key in new if key in old]

@@ -163,12 +163,14 @@ def with_news(
     shown = [by_id[key] for key in sorted(statuses, key=lambda key: _STATUSES.index(statuses[key]))]
     rows = [_row(s, statuses[s.id], told.get(s.id)) | _since_last_alarm(s) for s in shown]
     fresh = [row for row in rows if row["id"] in news]
+    outdated = report["faults"] and not report["recorded"]
+    mailed = [r for r in fresh if _is_worth_a_mail(by_id[r["id"]], r, told.get(r["id"]))]
     columns = [*COLUMNS, *_LATER_COLUMNS]
     briefing = MonitorReport(
         signals=signals_frame(rows, columns).assign(store=str(store.absolute())),
         alarms=alarms_frame(shown),
         curves=_curves(result, shown),
-        to_send=[r["id"] for r in fresh if _is_worth_a_mail(by_id[r["id"]], r, told.get(r["id"]))],
+        to_send=[] if outdated else [row["id"] for row in mailed],
         **report,
     )
     return replace(result, signals=signals_frame(fresh, columns), briefing=briefing)

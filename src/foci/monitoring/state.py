@@ -35,7 +35,7 @@ class Sighting:
     fresh, fresh_by_location: its cases that are in none of the signal's earlier sightings, in all
         and for each of `locations`. Only formats 1 and 2 counted a signal's cases in this way.
     clear: those of `locations` whose own counts were clearly high; all of them in format 1.
-    end: the last period in which its own cells had an excess.
+    end: the last period in which its own cells were noticeably high, if any.
     """
 
     period: Label

@@ -192,12 +192,15 @@ def _accounted(
     sightings, remnants = [], {}
     spent = whole and (whole.over or (closed is not None and series.labels[whole.end] < closed))
     for seen in signal.sightings:
-        end = _own_end(seen, without, low) if seen.period == period else seen.end
+        end = seen.end
+        if seen.period == period and not low:
+            end = without.last_raised((seen.start, seen.locations, seen.streams))
         sightings.append(seen if end == seen.end else replace(seen, end=end))
         small = len(seen.locations) < _MUCH * len(signal.locations)
         if whole and spent and small and seen.period == end == period:
             remnants[seen] = signal.id, series.labels[whole.end + 1]
-    ends = {seen.end or seen.period if whole is None else seen.end for seen in sightings}
+    # The scan's word counts where the null sees no excess, as with another kind of baseline.
+    ends = {seen.end if whole else seen.period for seen in sightings}
     last = max((at for at, label in enumerate(series.labels) if label in ends), default=0)
     last = max(last, whole.end if whole else series.start)
     over = (whole is None or whole.over) and _periods_after(series, last) >= QUIET
@@ -205,13 +208,6 @@ def _accounted(
     ended = period if over or starts[1] - starts[0] > _LONGEST else None
     excess = without.account(signal, series, last)
     return replace(signal, sightings=tuple(sightings), excess=excess, ended=ended), remnants
-
-
-def _own_end(seen: Sighting, without: Counterfactual, low: bool) -> Label:
-    """The scan's word counts where the null sees no excess, as with another kind of baseline."""
-    series = without.series((seen.start, seen.locations, seen.streams))
-    own = without.course(series, low)
-    return series.labels[own.end] if own else seen.period
 
 
 def _periods_after(series: Series, position: int) -> int:

@@ -126,10 +126,12 @@ class Update:
         warnings = [*self._warnings, *after.warnings, *([_OVERTAKEN] if overtaken else [])]
         result = replace(result, warnings=[*result.warnings, *warnings, *problems])
         signals, edition = self._as_shown(after)
+        recorded = period == after.period
+        if overtaken or (problems and not recorded):
+            edition = after.edition + 1  # all that has been told stays told
         report: dict[str, Any] = {"analysis": "" if name == MAIN else name, "faults": problems}
-        edition = after.edition + 1 if overtaken else edition
-        told = after.history, edition, self._store
-        return with_news(result, signals, *told, overtaken=overtaken, **report), after
+        report |= {"overtaken": overtaken, "recorded": recorded}
+        return with_news(result, signals, after.history, edition, self._store, **report), after
 
     def _is_older(self, state: AnalysisState) -> bool:
         """Whether the export, and not `on` or a longer lag, puts this run behind the store."""
@@ -341,7 +343,7 @@ def acknowledge(store: Path, results: Mapping[str, Result]) -> None:
     told = {
         name: result.date
         for name, result in results.items()
-        if result.briefing and not result.briefing.overtaken
+        if result.briefing and result.briefing.recorded and not result.briefing.overtaken
     }
     mark_reported(store, told)
 
