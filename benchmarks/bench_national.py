@@ -34,11 +34,13 @@ def measure():
         with ProcessPoolExecutor(1, get_context("spawn")) as elsewhere:
             elsewhere.submit(write_inputs, folder).result()
         reading = run([*FOCI, "check", *inputs]).wall
-        store = ["--store", folder / "store.db"]
+        store, rolling = (["--store", folder / name] for name in ("store.db", "rolling.db"))
         for what, words, most in [
             ("scan", ["scan"], 12),
             ("monitor, first day", ["monitor", *store, "--on", "2025-12-30"], None),
-            ("monitor, next day", ["monitor", *store], 2.5),
+            ("monitor, next day", ["monitor", *store], 2),
+            ("monitor, first day", ["monitor", *rolling, "--on", "2025-12-30"], None),
+            ("monitor, next day, rolling", ["monitor", *rolling, "--first", "2025-01-02"], 2),
             ("subset-aggregation", ["scan", "--method", "subset-aggregation"], None),
             ("subset-kulldorff", ["scan", "--method", "subset-kulldorff"], None),
         ]:

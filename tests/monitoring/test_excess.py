@@ -11,7 +11,7 @@ from scipy import stats
 import foci
 from foci.monitoring.excess import interval
 from foci.monitoring.records import story
-from tests.builders import counts_of
+from tests.builders import counts_of, quiet
 from tests.monitoring.monitored import METHOD, day, run, town
 
 OPTIONS = {"threshold": 4.0, "false_alarm_every": 2}
@@ -97,3 +97,22 @@ def test_a_deficit_has_an_account_too(tmp_path):
         run(counts_of(values), tmp_path / "s.db", position, method, **OPTIONS)
     row = story(tmp_path / "s.db", "S1").row
     assert [row["start"], row["end"], round(row["excess"])] == [day(61), day(64), -108]
+
+
+@pytest.mark.parametrize("period", [70, 89])
+@pytest.mark.parametrize("layer", ["none", "reports", "ranges"])
+def test_hiding_cells_in_some_streams_equals_filtering_all_again(layer, period):
+    rng, data = np.random.default_rng(0), quiet(90, 12, streams=3)
+    if layer == "reports":
+        rows = data.to_frame()
+        rows["told"] = rows["date"] + rng.integers(0, 3, len(rows)).astype("timedelta64[D]")
+        data = foci.read(rows, data.locations, columns={"report": "told"})
+    if layer == "ranges":
+        small = data.values == 1
+        ranges = np.where(small, np.reshape([1.0, 4.0], (2, 1, 1, 1)), np.nan)
+        data = replace(data, values=np.where(small, np.nan, data.values), ranges=ranges)
+    null, hidden = foci.SubsetSums().bind(data).null, np.zeros((40, 12, 3), bool)
+    hidden[28:, [2, 5], 1] = True
+    plain = foci.NullModel.moments_without(null, period, hidden)
+    np.testing.assert_array_equal(null.moments_without(period, hidden), plain)
+    assert not np.array_equal(plain[0], null.moments(period, 40)[0])

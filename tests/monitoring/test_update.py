@@ -257,6 +257,21 @@ def test_stored_scores_are_reused_only_while_they_hold(store, monkeypatch, _, da
     assert (result.score, result.threshold) == (fresh.score, fresh.threshold)
 
 
+def test_a_rolling_export_costs_one_new_draw(store, monkeypatch):
+    data, options = quiet(120, 12), {"method": None, "false_alarm_every": 3}
+    run(data.span(0, 119), store, **options)
+    calls, draw = [], SubsetSumsScanner.simulate
+    monkeypatch.setattr(SubsetSumsScanner, "simulate", lambda *a: calls.append(a) or draw(*a))
+    result = run(data.span(1, 120), store, **options)
+    assert len(calls) == 1
+    assert run(data.span(1, 120), store, **options).to_json() == result.to_json()
+    fresh = foci.scan(data.span(1, 120), false_alarm_every=3)
+    assert (result.score, result.threshold) == (
+        fresh.score,
+        pytest.approx(fresh.threshold, abs=0.3),
+    )
+
+
 def test_another_release_scores_afresh(store, monkeypatch):
     run(town(), store, 60)
     before = contents(store)["scores"]

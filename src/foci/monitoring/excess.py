@@ -13,7 +13,7 @@ import numpy as np
 
 from foci.monitoring.state import Excess, Label, Part, Signal, cells, recent_periods
 from foci.nulls.model import NullModel
-from foci.support.arrays import Floats
+from foci.support.arrays import Flags, Floats
 
 QUIET = 2  # the fewest periods with data, after its excess, that end a signal
 COVERAGE = 0.95
@@ -49,19 +49,15 @@ class Counterfactual:
 
     def __init__(self, null: NullModel, extents: Sequence[Extent], period: int) -> None:
         data, self._last = null.data, null.data.periods.start(period)
-        hidden, earliest = np.zeros(data.values.shape, dtype=bool), period
-        for start, locations, streams in extents:
-            index = cells(data, start, self._last, locations, streams)
-            hidden[index], earliest = True, int(index[0].min(initial=earliest))
+        indices = [cells(data, start, self._last, *where) for start, *where in extents]
+        earliest = min(int(periods.min(initial=period)) for periods, _, _ in indices)
         self._data, self._first = data, max(earliest - _BEFORE, 0)
-        length = period + 1 - self._first
-        self._counts = data.as_known(period, length)
-        if null.likelihood == "gamma":  # `updated` would keep a Gamma that was fitted to the rise
-            without = null.fit(data.with_known(hidden), null.length, null.gap)
-        else:
-            without = null.updated(data.with_known(hidden))
-        means, self._excess = without.moments(period, length)
-        self._means = _carried_on(means, null, period, hidden[self._first : period + 1])
+        self._counts = data.as_known(period, period + 1 - self._first)
+        hidden = np.zeros(self._counts.shape, dtype=bool)
+        for periods, places, streams in indices:
+            hidden[periods - self._first, places, streams] = True
+        means, self._excess = null.moments_without(period, hidden)
+        self._means = _carried_on(means, null, period, hidden)
 
     def _layers(self, extent: Extent) -> tuple[int, Floats, Floats, Floats]:
         """The first period, and the counts, means and variances from it on. NaN is missing."""
@@ -119,9 +115,9 @@ def extent_of(signal: Signal) -> Extent:
     return signal.start, signal.locations, signal.streams
 
 
-def _carried_on(means: Floats, null: NullModel, period: int, hidden: Floats) -> Floats:
+def _carried_on(means: Floats, null: NullModel, period: int, hidden: Flags) -> Floats:
     """A null with a short memory runs out of history in hidden cells. Its last forecast stays."""
-    gaps = np.logical_and(np.isnan(means), hidden)
+    gaps = np.isnan(means) & hidden
     if not gaps.any():
         return means
     gaps &= ~np.isnan(null.means(period, len(means)))

@@ -76,8 +76,8 @@ def export_digest(data: Counts) -> str:
 def score_digests(scanner: Scanner[Any], rule: Rule, seed: int) -> list[str]:
     """For each period, a digest of all that its background score can rest on.
 
-    That is the release, the method, the rule, the map, and every period up to it. The default
-    baseline learns from the whole history, so dropping the oldest period changes every digest.
+    That is the code, the method, the rule, the map, and every period up to it. After the colon
+    comes a digest without the earlier periods, which outlasts an export that drops the oldest.
     """
     data, method = scanner.data, scanner.method
     places = data.locations
@@ -87,11 +87,13 @@ def score_digests(scanner: Scanner[Any], rule: Rule, seed: int) -> list[str]:
     for column in (places.coordinates, places.population):
         digest.update(b"" if column is None else column.tobytes())
     digest.update(places.nearness.contents())
-    digests = []
+    digests, fixed = [], digest.copy()
     for period in range(len(data.periods)):
+        own = fixed.copy()
         for part in data.contents(period):
-            digest.update(part)
-        digests.append(digest.hexdigest()[:DIGEST_DIGITS])
+            own.update(part)
+        digest.update(own.digest())
+        digests.append(f"{digest.hexdigest()[:DIGEST_DIGITS]}:{own.hexdigest()[:DIGEST_DIGITS]}")
     return digests
 
 
@@ -163,8 +165,24 @@ class PeriodScanner:
         self._scores: dict[str, float] = {}  # by digest
         self._further: dict[Draw, float] = {}
 
-    def remember(self, scores: Iterable[Score]) -> None:
-        self._scores.update(scores)
+    def remember(self, state: AnalysisState) -> None:
+        """Take up the scores of the last run that still hold.
+
+        Dropping the oldest periods moves every baseline a little. A draw from the null as it was
+        serves as well as a new one, so those stay, up to the first period whose counts differ.
+        """
+        self._scores.update(state.scores.values())
+        periods = self.data.periods
+        if state.first is None or state.first >= periods.start(0):
+            return
+        scanner = self.scanner(state.signals, len(periods) - 1)
+        if not Calibration(scanner, self._rule, self._run).by_chance:
+            return
+        for label, digest in zip(periods.starts.tolist(), self._digests, strict=True):
+            if old := state.scores.get(label):
+                if old.digest.partition(":")[2] != digest.partition(":")[2]:
+                    break
+                self._scores[digest] = old.score
 
     def scores(self) -> dict[Label, Score]:
         """The background scores that hold for the data as they were last scanned."""

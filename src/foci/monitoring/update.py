@@ -94,7 +94,7 @@ class Update:
         data, period, name = self._data, self._data.periods.start(-1), self._analysis.name
         before = stored.analyses.get(name, AnalysisState())
         faults.check_belonging(before, data, self._store)
-        self._scans.remember(before.scores.values())
+        self._scans.remember(before)
         raced = before.ran_at is not None and began < before.ran_at <= dt.datetime.now(dt.UTC)
         if raced:  # the other run may still be writing its report
             before = replace(before, history=[*before.history, *before.announced])

@@ -32,7 +32,7 @@ from foci.nulls.level import calendar_terms, ordinary_terms
 from foci.nulls.model import SPANS, NullModel, at_risk
 from foci.nulls.window import Impacts, Steps, Window
 from foci.support import limits
-from foci.support.arrays import Floats, Integers, Singles, frozen
+from foci.support.arrays import Flags, Floats, Integers, Singles, frozen
 from foci.support.executor import IN_LINE, Executor
 from foci.support.jit import kernel
 
@@ -144,14 +144,20 @@ class DynamicMeans(NullModel):
 
     def _seen(self, period: int, length: int) -> Output:
         """The last `length` periods, from the reports that a scan of `period` has."""
-        first, reports = max(period - length + 1, 0), self.data.reports
-        if reports is None or self.delay is None:
+        first = max(period - length + 1, 0)
+        if self.delay is None:
             return self._final(slice(first, period + 1))
-        revised = reports.period[reports.day > self.data.known_by[period]].min(initial=first)
-        incomplete = period + 1 - len(self.delay.at(period))
-        start = self._checkpoint_before(max(min(revised, incomplete, self._trusted), 0))
+        start = self._restart(period, first)
         cells, region = self._filter(start, period + 1, as_known=True)
         return cells[:, :, first - start :], region[:, first - start :]
+
+    def _restart(self, period: int, first: int) -> int:
+        """The last checkpoint, at `first` or before, that holds for a scan of `period`."""
+        reports = self.data.reports
+        if reports is not None and self.delay is not None:
+            revised = reports.period[reports.day > self.data.known_by[period]].min(initial=first)
+            first = min(revised, period + 1 - len(self.delay.at(period)))
+        return self._checkpoint_before(max(min(first, self._trusted), 0))
 
     def _checkpoint_before(self, period: int) -> int:
         last = len(self._original.data.periods) - 1
@@ -273,6 +279,28 @@ class Dynamic(DynamicMeans):
     def moments(self, period: int, length: int) -> tuple[Floats, Floats]:
         cells: Any = self._seen(period, length)[0]
         return np.moveaxis(cells[:, MEAN], 0, 2), np.moveaxis(cells[:, EXCESS], 0, 2)
+
+    def moments_without(self, period: int, hidden: Flags) -> tuple[Floats, Floats]:
+        """Only the streams with hidden cells are filtered again."""
+        means, excess = (layer.copy() for layer in self.moments(period, len(hidden)))
+        first, source = period + 1 - len(hidden), self._original
+        once = period == len(self.data.periods) - 1 and "_checkpoints" not in vars(source)
+        start = 0 if once else self._restart(period, first)
+        inputs, at = self._inputs(start, period + 1, as_known=True), start // self._spacing
+        for stream in np.flatnonzero(hidden.any(axis=(0, 1))).tolist():
+            state = source._checkpoints[stream][at].copy() if at else self._initial_state()
+            own, cells = _of(inputs, stream), hidden[..., stream]
+            self._advance(state, own, slice(0, first - start))
+            own = Inputs._make(layer[first - start :] for layer in own)
+            own.counts[cells] = np.nan
+            if len(own.ranges):
+                np.moveaxis(own.ranges, 1, 2)[cells] = np.nan
+            layers = np.empty((self._layers, *cells.shape), np.float32)
+            region = np.empty((len(cells), REGION_COLUMNS))
+            filter_stream(state, own, *self._lengths, layers, region)
+            layers[:, : max(self.first - first, 0)] = np.nan
+            means[..., stream], excess[..., stream] = layers[MEAN], layers[EXCESS]
+        return means, excess
 
     def _steps_of(self, window: Window) -> Steps:
         return self.steps(window.period, len(window)) if window.steps is None else window.steps

@@ -12,7 +12,7 @@ from foci.data.counts import Counts
 from foci.nulls.delay import Delay
 from foci.nulls.gamma import Gamma, fit_gamma
 from foci.nulls.window import Impacts, Window
-from foci.support.arrays import Floats, Integers, frozen
+from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError
 from foci.support.executor import Executor
 
@@ -191,6 +191,16 @@ class NullModel:
     def parts(self, period: int, cell: tuple[int, int, int]) -> dict[str, float]:
         """The factors of a cell's expected count in a scan of `period`, if it has any."""
         return {}
+
+    def moments_without(self, period: int, hidden: Flags) -> tuple[Floats, Floats]:
+        """`moments` of the last L periods, had it never seen the `hidden` (L, N, M) cells."""
+        known = np.zeros(self.data.values.shape, dtype=bool)
+        known[period + 1 - len(hidden) : period + 1] = hidden
+        data = self.data.with_known(known)
+        # `updated` would keep a Gamma that was fitted to those cells.
+        refit = self.likelihood == "gamma"
+        other = self.fit(data, self.length, self.gap) if refit else self.updated(data)
+        return other.moments(period, len(hidden))
 
     @cached_property
     def delay(self) -> Delay | None:
