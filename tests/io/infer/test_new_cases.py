@@ -198,3 +198,10 @@ def test_among_many_columns_the_first_answer_is_the_new_cases():
     others = {"cases_child": young, "cases_active": rolling(frame, 10), "reporting": 14}
     data, _ = settled(frame.rename(columns={"cases": "cases_new"}).assign(**others))
     assert data.values.sum() == frame["cases"].sum()
+
+
+@pytest.mark.parametrize("others", [{"DiseaseNo": 17}, {"icd": 101, "age": "all"}])
+def test_a_code_beside_the_counts_is_never_the_first_answer(others):
+    frame, _ = simulated(6)
+    data, asked = settled(frame.assign(**others).rename(columns={"cases": "notified"}))
+    assert (data.values.sum(), len(asked)) == (frame["cases"].sum(), 1)

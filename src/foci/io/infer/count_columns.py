@@ -64,7 +64,9 @@ def has_people(draft: Draft) -> bool:
     return any(PERSONAL.search(draft.words(at)) for at in draft.spare())
 
 
-_CASES = re.compile(r"case|f(a|ae)ll|cas[oi]|\bcas\b|posit|confirm|count|detect|^ili|notif")
+_CASES = re.compile(
+    r"case|f(a|ae)ll|cas[oi]|\bcas\b|posit|confirm|count(?![yr])|detect|^ili|notif|meld"
+)
 NOT_CASES = re.compile(
     r"\b(active|recovered|currently|prevalen\w+|occupied|beds|previous\w*|change|providers|sites"
     r"|workers|(?<!gram )neg(ati[fv]\w*)?)\b"
@@ -340,6 +342,11 @@ def _find_unnamed(draft: Draft) -> None:
     if has_visits(draft) and not likely and (about_people or draft.candidates("complaint")):
         return
     if has_people(draft) or has_visits(draft):
+        keys = [at for role in ("date", "location", "stream") for at in draft.plan.get(role, ())]
+        if any(_CASES.search(draft.words(at)) for at in numeric):
+            cells = joined(list(draft.table.load(keys).values()), "\n")
+            if len(cells.values) == len(cells.codes) >= 20:  # one row for each, as in a table
+                raise undecided(draft, numeric)
         _note_line_list(draft, numeric)
         return
     if "stream" in draft.plan or about_people:

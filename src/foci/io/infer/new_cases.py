@@ -14,7 +14,7 @@ from foci.io.infer.count_columns import NOT_CASES, Candidates, counting, measure
 from foci.io.infer.date_forms import days_in, says_ending, says_starting
 from foci.io.infer.draft import Draft
 from foci.io.infer.key_columns import holds_dates
-from foci.io.infer.series import ASK, SURE, Panel
+from foci.io.infer.series import ASK, SURE, Panel, is_irregular, steps_of
 from foci.io.questions import Answer
 from foci.io.tables import headers
 from foci.io.tables.table import Column
@@ -25,7 +25,8 @@ from foci.support.text import listing
 _MOST_LEVELS = 40  # of one column, that are judged one by one
 _RUNNING = Answer("They are running totals", {"cumulative": True})
 _TESTING = re.compile(
-    r"\b(spec|specimens?|samples?|swabs?|test(s|ed)?|processed|received|analy[sz]ed|examined)\b"
+    r"\b(spec|specimens?|samples?|swabs?|test(s|ed)?|processed|received|analy[sz]ed|examined"
+    r"|proben|muestras|amostras|campioni)\b"
 )
 
 
@@ -168,6 +169,9 @@ def check_parts(
         return
     panel = Panel(replace(rows, stream=None), times, options.decimal)
     series = {label: panel.table(rows.count, only) for label, only in _levels(panel, axis).items()}
+    if guessed and any(is_irregular(steps_of(each)) for each in series.values()):
+        known = {label: np.unique(each[np.isfinite(each)]) for label, each in series.items()}
+        unlikely += [label for label, each in known.items() if len(each) == 1 and each[0] >= 10]
     above = [label for label in _above(series) if label not in totals]
     pair = [series[label] for label in above[:2]]  # such as specimens received and processed
     paired = len(pair) > 1 and not (pair[1] > pair[0]).any()

@@ -107,10 +107,10 @@ class Panel:
             return Finding("running", ASK)
         if _wanders(values) and is_irregular(steps):
             named_window = self._daily and _ROLLING.search(said) and not SAYS_NEW.search(said)
-            smooth = _is_smooth(values)
-            if named_window or _echo(values) < (-2.5 if smooth else -5):
+            smooth, echo = _is_smooth(values), _echo(values)
+            if named_window or echo < (-2.5 if smooth else -5):
                 return Finding("rolling", ASK)
-            if smooth:
+            if smooth or echo < -3.7:
                 return Finding("rolling", WARN)
         return Finding("new" if falls >= max(3, rises / 3) else "unknown")
 
@@ -159,9 +159,11 @@ def _wanders(values: Floats) -> bool:
 def _echo(values: Floats) -> float:
     """The t statistic, over the dates, of the bends' strongest correlation at a window's length."""
     signs, found = np.nan_to_num(np.sign(np.diff(values, 2, axis=0))), [(0.0, 0.0)]
-    for lag in _WINDOWS[: max(len(signs) - 16, 0)]:
+    for lag in _WINDOWS[: max(len(signs) - 11, 0)]:
         products = (signs[lag:] * signs[:-lag]).sum(axis=1)
         correlation = products.sum() / max(np.count_nonzero(signs), 1)
-        found.append((abs(correlation), products.sum() / np.sqrt(max(products @ products, 1))))
+        found.append(
+            (abs(correlation), products.sum() / np.sqrt(len(products) * max(products.var(), 1)))
+        )
     strength, statistic = max(found)
     return float(statistic) if strength > 0.15 else 0.0
