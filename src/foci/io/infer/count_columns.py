@@ -339,14 +339,16 @@ def _find_unnamed(draft: Draft) -> None:
     ):
         draft.take("count", likely, "it is named as a count, and no other holds numbers")
         return
+    keys = [at for role in ("date", "location", "stream") for at in draft.plan.get(role, ())]
+    if (has_people(draft) or has_visits(draft)) and any(
+        _CASES.search(draft.words(at)) for at in numeric
+    ):
+        cells = joined(list(draft.table.load(keys).values()), "\n")
+        if len(cells.values) == len(cells.codes) >= 20:  # one row for each, as in a table
+            raise undecided(draft, numeric)
     if has_visits(draft) and not likely and (about_people or draft.candidates("complaint")):
         return
     if has_people(draft) or has_visits(draft):
-        keys = [at for role in ("date", "location", "stream") for at in draft.plan.get(role, ())]
-        if any(_CASES.search(draft.words(at)) for at in numeric):
-            cells = joined(list(draft.table.load(keys).values()), "\n")
-            if len(cells.values) == len(cells.codes) >= 20:  # one row for each, as in a table
-                raise undecided(draft, numeric)
         _note_line_list(draft, numeric)
         return
     if "stream" in draft.plan or about_people:
