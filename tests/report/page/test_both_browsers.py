@@ -99,7 +99,8 @@ SEARCHES = {
     "Trousdale County": "Z02", "tennessee trousdale": "Z02", "St Louis": "Z03",
     "Doña Ana": "Z04", "Munchen": "Z05", "Muenchen": "Z05", "giessen": "Z06", "Clark": "Z01",
     "Clark County, Nevada": "Z01", "obrien": "Z08", "z17": "Z17", "Ward 1": "Z10",
-    "Saint Louis": "Z03", "Nowhere County": "No ",
+    "Saint Louis": "Z03", "Nowhere County": "No ", "Nowhere, Tennessee": "No ",
+    "Stadt München": "Z05",
 }  # fmt: skip
 SEARCH = """(value) => {
   const field = Object.assign(document.querySelector("#find"), { value });

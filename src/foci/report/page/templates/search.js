@@ -18,7 +18,8 @@ function finderOf(labels) {
     places = labels.map((label, place) => {
       const [, id, name = id] = label.match(/^(.*?)(?: \((.*)\))?$/su);
       const whole = [id, name, name.split(",")[0]].map((part) => wordsOf(part).join(" "));
-      return { place, label, whole, words: wordsOf(label) };
+      const [main] = whole[2].split(" ").sort((a, b) => b.length - a.length);
+      return { place, whole, main, words: wordsOf(label) };
     });
     known = new Set(places.flatMap(({ words }) => words));
   }
@@ -44,9 +45,10 @@ function finderOf(labels) {
     if (!places) prepare();
     const wanted = wordsOf(text), found = matching(wanted, 3);
     if (found.length) return found;
-    // The names may leave out a word such as "County". Then the other words must match in full.
+    // The names may leave out a word such as "County". The rest must then hold a name's main word.
     const others = wanted.map((_, left) => wanted.filter((word, at) => at !== left && known.has(word)));
-    const near = others.map((words) => matching(words, 1)).filter((some) => some.length).sort((a, b) => a.length - b.length);
+    const near = others.map((words) => matching(words, 1).filter((place) => words.includes(places[place].main)))
+      .filter((some) => some.length).sort((a, b) => a.length - b.length);
     return near[0] ?? [];
   };
 }
