@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from foci.alarm.cases import Cases, cases_of, with_cases
+from foci.alarm.explain import Explanation, explain, place_position
 from foci.alarm.result import Result
 from foci.alarm.scan import scan
 from foci.alarm.threshold import Rule, rule_of
@@ -62,6 +63,26 @@ class Analysis:
             **work,
         )
         return with_cases(result, self.cases)
+
+    def holds(self, place: str | None, stream: str | None) -> bool:
+        try:
+            if place is not None:
+                place_position(self.data.locations, place)
+        except InputError:
+            return False
+        return stream is None or stream in self.data.streams
+
+    def explain(
+        self, place: str | None, stream: str | None, on: When | None, **work: Any
+    ) -> Explanation:
+        data, own = self.data, self.settings
+        if own.lag:  # as the morning run saw that period, with the reports that it waited for
+            last = len(data.periods) - 1
+            period = max(last - own.lag, 0) if on is None else data.periods.index(on)
+            data, on = data.until(data.periods.start(min(period + own.lag, last))), None
+            data = data.span(0, period + 1)
+        keywords = {**own.alarm_keywords(), **work, "seed": own.seed}
+        return explain(data, own.method, place=place, stream=stream, on=on, **keywords)
 
 
 _MOST_PARTS = 1_000

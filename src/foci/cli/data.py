@@ -237,10 +237,7 @@ def _save(
                 f"{path} exists, and holds more than a saved reading. To add the reading to its "
                 f"settings, add --config {path}. Or save under another name."
             )
-    given = source.options(settings)
-    read = {**given, **reading.pins}
-    if "columns" in reading.pins:
-        read["columns"] = {**given.get("columns", {}), **reading.pins["columns"]}
+    read = reading.pinning(source.options(settings))
     streams = tuple(reading.data.streams) if source.streams else settings.streams
     path = write_changes(replace(settings, read=read, streams=streams, counts=source.counts), path)
     write_text(path, _ADVICE + path.read_text(encoding="utf-8"))

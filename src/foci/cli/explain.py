@@ -41,7 +41,6 @@ def explain(
     mask_below: MaskBelow = None,
 ) -> None:
     """Say why a place did or did not alarm, and how many more cases it would have taken."""
-    from foci.alarm.explain import explain
     from foci.report.explanation import explanation_paths, masked, save_explanation
     from foci.report.overwriting import refuse_inputs
 
@@ -54,15 +53,7 @@ def explain(
         chosen = source.analysis(replace(settings, case_list=None, compare=None))
     inputs = [*source.inputs(settings), *chosen.settings.inputs()]
     refuse_inputs(explanation_paths(out, place is not None) if out else [], inputs)
-    data, own = chosen.data, chosen.settings
-    if own.lag:  # as the morning run saw that period, with the reports that it waited for
-        last = len(data.periods) - 1
-        period = max(last - own.lag, 0) if on is None else data.periods.index(on)
-        data, on = data.until(data.periods.start(min(period + own.lag, last))), None
-        data = data.span(0, period + 1)
-    keywords = {**own.alarm_keywords(), **work.keywords(), "seed": own.seed}
-    found = explain(data, own.method, place=place, stream=stream, on=on, **keywords)
-    found = masked(found, settings.mask_below)
+    found = masked(chosen.explain(place, stream, on, **work.keywords()), settings.mask_below)
     written: Sequence[Path] = []
     try:
         written = save_explanation(found, out) if out else []
@@ -104,16 +95,7 @@ def _one_of_a_run(
 
 def _holds(analysis: "Analysis | Exception", place: str | None, stream: str | None) -> bool:
     """One that failed might have."""
-    from foci.alarm.explain import place_position
-
-    if isinstance(analysis, Exception):
-        return True
-    try:
-        if place is not None:
-            place_position(analysis.data.locations, place)
-    except InputError:
-        return False
-    return stream is None or stream in analysis.data.streams
+    return isinstance(analysis, Exception) or analysis.holds(place, stream)
 
 
 def _print(found: "Explanation", as_json: bool) -> None:

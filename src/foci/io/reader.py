@@ -325,6 +325,18 @@ class Reader:
             reading = self._from_table(given, options)
         return replace(reading, data=reading.data.select(streams)) if streams else reading
 
+    def locations(self, wanted: Sequence[str], **keywords: Any) -> Locations | None:
+        """The map alone, by the column that has the `wanted` ids. None if no file holds it."""
+        given = {**KEYWORDS, **keywords}
+        if given["locations"] is None:
+            given["locations"], given["shapes"] = given["shapes"], None
+        options = checked_options(given)
+        if (atlas := self._atlas(given["locations"], options)) is None:
+            return None
+        places = atlas.places(wanted, options.named)
+        places, _ = complete_places(places, given, options, alias_pairs(given, options))
+        return places.locations()
+
     def close(self) -> None:
         for _, opened in self._opened.values():
             if table := opened if isinstance(opened, Table) else opened.table:

@@ -42,6 +42,13 @@ class Reading:
     pins: Mapping[str, Any]
     traced: Traced | None = None
 
+    def pinning(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The `given` options of this reading, with the choices that it made."""
+        read = {**given, **self.pins}
+        if "columns" in self.pins:
+            read["columns"] = {**given.get("columns", {}), **self.pins["columns"]}
+        return read
+
     def close(self) -> None:
         """Free the parsed file, which is large beside the counts."""
         if self.traced:

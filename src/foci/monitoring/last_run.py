@@ -2,9 +2,9 @@
 
 import datetime as dt
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from foci.alarm.result import Result
@@ -21,6 +21,7 @@ class LastRun:
     problems: by analysis, why it could not be watched or its files written; "" is the whole run.
     periods: by analysis, the last period that was scanned.
     days: the length of the shortest of those periods; None if it is not known.
+    warnings: by analysis, the codes of its warnings.
     """
 
     at: dt.datetime
@@ -28,6 +29,7 @@ class LastRun:
     problems: Mapping[str, str]
     periods: Mapping[str, str]
     days: int | None
+    warnings: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
     def failed(self) -> bool:
@@ -66,7 +68,11 @@ def record_run(
     days = [int((each.ends[-1] - each.starts[-1]).astype(int)) + 1 for each in dated]
     periods = {name: str(result.date) for name, result in results.items()}
     now = dt.datetime.now(dt.UTC)
-    run = LastRun(now, status, {**problems, **faults}, periods, min(days, default=None))
+    codes = {
+        name: [getattr(each, "code", "") for each in result.warnings]
+        for name, result in results.items()
+    }
+    run = LastRun(now, status, {**problems, **faults}, periods, min(days, default=None), codes)
     path = _beside(store)
     if path.parent.is_dir() and not as_path(store).is_dir():
         with suppress(InputError):  # the exit status and the mail tell the same

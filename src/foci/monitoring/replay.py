@@ -15,6 +15,7 @@ from foci.monitoring.tracking import track, with_known
 from foci.scans.catalogue import as_method
 from foci.scans.method import Method, Run
 from foci.support import checks
+from foci.support.progress import tell
 from foci.support.workers import open_executor
 
 
@@ -62,6 +63,7 @@ def replay(
             0 if start is None else data.periods.index(start), scans.scanner((), last).first
         )
         for period in range(first, last + 1):
+            tell(f"Scanning {data.periods.unit}s", period - first, last + 1 - first)
             if scans.can_judge(period):
                 found = sightings(scans.scan((), period))
                 signals = track(signals, found, scans.null((), period), period)

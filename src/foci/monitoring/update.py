@@ -35,6 +35,7 @@ from foci.support.errors import InputError
 from foci.support.executor import Executor
 from foci.support.files import PathLike, as_path
 from foci.support.notices import Notice, Public
+from foci.support.progress import tell
 from foci.support.text import plural
 from foci.support.workers import open_executor
 
@@ -170,6 +171,7 @@ class Update:
         signals = [tracking.reopened(each, data.periods.start(due[0])) for each in state.signals]
         scans, model = dict(state.scans), model_digest(settings)
         for period in due:
+            tell(f"Scanning {data.periods.unit}s", period - due.start, len(due))
             result = scanning.scan(signals, period)
             scans[result.date] = scan_summary(result, model)
             null = scanning.null(signals, period)

@@ -13,7 +13,7 @@ so under masking its order tells nothing of a withheld count.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, cast
 
@@ -23,7 +23,7 @@ from foci.alarm.threshold import GRADES
 from foci.data.periods import Time
 from foci.report import signal_words, words
 from foci.report.tables import TextTable
-from foci.report.view import ClusterView, Story, View
+from foci.report.view import ClusterView, Row, Story, View
 from foci.support.text import listing, plural
 
 Status = Literal["new", "alarm", "ongoing", "unalarmed", "ended", "dismissed"]
@@ -114,8 +114,11 @@ class Entry:
 
 def ranked(views: Mapping[str, View]) -> list[Entry]:
     """views: by the name of the analysis, which is "" if it has none."""
-    entries = [entry for name, view in views.items() for entry in _entries(name, view)]
-    entries.sort(key=lambda entry: (_group(entry), -_points(entry), -(entry.recurrence or 0)))
+    return in_order(entry for name, view in views.items() for entry in _entries(name, view))
+
+
+def in_order(unranked: Iterable[Entry]) -> list[Entry]:
+    entries = sorted(unranked, key=lambda e: (_group(e), -_points(e), -(e.recurrence or 0)))
     return [replace(entry, rank=rank) for rank, entry in enumerate(entries, start=1)]
 
 
@@ -185,22 +188,29 @@ def _entries(analysis: str, view: View) -> Iterator[Entry]:
 
 
 def _of_signal(analysis: str, view: View, story: Story, labels: signal_words.Labels) -> Entry:
-    row, status = story.row, signal_words.kind(story.row)
+    entry = signal_entry(analysis, story.row, labels, view.date, story.is_news)
+    return replace(entry, cluster=story.clusters[0] + 1 if story.clusters else None)
+
+
+def signal_entry(
+    analysis: str, row: Row, labels: signal_words.Labels, today: Time, news: bool
+) -> Entry:
+    status, dismissed = signal_words.kind(row), row["verdict"] == "dismissed"
     leading = row["locations"][:1]
     return Entry(
         analysis=analysis,
         signal=row["id"],
-        cluster=story.clusters[0] + 1 if story.clusters else None,
-        status="dismissed" if story.dismissed and status != "ended" else cast(Status, status),
+        cluster=None,
+        status="dismissed" if dismissed and status != "ended" else cast(Status, status),
         standing=signal_words.standing(row),
-        news=story.is_news,
-        fresh=story.is_news and row["status"] == "new",
+        news=news,
+        fresh=news and row["status"] == "new",
         subject=signal_words.subject({**row, "locations": leading}, labels, 1)
         + _more(row["locations"]),
         streams=list(row["streams"]),
         locations=list(row["locations"]),
         start=row["start"],
-        end=None if row["end"] == view.date else row["end"],
+        end=None if row["end"] == today else row["end"],
         cases=row["cases"],
         added=row["cases_added"] if status == "ongoing" else None,
         excess=_known(row["excess"]),

@@ -11,6 +11,18 @@ from foci.support.text import plural, printable
 _PATIENCE = 0.5  # seconds of work before a bar appears
 _LOG_SECONDS = 3.0  # the same for the first line in a log, and the least time left that it tells
 _announce = threading.Event()
+_listeners: list[Callable[[str, int, int], None]] = []
+
+
+def listen(listener: Callable[[str, int, int], None]) -> None:
+    """From now on, give `listener` the label, the steps done and all the steps of long work."""
+    _listeners.append(listener)
+
+
+def tell(label: str, done: int = 0, total: int = 0) -> None:
+    """For the listeners alone. A `total` of 0 is not known."""
+    for listener in _listeners:
+        listener(label, done, total)
 
 
 def announce_compilation() -> None:
@@ -23,6 +35,7 @@ def note_compilation() -> None:
         _announce.clear()
         notice = "Compiling for this machine (first use only). This can take half a minute..."
         print(notice, file=sys.stderr, flush=True)
+        tell(notice)
 
 
 @contextmanager
@@ -44,6 +57,7 @@ def progress_bar(label: str | None, total: int) -> Iterator[Callable[[int], None
                 show = stack.enter_context(display(printable(label), total))
             if show is not None:
                 show(done)
+                tell(label or "", done, total)
 
         yield update
 

@@ -106,11 +106,15 @@ def curve_data(view: View, story: Story) -> Data | None:
 
 def _signal(view: View, plane: Plane, story: Story) -> Data:
     """Its curve and, if the data still have any of its locations, its map."""
-    layout, members, live = plane.layout, story.locations, kind(story.row) != "ended"
+    live = kind(story.row) != "ended"
+    return {"curve": curve_data(view, story), **close_up_data(plane, story.locations, live)}
+
+
+def close_up_data(plane: Plane, members: Integers, live: bool) -> Data:
     if not len(members):
-        return {"curve": curve_data(view, story)}
+        return {}
+    layout = plane.layout
     return {
-        "curve": curve_data(view, story),
         "mark": plane.mark(mark(layout, members, live), members),
         "corners": plane.points(layout.around(members)).tolist(),
         "colours": by_membership(len(layout.points), members, "", live).colours,
@@ -128,8 +132,8 @@ def _frame(view: View, plane: Plane, outcome: Outcome) -> Data:
         "span": span,
         "summary": printable(words.summary(view, outcome)),
         "above": bool(outcome.alarm),
-        "findings": _shading(by_findings(outcome)),
-        "excess": _shading(by_excess(outcome)),
+        "findings": shading_data(by_findings(outcome)),
+        "excess": shading_data(by_excess(outcome)),
         "counted": counted,
         "chances": None if outcome.chances is None else _numbers(outcome.chances, 4),
         "observed": _numbers(outcome.observed, 0),
@@ -152,7 +156,7 @@ def _cluster(view: View, plane: Plane, cluster: ClusterView) -> Data:
     return data
 
 
-def _shading(shading: Shading) -> Data:
+def shading_data(shading: Shading) -> Data:
     """The classes as a string of digits."""
     digits = (shading.classes + ord("0")).astype(np.uint8).tobytes().decode()
     return {**vars(shading), "classes": digits}

@@ -20,14 +20,14 @@ _TEMPLATES = Path(__file__).with_name("templates")
 
 
 def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(values)
+    return shared_environment().get_template(template).render(values)
 
 
 def render_page(
     template: str, scripts: tuple[str, ...], data: Mapping[str, Any], **values: Any
 ) -> str:
     """One file, which holds its data, styles and scripts and may load nothing else."""
-    style, script = _joined("page.css", "print.css"), _joined(*scripts)
+    style, script = joined_files("page.css", "print.css"), joined_files(*scripts)
     policy = (
         f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "
         "img-src data:; base-uri 'none'; form-action 'none'"
@@ -39,7 +39,7 @@ def render_page(
 
 
 @cache
-def _environment() -> Environment:
+def shared_environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(_TEMPLATES),
         autoescape=True,
@@ -60,7 +60,7 @@ def _without_controls(value: Any) -> Any:
 
 
 @cache
-def _joined(*names: str) -> str:
+def joined_files(*names: str) -> str:
     return "\n".join((_TEMPLATES / name).read_text(encoding="utf-8") for name in names)
 
 

@@ -1,13 +1,14 @@
 """What `foci check` shows on the terminal."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rich.table import Table
 
 from foci.data.counts import Counts
 from foci.io.reading import Reading
+from foci.report.tables import TextTable
 from foci.report.terminal.console import console, facts, plain, table
 from foci.support.text import plural
 
@@ -37,18 +38,35 @@ def stream_summaries(data: Counts) -> list[dict[str, Any]]:
 
 def print_check(reading: Reading, warnings: int, saved: Path | None) -> None:
     data = reading.data
-    terminal, periods, account = console(), data.periods, data.account
-    headline = (
+    terminal = console()
+    terminal.print(plain(extent(data), "bold"), end="\n\n")
+    terminal.print(facts(data.source.items()), "")
+    for each in reading_tables(reading).values():
+        terminal.print(table(each.headings, each.rows), "")
+    terminal.print(plain(f"{plural(warnings, 'warning')}." if warnings else "No warnings."))
+    if saved:
+        terminal.print(
+            plain(f"Saved this reading. To read later files the same way, add --config {saved}")
+        )
+
+
+def extent(data: Counts) -> str:
+    periods = data.periods
+    return (
         f"{plural(len(periods), periods.unit)} from {periods.start(0)} to {periods.end(-1)}, "
         f"{plural(len(data.locations), 'location')}, {plural(len(data.streams), 'stream')}."
     )
-    terminal.print(plain(headline, "bold"), end="\n\n")
-    terminal.print(facts(data.source.items()), "")
+
+
+def reading_tables(reading: Reading) -> dict[str, TextTable]:
+    """Its "choices" and first "rows", if it has any, its "streams" and its "account"."""
+    data, tables = reading.data, {}
+    periods, account = data.periods, data.account
     if reading.choices:
         choices = ((each.what, each.value, each.reason) for each in reading.choices)
-        terminal.print(table(["Choice", "Taken", "Because"], choices), "")
+        tables["choices"] = _texts(["Choice", "Taken", "Because"], choices)
     if rows := reading.first_rows():
-        terminal.print(_first_rows(rows), "")
+        tables["rows"] = _first_rows(rows)
     headings = [
         "Stream",
         ">Cases",
@@ -69,21 +87,21 @@ def print_check(reading: Reading, warnings: int, saved: Path | None) -> None:
         ]
         for each in stream_summaries(data)
     ]
-    terminal.print(table(headings, (row[: len(headings)] for row in streams)), "")
+    tables["streams"] = _texts(headings, (row[: len(headings)] for row in streams))
     lines = [
         (f"Read, in {plural(account.rows, 'row')}", account.cases_read),
         ("Used", account.cases_used),
         *((f"Set aside: {reason}", cases) for reason, cases in account.set_aside.items()),
     ]
-    terminal.print(table(["Account", ">Cases"], ((what, f"{n:,}") for what, n in lines)), "")
-    terminal.print(plain(f"{plural(warnings, 'warning')}." if warnings else "No warnings."))
-    if saved:
-        terminal.print(
-            plain(f"Saved this reading. To read later files the same way, add --config {saved}")
-        )
+    tables["account"] = _texts(["Account", ">Cases"], ((what, f"{n:,}") for what, n in lines))
+    return tables
 
 
-def _first_rows(rows: list[dict[str, Any]]) -> Table:
+def _texts(headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> TextTable:
+    return TextTable(list(headings), [tuple(map(str, row)) for row in rows], 0, ())
+
+
+def _first_rows(rows: list[dict[str, Any]]) -> TextTable:
     headings = {
         "row": ">Row",
         "date": "Date",
@@ -99,4 +117,4 @@ def _first_rows(rows: list[dict[str, Any]]) -> Table:
         for row, text in zip(rows, unknown, strict=True)
     ]
     cells = (["" if row[key] is None else row[key] for key in headings] for row in rows)
-    return table(headings.values(), cells)
+    return _texts(headings.values(), cells)
