@@ -92,6 +92,14 @@ def test_they_go_to_the_last_period_that_can_be_scanned():
     assert found.counted == DATA.periods.start(58)
 
 
+def test_they_are_added_to_a_suppressed_count():
+    small = (DATA.values > 0) & (DATA.values < 3)
+    small[-1, 3, 0] = True
+    ranges = np.where(small, np.reshape([1.0, 2.0], (2, 1, 1, 1)), np.nan)
+    found = check_exact(replace(DATA, values=np.where(small, np.nan, DATA.values), ranges=ranges))
+    assert found.observed is None
+
+
 def test_a_missing_count_and_a_new_place_have_no_number():
     values = DATA.values.copy()
     values[-1, 2], values[:-2, 5] = np.nan, np.nan

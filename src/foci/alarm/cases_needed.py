@@ -7,7 +7,7 @@ own evidence, or more if a sample of cells of their size needed more.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -38,7 +38,7 @@ def alarming_cells(findings: Findings, reference: Reference, shape: tuple[int, .
     return cells
 
 
-def with_cases_added(data: Counts, cell: tuple[int, int, int], cases: int) -> Counts:
+def with_cases_added(data: Counts, cell: tuple[int, int | slice, int], cases: Any) -> Counts:
     """A case is also a visit or a test. It is known at once, and is of the commonest category."""
     layers = {}
     for name in ("values", "denominator", "ranges"):
@@ -164,9 +164,16 @@ class Trials:
 
     def _evidence(self, stream: int, cases: Floats | Integers) -> Floats:
         """(N,) each location's own evidence, if it alone had its further `cases`."""
-        added = np.zeros(self.window.counts.shape)
-        added[self.period - self.window.start, :, stream] = cases
-        return self._scanner.own_evidence(self.window.with_added(added))
+        scanner, window = self._scanner, self.window
+        if window.steps is None:
+            counts = window.counts.copy()
+            counts[self.period - window.start, :, stream] += cases
+            return scanner.own_evidence(replace(window, counts=counts))
+        # With the same background and denominator, the forecasts stay as they are.
+        data = with_cases_added(scanner.data, (self.period, slice(None), stream), cases)
+        data = data._with(denominator=scanner.data.denominator)
+        vars(data)["background"] = scanner.data.background
+        return scanner.own_evidence(scanner.with_counts(data).window(window.period))
 
     def _cases_for(self, stream: int, least: Floats) -> Floats:
         """(N,) as `fewest`, for all locations at once: the cases that give the `least` evidence."""
