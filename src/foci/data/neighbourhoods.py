@@ -106,6 +106,8 @@ def _settle_ties(
 
 def spatial_order(points: Floats) -> Integers:
     """A permutation that puts near points next to each other, for the processor's cache."""
+    if len(points) <= _FEW:  # they all fit there, and the tree takes long to import
+        return np.arange(len(points))
     from scipy.spatial import KDTree
 
     return np.asarray(KDTree(points).indices, dtype=np.int64)
