@@ -18,6 +18,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
+from foci.support.inner_compiler import InnerCompiler
 from foci.support.progress import note_compilation
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -27,6 +28,7 @@ COMPILING = not numba.config.DISABLE_JIT  # NUMBA_DISABLE_JIT=1 runs the kernels
 # Blanket fastmath would assume away NaN (a missing cell) and infinity (the log of zero).
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _SUMMING = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
+_INNER = {"_nrt": False, "pipeline_class": InnerCompiler}
 _IMPORT = re.compile(r"^from (foci[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -45,12 +47,12 @@ def inner_kernel(function: _Function) -> _Function:
 
     It compiles sooner than a `kernel`, and its calls cost nothing: they count no references.
     """
-    return cast(_Function, register_jitable(**_OPTIONS, _nrt=False, forceinline=True)(function))
+    return cast(_Function, register_jitable(**_OPTIONS, **_INNER, forceinline=True)(function))
 
 
 def inner_summing_kernel(function: _Function) -> _Function:
     """An `inner_kernel` with a loop whose sums may be reordered."""
-    return cast(_Function, register_jitable(**_SUMMING, _nrt=False)(function))
+    return cast(_Function, register_jitable(**_SUMMING, **_INNER)(function))
 
 
 def _compiled(function: _Function, options: dict[str, Any]) -> _Function:
