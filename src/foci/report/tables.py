@@ -87,8 +87,16 @@ def joined(items: Any) -> str:
 def _cells(column: pd.Series) -> list[Any]:
     kind, missing = column.dtype.kind, pd.isna(column.array)
     values = (column.astype(str) if kind == "M" else column).tolist()
-    cells = values if kind in "biufM" else map(_cell, values)
+    cells = values if kind in "biufM" or _is_plain(values) else map(_cell, values)
     return [None if gone else cell for cell, gone in zip(cells, missing.tolist(), strict=True)]
+
+
+def _is_plain(values: list[Any]) -> bool:
+    """Whether all are texts that need no change. After a semicolon, each is judged as a cell."""
+    if set(map(type, values)) != {str}:
+        return False
+    text = ";".join(dict.fromkeys(values))
+    return guarded(printable(text)) == text
 
 
 def _cell(value: Any) -> Any:

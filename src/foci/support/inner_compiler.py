@@ -1,7 +1,8 @@
 """Numba's compiler, without the work that an inner kernel does not need.
 
-Numba optimises every function and makes machine code of it, and does both again in each caller.
-Nothing ever runs an inner kernel's own code, so here it is only handed on to its callers.
+Numba makes machine code of every function, and again of its copy in each caller. Nothing ever runs
+an inner kernel's own code, so here none is made. Its own optimisation must stay: without that,
+LLVM 15 leaves loops in the callers unvectorised.
 """
 
 from typing import Any
@@ -10,14 +11,9 @@ from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-_PRIVATE = ("_optimize_final_module", "_finalize_final_module")
-
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
     _final_module: Any
-
-    def _optimize_final_module(self) -> None:
-        pass
 
     def _finalize_final_module(self) -> None:
         """Numba goes on to set the function's environment, so the engine gets just that slot."""
@@ -34,9 +30,9 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
 
 
 class InnerCompiler(Compiler):  # type: ignore[misc]
-    """With a Numba that lacks the private names above, it is the usual compiler."""
+    """With a Numba that lacks the private name above, it is the usual compiler."""
 
     def compile_extra(self, function: Any) -> Any:
-        if all(hasattr(JITCodeLibrary, name) for name in _PRIVATE):
+        if hasattr(JITCodeLibrary, "_finalize_final_module"):
             self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
