@@ -175,3 +175,15 @@ def test_a_lost_region_is_a_failure_until_it_is_accepted(settings, tmp_path, cli
     assert not pd.read_csv(tmp_path / "out/signals.csv")["withdrawn"].any()
     cli("run", path, "--on", day(63), "--accept-revision")
     assert pd.read_csv(tmp_path / "out/signals.csv")["withdrawn"].sum() == 1
+
+
+def test_a_stream_may_come_late_and_go_on_purpose(settings, tmp_path):
+    path, whole = settings(by="stream"), pd.read_csv(tmp_path / "counts.csv", dtype=str)
+    whole.query("stream == 's0'").to_csv(tmp_path / "counts.csv", index=False)
+    foci.run(path, on=day(66))
+    whole.to_csv(tmp_path / "counts.csv", index=False)
+    (found,) = foci.run(path, on=day(67))["s1"].signals.itertuples()
+    assert (found.status, found.first_seen) == ("new", day(62))
+    whole.query("stream == 's0'").to_csv(tmp_path / "counts.csv", index=False)
+    statuses = [foci.run(path, on=day(68), accept_revision=at == 1).status for at in range(3)]
+    assert statuses == [2, 0, 0]

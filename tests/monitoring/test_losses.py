@@ -63,6 +63,13 @@ def test_corrections_chosen_streams_and_rolling_exports_pass(store, export):
     assert run(export, store).date == day(63)
 
 
+def test_cases_may_get_earlier_dates(tmp_path):
+    values = 20 * RIGHT.values
+    run(counts_of(values[:60]), tmp_path / "s.db")
+    values[59], values[54:59] = 15, 45
+    assert run(counts_of(values[:61]), tmp_path / "s.db").date == day(60)
+
+
 def test_cases_of_a_rare_disease_may_move_and_go(tmp_path):
     rng, data = np.random.default_rng(0), quiet(120, 40, rate=0.02)
     for stop in range(100, 120):

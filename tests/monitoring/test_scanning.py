@@ -43,10 +43,12 @@ def test_a_retrospective_scan_is_refused(tmp_path):
 
 
 def test_an_export_of_one_day_with_its_own_baselines_is_followed(tmp_path):
-    values = np.full((3, 12, 1), 2.0)
-    values[1:, 4] = 30
+    values = np.full((5, 12, 1), 2.0)
+    values[1:3, 4] = 30
     data = counts_of(values, expected=np.full(values.shape, 2.0))
     store, method = tmp_path / "store.db", foci.SubsetSums(max_window=1, baseline="expected")
-    results = [run(data.span(start, start + 1), store, method=method) for start in range(3)]
-    assert [list(result.signals["status"]) for result in results] == [[], ["new"], ["ongoing"]]
+    results = [run(data.span(start, start + 1), store, method=method) for start in range(5)]
+    statuses = [status for result in results for status in result.signals["status"]]
+    assert statuses == ["new", "ongoing", "ongoing", "ended"]
+    assert results[-1].signals.loc[0, ["end", "cases"]].tolist() == [day(2), 60]
     assert not any("not scanned" in warning for warning in results[-1].warnings)

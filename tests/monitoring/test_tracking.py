@@ -83,6 +83,14 @@ def test_a_merger_keeps_the_oldest_id_unless_verdicts_say_otherwise():
         assert [signal.merged_into for signal in follow(joint, 11, judged, 11)] == heirs
 
 
+def test_a_wide_cluster_does_not_chain_the_local_signals_that_it_touches():
+    data, local = town(([10, 11], range(30)), locations=40), [cluster(10, [3]), cluster(10, [20])]
+    first, second, wide = follow([*local, cluster(11, range(30))], 11, data=data)
+    assert (first.is_open, second.is_open, len(wide.locations)) == (True, True, 30)
+    first, second = follow([*local, cluster(11, range(3, 30))], 11, data=data)
+    assert (len(first.locations), second.is_open) == (27, True)
+
+
 def test_a_revision_undoes_a_merger():
     merged = follow([cluster(10, [1]), cluster(10, [3]), cluster(11, [1, 2, 3])], 11)
     revised = follow([cluster(11, [1])], 11, merged, 11)

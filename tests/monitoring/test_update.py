@@ -114,6 +114,12 @@ def test_late_cases_count_as_added(store):
     assert result.signals.loc[0, ["cases", "cases_added"]].tolist() == [49, 5]
 
 
+@pytest.mark.parametrize(("late", "told"), [(1, {}), (30, {"S1": "ended"})])
+def test_many_late_cases_of_a_signal_that_is_over_are_told(store, late, told):
+    daily(town(OUTBREAK), store, [61, 64])
+    assert news(run(town(OUTBREAK, ([62], [4], 0, late)), store, 65)) == told
+
+
 def test_a_signal_that_vanishes_and_returns_keeps_its_id_and_verdict(store):
     run(town(OUTBREAK), store, 61)
     record_verdict(store, "S1", "dismissed", "Duplicate rows")
@@ -286,7 +292,7 @@ def test_overdoses_in_cincinnati_are_told_while_their_excess_lasts(store, real_d
     results = [foci.monitor(data, store, on=dt.date(2016, 8, date)) for date in range(23, 32)]
     assert all(result.briefing.to_send for result in results[:5])
     signal = results[-1].signals.loc[0]
-    assert signal["excess_low"] > 50
+    assert signal["excess"] > 50
     assert signal["end"] >= dt.date(2016, 8, 27)
 
 

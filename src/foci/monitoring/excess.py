@@ -20,9 +20,11 @@ COVERAGE = 0.95
 
 _BEFORE = 28  # periods before a signal, which show how well the null fits its locations
 _NOTICEABLE = 3.0  # standard deviations: a period need be no higher than this to look raised
-_ODDS = math.log(20)  # by which the periods after its excess must favour the null
+_ODDS = math.log(10)  # by which the periods after its excess must favour the null
 _OUTAGE = math.log(1000)  # a zero as unlikely as this is a missing report
-_PERSISTENCE = 0.7  # of the null's errors beyond chance, from one period to the next
+# A signal's cells were chosen for being high, so the null's errors in them do not cancel. Those
+# beyond chance are taken to last, and to be common to groups of cells and in part to all.
+_GROUP, _COMMON = 10, 0.1
 
 Extent = tuple[Label, Iterable[str], Iterable[str]]  # the start, locations and streams
 
@@ -60,7 +62,7 @@ class Counterfactual:
         self._means = _carried_on(means, null, period, hidden)
 
     def _layers(self, extent: Extent) -> tuple[int, Floats, Floats, Floats]:
-        """The first period, and the counts, means and variances from it on. NaN is missing."""
+        """The first period, and from it on the counts, means and relative variances."""
         start, locations, streams = extent
         periods, places, kinds = cells(self._data, start, self._last, locations, streams)
         first = max(int(periods.min()) - _BEFORE, 0)
@@ -70,13 +72,31 @@ class Counterfactual:
             for layer in (self._counts, self._means, self._excess)
         )
         means = np.where(np.isnan(counts), np.nan, means)
-        return first, counts, means, means + np.nan_to_num(excess) * means**2
+        return first, counts, means, np.nan_to_num(excess)
 
-    def series(self, extent: Extent) -> Series:
-        """The variance is the null's, raised as far as these totals were noisier before."""
-        first, *layers = self._layers(extent)
-        cases, expected, variance = (_totals(layer, (1, 2)) for layer in layers)
+    def series(self, extent: Extent, stored: Sequence[Part] = ()) -> Series:
+        """The variance is the null's, raised as far as these totals were noisier before.
+
+        stored: an earlier account's periods, for those that a short export no longer forecasts.
+        """
+        first, counts, means, relative = self._layers(extent)
+        errors = np.sqrt(np.fmax(relative, 0)) * means  # beyond those of chance
+        layers = counts, means, errors, errors**2
+        cases, expected, together, apart = (_totals(layer, (1, 2)) for layer in layers)
+        grouped = np.minimum(together**2, _GROUP * apart)
+        variance = expected + _COMMON * together**2 + (1 - _COMMON) * grouped
         labels = self._data.periods.starts[first : first + len(cases)].tolist()
+        forecast = np.flatnonzero(expected > 0)
+        if stored and len(forecast) and extent[0] < labels[forecast[0]]:
+            at = forecast[0]
+            if old := [part for part in stored if part.key < labels[at]]:
+                came, due = np.array([part[1:] for part in old], np.float64).T
+                labels = [*(part.key for part in old), *labels[at:]]
+                cases, variance = (
+                    np.r_[came, cases[at:]],
+                    np.r_[due * variance[at] / expected[at], variance[at:]],
+                )
+                expected = np.r_[due, expected[at:]]
         start = bisect_left(labels, extent[0])
         noisier = _dispersion(((cases - expected) ** 2 / variance)[:start])
         return Series(labels, cases, expected, variance * noisier, start)
@@ -92,21 +112,18 @@ class Counterfactual:
         return series.labels[series.start + raised[-1]] if len(raised) else None
 
     def account(self, signal: Signal, series: Series, end: int) -> Excess:
-        """With the periods that the data no longer reach kept from the signal's last account."""
-        _, counts, means, _ = self._layers(extent_of(signal))
-        counted = slice(series.start, end + 1)
-        positions = cells(self._data, self._last, self._last, signal.locations, ())[1].ravel()
-        keys = [self._data.locations.ids[position] for position in positions]
-        places = _parts(keys, *(_totals(layer[counted], (0, 2)) for layer in (counts, means)))
+        """The `series` of the signal, counted up to the position `end`."""
+        first, counts, means, _ = self._layers(extent_of(signal))
+        index = cells(self._data, signal.start, series.labels[end], signal.locations, ())
+        keys = [self._data.locations.ids[position] for position in index[1].ravel()]
+        own, counted = index[0].ravel() - first, slice(series.start, end + 1)
+        places = _parts(keys, *(_totals(layer[own], (0, 2)) for layer in (counts, means)))
         periods = _parts(series.labels, series.cases, series.expected)
-        if signal.excess and signal.start < series.labels[0]:
-            periods = (*(p for p in signal.excess.periods if p.key < series.labels[0]), *periods)
         excess = Excess(signal.start, series.labels[end], None, None, periods, places)
         if math.isnan(excess.expected):
             return excess
         beyond_chance = np.sqrt(np.fmax(series.variance - series.expected, 0))[counted]
-        apart = np.abs(np.subtract.outer(*[np.arange(len(beyond_chance))] * 2))
-        variance = excess.expected + beyond_chance @ _PERSISTENCE**apart @ beyond_chance
+        variance = excess.expected + beyond_chance.sum() ** 2
         low, high = interval(excess.cases, excess.expected, float(variance))
         return Excess(excess.start, excess.end, low, high, periods, places)
 
@@ -199,4 +216,6 @@ def interval(cases: int, expected: float, variance: float) -> tuple[int, int]:
     fewest, most = (
         bisect_left(counts, share, key=below) for share in ((1 - COVERAGE) / 2, (1 + COVERAGE) / 2)
     )
+    if expected < cases:  # no more can have come anyway than have come
+        most = min(most, cases)
     return cases - max(most, math.ceil(expected)), cases - min(fewest, math.floor(expected))

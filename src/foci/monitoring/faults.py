@@ -401,7 +401,15 @@ def vanished(
         if recent <= state.period <= periods.start(-1) and had_cases:
             found[name] = InputError(
                 f"It was monitored up to {state.period}, and the data now have no {settings.by} "
-                "of this name. Check the export. If it is meant to be gone, this message stops "
-                f"after {plural(recent_periods(periods), periods.unit)}."
+                "of this name. Check the export. If it is meant to be gone, run once with "
+                "--accept-revision."
             )
     return found
+
+
+def retired(state: AnalysisState) -> AnalysisState:
+    """An analysis that has vanished on purpose: its signals are closed, and nobody misses it."""
+    signals = [replace(s, ended=state.period) if s.is_open else s for s in state.signals]
+    return replace(
+        state, settings={**state.settings, "family": None}, signals=signals, announced=()
+    )

@@ -98,6 +98,8 @@ def _thinned(state: AnalysisState, totals: Mapping[Label, int], recent: int) -> 
     usual = np.minimum(before, np.median(before))
     now = np.array([totals[when] for when in labels])
     thin = (now < _THIN * usual) & (usual - now >= _MANY)
+    if (before - now).sum() < (usual - now)[thin].sum() / 2:  # they have only got other dates
+        thin[:] = False
     for span in (slice(-recent, None), slice(None)):
         if now[span].sum() < min(_THINNED * usual[span].sum(), usual[span].sum() - _MANY):
             thin[span] |= now[span] < usual[span]

@@ -59,8 +59,16 @@ def _news_of(signal: Signal, said: Announcement | None, told_today: bool) -> str
         return "new" if signal.sightings else "ended"
     if signal.is_open:
         return "ongoing"
-    came_back = signal.excess and (signal.end > said.period or not said.cases)
-    return "ended" if said.is_open or came_back or told_today else None
+    return "ended" if said.is_open or told_today or _has_changed(signal, said) else None
+
+
+def _has_changed(signal: Signal, said: Announcement) -> bool:
+    """Since it was told as over: it came back, was withdrawn, or moved by more than its margin."""
+    excess = signal.excess
+    if excess is None:
+        return bool(said.cases) and not signal.sightings
+    margin = ((excess.high or 0) - (excess.low or 0)) / 2 if said.cases else 0
+    return bool(excess.end > said.period or abs(signal.cases - said.cases) > margin)
 
 
 def _is_worth_a_mail(signal: Signal, row: Row, said: Announcement | None) -> bool:

@@ -164,7 +164,7 @@ class Signal:
     @property
     def end(self) -> Label:
         """The last period of its excess."""
-        return self.excess.end if self.excess else self.last_seen
+        return self.excess.end if self.excess else self._defining[-1].period
 
     @property
     def first_seen(self) -> Label:

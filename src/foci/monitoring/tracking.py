@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from enum import IntEnum
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from foci.nulls.model import NullModel
 
 _LONGEST = 365  # days or whole periods from its start, after which a raised level is the usual one
 _MUCH = 1 / 3  # of the locations of a wider cluster or signal
+_SHARED = 1 / 5  # of the locations of each, where a cluster and a signal are the same event
 _RECENT = 3  # a cluster is compared with the signal's last sightings, of this many periods
 
 # Clusters that outlast a signal: its id, and the first period after its excess.
@@ -76,11 +78,10 @@ def _linked(
     for sighting in found:
         amid_rise = any(other.region_wide and _alike(sighting, other) for other in found)
         refused, since = apart.get(sighting, (None, None))
-        claims = [
-            signal
-            for signal in (tracked[key] for key in live if key != refused)
-            if any(_continues(sighting, seen, amid_rise) for seen in _near(signal, sighting, data))
-        ]
+        near = {key: _near(tracked[key], sighting, data) for key in live if key != refused}
+        fits = {key: _fit(sighting, own, amid_rise) for key, own in near.items() if own}
+        best = max(fits.values(), default=_Fit.NONE)
+        claims = [tracked[key] for key, fit in fits.items() if best and fit == best]
         claims.sort(key=lambda signal: _precedence(signal, sighting))
         if not claims:
             last += 1
@@ -88,14 +89,14 @@ def _linked(
             live.append(claims[0].id)
         heir, *others = claims
         tracked[heir.id] = replace(heir, sightings=(*heir.sightings, sighting))
-        for other in others:
+        for other in others if best == _Fit.SAME else ():
             if other.ended is None and (heir.since is None or heir.since <= other.first_seen):
                 heirs[other.id] = heir.id
     return list(tracked.values()), heirs
 
 
 def _near(signal: Signal, sighting: Sighting, data: Counts) -> list[Sighting]:
-    """Those of the signal's sightings that are close enough in time for `sighting` to continue."""
+    """The signal's sightings that share a stream with `sighting`, and are close enough in time."""
     near: list[Sighting] = []
     if signal.ended is None or (sighting.start < signal.ended and signal.merged_into is None):
         recent = set()
@@ -109,22 +110,41 @@ def _near(signal: Signal, sighting: Sighting, data: Counts) -> list[Sighting]:
         earliest = data.periods.start(max(first - QUIET, 0))
         latest = data.periods.start(min(last + QUIET, len(data.periods) - 1))
         near += [s for s in signal.withdrawn if s.period >= earliest and s.start <= latest]
-    return near
+    return [seen for seen in near if _alike(sighting, seen)]
 
 
-def _continues(sighting: Sighting, seen: Sighting, amid_rise: bool) -> bool:
-    """A region-wide rise is one event wherever it peaks; what stands out from it is another.
+class _Fit(IntEnum):
+    """How well a cluster fits a signal. Only the best fits count, and only `SAME` merges."""
 
-    Its cluster may hold every location, so a local event must be much of it to be the same one.
+    NONE = 0
+    SAME_RISE = 1  # both are parts of a region-wide rise, wherever that peaks
+    RELATED = 2  # the signal has its leading location, or half of them
+    SAME = 3  # they share much of their locations
+
+
+def _fit(sighting: Sighting, near: Sequence[Sighting], amid_rise: bool) -> _Fit:
+    """A wide cluster touches many local events, and must not chain them into one signal.
+
+    What stands out from a region-wide rise is another event, whether it came before or after.
     """
-    if seen.region_wide and sighting.region_wide:
-        return _alike(sighting, seen)
-    if seen.region_wide or sighting.region_wide:
-        wide = seen if seen.region_wide else sighting
-        shared = len(set(seen.locations) & set(sighting.locations))
-        if shared < _MUCH * len(wide.locations) or (seen.region_wide and amid_rise):
-            return False
-    return _overlap(sighting, seen)
+    own = set(sighting.locations)
+    if not sighting.region_wide:
+        near = [
+            seen
+            for seen in near
+            if not seen.region_wide
+            or (not amid_rise and len(own & set(seen.locations)) >= _MUCH * len(seen.locations))
+        ]
+    theirs = {key for seen in near for key in seen.locations}
+    shared = len(own & theirs)
+    if shared and shared >= _SHARED * max(len(own), len(theirs)):
+        return _Fit.SAME
+    in_rise = any(seen.region_wide for seen in near)
+    if sighting.region_wide and not in_rise and shared < _MUCH * len(own):
+        return _Fit.NONE
+    if sighting.locations[0] in theirs or 2 * shared >= len(own):
+        return _Fit.RELATED
+    return _Fit.SAME_RISE if sighting.region_wide and in_rise else _Fit.NONE
 
 
 def _alike(one: Sighting, other: Sighting) -> bool:
@@ -187,7 +207,7 @@ def _accounted(
     if not data.values[cells(data, period, period, signal.locations, signal.streams)].size:
         return replace(signal, ended=period), {}  # its locations or streams have left the data
     low = signal.sightings[0].observed < signal.sightings[0].expected
-    series = without.series(extent_of(signal))
+    series = without.series(extent_of(signal), signal.excess.periods if signal.excess else ())
     whole = without.course(series, low)
     sightings, remnants = [], {}
     spent = whole and (whole.over or (closed is not None and series.labels[whole.end] < closed))

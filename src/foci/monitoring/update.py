@@ -216,7 +216,7 @@ def _with_hindsight(
     news, unless late cases may have made half of its excess."""
 
     def is_historic(signal: Signal) -> bool:
-        judged = before.scans.get(signal.end)
+        judged = before.scans.get(max(signal.end, min(before.scans, default=signal.end)))
         if signal.is_open or not signal.excess or judged is None or judged.model == model:
             return False
         counted = [part.key for part in signal.excess.counted]
@@ -335,8 +335,11 @@ def monitor_all(
                 if after != stored.analyses.get(name):
                     changed[name] = after
                     taken = max([taken, *(signal.number for signal in after.signals)])
+            gone = vanished(analyses, outcomes, stored.analyses)
+            if accept:
+                changed |= {name: faults.retired(stored.analyses[name]) for name in gone}
             if not changed or save(store, stored, changed, patient):
-                return outcomes | vanished(analyses, outcomes, stored.analyses)
+                return outcomes if accept else outcomes | gone
             patient = False
 
 
