@@ -19,12 +19,15 @@ from benchmarks.satscan_workloads import WORKLOADS, write_parameters
 
 FOCI_SATSCAN = [sys.executable, "-m", "foci.cli.satscan_batch"]
 REPLICATES = 999
-TIMED = {"ellipses": (9, 39), "small": (9, REPLICATES)}  # SaTScan's replicates; else 9 and 99
+TIMED = {
+    "ellipses": (9, 39),
+    **dict.fromkeys(("spatial", "wards", "small"), (9, REPLICATES)),
+}  # SaTScan's replicates; else 9 and 99
 TARGETS = {
-    "daily": 100,
-    "retrospective": 50,
-    "spatial": 15,
-    "ellipses": 20,
+    "daily": 150,
+    "retrospective": 150,
+    "spatial": 25,
+    "ellipses": 50,
     "dense-permutation": 15,
     "dense-poisson": 15,
 }

@@ -356,6 +356,8 @@ def _raise_best_by_span(
                 for rank in range(sizes[row]):
                     place = members[row, np.uint64(rank)]
                     c, e = c + by_span[span, place, 0], e + by_span[span, place, 1]
+                    if rules.sign * (c - e) <= 0:
+                        continue
                     if ceiling_of(rules, c, e, 0.0, total, people[0]) <= bar:
                         continue
                     score = stream_score(rules, c, e, total, people[0]) * penalty
