@@ -15,6 +15,7 @@ from foci.cli.monitor import monitor, run, signals
 from foci.cli.options import flattened
 from foci.cli.satscan import satscan
 from foci.cli.scan import demo, replay, scan
+from foci.cli.serve import serve
 from foci.cli.study import evaluate, learn, simulate
 from foci.support.files import as_path
 from foci.support.progress import announce_compilation
@@ -58,6 +59,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _COMMANDS: list[Callable[..., None]] = [
+    serve,
     demo,
     scan,
     replay,

@@ -103,7 +103,7 @@ def news(view: View, story: Story, names: Labels, cluster: bool = True) -> list[
     if not row["withdrawn"]:
         sentences.append(f"{account(row, view.date)}.")
         if not is_new and row["cases"] is not None and (ongoing or row["cases_added"]):
-            sentences.append(f"{_gain(row['cases_added'])} since the last report.")
+            sentences.append(f"{gain(row['cases_added'])} since the last report.")
     current = kind(row) != "ended" and row["last_seen"] == view.date
     if cluster and current and row["observed"] is not None and not _is_one_cluster(story):
         sentences.append(f"{_latest(story)}.")
@@ -145,7 +145,7 @@ def excess(row: Row) -> str:
     return f"an excess of {size:,} ({COVERAGE:.0%} interval {low:,} to {high:,})"
 
 
-def _gain(added: int) -> str:
+def gain(added: int) -> str:
     if not added:
         return "No case added"
     return f"{plural(abs(added), 'case')} {'added' if added > 0 else 'taken back'}"
@@ -254,6 +254,26 @@ def command_line(*arguments: PathLike) -> str:
     return " ".join(text if re.fullmatch(r"[\w.:/\\~-]+", text) else f'"{text}"' for text in texts)
 
 
+_IF_KNOWN = "Check whether it holds any case that the known outbreak does not explain."
+_IF_REGION_WIDE = (
+    "The rise covers most of the region. Look for a common cause, such as the season, a holiday, a "
+    "change in testing or coding, or a product that reached many places."
+)
+_FIRST_STEPS = (
+    "Check that the cases are real: look for repeated records, a late batch of reports, and a "
+    "laboratory's address in place of the patient's.",
+    "Ask what the cases share, such as a school, a care home, a meal or water.",
+)
+
+
+def usual_steps(row: Row) -> list[str]:
+    """Those of `next_steps` that need no scan, for a signal that still awaits its verdict."""
+    if row["verdict"] in ("confirmed", "dismissed") or row["merged_into"] or row["withdrawn"]:
+        return []
+    doubts = [_IF_KNOWN] * bool(row["known"]) + [_IF_REGION_WIDE] * bool(row["region_wide"])
+    return [*doubts, *_FIRST_STEPS]
+
+
 def next_steps(view: View, story: Story) -> list[str]:
     """The most specific steps first."""
     row = story.row
@@ -281,7 +301,7 @@ def _doubts(view: View, story: Story) -> list[str]:
     """Reasons why it may be no new outbreak."""
     row, clusters, steps = story.row, [view.clusters[at] for at in story.clusters], []
     if row["known"]:
-        steps.append("Check whether it holds any case that the known outbreak does not explain.")
+        steps.append(_IF_KNOWN)
     if sources := [name for one in clusters for name in one.details.get("sources") or ()]:
         steps.append(
             f"Ask {listing(sources)} whether its reporting has changed. It is new, or back after "
@@ -290,23 +310,16 @@ def _doubts(view: View, story: Story) -> list[str]:
     if any(cluster.low for cluster in clusters):
         steps.append("There are fewer cases than expected. Check whether reports have stopped.")
     if row["region_wide"]:
-        steps.append(
-            "The rise covers most of the region. Look for a common cause, such as the season, a "
-            "holiday, a change in testing or coding, or a product that reached many places."
-        )
+        steps.append(_IF_REGION_WIDE)
     return steps
 
 
 def _leads(view: View, story: Story) -> list[str]:
-    row, steps = story.row, []
+    row, steps = story.row, list[str]()
     if any(view.clusters[at].low for at in story.clusters):
         return []
     if row["status"] == "new":
-        steps.append(
-            "Check that the cases are real: look for repeated records, a late batch of reports, "
-            "and a laboratory's address in place of the patient's."
-        )
-        steps.append("Ask what the cases share, such as a school, a care home, a meal or water.")
+        steps += _FIRST_STEPS
     elif story.to_send:
         steps.append("Check whether the added cases are linked to the earlier ones.")
     for cluster in (view.clusters[at] for at in story.clusters[:1]):

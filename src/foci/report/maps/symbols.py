@@ -75,6 +75,13 @@ def by_cases_needed(needed: Floats) -> Shading:
     return Shading("More cases needed", ("", *labels), (_BLANK, *colours), classes + 1)
 
 
+def by_signals(counts: Integers) -> Shading:
+    """How many signals each location was part of."""
+    classes = np.searchsorted([1, 2, 3, 5, 10], counts, side="right")
+    labels = ("None", "1", "2", "3 or 4", "5 to 9", "10 or more")[: classes.max() + 1]
+    return Shading("Signals in each location", labels, (_BLANK, *_WARM)[: len(labels)], classes)
+
+
 def by_excess(found: Outcome) -> Shading:
     """Observed over expected, where the Poisson deviance puts the difference beyond chance.
 

@@ -1,0 +1,161 @@
+"""The store as the pages may show it. All that they read of it passes through masking here."""
+
+import datetime as dt
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+from flask import request
+
+from foci.alarm.result import records
+from foci.data.locations import label_of
+from foci.monitoring import records as stored
+from foci.monitoring.state import Place
+from foci.monitoring.store import LatestRun
+from foci.report import signal_words
+from foci.report.masking import masked_signal
+from foci.report.page.data import Plane
+from foci.report.ranking import Entry, in_order, signal_entry
+from foci.report.signal_files import masked_record, masked_tables
+from foci.report.view import Row
+from foci.settings import MAIN
+from foci.web.context import settings, state, store
+
+Item = TypeVar("Item")
+
+_ON_A_PAGE = 50
+_LATELY = {"day": 14, "week": 28, "month": 122, "year": 1461}  # days
+_LATELY_STEPS = 4
+
+
+class Signals:
+    """What one request reads of the store. Before the first run, `runs` is empty."""
+
+    def __init__(self) -> None:
+        self._store, self._masked = store(), settings().mask_below is not None
+        self.runs: Mapping[str, LatestRun] = {}
+        if self._store.exists() and self._store.stat().st_size:
+            self.runs = stored.latest_runs(self._store)
+
+    @cached_property
+    def places(self) -> Mapping[str, Mapping[str, Place]]:
+        return stored.places(self._store) if self.runs else {}
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        pairs = (pair for each in self.places.values() for pair in each.items())
+        return {key: label_of(key, place.name) for key, place in pairs}
+
+    @property
+    def streams(self) -> list[str]:
+        return sorted({name for run in self.runs.values() for name in run.settings["streams"]})
+
+    @property
+    def groups(self) -> list[str]:
+        """The analyses, unless the streams name them all."""
+        return [] if {MAIN, *self.streams} >= self.runs.keys() else list(self.runs)
+
+    def rows(self, **filters: Any) -> list[Row]:
+        """Oldest first, each with `news`: whether the last run had anything to tell of it."""
+        if not self.runs:
+            return []
+        rows = records(stored.signals(self._store, **filters))
+        shown = map(masked_signal, rows) if self._masked else rows
+        return [{**row, "news": self._is_news(own)} for row, own in zip(shown, rows, strict=True)]
+
+    def record(self, signal: str) -> stored.SignalRecord:
+        record = stored.story(self._store, signal)
+        return masked_record(record) if self._masked else record
+
+    def tables(self, ids: Sequence[str]) -> stored.Tables:
+        every = stored.signals(self._store)
+        tables = stored.tables(self._store, every[every["id"].isin(ids)])
+        return masked_tables(tables) if self._masked else tables
+
+    def plane(self, analysis: str, *others: str) -> Plane:
+        """others: analyses that have the same map."""
+        places = {key: at for name in (analysis, *others) for key, at in self.places[name].items()}
+        workspace, geographic = state().workspace, self.runs[analysis].settings["geographic"]
+        return workspace.plane(workspace.map_options(analysis), places, geographic)
+
+    def of_today(self) -> list[tuple[Entry, Row]]:
+        """The ranked list: open signals, those being investigated, and those that ended lately."""
+        rows = {row["id"]: row for row in self.rows() if self._is_current(row)}
+        entries = []
+        for row in rows.values():
+            name, today = row["analysis"], self.runs[row["analysis"]].period
+            own = {**row, "status": "new"} if row["news"] and row["ended"] is not None else row
+            entries.append(
+                signal_entry(name * (name != MAIN), own, self.labels, today, row["news"])
+            )
+        return [(entry, rows[entry.signal]) for entry in in_order(entries)]
+
+    def _ended_lately(self, row: Row) -> bool:
+        run = self.runs[row["analysis"]]
+        days = _LATELY.get(run.settings["period"])
+        span = _LATELY_STEPS if days is None else dt.timedelta(days)
+        return row["ended"] is not None and row["ended"] > run.period - span
+
+    def _is_current(self, row: Row) -> bool:
+        if row["merged_into"]:
+            return False
+        is_open = signal_words.kind(row) != "ended"
+        return is_open or row["verdict"] == "investigating" or self._ended_lately(row)
+
+    def _is_news(self, row: Row) -> bool:
+        """It is new or has gained cases; or it came and went, and nobody has decided on it."""
+        if row["verdict"] == "dismissed" or row["withdrawn"]:
+            return False
+        if row["ended"] is None:
+            return bool(row["status"] == "new" or row["cases_added"] > 0)
+        untold = row["cases_added"] == row["cases"]
+        return untold and row["verdict"] == "undecided" and self._ended_lately(row)
+
+    def fits(self, row: Row) -> bool:
+        """Whether it passes the filters in the page's address. A place may be part of a name."""
+        asked = request.args
+        if (stream := asked.get("stream")) and stream not in row["streams"]:
+            return False
+        if self._places_asked is not None and self._places_asked.isdisjoint(row["locations"]):
+            return False
+        own = {**row, "owner": row["owner"] or "-"}
+        return all(asked.get(key, "") in ("", own[key]) for key in ("verdict", "owner", "analysis"))
+
+    @cached_property
+    def _places_asked(self) -> set[str] | None:
+        text = request.args.get("place", "").strip()
+        if not text or text in self.labels:
+            return {text} if text else None
+        return {key for key, label in self.labels.items() if text.casefold() in label.casefold()}
+
+
+def owners(rows: Sequence[Row]) -> list[str]:
+    return sorted({row["owner"] for row in rows if row["owner"]})
+
+
+@dataclass(frozen=True)
+class Part:
+    """One page of a long list."""
+
+    items: Sequence[Any]
+    number: int
+    pages: int
+    total: int
+
+
+def part_of(items: Sequence[Item]) -> Part:
+    pages = max(math.ceil(len(items) / _ON_A_PAGE), 1)
+    number = min(max(request.args.get("page", 1, int), 1), pages)
+    return Part(items[(number - 1) * _ON_A_PAGE : number * _ON_A_PAGE], number, pages, len(items))
+
+
+def bar(row: Row, first: Any, last: Any) -> tuple[float, float]:
+    """A signal's left edge and width, in percent of a timeline from `first` to `last`."""
+    start, end, low, high = (
+        each.toordinal() if isinstance(each, dt.date) else each
+        for each in (row["start"], row["end"], first, last)
+    )
+    left, right = (99 * min(max((at - low) / max(high - low, 1), 0), 1) for at in (start, end))
+    return round(left, 2), round(right - left + 1, 2)
