@@ -37,7 +37,6 @@ def test_the_text_leads_with_the_news(monitor):
     assert texts[0].startswith("1 new signal as of Saturday 2024-03-02 S1 NEW: s0 in 04 22 cases")
     assert "68 cases since 2024-03-02, against 8.0 expected: an excess of 60 (95%" in texts[1]
     assert "46 cases added since the last report." in texts[1]
-    assert "covers the same locations, from 2024-03-03: 44 cases, 5.4 expected." in texts[1]
     assert "Now also in 05." in texts[1]
     assert "S1 ENDED" in texts[2]
     assert texts[3].startswith("No new signal as of")

@@ -120,7 +120,7 @@ def test_the_clusters_of_one_date_are_told_as_one_alarm(runs):
     story, (first, second) = view.stories[0], view.stories[0].alarms
     alarms = [{**first, "observed": 9}, {**second, "observed": 30}, {**second, "observed": 4}]
     text = signal_text(view, replace(story, alarms=alarms), {})
-    assert text.course == "2024-03-10 (34 cases) and 2024-03-09 (9 cases)"
+    assert text.course == "2024-03-10 and 2024-03-09"
     assert [row[2] for row in text.history.rows] == ["30", "4", "9"]
 
 

@@ -116,7 +116,7 @@ def _row(signal: Signal, status: str, said: Announcement | None) -> Row:
         "locations_dropped": [key for key in familiar if key not in kept],
         "end": signal.end,
         "cases_expected": expected,
-        "excess": cases - expected,
+        "excess": round(cases - expected, 6),
         "excess_low": excess.low if excess else None,
         "excess_high": excess.high if excess else None,
         "evidence": signal.evidence,

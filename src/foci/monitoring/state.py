@@ -95,7 +95,7 @@ class Excess:
     @property
     def expected(self) -> float:
         known = [part.expected for part in self.counted if part.expected is not None]
-        return sum(known) if known else math.nan
+        return round(sum(known), 6) if known else math.nan
 
 
 class Review(NamedTuple):

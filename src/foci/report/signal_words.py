@@ -8,7 +8,6 @@ import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
 from operator import itemgetter
 
 import pandas as pd
@@ -89,11 +88,8 @@ def where(locations: Sequence[str], names: Labels, most: int) -> str:
     return listing((names.get(key, key) for key in locations), most)
 
 
-def news(view: View, story: Story, names: Labels, cluster: bool = True) -> list[str]:
-    """Sentences on what has become of it, as of the scanned period.
-
-    cluster: also tell the counts of its latest cluster.
-    """
+def news(view: View, story: Story, names: Labels) -> list[str]:
+    """Sentences on what has become of it, as of the scanned period."""
     row, sentences = story.row, []
     ongoing, is_new = kind(row) == "ongoing", row["status"] == "new"
     if row["ended"] is not None:
@@ -104,9 +100,6 @@ def news(view: View, story: Story, names: Labels, cluster: bool = True) -> list[
         sentences.append(f"{account(row, view.date)}.")
         if not is_new and row["cases"] is not None and (ongoing or row["cases_added"]):
             sentences.append(f"{gain(row['cases_added'])} since the last report.")
-    current = kind(row) != "ended" and row["last_seen"] == view.date
-    if cluster and current and row["observed"] is not None and not _is_one_cluster(story):
-        sentences.append(f"{_latest(story)}.")
     if ongoing and row["locations_added"]:
         sentences.append(f"Now also in {where(row['locations_added'], names, 5)}.")
     if row["locations_dropped"] and not row["withdrawn"]:
@@ -170,30 +163,6 @@ def change(entry: Row, earlier: Row | None) -> str:
     if entry["note"] and (judged or entry["note"] != old["note"]):
         parts.append(f"Note: {entry['note']}")
     return ". ".join(parts) or "Note changed"
-
-
-def _last_clusters(story: Story) -> list[Row]:
-    return [alarm for alarm in story.alarms if alarm["date"] == story.row["last_seen"]]
-
-
-def _is_one_cluster(story: Story) -> bool:
-    """Whether its last alarm has just its own locations, dates and cases."""
-    row, last = story.row, _last_clusters(story)
-    return (
-        {key for alarm in last for key in alarm["locations"]} == set(row["locations"])
-        and min(alarm["start"] for alarm in last) == row["start"]
-        and row["observed"] == row["cases"]
-    )
-
-
-def _latest(story: Story) -> str:
-    row, last = story.row, _last_clusters(story)
-    places = coverage(row, (key for alarm in last for key in alarm["locations"]))
-    return (
-        f"Its latest {'cluster covers' if len(last) == 1 else f'{len(last)} clusters cover'} "
-        f"{places}, from {min(alarm['start'] for alarm in last)}: "
-        f"{plural(row['observed'], 'case')}, {words.amount(row['expected'])} expected"
-    )
 
 
 def coverage(row: Row, locations: Iterable[str]) -> str:
@@ -367,7 +336,7 @@ def signal_text(view: View, story: Story, names: Labels) -> SignalText:
         kind="ended" if story.dismissed else kind(row),
         standing=standing(row),
         subject=subject(row, names, 3),
-        news=" ".join(news(view, story, names, cluster=len(story.clusters) != 1)),
+        news=" ".join(news(view, story, names)),
         facts=_facts(view, story, names),
         steps=next_steps(view, story),
         history=_history(story, names),
@@ -408,11 +377,8 @@ def _strength(cluster: ClusterView, story: Story) -> str:
 
 def _course(story: Story) -> str:
     """The clusters of one date are one alarm."""
-    alarms = []
-    for date, group in groupby(reversed(story.alarms), itemgetter("date")):
-        counts = [cluster["observed"] for cluster in group if "observed" in cluster]
-        alarms.append(f"{date} ({plural(sum(counts), 'case')})" if counts else str(date))
-    return listing(alarms, 4) if len(alarms) > 1 else ""
+    dates = list(dict.fromkeys(str(alarm["date"]) for alarm in reversed(story.alarms)))
+    return listing(dates, 4) if len(dates) > 1 else ""
 
 
 def _history(story: Story, names: Labels) -> TextTable:
