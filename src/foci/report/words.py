@@ -18,7 +18,7 @@ _PERIODS_A_YEAR = {"day": 365.25, "week": 365.25 / 7, "month": 12, "year": 1}
 _MOST_YEARS, _MOST_PERIODS = 100, 10_000  # no model is good enough to tell rarer scores apart
 _PATTERNS = {
     "sustained": "A sustained rise, which has built up over time",
-    "wide": "One rise over a wide area. Look for a source that reaches it all, such as a food",
+    "wide": "One rise over a wide area. Look for a cause that its places share",
     "scattered": "Cases all over the map, with no centre. Look for a product that travels far",
 }
 
@@ -47,7 +47,7 @@ def headline(view: View) -> str:
         return f"No alarm {date}"
     first = view.leading
     more = sum(bool(cluster.alarm) for cluster in view.clusters if cluster is not first)
-    others = f"; {plural(more, 'more alarm')}" if more else ""
+    others = f"; {plural(more, 'other alarm')}" if more else ""
     return f"ALARM {date}: {subject(view, first)} {location(view, first, 2)}{others}"
 
 
@@ -122,7 +122,7 @@ def particulars(view: View) -> Facts:
 
 def _first_cluster(view: View) -> Facts:
     first = view.leading
-    where = extent(view, first, 8)
+    where = extent(view, first, 5)
     if view.document["region_wide"] and first is view.clusters[0]:
         strongest = f"strongest in {places(view, first, 5)}" if first.members else f"in {where}"
         claim = f"Region-wide {'fall' if first.low else 'rise'}"

@@ -266,7 +266,7 @@ class Layout:
             notes.append("Each dot is a location. The grey area around them is not a border.")
         if self.shapeless:
             count = plural(len(self.shapeless), "location")
-            notes.append(f"Dots stand for {count} without a shape: {listing(self.shapeless, 4)}.")
+            notes.append(f"Dots stand for {count} without a shape: {listing(self.shapeless, 2)}.")
         return notes
 
     def outline(self, members: Integers) -> Rings:

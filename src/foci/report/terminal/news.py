@@ -81,7 +81,7 @@ def _analysis_line(name: str, view: View) -> list[object]:
     if view.alarm:
         others = sum(bool(one.alarm) for one in view.clusters if one is not view.leading)
         alarm = words.leading_place(view, view.leading)
-        alarm += f", and {plural(others, 'more alarm')}" if others else ""
+        alarm += f", and {plural(others, 'other alarm')}" if others else ""
     elif words.is_undecided(view):
         alarm = words.headline(view).partition(":")[0]
     limit = "" if threshold is None else f"{threshold:z,.1f}"

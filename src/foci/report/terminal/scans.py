@@ -41,7 +41,8 @@ def print_result(view: View) -> None:
 
 
 def _clusters(view: View) -> Table:
-    """A column that would be empty is left out."""
+    """A column that would be empty is left out, and so is one that says that all alarm."""
+    mixed = not all(cluster.alarm for cluster in view.clusters)
     rows = [
         {
             ">#": rank,
@@ -56,7 +57,7 @@ def _clusters(view: View) -> Table:
             ">Score": "" if pd.isna(cluster.score) else f"{cluster.score:z,.1f}",
             ">p": f"{cluster.p_value:.3g}" if cluster.p_value else "",
             "Evidence": cluster.evidence or "",
-            ">Alarm": {True: "yes", False: "no", None: ""}[cluster.alarm],
+            ">Alarm": {True: "yes", False: "no", None: ""}[cluster.alarm] if mixed else "",
         }
         for rank, cluster in enumerate(view.clusters[:MOST_LISTED], start=1)
     ]
