@@ -52,6 +52,8 @@ def map_png(view: View) -> bytes:
     for story in _without_alarm(view):
         marks.append((story.row["id"], mark(layout, story.locations, bold=False)))
         entries.append(_signal_entry(view, story))
+    further = [cluster for cluster in view.described[len(listed) :] if cluster.alarm]
+    outlines = [("", one) for one in cluster_marks(layout, further)]
     focus = view.clusters[bold[0] - 1].locations if bold else None
     analysis = f"{view.watch.analysis}: " if view.watch and view.watch.analysis else ""
     title = analysis + words.headline(view)
@@ -64,7 +66,7 @@ def map_png(view: View) -> bytes:
         notes.insert(0, "After each name are its cases in the cluster.")
     return _png(
         _text(title, Font(25, bold=True), ALARM if view.alarm else INK),
-        _maps(layout, shading, marks, names, focus, 700),
+        _maps(layout, shading, [*outlines, *marks], names, focus, 700),
         _key(shading),
         *(_entry(*marked, *texts) for marked, texts in zip(marks, entries, strict=True)),
         _text(" ".join(notes), Font(15), MUTED, most=5),

@@ -80,7 +80,8 @@ function writeWords(atlas) {
   }
   taken.push(...pins.map((spot) => boxAround(spot, 21, 12))); // lest a pin read as part of a name
   const strongestFirst = [...atlas.marks.filter((mark) => mark.selected), ...atlas.marks.filter((mark) => mark.bold)];
-  const members = new Set(strongestFirst.flatMap((mark) => mark.members.slice(0, mark.members.length > MOST_NAMED ? MOST_NAMED / 3 : MOST_NAMED)));
+  const share = ({ members, selected }) => (atlas.isHome && !selected && strongestFirst.length > 3 ? 1 : members.length > MOST_NAMED ? MOST_NAMED / 3 : MOST_NAMED);
+  const members = new Set(strongestFirst.flatMap((mark) => mark.members.slice(0, share(mark))));
   const named = atlas.visible.length < 1000 ? [...members].filter((place) => atlas.visible.includes(place)).slice(0, 60) : [];
   for (const place of named) if (terrain.isDot(place)) taken.push(boxAround(atlas.toPixel(terrain.points[place]), 1.4 * radius));
   for (const place of named) name(place, true, place === named[0]);
