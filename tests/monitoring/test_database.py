@@ -11,6 +11,7 @@ import pytest
 from foci import record_verdict, signals
 from foci.monitoring import database
 from foci.monitoring.records import story
+from tests.builders import with_cases
 from tests.monitoring.monitored import contents, day, news, run
 from tests.monitoring.test_store import (
     DATA,
@@ -87,6 +88,18 @@ def test_format_2_opens_whole_and_carries_on(tmp_path):
     ]
     assert contents(store)["marks"]
     assert news(run(DATA, store, 64)) == {"S1": "ended", "S3": "ongoing"}
+
+
+def test_the_first_run_after_an_upgrade_does_not_tell_an_old_outbreak_again(tmp_path):
+    """Its account is new, and a late case has its days scanned again."""
+    store = shutil.copy(VERSION_1.with_name("store-v2.db"), tmp_path / "s.db")
+    with closing(sqlite3.connect(store)) as db:
+        db.executescript(
+            "UPDATE signals SET ended = '2024-03-04' WHERE id = 'S1';"
+            "UPDATE announcements SET open = 0, cases = 9 WHERE signal = 'S1'"
+        )
+    result = run(with_cases(DATA, 1, [0], 60), store, 64, threshold=2.0)
+    assert (news(result), list(result.briefing.to_send)) == ({"S3": "ongoing"}, ["S3"])
 
 
 def test_format_3_opens_whole_and_carries_on(tmp_path):

@@ -19,7 +19,7 @@ QUIET = 2  # the fewest periods with data, after its excess, that end a signal
 COVERAGE = 0.95
 
 _BEFORE = 28  # periods before a signal, which show how well the null fits its locations
-_NOTICEABLE = 3.0  # standard deviations: a period need be no higher than this to look raised
+_NOTICEABLE = 4.0  # standard deviations: a period need be no higher than this to look raised
 _ODDS = math.log(10)  # by which the periods after its excess must favour the null
 _OUTAGE = math.log(1000)  # a zero as unlikely as this is a missing report
 # A signal's cells were chosen for being high, so the null's errors in them do not cancel. Those

@@ -53,9 +53,9 @@ def announce(
 
 
 def _news_of(signal: Signal, said: Announcement | None, told_today: bool) -> str | None:
+    if signal.historic and not (said and said.is_open):
+        return None
     if said is None:
-        if signal.historic and not signal.is_open:
-            return None
         return "new" if signal.sightings else "ended"
     if signal.is_open:
         return "ongoing"

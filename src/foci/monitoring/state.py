@@ -117,7 +117,7 @@ class Signal:
     ended: the period in which it was closed; None while it is open.
     excess: None for a signal that is withdrawn, or that ended in a store of format 1 or 2.
     since: its earliest start, if it was left over from a wider signal that had the cases before.
-    historic: another model found it in periods that had been judged, and it was over by then.
+    historic: a new model found or changed it in periods that had been judged, which is no news.
     known, known_cases: the known outbreaks that its cases lie in, and how many of them do.
     """
 

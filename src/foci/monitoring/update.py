@@ -212,19 +212,29 @@ class Update:
 def _with_hindsight(
     signals: Sequence[Signal], before: AnalysisState, model: str, totals: Mapping[Label, int]
 ) -> list[Signal]:
-    """A new model may find outbreaks in periods that another has judged. One that is over is no
-    news, unless late cases may have made half of its excess."""
+    """The signals, of which those are `historic` that only a new model has found or changed.
+
+    Their excess lies in periods that another model had judged, and late cases cannot have made half
+    of it. They are news again if it goes on.
+    """
+    if not before.scans:
+        return list(signals)
+    earliest = min(before.scans)
 
     def is_historic(signal: Signal) -> bool:
-        judged = before.scans.get(max(signal.end, min(before.scans, default=signal.end)))
-        if signal.is_open or not signal.excess or judged is None or judged.model == model:
+        if signal.end > before.period or (signal.is_open and signal.end == before.period):
             return False
-        counted = [part.key for part in signal.excess.counted]
-        late = sum(totals.get(when, 0) - before.totals.get(when, 0) for when in counted)
-        return not before.totals or late < (signal.cases - signal.excess.expected) / 2
+        judged = before.scans.get(max(signal.end, earliest))
+        if signal.historic or judged is None or judged.model == model:
+            return signal.historic
+        if signal.excess is None:
+            return True
+        counted = [part.key for part in signal.excess.counted if part.key in before.totals]
+        late = sum(totals.get(when, before.totals[when]) - before.totals[when] for when in counted)
+        return bool(late < (signal.cases - signal.excess.expected) / 2)
 
-    old = {signal.id for signal in before.signals}
-    return [s if s.id in old or not is_historic(s) else replace(s, historic=True) for s in signals]
+    same = {signal.id: signal for signal in before.signals}
+    return [s if s == same.get(s.id) else replace(s, historic=is_historic(s)) for s in signals]
 
 
 def _complete(data: Counts, lag: int) -> Counts:
