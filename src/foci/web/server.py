@@ -6,9 +6,12 @@ import socket
 import tempfile
 import threading
 import webbrowser
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from waitress.server import create_server
+from waitress.wasyncore import close_all
 
 from foci.support.errors import InputError
 from foci.support.text import printable
@@ -24,9 +27,9 @@ _THREADS = 8
 class Server:
     """It listens from the start, and answers while `run` lasts. Port 0 takes any that is free."""
 
-    def __init__(self, file: Path, port: int | None, guard: Guard) -> None:
+    def __init__(self, file: Path, port: int | None, guard: Guard, jobs: Jobs) -> None:
         _check(guard)
-        self.workspace, self._jobs = Workspace(file), Jobs()
+        self.workspace = Workspace(file)
         if not self.workspace.folder.is_dir() or file.is_dir():
             raise InputError(f"{file} is no file in a folder that exists. Check the path.")
         self.workspace.settings()
@@ -36,8 +39,10 @@ class Server:
             host = "127.0.0.1" if address.version == 4 else "::1"
         self.address = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
         self.link = self.address + ("" if guard.user_header else f"?secret={guard.secret}")
+        self._channels: dict[int, Any] = {}
         self._server = create_server(
-            create_app(self.workspace, guard, self._jobs),
+            create_app(self.workspace, guard, jobs),
+            map=self._channels,
             sockets=[listener],
             threads=_THREADS,
             ident="foci",
@@ -46,15 +51,18 @@ class Server:
         )
 
     def run(self) -> None:
-        """Until Ctrl-C. Work that is going on is then stopped."""
-        try:
-            self._server.run()
-        finally:
-            self._jobs.close()
+        """Until Ctrl-C, or `stop`."""
+        self._server.run()
+
+    def stop(self) -> None:
+        """From another thread."""
+        self._server.task_dispatcher.shutdown()
+        self._server.trigger.pull_trigger(lambda: close_all(self._channels))
 
 
 def serve(file: Path, port: int | None, guard: Guard, browser: bool) -> None:
-    server = Server(file, port, guard)
+    jobs = Jobs()
+    server = Server(file, port, guard, jobs)
     tempfile.tempdir = str(server.workspace.folder)  # where an upload waits until it is whole
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     print(printable(f"foci keeps its files in {server.workspace.folder}."))
@@ -66,7 +74,8 @@ def serve(file: Path, port: int | None, guard: Guard, browser: bool) -> None:
     print(f"\n  {server.link}\n\nLeave this window open. Ctrl-C stops foci.", flush=True)
     if browser and not guard.user_header:
         threading.Thread(target=webbrowser.open, args=[server.link], daemon=True).start()
-    server.run()
+    with closing(jobs):
+        server.run()
 
 
 def _check(guard: Guard) -> None:
