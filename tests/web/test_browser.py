@@ -86,7 +86,7 @@ def test_from_an_export_to_a_verdict_that_outlasts_a_restart(tab, jobs, town, tm
         page.go_back()
         follow(page, "This is right")
 
-        page.get_by_label("One in 365 days").check()
+        page.get_by_label("One in 90 days").check()
         page.get_by_role("button", name="Show what each").click()
         tried = page.locator(".budget").last
         expect(tried).to_contain_text(f"signals from 2024-01-01 to {LAST}", **LONG)
@@ -109,7 +109,7 @@ def test_from_an_export_to_a_verdict_that_outlasts_a_restart(tab, jobs, town, tm
 
     results = foci.run(folder / "foci.toml", files=["result.json"])
     assert (list(results), results.status) == (["cough", "fever"], 0)
-    assert results.settings.false_alarm_every == 365
+    assert results.settings.false_alarm_every == 90
     command = [sys.executable, "-m", "foci", "serve", "--no-browser", "--port", "0"]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as restarted:
         try:
@@ -141,7 +141,7 @@ def test_a_colleagues_change_is_shown_and_not_overwritten(tab, serve, town):
     for page in (ann, ben):
         follow(page, "cough in")
     ann.get_by_label("Being investigated").check()
-    press(ann, "Save and take it myself")
+    press(ann, "Save and take it")
     expect(ann.get_by_role("status")).to_contain_text("Saved")
     ben.get_by_label("Dismissed as a fault in the data").check()
     ben.get_by_label("Note").fill("Sent twice")

@@ -161,7 +161,8 @@ def test_too_large_an_upload_is_refused_before_it_is_read(client, town, jobs):
         connection.request("POST", "/run", headers={"Content-Length": str(2 * UPLOAD_BYTES)})
         assert connection.getresponse().status == 413
         connection.close()
-    sent = {"headers": client.headers, "environ_overrides": {"CONTENT_LENGTH": UPLOAD_BYTES + 1}}
+    size = {"CONTENT_LENGTH": str(UPLOAD_BYTES + 1)}
+    sent = {"headers": client.headers, "environ_overrides": size}
     refused = client.raw.post("/run", data={"export": (io.BytesIO(b"x"), "a.csv")}, **sent)
     assert refused.status_code == 413
     assert "may have 500 MB" in text(refused)
@@ -178,7 +179,7 @@ def beginner(town, jobs):
     ("name", "kept"),
     [
         ("../../up.csv", "up.csv"),
-        ("C:\\Users\\a:b.csv", "a-b.csv"),
+        ("/tmp/a:b.csv", "a-b.csv"),
         ("NUL.csv", "_NUL.csv"),
         ("Fälle 2024.CSV", "Fälle 2024.CSV"),
         ("../foci.toml", None),

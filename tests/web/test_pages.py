@@ -165,7 +165,7 @@ def test_the_cases_are_those_that_the_signal_counts(client, town):
 
 def test_look_up_gives_the_answer_of_explain(client, town):
     data = foci.read(town / "visits.csv", town / "wards.csv").select("cough")
-    answer = foci.explain(data, place="W05", on="2024-03-01", false_alarm_every=2000)
+    answer = foci.explain(data, place="W05", on="2024-03-01", min_cases=25)
     said = text(client.get("/lookup?place=ward+f&stream=cough&on=2024-03-01"))
     assert all(sentence in said for _, sentence in facts(answer))
     both = text(client.get("/lookup?place=W15"))

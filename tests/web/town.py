@@ -22,7 +22,7 @@ store = "town.db"
 out = "today"
 files = ["report.html", "cases.csv"]
 by = "stream"
-false_alarm_every = 2000
+min_cases = 25
 case_list = ["visit", "date", "location"]
 
 [read]
@@ -34,7 +34,7 @@ locations = "wards.csv"
 def visits():
     """Cough rises in Ward A, and fever more steeply in the last ward, on the last two days."""
     counts = np.random.default_rng(3).poisson(1.0, (len(DAYS), len(NAMES), 2))
-    counts[-2:, 0, 0] += 14
+    counts[-2:, 0, 0] += 16
     counts[-2:, -1, 1] += 40
     day, ward, stream = np.indices(counts.shape).reshape(3, -1).repeat(counts.ravel(), 1)
     return pd.DataFrame(

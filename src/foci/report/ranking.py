@@ -196,7 +196,6 @@ def signal_entry(
     analysis: str, row: Row, labels: signal_words.Labels, today: Time, news: bool
 ) -> Entry:
     status, dismissed = signal_words.kind(row), row["verdict"] == "dismissed"
-    leading = row["locations"][:1]
     return Entry(
         analysis=analysis,
         signal=row["id"],
@@ -205,8 +204,7 @@ def signal_entry(
         standing=signal_words.standing(row),
         news=news,
         fresh=news and row["status"] == "new",
-        subject=signal_words.subject({**row, "locations": leading}, labels, 1)
-        + _more(row["locations"]),
+        subject=short_subject(row, labels),
         streams=list(row["streams"]),
         locations=list(row["locations"]),
         start=row["start"],
@@ -217,6 +215,11 @@ def signal_entry(
         evidence=row["evidence"],
         recurrence=_known(row["recurrence"]),
     )
+
+
+def short_subject(row: Row, labels: signal_words.Labels) -> str:
+    leading = {**row, "locations": row["locations"][:1]}
+    return signal_words.subject(leading, labels, 1) + _more(row["locations"])
 
 
 def _of_cluster(analysis: str, view: View, cluster: ClusterView, rank: int) -> Entry:

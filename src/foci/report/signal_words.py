@@ -108,7 +108,7 @@ def news(view: View, story: Story, names: Labels) -> list[str]:
     if row["known"]:
         sentences.append(f"{known(row)}.")
     if row["ended"] is None:
-        sentences += _lately(row, view.date)
+        sentences += lately(row, view.date)
     if row["verdict"] != "undecided":
         sentences.append(f"{verdict(row)}.")
     if row["owner"]:
@@ -175,7 +175,7 @@ def coverage(row: Row, locations: Iterable[str]) -> str:
     return f"{part}the signal's {plural(len(own), 'location')}{others}"
 
 
-def _lately(row: Row, today: Time) -> list[str]:
+def lately(row: Row, today: Time) -> list[str]:
     """Of an open signal."""
     sentences = [] if row["last_seen"] == today else [f"Its last alarm was on {row['last_seen']}."]
     if row["end"] != today:

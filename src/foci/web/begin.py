@@ -1,14 +1,16 @@
 """Begin: from an export and a map to a settings file and its first run, in three steps."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from flask import Blueprint, abort, request, url_for
+from flask import Blueprint, abort, g, request, url_for
 from werkzeug.wrappers import Response
 
+from foci.alarm.threshold import GRADES
 from foci.report import words
 from foci.settings import read_settings
 from foci.support.errors import InputError
@@ -16,7 +18,6 @@ from foci.web import draft as drafts
 from foci.web import tasks
 from foci.web.context import is_running, outcome, page, see, settings, start_run, state
 from foci.web.draft import Draft
-from foci.web.listing import bar
 from foci.web.workspace import INPUTS, MAPS, SHAPEFILE_PARTS, TABLES, stamp
 
 pages = Blueprint("begin", __name__)
@@ -24,7 +25,18 @@ pages = Blueprint("begin", __name__)
 _FILES = {"counts": TABLES, "locations": MAPS, "shapes": MAPS}
 _BUDGETS = {"day": (30, 90, 365), "week": (13, 26, 52), "month": (12, 24, 60)}
 _OTHER_BUDGETS = (20, 50, 100)
-_MOST_TRIED = 200  # signals that a trial lists and draws
+_MOST_TRIED = 200  # signals that a trial lists
+
+
+@pages.before_request
+def _one_at_a_time() -> None:
+    g.changing = state().changing.acquire()
+
+
+@pages.teardown_request
+def _let_the_next_in(error: BaseException | None) -> None:
+    if g.pop("changing", False):
+        state().changing.release()
 
 
 @pages.before_request
@@ -56,7 +68,7 @@ def _accepted(key: str) -> Sequence[str]:
 
 @pages.post("/begin")
 def choose() -> Response:
-    workspace, chosen = state().workspace, {}
+    workspace, chosen, problem = state().workspace, {}, ""
     draft = drafts.load(workspace)
     try:
         for key in _FILES:
@@ -65,12 +77,11 @@ def choose() -> Response:
         if "counts" not in chosen:
             raise InputError("Choose your export: the file that has the cases.")
     except InputError as error:  # a browser cannot fill in a file again, so keep what has come
-        drafts.keep(workspace, replace(draft, files={**draft.files, **chosen}))
-        return files(str(error))
-    if chosen["counts"] != draft.files.get("counts"):
+        chosen, problem = {**draft.files, **chosen}, str(error)
+    if chosen.get("counts") != draft.files.get("counts"):
         draft = Draft(saved=draft.saved)
     drafts.keep(workspace, replace(draft, files=chosen))
-    return see("begin.reading")
+    return files(problem) if problem else see("begin.reading")
 
 
 def _uploaded(key: str) -> str:
@@ -190,11 +201,13 @@ def _budget(budget: int, unit: str, trial: tasks.Trial | None) -> dict[str, Any]
     shown: dict[str, Any] = {"every": budget, "text": words.interval(unit, budget)}
     if trial is None:
         return shown
-    rows = sorted(trial.signals[budget], key=lambda row: row["start"], reverse=True)
+    rows = sorted(trial.signals[budget], key=lambda row: row["first_seen"], reverse=True)
     return shown | {
         "count": len(rows),
         "chance": trial.analyses * trial.periods / budget,
-        "signals": [(row, bar(row, trial.start, trial.end)) for row in rows[:_MOST_TRIED]],
+        "strong": sum(row["evidence"] in GRADES[2:] for row in rows),
+        "signals": rows[:_MOST_TRIED],
+        "marks": Counter(row["position"] for row in rows),
     }
 
 

@@ -2,7 +2,8 @@
 
 import datetime as dt
 import os
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -26,8 +27,11 @@ _PATIENCE = 1.0  # seconds that a request waits for work, before it shows the pr
 
 @dataclass(frozen=True)
 class State:
+    """changing: held while a request works on the folder, since a double click sends two."""
+
     workspace: Workspace
     jobs: Jobs
+    changing: threading.Lock = field(default_factory=threading.Lock)
 
 
 def state() -> State:

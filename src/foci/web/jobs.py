@@ -1,12 +1,12 @@
 """Long work, in processes of its own: pages stay quick meanwhile, and the work can be stopped."""
 
 import _thread
+import datetime as dt
 import multiprocessing
 import queue
 import secrets
 import sys
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -38,13 +38,13 @@ class Job:
     share: float | None = None
     value: Any = None
     error: str = ""
-    began: float = field(default_factory=time.monotonic)
+    began: dt.datetime = field(default_factory=lambda: dt.datetime.now(dt.UTC))
     stopping: threading.Event = field(default_factory=threading.Event)
     finished: threading.Event = field(default_factory=threading.Event)
 
     def progress(self) -> dict[str, Any]:
         stage = "Stopping" if self.stopping.is_set() else self.stage
-        seconds = round(time.monotonic() - self.began)
+        seconds = round((dt.datetime.now(dt.UTC) - self.began).total_seconds())
         text = f"{stage}. {self.step}".rstrip(". ") + f" ({seconds} s so far)"
         return {"running": self.state == "running", "text": printable(text), "share": self.share}
 
@@ -103,6 +103,8 @@ class Jobs:
         except (EOFError, OSError):
             job.error = "The work ended early. The computer may have run out of memory."
             job.state = "failed"
+        except Exception as error:
+            job.error, job.state = reason(error), "failed"
         finally:
             job.finished.set()
 

@@ -26,8 +26,7 @@ from foci.web.context import settings, state, store
 Item = TypeVar("Item")
 
 _ON_A_PAGE = 50
-_LATELY = {"day": 14, "week": 28, "month": 122, "year": 1461}  # days
-_LATELY_STEPS = 4
+_LATELY, _LATELY_DAYS = 4, 14  # periods
 
 
 class Signals:
@@ -94,8 +93,8 @@ class Signals:
 
     def _ended_lately(self, row: Row) -> bool:
         run = self.runs[row["analysis"]]
-        days = _LATELY.get(run.settings["period"])
-        span = _LATELY_STEPS if days is None else dt.timedelta(days)
+        days = max(_LATELY * days_in(run), _LATELY_DAYS)
+        span = _LATELY if isinstance(run.period, int) else dt.timedelta(days)
         return row["ended"] is not None and row["ended"] > run.period - span
 
     def _is_current(self, row: Row) -> bool:
@@ -151,11 +150,6 @@ def part_of(items: Sequence[Item]) -> Part:
     return Part(items[(number - 1) * _ON_A_PAGE : number * _ON_A_PAGE], number, pages, len(items))
 
 
-def bar(row: Row, first: Any, last: Any) -> tuple[float, float]:
-    """A signal's left edge and width, in percent of a timeline from `first` to `last`."""
-    start, end, low, high = (
-        each.toordinal() if isinstance(each, dt.date) else each
-        for each in (row["start"], row["end"], first, last)
-    )
-    left, right = (99 * min(max((at - low) / max(high - low, 1), 0), 1) for at in (start, end))
-    return round(left, 2), round(right - left + 1, 2)
+def days_in(run: LatestRun) -> int:
+    """The length of its periods. Where time is whole numbers, one stands for a day."""
+    return {"week": 7, "month": 31, "year": 366}.get(run.settings["period"], 1)

@@ -1,6 +1,5 @@
 """The past: all signals on a timeline and a map, with filters and downloads."""
 
-import datetime as dt
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -9,16 +8,19 @@ import numpy as np
 from flask import Blueprint, abort, request
 from werkzeug.wrappers import Response
 
+from foci.data.periods import Time
+from foci.monitoring.store import LatestRun
 from foci.report import signal_words
 from foci.report.maps.symbols import by_signals
 from foci.report.page.data import shading_data
+from foci.report.ranking import short_subject
 from foci.report.signal_files import signals_geojson
 from foci.report.tables import csv_bytes
 from foci.report.view import Row
 from foci.settings import MAIN
 from foci.support.errors import InputError
 from foci.web.context import download, page, state
-from foci.web.listing import Signals, bar, owners, part_of
+from foci.web.listing import Signals, days_in, owners, part_of
 
 pages = Blueprint("past", __name__, url_prefix="/past")
 
@@ -43,7 +45,7 @@ def _chosen(signals: Signals, rows: Sequence[Row]) -> list[Row]:
     return sorted(kept, key=lambda row: -_day(row["start"]))
 
 
-def _day(time: dt.date | int) -> int:
+def _day(time: Time) -> int:
     return time if isinstance(time, int) else time.toordinal()
 
 
@@ -56,16 +58,16 @@ def show() -> Response:
         rows, problem = [], str(error)
     chosen = _chosen(signals, rows)
     part = part_of(chosen)
-    first = min((row["start"] for row in part.items), key=_day, default=None)
-    last = max((row["end"] for row in part.items), key=_day, default=None)
+    first = min((row["start"] for row in part.items), key=_day, default=0)
+    last = max((row["end"] for row in part.items), key=_day, default=0)
     lines = [
         {
             "row": row,
             "kind": "ended" if row["verdict"] == "dismissed" else signal_words.kind(row),
             "standing": signal_words.standing(row).split(",")[0],
-            "subject": signal_words.subject(row, signals.labels, 1),
+            "subject": short_subject(row, signals.labels),
             "analysis": "" if row["analysis"] in (MAIN, *row["streams"]) else row["analysis"],
-            "bar": bar(row, first, last),
+            "bar": _bar(row, first, last, signals.runs[row["analysis"]]),
         }
         for row in part.items
     ]
@@ -82,6 +84,19 @@ def show() -> Response:
         verdicts=Counter(row["verdict"] for row in chosen),
         timeline=_timeline(chosen, signals),
         query=request.query_string.decode(errors="replace"),
+    )
+
+
+def _bar(row: Row, first: Time, last: Time, run: LatestRun) -> tuple[float, float]:
+    """A signal's left edge and width, in percent of a timeline from `first` to `last`."""
+    period = days_in(run)
+    whole, length = (
+        _day(last) + period - _day(first),
+        _day(row["end"]) + period - _day(row["start"]),
+    )
+    width = max(100 * length / whole, 1)
+    return round(min(100 * (_day(row["start"]) - _day(first)) / whole, 100 - width), 2), round(
+        width, 2
     )
 
 

@@ -75,7 +75,8 @@ def _page(
         row=row,
         kind="ended" if row["verdict"] == "dismissed" else kind,
         standing=signal_words.standing(row),
-        subject=signal_words.subject(row, signals.labels, 3),
+        subject=signal_words.subject(row, signals.labels, 2),
+        lately=" ".join(signal_words.lately(row, today)) if kind != "ended" else "",
         account="" if row["withdrawn"] else signal_words.account(row, today),
         facts=_facts(row, signals),
         steps=signal_words.usual_steps(row),
@@ -112,7 +113,7 @@ def _facts(row: Row, signals: Signals) -> words.Facts:
         alarms = [f"On {row['first_seen']}"]
     added = row["cases_added"] if signal_words.kind(row) == "ongoing" else None
     facts = {
-        "Evidence": (row["evidence"] or "").capitalize(),
+        "Peak evidence": (row["evidence"] or "").capitalize(),
         "How unusual": rarity,
         "Alarms": ", ".join(alarms),
         "Since the last run": "" if added is None else signal_words.gain(added),
@@ -186,7 +187,8 @@ def drawing(signal: str) -> dict[str, Any]:
     positions = {key: at for at, key in enumerate(plane.layout.locations.ids)}
     members = np.array([positions[key] for key in row["locations"] if key in positions], np.int64)
     close_up = close_up_data(plane, members, signal_words.kind(row) != "ended")
-    return {"map": plane.base, "notes": " ".join(plane.layout.notes()), **close_up}
+    notes = plane.layout.notes() if plane.layout.dots[members].any() else []
+    return {"map": plane.base, "notes": " ".join(notes), **close_up}
 
 
 @pages.post("/<signal>")

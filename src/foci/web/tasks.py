@@ -25,7 +25,8 @@ from foci.io.tables.headers import COUNT_ROLES, PLACE_ROLES, VISIT_ROLES
 from foci.monitoring.replay import replay
 from foci.monitoring.state import recent_periods
 from foci.monitoring.update import acknowledge, monitor_all
-from foci.report import explanation, signal_words
+from foci.report import explanation
+from foci.report.ranking import short_subject
 from foci.report.tables import TextTable, write_csv
 from foci.report.terminal.check import extent, reading_tables
 from foci.report.view import Row
@@ -125,7 +126,10 @@ def write_demo(visits: Path, areas: Path) -> None:
 
 @dataclass(frozen=True)
 class Trial:
-    """signals: by budget, the rows of those from `start` to `end`, each with its `subject`."""
+    """signals: by budget, the rows of those from `start` to `end`.
+
+    Each row also has a `subject`, and the `position` of its first alarm among the `periods`.
+    """
 
     start: Time
     end: Time
@@ -140,6 +144,8 @@ def try_budgets(say: Say, settings: Settings, budgets: Sequence[int]) -> Trial:
     periods = analyses[0].data.periods
     start = _start_of_past(periods, settings.lag)
     end = periods.start(max(len(periods) - 1 - settings.lag, 0))
+    first, last = periods.index(start), periods.index(end)
+    positions = {periods.start(at): at - first for at in range(first, last + 1)}
     found: dict[int, list[Row]] = {budget: [] for budget in budgets}
     work = [(analysis, budget) for analysis in analyses for budget in budgets]
     for number, (analysis, budget) in enumerate(work, start=1):
@@ -149,11 +155,11 @@ def try_budgets(say: Say, settings: Settings, budgets: Sequence[int]) -> Trial:
         rule = {**settings.alarm_keywords(), "false_alarm_every": budget}
         table = replay(data, start=start, end=end, each="signal", progress=True, **rule)
         found[budget] += [
-            {**row, "subject": signal_words.subject(row, labels, 1)}
+            {**row, "subject": short_subject(row, labels), "position": positions[row["first_seen"]]}
             for row in records(table)
             if not row["merged_into"]
         ]
-    return Trial(start, end, periods.index(end) - periods.index(start) + 1, len(analyses), found)
+    return Trial(start, end, len(positions), len(analyses), found)
 
 
 def run(say: Say, file: Path, look_back: bool, accept_revision: bool) -> None:

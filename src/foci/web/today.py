@@ -17,8 +17,8 @@ from foci.report.view import DOUBTS, Row
 from foci.support.errors import InputError
 from foci.support.text import listing, once_each, plural
 from foci.web.context import RUN, is_running, page, safe, see, settings, start_run, state, store
-from foci.web.listing import Signals, owners, part_of
-from foci.web.workspace import TABLES
+from foci.web.listing import Signals, days_in, owners, part_of
+from foci.web.workspace import TABLES, has_content
 
 pages = Blueprint("today", __name__)
 
@@ -30,6 +30,8 @@ def show() -> Response:
     workspace, job = state().workspace, state().jobs.get(RUN)
     running = is_running()  # asked first, so that a run that ends meanwhile reloads the page
     signals, last = Signals(), last_run(store())
+    if job and last and not running and last.at > job.began:
+        job = None  # the note beside the store is the later word
     listed = signals.of_today()
     problems = once_each(
         ((name, safe(text)) for name, text in (last.problems if last else {}).items()),
@@ -86,7 +88,7 @@ def _staleness(last: LastRun | None, runs: Mapping[str, LatestRun], demo: bool) 
         name: run.period
         for name, run in runs.items()
         if name in last.periods and isinstance(run.period, dt.date)
-        if (today - run.period).days > (_OLD + run.settings.get("lag", 0)) * _days(run)
+        if (today - run.period).days > (_OLD + run.settings.get("lag", 0)) * days_in(run)
     }
     if old:
         which = "The data" if len(old) == len(last.periods) else f"The data of {listing(old)}"
@@ -96,10 +98,6 @@ def _staleness(last: LastRun | None, runs: Mapping[str, LatestRun], demo: bool) 
             f"{plural((today - latest).days, 'day')} ago, so nothing since then has been watched."
         )
     return notes
-
-
-def _days(run: LatestRun) -> int:
-    return {"day": 1, "week": 7, "month": 31}.get(run.settings["period"], 366)
 
 
 def doubts(last: LastRun | None, analysis: str | None = None) -> list[str]:
@@ -119,9 +117,10 @@ def run() -> Response:
         if not upload.filename:
             raise InputError("No file was chosen. Go back, and choose the new export.")
         workspace.upload_path(upload.filename, TABLES)
-        if is_running():
-            raise InputError("foci is running on the last export. Upload this one when it is done.")
-        workspace.write(export, upload.stream)
+        with state().changing:
+            if is_running() and not has_content(export, upload.stream):  # else a double click
+                raise InputError("foci is still running. Upload this export when it is done.")
+            workspace.write(export, upload.stream)
     start_run("look_back" in request.form, "accept_revision" in request.form)
     return see("today.show")
 

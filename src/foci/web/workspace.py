@@ -41,6 +41,20 @@ def stamp(paths: Iterable[Path]) -> str:
     return repr(parts)
 
 
+def has_content(path: Path, content: IO[bytes]) -> bool:
+    """`content` is left at its start."""
+    try:
+        with path.open("rb") as opened:
+            while (block := opened.read(2**20)) == content.read(2**20):
+                if not block:
+                    return True
+    except OSError:
+        pass
+    finally:
+        content.seek(0)
+    return False
+
+
 class Workspace:
     """A browser can name only files in `folder`. The settings file may name others.
 
@@ -116,6 +130,8 @@ class Workspace:
         """A file that is replaced stays as previous-NAME, until the next time."""
         if not self.holds(path):
             raise InputError(f"{path} lies outside foci's folder, so foci does not write to it.")
+        if has_content(path, content):
+            return
         with replacing(path) as scratch:
             with scratch.open("wb") as opened:
                 shutil.copyfileobj(content, opened)
