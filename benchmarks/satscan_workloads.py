@@ -4,7 +4,7 @@ daily          prospective permutation: 2,200 points, 365 days, 1,000 cases, 30-
 retrospective  Poisson: 413 districts, 84 months, 340 cases, 24-month window
 spatial        Poisson: 3,142 US counties, COVID-19 deaths from 1 March to 15 April 2020
 ellipses       the same on a projected map, with SaTScan's default ellipses
-wards          retrospective uniform time: 150 single locations, 365 days, 400 cases, 100-day window
+wards          retrospective uniform time: 150 single locations, 365 days, 434 cases, 100-day window
 dense-...      3,000 points, 60 days at one case a point and day, 7-day window
 
 The counties are read from FOCI_DATA. The others are simulated.
