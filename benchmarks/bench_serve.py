@@ -117,7 +117,9 @@ def _alone(user):
 
 def _together(users, file):
     """They never pause, and share three signals."""
-    with subprocess.Popen([*FOCI, "run", file], stdout=subprocess.DEVNULL) as run:
+    with subprocess.Popen(
+        [*FOCI, "run", file], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as run:
 
         def work(user):
             while run.poll() is None:

@@ -7,6 +7,7 @@ from sqlite3 import Connection
 
 import pandas as pd
 
+from foci.alarm.result import records
 from foci.data.periods import When, named_days, whole_time
 from foci.monitoring.database import transaction
 from foci.monitoring.news import COLUMNS, Row, alarms_frame, signals_frame
@@ -140,6 +141,29 @@ def _span(start: When | None, end: When | None, run: LatestRun) -> tuple[Label, 
 def _lies_in(row: Row, first: Label, last: Label) -> bool:
     latest = max(row["end"], row["last_seen"])
     return bool((first is None or latest >= first) and (last is None or row["start"] <= last))
+
+
+class SignalList:
+    """The rows of `signals`, for a program that asks often. Only a new run has them read again."""
+
+    def __init__(self) -> None:
+        self._source: object = None
+        self._rows: dict[str, Row] = {}
+        self._version = 0
+
+    def rows(self, store: PathLike) -> list[Row]:
+        """Transactions take turns, so any thread may ask. The rows must not be changed."""
+        with opened(store) as db:
+            source = store, db.execute("SELECT max(id), max(ran_at) FROM runs").fetchone()
+            version = db.execute("SELECT max(id) FROM verdicts").fetchone()[0] or 0
+            if source != self._source or version < self._version:
+                frame = signals_frame(read_rows(db), [*COLUMNS, "analysis"])
+                self._rows = {row["id"]: row for row in records(frame)}
+            else:
+                for change in read_changes(db, "WHERE id > ?", str(self._version)):
+                    self._rows[change.signal] = self._rows[change.signal] | change.review._asdict()
+            self._source, self._version = source, version
+            return list(self._rows.values())
 
 
 def latest_runs(store: PathLike) -> dict[str, LatestRun]:

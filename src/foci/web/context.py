@@ -13,6 +13,7 @@ from flask import abort, current_app, g, redirect, request, url_for
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader
 from werkzeug.wrappers import Response
 
+from foci.monitoring.records import SignalList
 from foci.report import signal_words
 from foci.report.mail import safe_failures
 from foci.report.page.markup import shared_environment
@@ -31,6 +32,7 @@ class State:
 
     workspace: Workspace
     jobs: Jobs
+    signals: SignalList = field(default_factory=SignalList)
     changing: threading.Lock = field(default_factory=threading.Lock)
 
 

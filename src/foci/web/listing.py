@@ -34,6 +34,7 @@ class Signals:
 
     def __init__(self) -> None:
         self._store, self._masked = store(), settings().mask_below is not None
+        self._asked = request.args.to_dict()
         self.runs: Mapping[str, LatestRun] = {}
         if self._store.exists() and self._store.stat().st_size:
             self.runs = stored.latest_runs(self._store)
@@ -56,13 +57,17 @@ class Signals:
         """The analyses, unless the streams name them all."""
         return [] if {MAIN, *self.streams} >= self.runs.keys() else list(self.runs)
 
-    def rows(self, **filters: Any) -> list[Row]:
-        """Oldest first, each with `news`: whether the last run had anything to tell of it."""
-        if not self.runs:
-            return []
-        rows = records(stored.signals(self._store, **filters))
-        shown = map(masked_signal, rows) if self._masked else rows
-        return [{**row, "news": self._is_news(own)} for row, own in zip(shown, rows, strict=True)]
+    def rows(self, start: str | None = None, end: str | None = None) -> list[Row]:
+        """Oldest first. start, end: as in `foci.signals`."""
+        if self.runs and (start or end):
+            return self._shown(records(stored.signals(self._store, start=start, end=end)))
+        return self._shown(self._unmasked())
+
+    def _unmasked(self) -> Sequence[Row]:
+        return state().signals.rows(self._store) if self.runs else []
+
+    def _shown(self, rows: Sequence[Row]) -> list[Row]:
+        return list(map(masked_signal, rows) if self._masked else rows)
 
     def record(self, signal: str) -> stored.SignalRecord:
         record = stored.story(self._store, signal)
@@ -81,13 +86,13 @@ class Signals:
 
     def of_today(self) -> list[tuple[Entry, Row]]:
         """The ranked list: open signals, those being investigated, and those that ended lately."""
-        rows = {row["id"]: row for row in self.rows() if self._is_current(row)}
-        entries = []
-        for row in rows.values():
+        current = [row for row in self._unmasked() if self._is_current(row)]
+        rows, entries = {row["id"]: row for row in self._shown(current)}, []
+        for row, news in zip(rows.values(), map(self._is_news, current), strict=True):
             name, today = row["analysis"], self.runs[row["analysis"]].period
-            own = {**row, "status": "new"} if row["news"] and row["ended"] is not None else row
+            own = {**row, "status": "new"} if news and row["ended"] is not None else row
             entries.append(
-                signal_entry(name * (name != MAIN), own, self.labels, today, row["news"])
+                signal_entry("" if name == MAIN else name, own, self.labels, today, news)
             )
         return [(entry, rows[entry.signal]) for entry in in_order(entries)]
 
@@ -114,17 +119,17 @@ class Signals:
 
     def fits(self, row: Row) -> bool:
         """Whether it passes the filters in the page's address. A place may be part of a name."""
-        asked = request.args
+        asked = self._asked
         if (stream := asked.get("stream")) and stream not in row["streams"]:
             return False
         if self._places_asked is not None and self._places_asked.isdisjoint(row["locations"]):
             return False
-        own = {**row, "owner": row["owner"] or "-"}
-        return all(asked.get(key, "") in ("", own[key]) for key in ("verdict", "owner", "analysis"))
+        own = {"verdict": row["verdict"], "owner": row["owner"] or "-", "analysis": row["analysis"]}
+        return all(asked.get(key, "") in ("", value) for key, value in own.items())
 
     @cached_property
     def _places_asked(self) -> set[str] | None:
-        text = request.args.get("place", "").strip()
+        text = self._asked.get("place", "").strip()
         if not text or text in self.labels:
             return {text} if text else None
         return {key for key, label in self.labels.items() if text.casefold() in label.casefold()}
