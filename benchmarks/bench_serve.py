@@ -107,6 +107,7 @@ class User:
 
 
 def _alone(user):
+    user.ask("the list, at first", "")
     for _ in range(7):
         user.triage(f"S{SIGNALS}")
         user.ask("a signal's map", f"signals/S{SIGNALS}/map")

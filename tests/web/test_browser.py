@@ -77,7 +77,7 @@ def test_from_an_export_to_a_verdict_that_outlasts_a_restart(tab, jobs, town, tm
         press(page, "Read these files")
 
         expect(page.locator("#questions")).to_contain_text("date column could be", **LONG)
-        expect(page.locator(".raw")).to_contain_text("patient-0")
+        expect(page.locator("section.raw")).to_contain_text("patient-0")
         page.get_by_label("The date is in 'visit_date'").check()
         page.get_by_role("button", name="Answer", exact=True).dblclick()
         expect(page.locator("#account")).to_contain_text(f"Used{len(rows):,}")
@@ -87,10 +87,12 @@ def test_from_an_export_to_a_verdict_that_outlasts_a_restart(tab, jobs, town, tm
         follow(page, "This is right")
 
         page.get_by_label("One in 90 days").check()
+        page.get_by_label("Watch them together").check()
         page.get_by_role("button", name="Show what each").click()
         tried = page.locator(".budget").last
-        expect(tried).to_contain_text(f"signals from 2024-01-01 to {LAST}", **LONG)
-        expect(tried).to_contain_text("cough in W00 (Ward A)")
+        expect(tried).to_contain_text(re.compile(rf"to {LAST}, \d of them with strong"), **LONG)
+        expect(tried).to_contain_text("fever in W15")
+        page.get_by_label("Watch each one separately").check()
         page.get_by_text("More choices").click()
         page.get_by_label("visit", exact=True).check()
         page.get_by_role("button", name="Save and run").dblclick()

@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 import foci
-from foci.monitoring.records import story
+from foci.alarm.result import records
+from foci.monitoring.records import SignalList, story
 from foci.report.explanation import facts
 from foci.report.ranking import ranked
 from foci.web import draft
@@ -65,6 +66,22 @@ def test_the_past_by_date(client):
     assert drawn["counts"] == [1] + [0] * 15
 
 
+def test_the_kept_list_follows_verdicts_runs_and_a_restored_store(town):
+    store, kept = town / "town.db", SignalList()
+    backup = store.read_bytes()
+    for step in (
+        lambda: None,
+        lambda: foci.record_verdict(store, "S1", "dismissed", reason="chance", owner="Ann"),
+        lambda: store.write_bytes(backup),
+        lambda: foci.record_verdict(store, "S2", note="a"),
+        lambda: foci.undo_verdict(store, "S2"),
+        lambda: visits()[:-5].to_csv(town / "visits.csv", index=False),
+        lambda: foci.run(town / "foci.toml", files=["result.json"]),
+    ):
+        step()
+        assert kept.rows(store) == records(foci.signals(store))
+
+
 def test_a_failed_or_overdue_run_comes_first(client, town):
     note = town / "town.db-run.json"
     earlier = (dt.datetime.now(dt.UTC) - dt.timedelta(3)).isoformat()
@@ -82,7 +99,9 @@ def test_a_failed_or_overdue_run_comes_first(client, town):
 
 def test_an_export_that_has_lost_cases_can_be_accepted(client, town):
     before, rows = (town / "visits.csv").read_bytes(), visits()
-    client.post("/run", export=upload(rows[rows["location"] != "W15"]))
+    smaller = rows[rows["location"] != "W15"]
+    for _ in "12":  # a double click
+        assert client.post("/run", export=upload(smaller)).status_code == 303
     assert "The export is right: accept it" in text(client.get("/"))
     assert (town / "previous-visits.csv").read_bytes() == before
     client.post("/run", accept_revision="")

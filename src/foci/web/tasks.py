@@ -16,7 +16,8 @@ from foci import pipeline
 from foci.alarm.analysis import Analysis, plan
 from foci.alarm.explain import place_position
 from foci.alarm.result import Result, records
-from foci.data.periods import Periods, Time
+from foci.alarm.scan import bind
+from foci.data.periods import Time
 from foci.io.quality import feed_warnings
 from foci.io.questions import Answer, questions_in
 from foci.io.reader import Reader
@@ -48,8 +49,12 @@ def past_periods(unit: str) -> int:
     return _PAST.get(unit, 20)
 
 
-def _start_of_past(periods: Periods, lag: int) -> Time:
-    return periods.start(max(len(periods) - lag - past_periods(periods.unit), 0))
+def _past(analysis: Analysis) -> range:
+    """The positions of those periods, as far as they have enough history and are complete."""
+    periods = analysis.data.periods
+    stop = len(periods) - analysis.settings.lag
+    first = bind(analysis.data, analysis.method, periods.start(max(stop - 1, 0))).first
+    return range(max(stop - past_periods(periods.unit), first), stop)
 
 
 @dataclass(frozen=True)
@@ -141,11 +146,9 @@ class Trial:
 def try_budgets(say: Say, settings: Settings, budgets: Sequence[int]) -> Trial:
     say("Reading your files")
     analyses = [_sound(each) for each in plan({MAIN: settings}).values()]
-    periods = analyses[0].data.periods
-    start = _start_of_past(periods, settings.lag)
-    end = periods.start(max(len(periods) - 1 - settings.lag, 0))
-    first, last = periods.index(start), periods.index(end)
-    positions = {periods.start(at): at - first for at in range(first, last + 1)}
+    periods, past = analyses[0].data.periods, _past(analyses[0])
+    start, end = periods.start(past[0]), periods.start(past[-1])
+    positions = {periods.start(at): at - past[0] for at in past}
     found: dict[int, list[Row]] = {budget: [] for budget in budgets}
     work = [(analysis, budget) for analysis in analyses for budget in budgets]
     for number, (analysis, budget) in enumerate(work, start=1):
@@ -174,7 +177,8 @@ def run(say: Say, file: Path, look_back: bool, accept_revision: bool) -> None:
         analyses = [each for each in planned if isinstance(each, Analysis)]
         for number, analysis in enumerate(analyses, start=1):
             say(f"Looking for past signals (analysis {number} of {len(analyses)})")
-            _catch_up(analysis, store)
+            with suppress(InputError):  # the run itself tells of it
+                _catch_up(analysis, store)
     say("Scanning the latest data, and writing the report")
     results = pipeline.run(file, accept_revision=accept_revision, progress=True)
     for name, problem in {**results.unsaved, **results.failures}.items():
@@ -182,22 +186,13 @@ def run(say: Say, file: Path, look_back: bool, accept_revision: bool) -> None:
 
 
 def _catch_up(analysis: Analysis, store: Path) -> None:
-    """It starts at the first period that has enough history. The run itself tells of any fault."""
+    """Two runs: one at the start of the past, and one just before the recent periods."""
     periods = analysis.data.periods
-    lately = len(periods) - 1 - recent_periods(periods)
-    at = periods.index(_start_of_past(periods, 0))
-
-    def monitored(period: int) -> bool:
-        now = dt.datetime.now(dt.UTC)
-        done = monitor_all([analysis], store, periods.start(period), now, False, progress=True)
-        results = {name: each for name, each in done.items() if isinstance(each, Result)}
-        acknowledge(store, results)
-        return bool(results)
-
-    while at < lately and not monitored(at):
-        at += recent_periods(periods)
-    if at < lately:
-        monitored(lately)
+    older = _past(analysis)[: -recent_periods(periods)]
+    for period in (*older[:1], *older[-1:]):
+        on, now = periods.start(period + analysis.settings.lag), dt.datetime.now(dt.UTC)
+        done = monitor_all([analysis], store, on, now, False, progress=True)
+        acknowledge(store, {name: each for name, each in done.items() if isinstance(each, Result)})
 
 
 @lru_cache(maxsize=1)

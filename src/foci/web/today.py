@@ -78,20 +78,20 @@ def _headline(listed: Sequence[tuple[Entry, Row]]) -> str:
 
 def _staleness(last: LastRun | None, runs: Mapping[str, LatestRun], demo: bool) -> list[str]:
     """The demo's data are old by nature."""
-    if last is None or last.days is None or demo:
+    if demo:
         return []
     notes, today = [], dt.date.today()
-    if last.stale:
+    if last and last.stale:
         waited = plural((dt.datetime.now(dt.UTC) - last.at) / dt.timedelta(1), "day")
         notes.append(f"foci has not run for {waited}. Run it now, and check its schedule.")
     old = {
         name: run.period
         for name, run in runs.items()
-        if name in last.periods and isinstance(run.period, dt.date)
+        if isinstance(run.period, dt.date)
         if (today - run.period).days > (_OLD + run.settings.get("lag", 0)) * days_in(run)
     }
     if old:
-        which = "The data" if len(old) == len(last.periods) else f"The data of {listing(old)}"
+        which = "The data" if len(old) == len(runs) else f"The data of {listing(old)}"
         latest = max(old.values())
         notes.append(
             f"{which} are old. The last scan is that of {latest}, "
