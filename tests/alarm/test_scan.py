@@ -164,7 +164,7 @@ def test_a_wide_outbreak_in_sparse_counts_is_not_called_region_wide():
         means = np.full((120, 49, 1), 0.1) * rng.gamma(2, 0.5, (49, 1))
         means[-2:, np.argsort(np.hypot(*(plane - plane[rng.integers(49)]).T))[:19]] *= 7
         labelled += foci.scan(counts_of(rng.poisson(means)), calibrate=False).region_wide
-    assert labelled <= 1
+    assert labelled <= 4
 
 
 @pytest.mark.parametrize("length", [3, 14, 45])

@@ -35,7 +35,7 @@ def test_overlapping_windows_add_half_a_rank():
 
 
 @pytest.mark.parametrize("draws", [16, 60, 359])
-@pytest.mark.parametrize("scale", [0.75, 0.9])
+@pytest.mark.parametrize("scale", [0.7, 0.8])
 def test_few_draws_keep_the_budget_on_average(draws, scale):
     rng = np.random.default_rng(draws)
     thresholds = np.array([chance(rng.gumbel(0, scale, draws)).threshold for _ in range(400)])

@@ -56,17 +56,19 @@ def log_ratio(counts, means, excess, gains, persistence, impacts, tails):
     return total
 
 
-def log_ratios(steps, impacts, chances, tails, wary=False):
+def log_ratios(steps, impacts, chances, tails):
     """(N, E, H) for `impacts` (E, M, L, H), which end with the steps."""
     length = min(impacts.shape[2], len(steps))
     out = np.zeros((steps.counts.shape[1], len(impacts), impacts.shape[3]))
     for i, event, h, m in np.ndindex(*out.shape, impacts.shape[1]):
         layers = (x[m, -length:, i].astype(float) for x in (steps.means, steps.excess, steps.gains))
         course = steps.persistence[m, -length:], impacts[event, m, -length:, h]
-        ratio = log_ratio(steps.counts[-length:, i, m], *layers, *course, tails)
-        if wary:
-            seen = ~np.isnan(steps.counts[-length:, i, m] + steps.means[m, -length:, i])
-            ratio *= (1 - float(steps.gains[m, -length:, i][seen].max(initial=0))) ** 6
+        ratio = log_ratio(
+            steps.counts[-length:, i, m],
+            *layers,
+            *course,
+            np.broadcast_to(tails, impacts.shape[1])[m],
+        )
         if chances[event] < 1:
             ratio = np.logaddexp(math.log1p(-chances[event]), math.log(chances[event]) + ratio)
         out[i, event, h] += ratio
@@ -164,7 +166,7 @@ def filtered(counts, at_risk, ranges, terms, priors, phases, doubts, memory):
         noise += part**2 * (noisiness - 1)
         heard = heard * (2 * keep - 1) + part**2
         w, capped = m / (variance - vague * m * m), np.minimum(c, highest(m, variance))
-        lasting = np.where(periods < 5, c, capped * np.minimum(1.5 / drift, 1))
+        lasting = np.where(periods < 5, c, capped)
         cases, due = (
             cases * keep + seen * w * lasting,
             due * keep + seen * w * level * cycle * people,
@@ -175,8 +177,8 @@ def filtered(counts, at_risk, ranges, terms, priors, phases, doubts, memory):
         drift_slope = left * (drift_slope + gain * doubt_slope / doubt * drift * miss)
         drift = 1 + kept * (drift * factor - 1)
         step = step * np.maximum(noisiness, 1)
-        doubt = kept * left * doubt / factor + step / np.maximum(drift, 1)
-        doubt_slope, periods = left**2 * doubt_slope + step / np.maximum(drift, 1), periods + seen
+        doubt = kept * left * doubt / factor + step
+        doubt_slope, periods = left**2 * doubt_slope + step, periods + seen
         if seen.any():
             for model in bank:
                 model.learn(x, total, basis, keep)
@@ -185,6 +187,29 @@ def filtered(counts, at_risk, ranges, terms, priors, phases, doubts, memory):
             information = (1 - forget) * information + news
             curvature = information + np.diag(0.05 * np.diag(information) + precision)
             move = np.linalg.solve(curvature, slopes - forget * precision * (fit - prior))
-            bounds = [-14, -12, -8, 0.5, 1e-4], [math.log(0.04), 1, 5, 0.95, 1]
+            bounds = [-14, -12, -8, 0.5, 1e-4], [math.log(0.015), 1, 5, 0.95, 1]
             fit = np.clip(fit + np.clip(move, -0.5, 0.5), *bounds)
     return np.swapaxes(cells, 0, 1), np.transpose(region)
+
+
+def without_backlogs(counts, means, bases):
+    """Of one place and stream, over the periods."""
+    kept = np.array(counts)
+    for t, (count, mean) in enumerate(zip(counts, means, strict=True)):
+        if count > mean / 10:
+            first = t
+            while first and means[first - 1] > 0 and not counts[first - 1] > means[first - 1] / 10:
+                first -= 1
+            run = slice(first, t + 1)
+            owed = np.sum(means[run] / bases[run]) * bases[first] - 3
+            kept[t] -= max(min(count, owed) - mean, 0)
+    return kept
+
+
+def long_sum(counts, means, bases, uncertainty, noise, recent):
+    """The sums and means in all and lately, and the excess. `noise` (L, 2) multiplies m and m²."""
+    frozen = means / bases * bases[0]
+    seen = ~np.isnan(counts + frozen)
+    counts, frozen = np.where(seen, [counts, frozen], 0)
+    excess = (frozen @ noise[:, 0] + frozen**2 @ noise[:, 1]) / frozen.sum() ** 2 + uncertainty
+    return counts.sum(), frozen.sum(), counts[-recent:].sum(), frozen[-recent:].sum(), excess

@@ -1,10 +1,19 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import foci
 from foci.nulls.catalogue import choose_null
 from foci.nulls.dynamic import Dynamic
-from foci.nulls.filter import EXCESS, MEAN, Inputs, State, filter_stream, within_range
+from foci.nulls.filter import (
+    EXCESS,
+    MEAN,
+    REGION_COLUMNS,
+    Inputs,
+    State,
+    filter_stream,
+    within_range,
+)
 from tests.builders import counts_of, quiet, with_cases
 from tests.late import reported_late
 from tests.naive import dynamic as naive
@@ -34,7 +43,7 @@ def test_the_filter_equals_its_twin(seed):
     people = rng.choice([0, 0.5, 1, 2], counts.shape, p=[0.03, 0.17, 0.6, 0.2])
     terms, priors = np.column_stack([np.ones(periods), rng.random((periods, 2))]), [25, 0.1, 0.05]
     phases, variances = np.arange(periods) % 3, rng.choice([0, 0.02], (periods, 2))
-    cells, region = np.empty((4, periods, places), np.float32), np.empty((periods, 10))
+    cells, region = np.empty((6, periods, places), np.float32), np.empty((periods, REGION_COLUMNS))
     state = State.start(places, 3, 2, np.array(priors))
     filter_stream(
         state, Inputs(counts, people, ranges, terms, phases, variances), 30, 2, cells, region
@@ -42,7 +51,7 @@ def test_the_filter_equals_its_twin(seed):
     twin, totals = naive.filtered(counts, people, ranges, terms, priors, phases, variances, 30)
     forecast = ~np.isnan(cells[MEAN])
     assert forecast[10:].mean() > 0.8
-    np.testing.assert_allclose(cells[1:, forecast], twin[:, forecast], rtol=1e-6)
+    np.testing.assert_allclose(cells[1:4, forecast], twin[:, forecast], rtol=1e-6)
     np.testing.assert_allclose(np.nan_to_num(region[:, [MEAN, EXCESS]].T), totals, rtol=1e-8)
 
 
@@ -122,3 +131,19 @@ def test_with_late_reports_each_period_scores_as_on_its_own_day(baseline):
         assert scanner.scores([period])[0] == pytest.approx(
             then.score, abs=1e-9 if baseline == "dynamic" else 0.05
         )
+
+
+@pytest.mark.parametrize(
+    ("step", "persistence", "scatter", "clumping"),
+    [(0.004, 0.9, 0.03, 1.0), (0.01, 0.8, 0.01, 0.4)],
+)
+def test_the_filter_recovers_known_parameters(step, persistence, scatter, clumping):
+    rng, shape = np.random.default_rng(0), (400, 300, 1)
+    drift = lfilter([1], [1, -persistence], rng.normal(0, np.sqrt(step), shape), axis=0)
+    means = np.exp(drift + rng.uniform(1, 6, shape[1:]))
+    excess = scatter + clumping / means
+    data = counts_of(rng.poisson(means * rng.gamma(1 / excess, excess)))
+    fitted = foci.scan(data, calibrate=False).parameters.iloc[0]
+    assert fitted["persistence"] == pytest.approx(persistence, abs=0.05)
+    variances = fitted[["drift_variance", "scatter", "clumping"]].tolist()
+    assert variances == pytest.approx([step, scatter, clumping], rel=0.35)

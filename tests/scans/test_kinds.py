@@ -1,9 +1,8 @@
-"""The dynamic likelihood, and the three kinds of outbreak."""
+"""The dynamic likelihood, and the kinds of outbreak."""
 
 import numpy as np
 import pytest
 from numba import njit
-from scipy.special import logsumexp
 from scipy.stats import nbinom
 
 import foci
@@ -12,7 +11,6 @@ from foci.nulls.window import Impacts, Steps
 from foci.support.elementary import exp, log
 from tests.builders import counts_of, quiet, with_cases
 from tests.naive import dynamic as naive
-from tests.naive.subset_sums import region_prior
 
 
 def test_the_plain_logarithm_and_exponential_equal_numpys():
@@ -46,9 +44,9 @@ def test_the_ratios_equal_their_twin(seed, monkeypatch):
     steps = Steps(counts, *layers, rng.uniform(0.5, 1, shape[:2]))
     impacts = 1 + 10 ** rng.uniform(-1, 2.5, (3, 2, 4, 3)) * np.tri(4, 3)
     impacts[0, 1], impacts[2] = 1, impacts[1]
-    chances, rows, wary = np.array([1, 0.3, 1]), rng.permutation(shape[2]), bool(seed % 2)
-    ours = dynamic_ratios.step_log_ratios(steps, Impacts(impacts, chances, wary), rows, 12.0)
-    twin = naive.log_ratios(steps, impacts, chances, 12.0, wary)[rows]
+    chances, rows, tails = np.array([1, 0.3, 1]), rng.permutation(shape[2]), np.array([12.0, 5])
+    ours = dynamic_ratios.step_log_ratios(steps, Impacts(impacts, chances), rows, tails)
+    twin = naive.log_ratios(steps, impacts, chances, tails)[rows]
     np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-7)
 
 
@@ -59,60 +57,18 @@ def test_an_event_with_a_chance_in_very_many_streams_equals_its_twin():
     counts.flags.writeable = False
     steps = Steps(counts, *layers, np.full(shape[:2], 0.9))
     impacts, chances = rng.uniform(1, 30, (2, 40, 2, 3)), np.array([1e-9, 0.5])
-    ours = dynamic_ratios.step_log_ratios(steps, Impacts(impacts, chances), np.arange(3), 30.0)
-    twin = naive.log_ratios(steps, impacts, chances, 30.0, False)
+    ours = dynamic_ratios.step_log_ratios(
+        steps, Impacts(impacts, chances), np.arange(3), np.full(40, 30.0)
+    )
+    twin = naive.log_ratios(steps, impacts, chances, 30.0)
     np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-7)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_score_and_the_map_equal_a_sum_over_all_kinds_and_subsets(seed):
-    data = quiet(periods=45, locations=6, seed=seed)
-    data = with_cases(
-        data, [0, 6, 3, 2][seed], slice(None) if seed == 2 else [1], slice(-4 * seed, None)
-    )
-    events = {
-        "a": foci.Event({"s0": 2}, 3),
-        "b": foci.Event({"s0": 1.5, "s1": 3}, 1, "linear", chance=0.4),
-    }
-    kinds = {"sudden": 0.5, "sustained": 0.3, "region-wide": 0.2}
-    method = foci.SubsetSums(
-        events=events, severities=[0.5, 3], max_window=2, max_size=4, kinds=kinds
-    )
-    result = foci.scan(data, method, calibrate=False)
-    steps = result._window.steps
-    average, weights, chances = np.array([[1, 0], [0.5, 2]]), np.array([0.75, 0.25]), [1, 0.4]
-    shapes = np.array([[[0, 1], [1, 1]], [[0, 0.5], [1, 1]]])
-    sudden = 1 + np.einsum("em,etw,s->emtsw", average, shapes, [0.5, 3]).reshape(2, 2, 2, 4)
-    slow = 1 + np.einsum("em,t,s->emts", average, np.arange(1, 7) / 6, [1, 4])
-    subsets, priors = region_prior(data.locations, method.sparsity, None, None, 4)
-    possible = subsets.any(axis=1) & (priors > 0)
-    subsets, priors = subsets[possible], priors[possible] / priors[possible].sum()
-
-    def mean(ratios):
-        return logsumexp(ratios, axis=(1, 2), b=weights[:, None] / ratios.shape[2])
-
-    inside = np.einsum("zn,neh->zeh", subsets, naive.log_ratios(steps, sudden, chances, 30))
-    terms = np.concatenate(
-        [
-            np.log(0.5 * priors) + mean(inside),
-            np.log(0.3 / 6) + mean(naive.log_ratios(steps, slow, chances, 30, wary=True)),
-            np.log(0.2) + mean(naive.log_ratios(steps.region, sudden, chances, 5)),
-        ]
-    )
-    holding = np.exp(terms - logsumexp(terms)) @ np.vstack([subsets, np.eye(6), np.ones(6)])
-    assert result.score == pytest.approx(logsumexp(terms), abs=1e-9)
-    assert result.score == pytest.approx(result._scanner.score(result._window), abs=1e-12)
-    np.testing.assert_allclose(
-        result.locations["probability"], result.probability * holding, atol=1e-9
-    )
 
 
 def test_each_kind_of_outbreak_is_found_and_named():
     data = quiet(periods=150, locations=40, streams=1, rate=30)
-    ramp = np.rint(np.arange(1, 15) * data.values[:, 3].mean() / 22)[:, None]
     outbreaks = {
         "sudden": with_cases(data, 40, [3]),
-        "sustained": with_cases(data, ramp, [3], slice(-14, None)),
+        "sustained": with_cases(data, round(1.5 * data.values[:, 3].mean()), [3], slice(-12, None)),
         "region-wide": with_cases(data, 9, slice(None)),
     }
     for kind, struck in outbreaks.items():

@@ -11,6 +11,7 @@ import numpy as np
 
 from foci.alarm.threshold import Chance, History, Reference, Rule
 from foci.data.counts import Counts
+from foci.nulls import constants
 from foci.scans.findings import Findings
 from foci.scans.method import Run, Scanner, Window
 from foci.support.arrays import Floats, Integers
@@ -46,6 +47,8 @@ class Calibration:
         remembered: MutableMapping[int, float] | None = None,
         further: dict[Draw, float] | None = None,
     ) -> None:
+        if rule.min_cases is None and scanner.usual_basis == "chance":
+            rule = replace(rule, min_cases=constants.FEWEST_CASES)
         self.scanner, self.rule, self.run = scanner, rule, run
         basis = rule.threshold if isinstance(rule.threshold, str) else scanner.usual_basis
         self.by_chance = basis == "chance"

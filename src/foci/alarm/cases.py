@@ -79,10 +79,13 @@ def members(cases: Cases, result: Result, further: Sequence[Extent] = ()) -> pd.
 
     further: other parts of the window, which are ranked after the clusters.
     """
-    window = result._window
+    windows = [result._window, *(one.window for one in result._findings.clusters if one.window)]
+    window = max(windows, key=len)
     cells = _placed(cases.cells, result)
     cells = cells[cells["t"] >= window.start]
-    scanned = ~np.isnan(window.counts + window.expected)
+    scanned = np.zeros(window.counts.shape, dtype=bool)
+    for each in windows:
+        scanned[-len(each) :] |= ~np.isnan(each.counts + each.expected)
     cells = cells[scanned[cells["t"] - window.start, cells["n"], cells["m"]]]
     extents = [(c.locations, c.streams, c.start, c.end) for c in result._findings.clusters]
     parts = [

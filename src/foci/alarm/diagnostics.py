@@ -1,5 +1,6 @@
 """Checks on a scan's findings: the null's fit, the extent of a rise, and changes in the feed."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from foci.data.counts import Counts
+from foci.nulls import constants
 from foci.scans.findings import Cluster, Findings
 from foci.scans.method import Scanner, Window
 from foci.support.arrays import Flags, Floats, Integers
@@ -68,8 +70,9 @@ def misfit_warnings(fit: pd.DataFrame | None) -> list[str]:
         Notice(
             "poor-fit",
             "The baseline does not fit {streams} well: up to {share:.0%} of recent counts fell "
-            "outside their forecast range, where 5% is right. The alarm still rests on a rank, but "
-            "do not trust the probabilities. Look for an outbreak or a change in reporting.",
+            "outside their forecast range, where 5% is right. Do not trust the probabilities, or "
+            "how rare a cluster is said to be by chance. Look for an outbreak or a change in "
+            "reporting, and consider --threshold history.",
             streams=Public(listing(off["stream"])),
             share=(off["below"] + off["above"]).max(),
         )
@@ -82,19 +85,22 @@ _MOST_HALVINGS = 3
 _LEAST_RISE = 0.02
 
 
-def is_region_wide(scanner: Scanner[Any], window: Window, cluster: Cluster) -> bool:
+def is_region_wide(
+    scanner: Scanner[Any], window: Window, cluster: Cluster, others: Sequence[Cluster] = ()
+) -> bool:
     """Whether the cluster's streams rose, in its periods, in over half of the region.
 
     The scan may have said so itself. Otherwise, either the cluster holds over half of the locations
     and of the expected count, or the other locations have a clear excess that is widely spread. For
     that, all but the plainly high members are cut into 2, 4 or 8 compact zones of equal expected
     count: as many as would each show an even rise. In over half of these zones, the rise must be at
-    least half as large as in the whole.
+    least half as large as in the whole. The `others` are clusters of their own, and are left out.
     """
     if cluster.details.get("kind") == "region-wide":
         return len(cluster.locations) > 1
-    if cluster.observed < cluster.expected:
+    if cluster.observed < cluster.expected or cluster.details.get("kind") in ("wide", "scattered"):
         return False
+    window = cluster.window or window
     span = window.rows(cluster)
     counts, expected = (layer[span].sum(axis=0)[:, cluster.streams] for layer in window.filled)
     counts = counts.sum(axis=1)
@@ -103,6 +109,9 @@ def is_region_wide(scanner: Scanner[Any], window: Window, cluster: Cluster) -> b
     if len(members) > max(len(counts) / 2, 1) and expected[members].sum() > expected.sum() / 2:
         return bool(counts.sum() - expected.sum() > 2 * _CLEAR_RISE * np.sqrt(expected.sum()))
     rest = expected > 0
+    for other in others:
+        if other.details.get("kind") in ("sudden", "sustained"):
+            rest[other.locations] = False
     rest[members] = False
     if (counts - expected)[rest].sum() <= _CLEAR_RISE * np.sqrt(expected[rest].sum()):
         return False
@@ -133,13 +142,14 @@ def with_shares(data: Counts, window: Window, findings: Findings) -> Findings:
     """The findings, with each cluster's `denominator`, `share` and `expected_share`."""
     if data.denominator is None:
         return findings
-    visits = data.as_known(window.period, len(window), "denominator")
-    visits = np.where(np.isnan(window.counts + window.expected), np.nan, visits)
-    clusters = [_with_share(one, visits[window.rows(one)]) for one in findings.clusters]
+    clusters = [_with_share(data, one.window or window, one) for one in findings.clusters]
     return replace(findings, clusters=clusters)
 
 
-def _with_share(cluster: Cluster, visits: Floats) -> Cluster:
+def _with_share(data: Counts, window: Window, cluster: Cluster) -> Cluster:
+    visits = data.as_known(window.period, len(window), "denominator")
+    visits = np.where(np.isnan(window.counts + window.expected), np.nan, visits)
+    visits = visits[window.rows(cluster)]
     visits = visits[:, cluster.locations[:, None], cluster.streams]
     most, least = np.fmax.reduce(visits, axis=2), np.fmin.reduce(visits, axis=2)
     # Streams that are parts of the same visits count those visits once.
@@ -235,3 +245,39 @@ def _fresh_start(active: Flags, earliest: int) -> tuple[int, int] | None:
         if chance < _UNLIKELY or (at == 0 and silences[0] >= _RECENT):
             return int(periods[at]), int(silences[at])
     return None
+
+
+_LOOK_BACK = 14  # periods before the alarms, in which reports may have been held back
+_AT_ONCE = 5  # clusters; so many outbreaks hardly begin on one day
+_REPEATED_CELLS = 20  # counts that are all even by chance only once in a million
+
+
+def feed_explanations(
+    scanner: Scanner[Any], window: Window, alarms: Sequence[Cluster]
+) -> list[str]:
+    """A warning if a change in reporting explains the alarming clusters better than outbreaks."""
+    if not alarms or not scanner.forecasts:
+        return []
+    data, period = scanner.data, window.period
+    length = max(period - cluster.start + 1 for cluster in alarms) + _LOOK_BACK
+    misses = np.nan_to_num(data.as_known(period, length) - scanner.expected(period, length))
+    excess = held_back = sudden = 0.0
+    for cluster in alarms:
+        own = misses[:, cluster.locations[:, None], cluster.streams].sum(axis=(1, 2))
+        before, during = np.split(own, [len(own) - (period - cluster.start + 1)])
+        added, usual = during.sum(), cluster.expected / len(during)
+        gap = np.logical_and.accumulate(before[::-1] < -usual / 2)
+        excess += added
+        held_back += min(max(-before[::-1][gap].sum() - constants.SPARED_CASES, 0.0), added)
+        sudden += during[-1] > 0.9 * added
+    latest = window.counts[-1][window.counts[-1] > 0]
+    if len(latest) >= _REPEATED_CELLS and not (latest % 2).any():
+        reason = "every count of the last {unit} is even, as if its rows were in the file twice"
+    elif held_back > excess / 2 > 0:
+        reason = "their extra cases mostly make up for too few in the {unit}s just before"
+    elif data.periods.unit == "day" and sudden >= max(_AT_ONCE, 0.75 * len(alarms)):
+        reason = "nearly all of them appeared on this one {unit}, as a batch of reports would"
+    else:
+        return []
+    template = f"The feed may explain these alarms: {reason}. Check the export before the cases."
+    return [Notice("feed-explains", template, unit=Public(data.periods.unit))]

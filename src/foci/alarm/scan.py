@@ -8,6 +8,7 @@ import pandas as pd
 from foci.alarm.calibration import Calibration, Draw
 from foci.alarm.cases import Columns, cases_of, with_cases
 from foci.alarm.diagnostics import (
+    feed_explanations,
     forecast_fit,
     is_region_wide,
     misfit_warnings,
@@ -56,7 +57,7 @@ def scan(
     threshold: "chance" keeps the budget in data without outbreaks, and "history" in the earlier
         periods, outbreaks and all. A number is a score of your own. It is "chance" for the default
         method, and "history" for the others.
-    min_cases: the fewest cases in a cluster that alarms.
+    min_cases: the fewest cases in a cluster that alarms. The default method asks for 2.
     case_list: columns of the input, for a list of each cluster's own rows in `Result.cases`.
     compare: columns such as age group, by which a cluster's cases are compared with the usual ones.
     workers: threads; all cores by default. Results never depend on it.
@@ -112,10 +113,12 @@ def scan_latest(
         "streams": list(data.streams),
         "false_alarm_every": rule and rule.false_alarm_every,
         "threshold": _threshold_setting(reference),
-        "min_cases": max(own.get("min_cases") or 0, rule.min_cases if rule else 0),
+        "min_cases": max(own.get("min_cases") or 0, (reference and reference.rule.min_cases) or 0),
         "seed": run.seed,
     }
-    region_wide = bool(findings.clusters) and is_region_wide(scanner, window, findings.clusters[0])
+    region_wide = bool(findings.clusters) and is_region_wide(
+        scanner, window, findings.clusters[0], findings.clusters[1:]
+    )
     found, completeness = (scanner, window, findings, reference), _completeness(scanner)
     # These two cost as much as a quick scan, and a program may never read them.
     fit: Any = Deferred(forecast_fit, scanner, window.period)
@@ -140,12 +143,14 @@ def _warnings(
     completeness: pd.DataFrame | None,
 ) -> list[str]:
     data = scanner.data
+    alarms = list(filter(reference.alarms, findings.clusters)) if reference else []
     return [
         *data.warnings,
         *feed_warnings(_nearly_complete(data, completeness)),
         *unscanned(data, window),
         *_unused_links(scanner),
         *misfit_warnings(fit.value),
+        *feed_explanations(scanner, window, alarms),
         *findings.warnings,
         *scanner.cautions(window.period),
         *_short_history(data, reference),

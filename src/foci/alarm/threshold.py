@@ -14,6 +14,7 @@ from typing import Literal
 import numpy as np
 
 from foci.data.counts import Counts
+from foci.nulls import constants
 from foci.scans.findings import Cluster
 from foci.scans.method import Basis
 from foci.support import checks
@@ -24,18 +25,17 @@ GRADES = ("weak", "moderate", "strong", "very strong")
 _FALSE_ALARM_EVERY = {"day": 30, "week": 13, "month": 12, "year": 20, "period": 20}
 _GRADE_YEARS = (1, 5, 100)  # the recurrence intervals at which the next grade begins
 _LONGEST_RECURRENCE = 1e9  # periods; no null is good enough to tell rarer scores apart
+_FAR_OUT = 10  # budgets, from which a recurrence interval rests on no draw
 _TIE = 1e-9  # scores this close are equal, whatever rounding made of them
-_RANKED = 8  # with fewer draws above it, a score's recurrence comes from the fitted tail
-_TAIL_SCALE, _TAIL_SCALE_WEIGHT = 0.85, 10  # the tail's usual scale, worth so many draws
 
 
 @dataclass(frozen=True)
 class Rule:
-    """threshold: "chance", "history", a score of the user's own, or None for the method's usual."""
+    """threshold: "chance", "history", or a score of the user's own. None: the method's usual."""
 
     false_alarm_every: int
     threshold: Basis | float | None = None
-    min_cases: int = 0
+    min_cases: int | None = None
 
 
 def rule_of(
@@ -48,7 +48,7 @@ def rule_of(
     return Rule(
         budget_of(data, false_alarm_every),
         None if threshold is None else checks.threshold("threshold", threshold),
-        0 if min_cases is None else checks.whole("min_cases", min_cases, least=0),
+        None if min_cases is None else checks.whole("min_cases", min_cases, least=0),
     )
 
 
@@ -128,7 +128,7 @@ class Reference(ABC):
         return self.passes(cluster.score) and self.has_enough_cases(cluster)
 
     def has_enough_cases(self, cluster: Cluster) -> bool:
-        return round(cluster.observed) >= self.rule.min_cases
+        return round(cluster.observed) >= (self.rule.min_cases or 0)
 
     def standing(self, score: float) -> Standing:
         simulated = len(self.simulated)
@@ -136,17 +136,6 @@ class Reference(ABC):
 
     def _as_high(self, score: float) -> int:
         return int((self._ranked >= score - _TIE).sum())
-
-    def _rank(self, score: float) -> float:
-        """k for the k-th highest score, and in proportion between two of them; 0 above all."""
-        scores, as_high = self._ranked, self._as_high(score)
-        if not 0 < as_high < len(scores):
-            return as_high
-        above, below = scores[as_high - 1 : as_high + 1]
-        return as_high + float(max(above - score, 0.0) / (above - below))
-
-    def _at_rank(self, rank: float) -> float:
-        return float(np.interp(rank, np.arange(len(self._ranked)) + 1, self._ranked))
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,20 +153,28 @@ class History(Reference):
         return np.sort(np.concatenate([self.earlier, self.simulated]))[::-1]
 
     def _budgeted(self) -> float:
-        return self._at_rank((len(self._ranked) + 1) / self.rule.false_alarm_every - self.overlap)
+        scores = self._ranked
+        allowed = (len(scores) + 1) / self.rule.false_alarm_every
+        return float(np.interp(allowed, np.arange(len(scores)) + 1 + self.overlap, scores))
 
     def recurrence(self, score: float) -> float:
         """At most n + 1: history cannot tell how rare a score above all others is."""
-        most, rank = len(self._ranked) + 1.0, self._rank(score)
-        return most / min(rank + self.overlap, most) if rank else most
+        scores, as_high = self._ranked, self._as_high(score)
+        rank = min(as_high + self.overlap, len(scores) + 1.0) if as_high else 1.0
+        if 0 < as_high < len(scores):
+            above, below = scores[as_high - 1 : as_high + 1]
+            rank += max(above - score, 0.0) / (above - below)
+        return (len(scores) + 1) / rank
 
 
 @dataclass(frozen=True, eq=False)
 class Chance(Reference):
     """A rank among n draws from the null, with an exponential tail where they are too few.
 
-    The highest of many log-likelihood ratios has such a tail, with a scale a little below 1. The
-    scale is fitted to the highest quarter of the draws (peaks over a threshold).
+    The k-th highest score recurs every (n + 1) / k periods.
+    The highest of many log-likelihood ratios has an exponential tail. Its scale is fitted to the
+    highest quarter of the draws (peaks over a threshold). Far out, the scale is at least 1, which
+    is all that a Bayes factor guarantees.
     """
 
     @cached_property
@@ -185,25 +182,30 @@ class Chance(Reference):
         return np.sort(self.simulated)[::-1]
 
     @cached_property
-    def _tail(self) -> tuple[int, float, float]:
-        """The rank at which the tail begins, the score there, and the tail's scale."""
-        scores = self._ranked
+    def _curve(self) -> tuple[Floats, Floats]:
+        """Rising scores and the logs of their recurrence intervals, with straight lines between."""
+        scores, prior = self._ranked, constants.TAIL_SCALE_DRAWS
         quarter = len(scores) // 4
         surplus = (scores[:quarter] - scores[quarter]).sum()
-        scale = (surplus + _TAIL_SCALE * _TAIL_SCALE_WEIGHT) / (quarter + _TAIL_SCALE_WEIGHT)
-        rank = min(_RANKED, quarter + 1)
-        return rank, float(scores[rank - 1]), float(scale)
+        scale = (surplus + constants.TAIL_SCALE * prior) / (quarter + prior)
+        ranks = np.arange(len(scores), min(constants.RANKED_DRAWS, quarter + 1) - 1, -1)
+        logs = np.log((len(scores) + 1) / ranks)
+        far = max(math.log(_FAR_OUT * self.rule.false_alarm_every), logs[-1] + 1)
+        tail = np.array([far, max(math.log(_LONGEST_RECURRENCE), far + 1)])
+        steps = np.diff(tail, prepend=logs[-1]) * [scale, max(scale, 1.0)]
+        heights = scores[ranks - 1]
+        return np.append(heights, heights[-1] + steps.cumsum()), np.append(logs, tail)
 
     def _budgeted(self) -> float:
-        allowed = (len(self._ranked) + 1) / self.rule.false_alarm_every
-        rank, start, scale = self._tail
-        if allowed >= rank:
-            return self._at_rank(allowed)
-        return start + scale * math.log(rank / allowed)
+        scores, logs = self._curve
+        return float(np.interp(math.log(self.rule.false_alarm_every), logs, scores))
 
     def recurrence(self, score: float) -> float:
-        draws, (rank, start, scale) = len(self._ranked) + 1, self._tail
-        if score - _TIE <= start:
-            return draws / self._rank(score)
-        log_recurrence = math.log(draws / rank) + (score - start) / scale
-        return min(math.exp(min(log_recurrence, 700.0)), _LONGEST_RECURRENCE)
+        scores, logs = self._curve
+        # Of draws that are equal, the lowest rank counts.
+        first = np.flatnonzero(np.diff(scores, prepend=-np.inf) > _TIE)
+        above = int(np.searchsorted(scores[first], score - _TIE))
+        if above in (0, len(first)):
+            return 1.0 if above == 0 else _LONGEST_RECURRENCE
+        ends = slice(first[above] - 1, first[above] + 1)
+        return math.exp(np.interp(score, scores[ends], logs[ends]))

@@ -298,7 +298,7 @@ def sightings(result: Result) -> list[Sighting]:
 
 
 def _is_part_of_wider_rise(result: Result, cluster: Cluster) -> bool:
-    window = result._window
+    window = cluster.window or result._window
     span = window.rows(cluster)
     observed, expected = (layer[span][..., cluster.streams].sum() for layer in window.filled)
     stands_out = cluster.observed * expected >= _STANDS_OUT * observed * cluster.expected

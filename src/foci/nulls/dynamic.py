@@ -1,13 +1,14 @@
 """The dynamic null, which is the default: one filter for each stream."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from foci.nulls.dynamic_ratios import REGION_TAILS, step_log_ratios
+from foci.nulls import constants
+from foci.nulls.dynamic_ratios import step_log_ratios
 from foci.nulls.filter import (
     CYCLES,
     DRIFT_KEPT,
@@ -28,20 +29,20 @@ from foci.nulls.filter import (
     share,
     within_range,
 )
+from foci.nulls.frozen import frozen_means, place_sums, region_sums, remove_backlogs
 from foci.nulls.level import calendar_terms, ordinary_terms
 from foci.nulls.model import SPANS, NullModel, at_risk
-from foci.nulls.window import Impacts, Steps, Window
+from foci.nulls.window import Impacts, LongSums, Steps, Window
 from foci.support import limits
 from foci.support.arrays import Flags, Floats, Integers, Singles, frozen
 from foci.support.executor import IN_LINE, Executor
 from foci.support.jit import kernel
 
 _PHASES = {"day": 7, "week": 13, "month": 12}  # of a place's own cycle: weekdays, or seasons
-_HOLIDAY_VARIANCE = 0.02  # the relative variance by which one holiday differs from another
 _THE_REGION = np.zeros(1, dtype=np.int64)
 _STATES = 500_000  # locations x streams x checkpoints, with at least 8 periods between two
 
-# What the filter gives for some periods: (M, 4 or 1, T, N) by cell, and (M, T, 10) for the region.
+# What the filter gives for some periods: (M, 6 or 1, T, N) by cell, and (M, T, 14) for the region.
 Output = tuple[Singles, Floats]
 
 
@@ -72,7 +73,9 @@ class DynamicMeans(NullModel):
         self._phases = (calendar.season * _PHASES.get(unit, 1)).astype(np.int64)
         if daily:
             self._phases = np.where(calendar.holiday, 7, calendar.weekday)
-        self._holiday_variances = _HOLIDAY_VARIANCE * daily * (calendar.holiday + calendar.rebound)
+        self._holiday_variances = (
+            constants.HOLIDAY_VARIANCE * daily * (calendar.holiday + calendar.rebound)
+        )
         checkpoints = max(_STATES // data.values[0].size, 1)
         self._spacing = max(len(data.periods) // checkpoints, 8)
         self._trusted = len(data.periods)  # up to which the original's checkpoints hold
@@ -230,37 +233,79 @@ class Dynamic(DynamicMeans):
     """The dynamic null with its own likelihood, from its forecasts of one period after another."""
 
     kinds = ("sudden", "sustained", "region-wide")
-    _layers = 4
+    _layers = 6
 
     def steps(self, period: int, length: int) -> Steps:
         """The forecasts of the last `length` periods, each made from the one before."""
+        return self._steps(*self._filled(period, length))
+
+    def _filled(self, period: int, length: int) -> tuple[Floats, Singles, Floats]:
+        """The counts, with a suppressed one at its mean within its range, and their forecasts."""
         counts, ranges = self.data.as_known(period, length), self.data.ranges
         cells, region = self._seen(period, length)
         if ranges is not None:
             counts, ranges = counts.copy(), ranges[:, period + 1 - len(counts) : period + 1]
             _fill_ranges(counts, frozen(ranges.copy()), cells.copy())
+        return counts, cells, region
+
+    def _steps(self, counts: Floats, cells: Singles, region: Floats) -> Steps:
         layers = [MEAN, EXCESS, GAIN]
-        totals = region.transpose(2, 0, 1)[layers, ..., None].astype(np.float32, order="C")
+        own = region.transpose(2, 0, 1)[layers, ..., None].astype(np.float32, order="C")
         cases = frozen(np.ascontiguousarray(region[..., TOTAL].T)[:, None])
-        whole = Steps(cases, totals[0], totals[1], totals[2], np.ones(region.shape[:2]))
+        whole = Steps(cases, own[0], own[1], own[2], np.ones(region.shape[:2]))
         means, excess, gains = (cells[:, layer] for layer in layers)
         return Steps(frozen(counts), means, excess, gains, region[..., DRIFT_KEPT].copy(), whole)
 
-    def window(self, period: int, length: int, look_back: int = 0) -> Window:
+    def window(self, period: int, length: int, spans: Sequence[int] = ()) -> Window:
         window = super().window(period, length)
-        return replace(window, steps=self.steps(period, max(look_back, len(window))))
+        length, unit = len(window), self.data.periods.unit
+        longest = constants.long_windows(unit)[-1]
+        counts, cells, region = self._filled(period, max([length, longest, *spans]))
+        counts, cells = counts.copy(), np.ascontiguousarray(cells)
+        remove_backlogs(counts, cells)
+        steps = self._steps(counts[-length:], cells[:, :, -length:], region[:, -length:])
+        if not spans:
+            return replace(window, steps=steps)
+        recent = constants.recent_periods(unit) + self.overdue(period)
+        sums = place_sums(counts, cells, region, spans, recent)
+        sums = replace(sums, region=region_sums(region, spans, recent))
+        return replace(window, steps=steps, long_sums=sums)
+
+    def long_window(self, period: int, length: int, region: bool = False) -> Window:
+        means = frozen_means(*self._seen(period, length), with_level=region)
+        return Window(period, self.data.as_known(period, length), means)
 
     def log_ratios(self, window: Window, impacts: Impacts, locations: Integers) -> Floats:
-        return step_log_ratios(self._steps_of(window), impacts, locations)
+        return step_log_ratios(
+            self._steps_of(window), impacts, locations, self._tails(constants.PLACE_TAILS)
+        )
 
-    def region_log_ratios(self, window: Window, impacts: Impacts) -> Floats:
+    def sustained_log_ratios(self, window: Window, impacts: Impacts, locations: Integers) -> Floats:
+        if window.long_sums is None:
+            return super().sustained_log_ratios(window, impacts, locations)
+        return _long_ratios(window.long_sums, impacts, locations, self._tails(constants.LONG_TAILS))
+
+    def region_log_ratios(self, window: Window, sudden: Impacts, sustained: Impacts) -> Floats:
+        """Storms and lost batches multiply a total, so they cannot explain a rare stream's rise."""
         region = self._steps_of(window).region
         assert region is not None
-        return np.asarray(step_log_ratios(region, impacts, _THE_REGION, REGION_TAILS)[0])
+        rare = 1 / (1 + np.nan_to_num(region.means)[..., 0].mean(axis=1) / constants.FEW_CASES)
+        tails = rare * constants.PLACE_TAILS + (1 - rare) * constants.REGION_TAILS
+        tails = tails.astype(np.float64)
+        ratios = [step_log_ratios(region, sudden, _THE_REGION, tails)[0]]
+        if window.long_sums and window.long_sums.region:
+            ratios += list(
+                _long_ratios(window.long_sums.region, sustained, _THE_REGION, tails)[:, 0]
+            )
+        return np.hstack(ratios)
+
+    def _tails(self, degrees: float) -> Floats:
+        return np.full(len(self.data.streams), degrees)
 
     def draw(self, window: Window, rng: np.random.Generator) -> Window:
         steps = self._steps_of(window).drawn(rng)
-        return replace(window, counts=steps.counts[-len(window) :], steps=steps)
+        sums = window.long_sums and window.long_sums.drawn(rng)
+        return replace(window, counts=steps.counts, steps=steps, long_sums=sums)
 
     def parameters(self, period: int) -> Mapping[str, Any]:
         fitted = self._seen(period, 1)[1][:, -1, FITTED:].T
@@ -304,6 +349,13 @@ class Dynamic(DynamicMeans):
 
     def _steps_of(self, window: Window) -> Steps:
         return self.steps(window.period, len(window)) if window.steps is None else window.steps
+
+
+def _long_ratios(sums: LongSums, impacts: Impacts, locations: Integers, tails: Floats) -> Floats:
+    _, spans, count = sums.counts.shape
+    rows = (count * np.arange(spans)[:, None] + locations).ravel()
+    ratios = step_log_ratios(sums.as_steps(), impacts, rows, tails)
+    return ratios.reshape(spans, len(locations), *ratios.shape[1:])
 
 
 @kernel

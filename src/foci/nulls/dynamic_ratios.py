@@ -14,14 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foci.nulls import constants
 from foci.nulls.filter import winsorised
 from foci.nulls.window import Impacts, Steps
 from foci.support.arrays import Flags, Floats, Indices, Integers, Singles
 from foci.support.elementary import aligned, exp, log
 from foci.support.jit import inner_kernel, kernel
 
-PLACE_TAILS, REGION_TAILS = 30.0, 5.0  # v; a region's total has holidays, storms and lost batches
-_ROUGHNESS = 0.06  # the relative variance of an outbreak's own cases, beyond that of chance
 _BLOCK = 128  # locations whose numbers stay in the processor's first cache
 _PART = 8 * _BLOCK  # locations whose inputs are copied together
 _FACTORS = 16  # multiplied before their logarithm is taken; so few do not underflow
@@ -40,14 +39,8 @@ class _Groups(NamedTuple):
     chances: Floats
 
 
-def step_log_ratios(
-    steps: Steps, impacts: Impacts, locations: Integers, tails: float = PLACE_TAILS
-) -> Floats:
-    """(n, E, H) for the n locations. Periods that `steps` lacks add 0.
-
-    For `gradual` impacts, the log ratios are multiplied by (1 - K)⁶, for the place's largest gain
-    K. Over many periods, a place that drifts fast strays further than its one-step forecasts imply.
-    """
+def step_log_ratios(steps: Steps, impacts: Impacts, locations: Integers, tails: Floats) -> Floats:
+    """(n, E, H) for the n locations, with each stream's `tails` (M,). Missing periods add 0."""
     groups = _Groups(*impacts.groups, impacts.chances)
     if len(steps) < groups.courses.shape[1]:
         groups = groups._replace(courses=groups.courses[:, -len(steps) :].copy())
@@ -59,7 +52,7 @@ def step_log_ratios(
         part = locations[first : first + _PART]
         counts = steps.counts[span].take(part, axis=1).transpose(2, 0, 1).copy()
         forecasts = np.array([layer[:, span].take(part, axis=2) for layer in layers])
-        _ratios(counts, forecasts, kept, groups, tails, impacts.gradual, out[first : first + _PART])
+        _ratios(counts, forecasts, kept, groups, tails, out[first : first + _PART])
     return out.reshape(len(locations), len(groups.chances), -1)
 
 
@@ -69,8 +62,7 @@ def _ratios(
     forecasts: Singles,
     persistence: Floats,
     groups: _Groups,
-    tails: float,
-    gradual: bool,
+    stream_tails: Floats,
     out: Floats,
 ) -> None:
     """Fill `out` (N, E H) with the sums of the streams' log ratios. O(N G L H).
@@ -80,14 +72,8 @@ def _ratios(
     (count, length, width), events = groups.courses.shape, len(groups.chances)
     cells = aligned(length * 9 * _BLOCK).reshape(length, 9, _BLOCK)
     struck = np.empty((length, _BLOCK + 1), np.uint32)
-    scratch = aligned((8 + length) * _BLOCK).reshape(-1, _BLOCK)
-    total, unlearned, trust, work, quiet = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3:7],
-        scratch[7:],
-    )
+    scratch = aligned((7 + length) * _BLOCK).reshape(-1, _BLOCK)
+    total, unlearned, work, quiet = scratch[0], scratch[1], scratch[2:6], scratch[6:]
     # Rows that lie a power of two apart would push each other out of the cache.
     sums = aligned(events * width * (_BLOCK + 8)).reshape(-1, _BLOCK + 8)
     factors = aligned(events * width * _BLOCK).reshape(-1, _BLOCK)
@@ -98,13 +84,13 @@ def _ratios(
                 sums[column, i] = quiet[length, i] = 0.0
         for g in range(count):
             stream, courses = groups.streams[g], groups.courses[g]
+            tails = stream_tails[stream]
             for i in range(size):
-                trust[i] = unlearned[i] = 1.0
+                unlearned[i] = 1.0
             for t in range(length - 1, -1, -1):
                 _load(counts, stream, forecasts, t, first, size, cells[t], struck[t])
                 for i in range(size):
                     quiet[t, i] = 0.0
-                    trust[i] = min(trust[i], (1 - cells[t, _GAIN, i]) ** 6) if gradual else 1.0
                 _add_fits(cells[t], struck[t], size, 1.0, unlearned, tails, work, quiet[t])
                 for i in range(size):
                     cells[t, _MOST, i] = quiet[t, i] if cells[t, _RISEN, i] <= 1 else np.inf
@@ -126,7 +112,7 @@ def _ratios(
                         for i in range(size):
                             factors[column, i] = 1.0
                     if groups.members[g, e]:
-                        _join(total, trust, size, chance, sums[column], factors[column])
+                        _join(total, size, chance, sums[column], factors[column])
                     if chance < 1 and (g + 1 == count or (g + 1) % _FACTORS == 0):
                         for i in range(size):
                             sums[column, i] += log(factors[column, i])
@@ -137,19 +123,17 @@ def _ratios(
 
 
 @inner_kernel
-def _join(
-    ratios: Floats, trust: Floats, size: int, chance: float, sums: Floats, factors: Floats
-) -> None:
+def _join(ratios: Floats, size: int, chance: float, sums: Floats, factors: Floats) -> None:
     """Add a stream's log ratios to an event's, which are `sums` + ln `factors`.
 
     An event with the chance p gets ln(1 - p + p x ratio), and one logarithm serves many streams.
     """
     if chance == 1:
         for i in range(size):
-            sums[i] += ratios[i] * trust[i]
+            sums[i] += ratios[i]
         return
     for i in range(size):
-        ratio = ratios[i] * trust[i]
+        ratio = ratios[i]
         low = exp(-abs(ratio))
         sums[i] += max(ratio, 0.0)
         factors[i] *= chance + (1 - chance) * low if ratio > 0 else 1 - chance + chance * low
@@ -203,7 +187,11 @@ def _add_fits(
 
     Most counts are 0, and need one logarithm. The others are gathered in `work`, and need four.
     """
-    thinned, rough, found = 1 / impact, _ROUGHNESS * (1 - 1 / impact) ** 2, int(struck[_BLOCK])
+    thinned, rough, found = (
+        1 / impact,
+        constants.ROUGHNESS * (1 - 1 / impact) ** 2,
+        int(struck[_BLOCK]),
+    )
     if found < size:
         for i in range(size):
             excess = cells[_EXCESS, i] * thinned + rough

@@ -20,25 +20,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foci.nulls import constants
 from foci.nulls.level import STEPS, forecast_level, learn_level, look_ahead
 from foci.support.arrays import Floats, Integers, Singles
 from foci.support.elementary import aligned
 from foci.support.jit import inner_kernel, inner_summing_kernel, kernel
 
-_DEVIATIONS = 3.0  # a count teaches as if it lay within so many standard deviations of its mean
 _LONGEST_RANGE = 500  # counts
 
 
 @inner_kernel
 def highest(mean: float, variance: float) -> float:
     """The largest count that the null learns from. The one case more matters in sparse counts."""
-    return mean + _DEVIATIONS * math.sqrt(variance) + 1
+    return mean + constants.DEVIATIONS * math.sqrt(variance) + 1
 
 
 @inner_kernel
 def winsorised(count: float, mean: float, variance: float) -> float:
     """The count as the null learns from it, so that an outbreak or a closure moves it little."""
-    return max(min(count, highest(mean, variance)), mean - _DEVIATIONS * math.sqrt(variance))
+    return max(
+        min(count, highest(mean, variance)), mean - constants.DEVIATIONS * math.sqrt(variance)
+    )
 
 
 @inner_kernel
@@ -59,14 +61,7 @@ def within_range(mean: float, excess: float, least: float, most: float) -> tuple
 # The logs of the variance of the drift's step, of the scatter and of the clumping; the share of the
 # drift that stays from one period to the next; and the variance of the places' own cycles.
 LOG_STEP, LOG_SCATTER, LOG_CLUMPING, PERSISTENCE, CYCLES = range(5)
-START = np.array([-7.0, -5.0, -3.0, 0.9, 1e-4])  # also the mean of a weak prior
-_PRECISION = np.array([0.25, 0.25, 0.25, 100.0, 1.0])
-# Faster or more lasting drift than these bounds allow is what an outbreak looks like.
-_LEAST = np.array([-14.0, -12.0, -8.0, 0.5, 1e-4])
-_MOST = np.array([np.log(0.04), 1.0, 5.0, 0.95, 1.0])
-_MEMORY = 30  # periods
-_EARLY_FORGETTING = 5  # after n periods the memory is n / 5, so the first rough steps fade fast
-_DAMPING = 1.05  # the three variances can stand in for each other, which makes plain steps unsteady
+START, _PRECISION, _LEAST, _MOST = np.array(list(constants.PARAMETERS.values())).T.copy()
 
 
 @inner_kernel
@@ -77,12 +72,15 @@ def scoring_step(
 
     The information holds the five diagonal terms, and then those between the three variances.
     """
-    forget = max(_EARLY_FORGETTING / (periods + _EARLY_FORGETTING), 1 / _MEMORY)
+    forget = max(
+        constants.EARLY_FORGETTING / (periods + constants.EARLY_FORGETTING),
+        1 / constants.FIT_MEMORY,
+    )
     for j in range(len(added)):
         information[j] += added[j] - forget * information[j]
     for j in range(5):
         slopes[j] -= forget * _PRECISION[j] * (parameters[j] - START[j])
-        added[j] = _DAMPING * information[j] + _PRECISION[j]
+        added[j] = constants.DAMPING * information[j] + _PRECISION[j]
     a, d, f, b, c, e = added[0], added[1], added[2], information[5], information[6], information[7]
     x, y, z = slopes[0], slopes[1], slopes[2]
     determinant = a * (d * f - e * e) + b * (c * e - b * f) + c * (b * e - c * d)
@@ -90,7 +88,8 @@ def scoring_step(
     slopes[1] = (c * e - b * f) * x + (a * f - c * c) * y + (b * c - a * e) * z
     slopes[2] = (b * e - c * d) * x + (b * c - a * e) * y + (a * d - b * b) * z
     for j in range(5):
-        step = min(max(slopes[j] / (determinant if j < 3 else added[j]), -0.5), 0.5)
+        step = slopes[j] / (determinant if j < 3 else added[j])
+        step = min(max(step, -constants.LONGEST_STEP), constants.LONGEST_STEP)
         parameters[j] = min(max(parameters[j] + step, _LEAST[j]), _MOST[j])
 
 
@@ -113,13 +112,6 @@ def scoring_step(
 # noise.
 SEEN, COUNT, RANGE_VARIANCE, AT_RISK, CYCLE, UNIT, SHARE_VARIANCE, NOISINESS, VARIANCE = range(9)
 
-_PRIOR_CASES = 0.7  # so places may differ from each other by a factor of several
-_PRIOR_NOISINESS = 10.0  # imagined periods in which a place was as noisy as the others
-_PRIOR_VOLATILITY = 5.0  # imagined places in which a period was as noisy as the others
-_YOUNG = 5  # periods in which a place's counts are believed, however far they are from the forecast
-_CYCLE_KEEP = 0.98
-_MOST_LEARNED = 1.5  # a drift above this is kept out of the share
-
 
 @inner_summing_kernel
 def forecast_places(places: Floats, cycle: Floats, cycles: float, late: float, now: Floats) -> None:
@@ -127,18 +119,23 @@ def forecast_places(places: Floats, cycle: Floats, cycles: float, late: float, n
     for i in range(places.shape[1]):
         known = 1 / (cycle[0, i] * cycles + 1)
         now[CYCLE, i] = 1 / (known * (cycle[1, i] * cycles + 1))
-        now[SHARE_VARIANCE, i] = 1 / (places[CASES, i] + _PRIOR_CASES) + cycles * known + late
+        now[SHARE_VARIANCE, i] = (
+            1 / (places[CASES, i] + constants.PRIOR_CASES) + cycles * known + late
+        )
     for i in range(places.shape[1]):
         now[UNIT, i] = share(places, i) * places[DRIFT, i] * now[CYCLE, i] * now[AT_RISK, i]
     for i in range(places.shape[1]):
         now[NOISINESS, i] = max(
-            1 + places[NOISE_SCORE, i] / (places[NOISE_INFORMATION, i] + _PRIOR_NOISINESS), 0.3
+            1 + places[NOISE_SCORE, i] / (places[NOISE_INFORMATION, i] + constants.PRIOR_NOISINESS),
+            constants.LEAST_NOISINESS,
         )
 
 
 @inner_summing_kernel
 def share(places: Floats, i: int) -> float:
-    return float((places[CASES, i] + _PRIOR_CASES) / (places[EXPOSURE, i] + _PRIOR_CASES))
+    return float(
+        (places[CASES, i] + constants.PRIOR_CASES) / (places[EXPOSURE, i] + constants.PRIOR_CASES)
+    )
 
 
 @inner_summing_kernel
@@ -168,10 +165,11 @@ def shared_factors(
             due += weight * now[UNIT, i]
         prior = 1 / (
             uncertainty
-            + 0.2 * math.log((cases * uncertainty + 1) / (due * usual * uncertainty + 1)) ** 2
+            + constants.DISAGREEMENT
+            * math.log((cases * uncertainty + 1) / (due * usual * uncertainty + 1)) ** 2
         )
         level = (cases + prior) / (due + prior / usual)
-        information = _PRIOR_VOLATILITY / volatility**2
+        information = constants.PRIOR_VOLATILITY / volatility**2
         slope = (1 - volatility) * information
         for i in range(now.shape[1]):
             mean = level * now[UNIT, i]
@@ -267,13 +265,13 @@ def learn_places(
     """Learn from the period's counts, and move the drift on to the next period.
 
     The drift is multiplied by 1 - K + K count / mean, for the gain K = P mean² / variance. It then
-    returns part of the way to 1. Its step is larger in a noisy place. It is smaller where the drift
-    is already high, so that a place which keeps rising stays a surprise.
+    returns part of the way to 1. Its step is larger in a noisy place.
     """
     for i in range(now.shape[1]):
         seen, count, variance = now[SEEN, i], now[COUNT, i], now[VARIANCE, i]
         mean, drift, uncertainty = level * now[UNIT, i], places[DRIFT, i], places[DRIFT_VARIANCE, i]
-        young, used = places[PERIODS, i] < _YOUNG, seen if places[PERIODS, i] >= 2 else 0.0
+        young = places[PERIODS, i] < constants.YOUNG_PERIODS
+        used = seen if places[PERIODS, i] >= 2 else 0.0
         share_variance, noisiness = now[SHARE_VARIANCE, i] * mean * mean, now[NOISINESS, i]
 
         part = used * (1 - (mean + share_variance + uncertainty * mean * mean) / variance)
@@ -283,22 +281,22 @@ def learn_places(
         places[NOISE_INFORMATION, i] = places[NOISE_INFORMATION, i] * (2 * keep - 1) + part * part
 
         weight, capped = mean / (variance - share_variance), min(count, highest(mean, variance))
-        lasting = count if young else capped * min(_MOST_LEARNED / drift, 1.0)
+        lasting = count if young else capped
         places[CASES, i] = places[CASES, i] * keep + seen * weight * lasting
         due = level * now[CYCLE, i] * now[AT_RISK, i]
         places[EXPOSURE, i] = places[EXPOSURE, i] * keep + seen * weight * due
-        cycle[0, i] = cycle[0, i] * _CYCLE_KEEP + used * weight * capped
-        cycle[1, i] = cycle[1, i] * _CYCLE_KEEP + used * weight * mean / now[CYCLE, i]
+        cycle[0, i] = cycle[0, i] * constants.CYCLE_KEEP + used * weight * capped
+        cycle[1, i] = cycle[1, i] * constants.CYCLE_KEEP + used * weight * mean / now[CYCLE, i]
 
         gain, miss = (
             seen * uncertainty * mean * mean / variance,
             winsorised(count, mean, variance) / mean - 1,
         )
-        factor, left = max(1 + gain * miss, 0.2), persistence * (1 - gain)
+        factor, left = max(1 + gain * miss, constants.LEAST_UPDATE), persistence * (1 - gain)
         places[DRIFT_SLOPE, i] += gain * places[VARIANCE_SLOPE, i] / uncertainty * drift * miss
         places[DRIFT_SLOPE, i] *= left
         places[DRIFT, i] = drift = 1 + persistence * (drift * factor - 1)
-        own_step = step * max(noisiness, 1.0) / max(drift, 1.0)
+        own_step = step * max(noisiness, 1.0)
         places[DRIFT_VARIANCE, i] = persistence * left * uncertainty / factor + own_step
         places[VARIANCE_SLOPE, i] = left * left * places[VARIANCE_SLOPE, i] + own_step
         places[PERIODS, i] += seen
@@ -306,11 +304,13 @@ def learn_places(
 
 # The layers of the output: the forecast from before the gap, and then the one-step forecast. That
 # has a MEAN, the variance mean + EXCESS x mean², and the GAIN with which the null learns its miss.
-EXPECTED, MEAN, EXCESS, GAIN = range(4)
+# BASE is its share times its drift, and UNCERTAINTY the relative variance of that base.
+EXPECTED, MEAN, EXCESS, GAIN, BASE, UNCERTAINTY = range(6)
 # The region's total is forecast in the same way. DRIFT_KEPT is the persistence of the places'
-# drift. The five parameters that were in force follow, from the column FITTED on.
-TOTAL, DRIFT_KEPT, FITTED, REGION_COLUMNS = 0, 4, 5, 10
-_BUSIEST = 2.0  # standard deviations
+# drift. The log of the level is LEVEL_SURPRISE above its forecast, which then moves by
+# LEVEL_LEARNED; LEVEL_STEP is the variance of its step. The five parameters follow, from FITTED on.
+TOTAL, DRIFT_KEPT, VOLATILITY, LEVEL_SURPRISE, LEVEL_LEARNED, LEVEL_STEP = 0, 4, 5, 6, 7, 8
+FITTED, REGION_COLUMNS = 9, 14
 
 
 class State(NamedTuple):
@@ -373,7 +373,7 @@ def _ordinary(level: float, x: Floats, ahead: Floats, uncertainty: float) -> flo
     rise = math.log(level)
     for a in range(len(x)):
         rise -= ahead[a] * x[a]
-    most = _BUSIEST**2 * (ahead[-1] + uncertainty)
+    most = constants.BUSIEST**2 * (ahead[-1] + uncertainty)
     return level * math.exp(most / rise - rise) if rise > math.sqrt(most) else level
 
 
@@ -409,7 +409,7 @@ def _fill_suppressed(
 def filter_stream(
     state: State, inputs: Inputs, memory: int, fewest: int, cells: Singles, region: Floats
 ) -> None:
-    """Filter the inputs. Fill `cells` (4 or 1, T, N) and `region` (T, 10), and move `state` on.
+    """Filter the inputs. Fill `cells` (6 or 1, T, N) and `region` (T, 14), and move `state` on.
 
     The share forgets over `memory` periods. A place seen in under `fewest` periods before the gap
     has no forecast. O(T N).
@@ -434,7 +434,9 @@ def filter_stream(
         forecast_places(places, cycle, fit[CYCLES], inputs.extra_variances[t, 1], now)
         if len(inputs.ranges):
             _fill_suppressed(inputs, t, places, now, usual, (scatter, clumping, uncertainty))
-        level, _, cases, due = shared_factors(places, now, scatter, clumping, usual, uncertainty)
+        level, volatility, cases, due = shared_factors(
+            places, now, scatter, clumping, usual, uncertainty
+        )
 
         slot = int(state.periods[0]) % gap
         ahead, level_ahead = state.ahead[slot], state.level_ahead[slot]
@@ -453,7 +455,10 @@ def filter_stream(
                 cells[GAIN, t, i] = (
                     now[SEEN, i] * places[DRIFT_VARIANCE, i] * mean * mean / variance
                 )
+                cells[BASE, t, i] = share(places, i) * places[DRIFT, i]
+                cells[UNCERTAINTY, t, i] = places[DRIFT_VARIANCE, i] + now[SHARE_VARIANCE, i]
         total = due * usual
+        region[t, VOLATILITY], region[t, LEVEL_SURPRISE] = volatility, math.log(level / usual)
         region[t, TOTAL], region[t, MEAN] = cases, total if total > 0 else np.nan
         region[t, EXCESS], region[t, DRIFT_KEPT] = uncertainty, persistence
         for j in range(len(fit)):
@@ -469,7 +474,10 @@ def filter_stream(
             state.periods[1] += 1
             learn_level(cases, due, keep, *bank)
             scoring_step(fit, state.information, slopes, added, state.periods[1])
-        look_ahead(state.means, views, uncertainty, gap, level_ahead)
+        region[t, LEVEL_STEP] = look_ahead(state.means, views, uncertainty, gap, level_ahead)
+        region[t, LEVEL_LEARNED] = -log_usual
+        for a in range(len(x)):
+            region[t, LEVEL_LEARNED] += level_ahead[a] * x[a]
         fading = persistence ** (gap - 1.0)
         for i in range(locations):
             drift = 1 + fading * (places[DRIFT, i] - 1)

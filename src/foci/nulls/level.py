@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from foci.data.periods import Calendar
+from foci.nulls import constants
 from foci.support.arrays import Floats
 from foci.support.jit import inner_summing_kernel
 
 # A model of the bank has one variance of the log level's step, and one of a period's own shock.
-STEPS = np.repeat([1e-5, 1e-4, 1e-3, 5e-3, 2.5e-2, 0.1], 4)
-SHOCKS = np.tile([0.0, 1e-3, 1e-2, 6e-2], 6)
-_OUTLYING = 9.0  # the deviance beyond which a period teaches the level less
+STEPS = np.repeat(constants.LEVEL_STEPS, len(constants.LEVEL_SHOCKS))
+SHOCKS = np.tile(constants.LEVEL_SHOCKS, len(constants.LEVEL_STEPS))
 # The columns of `forecasts`, which hold what each model expects of the current period.
 _LOG_MEAN, _VARIANCE, _WEIGHT, _COVARIANCES = range(4)
 
@@ -26,15 +26,15 @@ def calendar_terms(
     calendar: Calendar, daily: bool, yearly: bool, holidays: bool
 ) -> tuple[Floats, Floats]:
     """The calendar terms (T, D), and the prior variance of each coefficient (D,)."""
-    columns: list[tuple[Any, float]] = [(np.ones(len(calendar.season)), 25.0)]
+    columns: list[tuple[Any, float]] = [(np.ones(len(calendar.season)), constants.LEVEL_PRIOR)]
     if yearly:
-        for waves, variance in ((1, 0.1), (2, 0.03)):
+        for waves, variance in enumerate(constants.SEASON_PRIORS, start=1):
             angle = 2 * np.pi * waves * calendar.season
             columns += [(np.sin(angle), variance), (np.cos(angle), variance)]
     if daily:
-        columns += [(1.0 * (calendar.weekday == day), 0.05) for day in range(7)]
+        columns += [(1.0 * (calendar.weekday == day), constants.WEEKDAY_PRIOR) for day in range(7)]
     if holidays:
-        sizes = (1.0, 0.25) if daily else (0.05, 0.02)
+        sizes = constants.HOLIDAY_PRIORS if daily else constants.HOLIDAY_WEEK_PRIORS
         columns += zip((1.0 * calendar.holiday, 1.0 * calendar.rebound), sizes, strict=True)
     return np.column_stack([x for x, _ in columns]), np.array([v for _, v in columns])
 
@@ -69,8 +69,9 @@ def forecast_level(
     total = mean = variance = lasting = 0.0
     for k in range(len(likelihoods)):
         log_mean = spread = 0.0
+        calendar_step = STEPS[0] + constants.CALENDAR_STEP * STEPS[k]
         for a in range(len(x)):
-            covariances[k, a, a] += STEPS[k] if a == 0 else 1e-5 + 1e-3 * STEPS[k]
+            covariances[k, a, a] += STEPS[k] if a == 0 else calendar_step
             along = 0.0
             for b in range(len(x)):
                 along += covariances[k, a, b] * x[b]
@@ -114,8 +115,10 @@ def learn_level(
         half -= (cases + shape) * math.log((cases + shape) / (fitted + shape))
         deviance, middle = max(2 * half, 1e-9), (cases + fitted) / 2
         likelihoods[k] *= keep
-        likelihoods[k] -= 3 * math.log1p(deviance / 5) + math.log1p(variance * middle) / 2
-        trust = math.sqrt(min(_OUTLYING / deviance, 1.0))
+        tails = constants.REGION_TAILS
+        likelihoods[k] -= (tails + 1) / 2 * math.log1p(deviance / tails)
+        likelihoods[k] -= math.log1p(variance * middle) / 2
+        trust = math.sqrt(min(constants.DEVIATIONS**2 / deviance, 1.0))
         move = shape * math.log((shape + trust * cases) / (shape + trust * fitted))
         shrink = shape * trust * middle / (shape + trust * middle)
         for a in range(means.shape[1]):
@@ -126,11 +129,17 @@ def learn_level(
 
 
 @inner_summing_kernel
-def look_ahead(means: Floats, forecasts: Floats, variance: float, gap: int, out: Floats) -> None:
-    """Fill `out` (D + 1,): the bank's mean coefficients, and the variance `gap` periods on."""
+def look_ahead(means: Floats, forecasts: Floats, variance: float, gap: int, out: Floats) -> float:
+    """Fill `out` (D + 1,): the bank's mean coefficients, and the variance `gap` periods on.
+
+    Returns the variance of the level's step.
+    """
+    step = 0.0
     for a in range(len(out)):
         out[a] = 0.0
     for k in range(len(means)):
         for a in range(means.shape[1]):
             out[a] += forecasts[k, _WEIGHT] * means[k, a]
-        out[-1] += forecasts[k, _WEIGHT] * (variance + (gap - 1) * STEPS[k])
+        step += forecasts[k, _WEIGHT] * STEPS[k]
+    out[-1] = variance + (gap - 1) * step
+    return step

@@ -1,7 +1,7 @@
 """`NullModel`: what the counts would be without an outbreak."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self, cast
@@ -160,17 +160,28 @@ class NullModel:
         shares = self.delay.at(period).shares(span.stop - span.start)
         return np.where(shares > 0, self._means_as_known(span) * shares, np.nan)
 
-    def window(self, period: int, length: int, look_back: int = 0) -> Window:
+    def window(self, period: int, length: int, spans: Sequence[int] = ()) -> Window:
         """With late reports it is longer, by as many periods' worth as have yet to arrive.
 
-        look_back: the periods that gradual outbreaks need, if this model can weigh them.
+        spans: the lengths of the long windows, if "sustained" is one of `kinds`.
         """
         length += self.overdue(period)
         return Window(period, self.data.as_known(period, length), self.means(period, length))
 
-    def region_log_ratios(self, window: Window, impacts: Impacts) -> Floats:
-        """(E, H) as `log_ratios`, for the region's total, if "region-wide" is one of `kinds`."""
-        return np.zeros((len(impacts.factors), impacts.factors.shape[3]))
+    def long_window(self, period: int, length: int, region: bool = False) -> Window:
+        """The last `length` periods, with expected counts that have learned nothing from them.
+
+        Unless `region` is set, they still follow the region's total in each period.
+        """
+        return self.window(period, length)
+
+    def sustained_log_ratios(self, window: Window, impacts: Impacts, locations: Integers) -> Floats:
+        """(K, n, E, H) as `log_ratios`, for constant `impacts` in each of K long windows."""
+        return np.zeros((0, len(locations), len(impacts.factors), impacts.factors.shape[3]))
+
+    def region_log_ratios(self, window: Window, sudden: Impacts, sustained: Impacts) -> Floats:
+        """(E, H + K H') those two for the region's total, if "region-wide" is one of `kinds`."""
+        return np.zeros((len(sudden.factors), sudden.factors.shape[3]))
 
     def usual_risk(self, period: int) -> Floats:
         """(M,) what the likelihood takes counts over baselines to be without an outbreak."""

@@ -38,13 +38,53 @@ class Steps:
         return len(self.counts)
 
     def drawn(self, rng: np.random.Generator) -> "Steps":
-        """With counts drawn from the forecasts. Missing cells stay missing."""
+        """With counts drawn from the forecasts, which do not learn them. Missing ones stay."""
         means, excess = (np.moveaxis(x, 0, 2).astype(np.float64) for x in (self.means, self.excess))
         missing = np.isnan(self.counts + means)
-        excess = np.fmax(excess, 1e-9)
-        cases = rng.poisson(np.where(missing, 0.0, means * rng.gamma(1 / excess, excess)))
+        cases = _negative_binomial(np.where(missing, 0.0, means), excess, rng)
         counts = frozen(np.ascontiguousarray(np.where(missing, np.nan, cases)))
-        return replace(self, counts=counts, region=self.region and self.region.drawn(rng))
+        region = self.region and self.region.drawn(rng)
+        return replace(self, counts=counts, gains=np.zeros_like(self.gains), region=region)
+
+
+@dataclass(frozen=True, eq=False)
+class LongSums:
+    """(M, K, N) sums over K long windows, and over their `recent` periods alone.
+
+    A sum has the variance mean + excess x mean². NaN in `means`: no forecast.
+    """
+
+    counts: Floats
+    means: Floats
+    recent_counts: Floats
+    recent_means: Floats
+    excess: Floats
+    recent: int
+    region: "LongSums | None" = None
+
+    def drawn(self, rng: np.random.Generator) -> "LongSums":
+        means = np.nan_to_num(self.means)
+        counts = _negative_binomial(means, self.excess, rng)
+        recent = rng.binomial(counts, np.minimum(self.recent_means / np.fmax(means, 1e-300), 1))
+        region = self.region and self.region.drawn(rng)
+        cases, lately = np.array([counts, recent], dtype=np.float64)
+        return replace(self, counts=cases, recent_counts=lately, region=region)
+
+    def as_steps(self) -> Steps:
+        """As one period of K N places. A rise counts only as far as the recent periods show it."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            counts = np.minimum(self.counts, self.recent_counts / self.recent_means * self.means)
+        streams = len(counts)
+        means, excess = np.reshape([self.means, self.excess], (2, streams, 1, -1)).astype(
+            np.float32
+        )
+        cases = frozen(np.ascontiguousarray(counts.reshape(streams, -1).T)[None])
+        return Steps(cases, means, excess, np.zeros_like(means), np.ones((streams, 1)))
+
+
+def _negative_binomial(means: Floats, excess: Floats, rng: np.random.Generator) -> Integers:
+    excess = np.fmax(excess, 1e-9)
+    return np.asarray(rng.poisson(means * rng.gamma(1 / excess, excess)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +92,14 @@ class Window:
     """What one scan sees: (W, N, M) arrays, oldest period first, that end at `period`.
 
     A cell with NaN in either array is missing, and is evidence of nothing. `steps` has
-    the dynamic null's forecasts of these and some earlier periods, for a method that uses them.
+    the dynamic null's forecasts of these periods, and `long_sums` those of longer windows.
     """
 
     period: int
     counts: Floats
     expected: Floats
     steps: Steps | None = field(default=None, kw_only=True)
+    long_sums: LongSums | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -73,12 +114,18 @@ class Window:
 
     def with_added(self, cases: Floats) -> "Window":
         """With `cases` (W, N, M) more, and the same forecasts."""
-        steps = self.steps
+        steps, sums = self.steps, self.long_sums
+        if sums is not None:
+            added = cases.sum(axis=0).T[:, None]
+            recent = cases[-sums.recent :].sum(axis=0).T[:, None]
+            sums = replace(
+                sums, counts=sums.counts + added, recent_counts=sums.recent_counts + recent
+            )
         if steps is not None:
             counts = steps.counts.copy()
             counts[-len(cases) :] += cases
             steps = replace(steps, counts=frozen(counts))
-        return replace(self, counts=self.counts + cases, steps=steps)
+        return replace(self, counts=self.counts + cases, steps=steps, long_sums=sums)
 
     @cached_property
     def filled(self) -> tuple[Floats, Floats]:
@@ -93,12 +140,10 @@ class Impacts:
 
     factors: (E, M, L, H) by which each stream's expected count is multiplied; 1 is no outbreak.
     chances: (E,) that each of a type's streams is affected in a location.
-    gradual: they run for much longer than the scanned window.
     """
 
     factors: Floats
     chances: Floats
-    gradual: bool = False
 
     @cached_property
     def pairs(self) -> tuple[Integers, Floats]:

@@ -20,7 +20,7 @@ from foci.data.account import Account
 from foci.data.locations import Locations
 from foci.data.periods import Periods, Time
 from foci.scans.findings import Cluster
-from foci.scans.method import Run, member_counts
+from foci.scans.method import Run, Window, member_counts
 from foci.support.arrays import Flags, Floats, Integers
 from foci.support.executor import IN_LINE
 from foci.support.text import listing
@@ -363,7 +363,9 @@ def _outcome(result: Result, sums: "_Sums", all_streams: bool) -> Outcome:
         p_value=found.p_value,
         alarm=alarm,
         clusters=[
-            _cluster(result, one, alarm, sums.of(one.locations, one.streams, all_streams))
+            _cluster(
+                result, one, alarm, sums.of(one.locations, one.streams, all_streams, one.window)
+            )
             for one in found.clusters
         ],
         chances=chances,
@@ -375,7 +377,7 @@ def _outcome(result: Result, sums: "_Sums", all_streams: bool) -> Outcome:
 
 
 def _cluster(result: Result, cluster: Cluster, alarm: bool | None, series: Series) -> ClusterView:
-    data, window, reference = result.data, result._window, result._reference
+    data, window, reference = result.data, cluster.window or result._window, result._reference
     ranked = reference if isinstance(reference, History) else None
     members = dict(zip(("observed", "expected"), member_counts(cluster, window), strict=True))
     if data.denominator is not None and len(cluster.streams) == 1:
@@ -421,11 +423,23 @@ class _Sums:
         has_visits = data.denominator is not None
         self._visits = data.as_known(last, length, "denominator") if has_visits else None
 
-    def of(self, locations: Integers | slice, own: Integers, others: bool = False) -> Series:
-        """Sums over the cells that a scan would use; before there are baselines, over all."""
+    def of(
+        self,
+        locations: Integers | slice,
+        own: Integers,
+        others: bool = False,
+        window: Window | None = None,
+    ) -> Series:
+        """Sums over the cells that a scan would use; before there are baselines, over all.
+
+        window: a cluster's own, whose expected counts replace the usual ones.
+        """
         rest = np.setdiff1d(np.arange(len(self._streams) if others else 0), own)
         streams = np.concatenate([own, rest])
         counts, expected = self._counts[:, locations], self._expected[:, locations]
+        if window is not None:
+            frozen = window.expected[-len(counts) :, locations]
+            expected = np.concatenate([expected[: -len(frozen)], frozen])
         present = ~np.isnan(counts)
         used = present & ~np.isnan(expected)
         counted = np.where(used.any(axis=1, keepdims=True), used, present)

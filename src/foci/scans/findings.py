@@ -20,6 +20,7 @@ class Cluster:
     score: on the scale of the scan's score, so that the alarm's threshold applies to it.
     location_probabilities: of each member, in the scan that found this cluster.
     details: further columns of `Result.clusters`, as plain values, such as `risks` or `radius`.
+    window: its own counts and expected counts, if it began before the scanned window.
     """
 
     locations: Integers
@@ -33,6 +34,7 @@ class Cluster:
     p_value: float | None = None
     location_probabilities: Floats | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
+    window: Window | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -217,6 +217,7 @@ class Scanner(ABC, Generic[Settings]):
 
 def member_counts(cluster: Cluster, window: Window) -> tuple[Floats, Floats]:
     """Each location's observed and expected counts, in the cluster's streams and periods."""
+    window = cluster.window or window
     span = window.rows(cluster)
     observed, expected = (
         layer[span, cluster.locations][..., cluster.streams].sum(axis=(0, 2))

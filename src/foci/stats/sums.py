@@ -17,7 +17,7 @@ subsets that hold rank r sum to g_1 ... g_(r-1) a_r R_r. Each way costs O(k) for
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import cycle, groupby, product
 
 import numpy as np
@@ -203,6 +203,7 @@ def logarithmic_sums(
 
 
 _IMPOSSIBLE = -1e300  # stands in for the log of 0, so that differences stay numbers
+_CERTAIN = 40.0  # added to a log ratio, it leaves no weight on the subsets without that location
 _CENTRES = 1024  # in a tile, at most
 _COLUMNS = 288  # in a block, at most
 _THREADED_STEPS = 10_000_000  # (centre, rank, lane) steps from which threads repay their start
@@ -251,9 +252,12 @@ class _Block:
 class _Tile:
     """A run of centres, the locations that they reach, and their neighbours among those."""
 
-    centres: slice
+    centres: slice | Integers
     locations: Indices
     neighbours: Indices
+
+
+_Piece = tuple[_Block, _Tile, Floats]  # with the prior of the sizes in the tile's rows
 
 
 def subset_sums(
@@ -355,13 +359,11 @@ class SubsetSummer:
     ) -> None:
         if lengths is None:
             lengths = np.full(len(neighbours), neighbours.shape[1])
+        self._neighbours, self._lengths = neighbours, lengths
         self._tiles = _tiles(neighbours, lengths)
-        blocks = _blocks(priors, regions)
+        self._blocks = blocks = _blocks(priors, regions)
         self._columns = np.concatenate([block.columns for block in blocks])
-        self._pieces = [
-            (block, tile, _folded(block.sizes, tile.neighbours.shape[1]))
-            for block, tile in product(blocks, self._tiles)
-        ]
+        self._pieces = _pieces(blocks, self._tiles)
         self._threaded = neighbours.size * len(self._columns) >= _THREADED_STEPS
         lane_priors = np.concatenate([block.priors.ravel() for block in blocks])
         empty = np.concatenate([_empty(block, lengths) for block in blocks])
@@ -377,19 +379,61 @@ class SubsetSummer:
     def posterior(self, log_ratios: Floats, executor: Executor = IN_LINE) -> Posterior:
         total, lanes, holding = self._sum(log_ratios, True, executor)
         hypotheses = np.bincount(self._columns, np.exp(lanes - total), log_ratios.shape[1])
-        by_location = np.full(len(log_ratios), -np.inf)
-        for tile, part in zip(cycle(self._tiles), holding):
-            by_location[tile.locations] = np.logaddexp(by_location[tile.locations], part)
+        by_location = _by_location(self._tiles, holding, len(log_ratios))
         locations = np.exp(np.minimum(by_location - total, 0.0))
         return Posterior(total - self._log_support, hypotheses / hypotheses.sum(), locations)
 
+    def local_scores(self, log_ratios: Floats, executor: Executor = IN_LINE) -> Floats:
+        """(N,) the log of the part of the Bayes factor whose subsets hold each location."""
+        holding = self._sum(log_ratios, True, executor)[2]
+        return _by_location(self._tiles, holding, len(log_ratios)) - self._log_support
+
+    def peaks(self, scores: Floats) -> Integers:
+        """The locations that share no neighbourhood with a higher score, from the highest down."""
+        order = np.argsort(-scores, kind="stable")
+        ranks = np.argsort(order)
+        offsets, rows = self._holders
+        best = ranks[self._neighbours].min(axis=1)[rows]
+        held = np.flatnonzero(np.diff(offsets))
+        is_peak = np.zeros(len(scores), dtype=bool)
+        is_peak[held] = np.minimum.reduceat(best, offsets[held]) == ranks[held]
+        return np.asarray(order[is_peak[order] & (scores[order] > -np.inf)])
+
+    def given(self, log_ratios: Floats, place: int) -> tuple[Floats, Integers, Floats]:
+        """Given that the outbreak holds `place`: the probabilities of the hypotheses (H,), the
+        locations that it may hold too, and the probability of each.
+        """
+        offsets, holders = self._holders
+        rows = np.unique(holders[offsets[place] : offsets[place + 1]])
+        reach, renumbered = np.unique(self._neighbours[rows], return_inverse=True)
+        near, lengths = renumbered.reshape(len(rows), -1).astype(np.uint32), self._lengths[rows]
+        own, every = log_ratios[reach], np.arange(len(reach), dtype=np.uint32)
+        own[reach == place] += _CERTAIN
+        tiles = [
+            _Tile(rows[lengths == length], every, frozen(near[lengths == length, :length].copy()))
+            for length in set(lengths.tolist())
+        ]
+        pieces = _pieces(self._blocks, tiles)
+        total, lanes, holding = self._sum(own, True, IN_LINE, pieces)
+        hypotheses = np.bincount(self._columns, np.exp(lanes - total), own.shape[1])
+        chances = np.exp(np.minimum(_by_location(tiles, holding, len(reach)) - total, 0.0))
+        return hypotheses / hypotheses.sum(), reach.astype(np.int64), chances
+
+    @cached_property
+    def _holders(self) -> tuple[Integers, Integers]:
+        """Location i is in the rows `rows[offsets[i] : offsets[i + 1]]` of the neighbours."""
+        flat = self._neighbours.ravel()
+        offsets = np.append(0, np.bincount(flat).cumsum())
+        return offsets, np.argsort(flat, kind="stable") // self._neighbours.shape[1]
+
     def _sum(
-        self, log_ratios: Floats, mapping: bool, executor: Executor
+        self, log_ratios: Floats, mapping: bool, executor: Executor, pieces: Sequence[_Piece] = ()
     ) -> tuple[float, Floats, list[Floats]]:
         """Logs of the prior-weighted sum: in all, by lane, and by location in each piece."""
-        executor, tiles = executor.local if self._threaded else IN_LINE, len(self._tiles)
+        executor, pieces = executor.local if self._threaded else IN_LINE, pieces or self._pieces
+        tiles = len(pieces) // len(self._blocks)
         for plain in (True, False):
-            parts = executor.map(_sum_piece, (log_ratios, plain, mapping), self._pieces)
+            parts = executor.map(_sum_piece, (log_ratios, plain, mapping), pieces)
             by_tile = [np.concatenate([part[0] for part in parts[t::tiles]]) for t in range(tiles)]
             lanes = reduce(np.logaddexp, by_tile)
             if self._log_empty is not None:
@@ -400,6 +444,21 @@ class SubsetSummer:
                 break
         total = float(top + np.log(np.exp(lanes - top).sum()))
         return total, lanes, [holding for _, holding in parts]
+
+
+def _pieces(blocks: Sequence[_Block], tiles: Sequence[_Tile]) -> list[_Piece]:
+    return [
+        (block, tile, _folded(block.sizes, tile.neighbours.shape[1]))
+        for block, tile in product(blocks, tiles)
+    ]
+
+
+def _by_location(tiles: Sequence[_Tile], holding: Sequence[Floats], count: int) -> Floats:
+    """(N,) the log of each location's sum over all pieces."""
+    sums = np.full(count, -np.inf)
+    for tile, part in zip(cycle(tiles), holding):
+        sums[tile.locations] = np.logaddexp(sums[tile.locations], part)
+    return sums
 
 
 def _folded(sizes: Floats, length: int) -> Floats:
@@ -440,9 +499,7 @@ def _blocks(priors: Floats, regions: Sequence[RegionPrior]) -> list[_Block]:
     return blocks
 
 
-def _sum_piece(
-    shared: tuple[Floats, bool, bool], piece: tuple[_Block, _Tile, Floats]
-) -> tuple[Floats, Floats]:
+def _sum_piece(shared: tuple[Floats, bool, bool], piece: _Piece) -> tuple[Floats, Floats]:
     """Log sums by lane, and by location of the tile; unless `plain`, wholly in logarithms."""
     (log_ratios, plain, mapping), (block, tile, sizes) = shared, piece
     lanes = (block.first, block.sparsity, block.priors, tile.neighbours)

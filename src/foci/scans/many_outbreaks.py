@@ -1,0 +1,155 @@
+"""Many outbreaks at once, at every scale, from each location's likelihood ratios.
+
+A location's local score is the log of the sum, over all hypotheses that hold it, of prior times
+likelihood ratio. That is the papers' map before it is divided by the whole sum, so one outbreak
+takes nothing from another. An outbreak begins at a peak of these scores. Its own evidence is then
+wiped, so that its neighbours are judged by theirs.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from foci.nulls import constants
+from foci.stats.sums import SubsetSummer
+from foci.stats.wide import WideNeighbourhoods
+from foci.support.arrays import Flags, Floats, Integers
+from foci.support.executor import IN_LINE, Executor
+
+
+@dataclass(frozen=True, eq=False)
+class Outbreak:
+    """One outbreak, by the rows of the evidence.
+
+    members: the locations that are likely to be in it, and have evidence of their own.
+    hypotheses: (H,) their posterior probabilities, given this outbreak.
+    reach, chances: the locations that may be in it, and the probability that each is.
+    evidence: (H,) the mean log ratio of its locations, each weighted by that probability.
+    """
+
+    score: float
+    members: Integers
+    hypotheses: Floats
+    reach: Integers
+    chances: Floats
+    scale: Literal["local", "wide", "region-wide"] = "local"
+    evidence: Floats = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The priors of H hypotheses, and where their outbreaks may lie.
+
+    local_weight: the prior of an outbreak in a neighbourhood. `summer` has its hypotheses' priors.
+    wide_priors: (H,) the prior of a wide outbreak with each hypothesis.
+    whole: list all that is likely to be in an outbreak, also without evidence of its own.
+    """
+
+    summer: SubsetSummer
+    local_weight: float
+    wide: WideNeighbourhoods | None
+    wide_priors: Floats
+    whole: bool
+
+    def score(self, log_ratios: Floats) -> float:
+        """The highest score of any outbreak, from the `log_ratios` (N, H)."""
+        local = self._local_scores(log_ratios, IN_LINE).max()
+        return float(max(local, self._wide_scores(log_ratios)[0].max(initial=-np.inf)))
+
+    def outbreaks(
+        self, log_ratios: Floats, least: float, executor: Executor
+    ) -> tuple[list[Outbreak], Floats]:
+        """The best one and all that score above `least`, and the local scores without them."""
+        found, rest = self._local_outbreaks(log_ratios.copy(), least, executor)
+        found = self._joined(found, log_ratios, least)
+        return sorted(found, key=lambda outbreak: -outbreak.score), rest
+
+    def _local_scores(self, log_ratios: Floats, executor: Executor) -> Floats:
+        with np.errstate(divide="ignore"):
+            return self.summer.local_scores(log_ratios, executor) + float(np.log(self.local_weight))
+
+    def _local_outbreaks(
+        self, log_ratios: Floats, least: float, executor: Executor
+    ) -> tuple[list[Outbreak], Floats]:
+        """Peaks that share no neighbourhood with a higher score are taken in the same round."""
+        found: list[Outbreak] = []
+        free = np.ones(len(log_ratios), dtype=bool)
+        while True:
+            scores = np.where(free, self._local_scores(log_ratios, executor), -np.inf)
+            peaks = self.summer.peaks(scores)
+            wanted = peaks[scores[peaks] > least]
+            if not found and not len(wanted):
+                wanted = peaks[:1]
+            if not len(wanted):
+                return found, scores
+            for peak in wanted.tolist():
+                found.append(self._around(log_ratios, peak, float(scores[peak]), free))
+                free[found[-1].members] = False
+                log_ratios[found[-1].members] = 0.0
+
+    def _around(self, log_ratios: Floats, peak: int, score: float, free: Flags) -> Outbreak:
+        hypotheses, reach, chances = self.summer.given(log_ratios, peak)
+        likely = free[reach] & (chances > 0.5)
+        if not self.whole:
+            likely &= (log_ratios[reach] @ hypotheses > constants.OWN_EVIDENCE) | (reach == peak)
+        evidence = np.average(log_ratios[reach], axis=0, weights=chances * free[reach])
+        return Outbreak(score, reach[likely], hypotheses, reach, chances, "local", evidence)
+
+    def _wide_scores(self, log_ratios: Floats) -> tuple[Floats, Floats]:
+        """(C,) the score of each wide neighbourhood, and (C, H) its hypotheses' probabilities."""
+        if not self.wide or not self.wide_priors.any():
+            return np.empty(0), np.empty(0)
+        sums = self.wide.log_sums(log_ratios, constants.WIDE_SPARSITY, constants.SEPARATE_OUTBREAKS)
+        sums[:, self.wide_priors == 0] = -np.inf
+        highest = sums.max(axis=1)
+        terms = np.exp(sums - highest[:, None]) * self.wide_priors
+        totals = terms.sum(axis=1)
+        scores = highest + np.log(totals * self.wide.priors)
+        return scores, terms / totals[:, None]
+
+    def _joined(self, found: list[Outbreak], log_ratios: Floats, least: float) -> list[Outbreak]:
+        """With the wide outbreaks, in place of like ones within them or at their edge."""
+        least = min(least, max((outbreak.score for outbreak in found), default=-np.inf))
+        while True:
+            scores, hypotheses = self._wide_scores(log_ratios)
+            if not self.wide or scores.max(initial=-np.inf) <= least:
+                return found
+            best = int(scores.argmax())
+            reach = self.wide.locations(best)
+            wide = _wide_outbreak(float(scores[best]), log_ratios, hypotheses[best], reach)
+            inside = np.zeros(len(log_ratios), dtype=bool)
+            inside[wide.members] = True
+            touched = [one for one in found if inside[one.reach].any() or inside[one.members].any()]
+            parts = [one for one in touched if not _stands_out(one, wide)]
+            for outbreak in touched:
+                inside[outbreak.members] = outbreak in parts
+            strongest = max((part.score for part in parts), default=-np.inf)
+            if inside.any() and wide.score > min(strongest, 0.0):
+                wide = replace(
+                    wide, score=max(wide.score, strongest), members=np.flatnonzero(inside)
+                )
+                found = [outbreak for outbreak in found if outbreak not in parts] + [wide]
+            if not log_ratios[reach].any():
+                return found
+            log_ratios = log_ratios.copy()
+            log_ratios[reach] = 0.0
+
+
+def _stands_out(part: Outbreak, wide: Outbreak) -> bool:
+    """Whether its locations fit their own event and severity far better than the wide one's."""
+    alone, within = part.evidence @ part.hypotheses, part.evidence @ wide.hypotheses
+    return bool(alone - within > min(constants.STANDING_OUT, alone / 2))
+
+
+def _wide_outbreak(
+    score: float, log_ratios: Floats, hypotheses: Floats, reach: Integers
+) -> Outbreak:
+    own, sparsity = log_ratios[reach] @ hypotheses, constants.WIDE_SPARSITY
+    chances = np.exp(-np.logaddexp(0.0, np.log((1 - sparsity) / sparsity) - own))
+    # Where no location stands out, those with most evidence are listed, up to half of all of it.
+    strongest = np.sort(own[own > 0])[::-1]
+    half = strongest[strongest.cumsum() - strongest < strongest.sum() / 2]
+    members = reach[own >= half.min(initial=constants.OWN_WIDE_EVIDENCE)]
+    evidence = np.average(log_ratios[reach], axis=0, weights=chances)
+    return Outbreak(score, members, hypotheses, reach, chances, "wide", evidence)
