@@ -112,21 +112,6 @@ class Window:
         """The cluster's periods, as positions in this window."""
         return slice(cluster.start - self.start, cluster.end - self.start + 1)
 
-    def with_added(self, cases: Floats) -> "Window":
-        """With `cases` (W, N, M) more, and the same forecasts."""
-        steps, sums = self.steps, self.long_sums
-        if sums is not None:
-            added = cases.sum(axis=0).T[:, None]
-            recent = cases[-sums.recent :].sum(axis=0).T[:, None]
-            sums = replace(
-                sums, counts=sums.counts + added, recent_counts=sums.recent_counts + recent
-            )
-        if steps is not None:
-            counts = steps.counts.copy()
-            counts[-len(cases) :] += cases
-            steps = replace(steps, counts=frozen(counts))
-        return replace(self, counts=self.counts + cases, steps=steps, long_sums=sums)
-
     @cached_property
     def filled(self) -> tuple[Floats, Floats]:
         """Counts and baselines, both 0 in the missing cells."""

@@ -380,6 +380,14 @@ class ManyOutbreaksScanner(SubsetSumsScanner):
             ratios = np.concatenate([ratios, *sustained], axis=2)
         return ratios.reshape(len(ratios), -1)
 
+    def own_evidence(self, window: Window) -> Floats:
+        """The score of an outbreak in that location alone, if all outbreaks were so small."""
+        priors = self._priors(len(window), self._lasting).ravel() / len(self._order)
+        ratios = self._ratios(window)
+        highest = ratios.max(axis=1, where=priors > 0, initial=-np.inf)
+        totals = np.exp(np.minimum(ratios - highest[:, None], 0.0)) @ priors
+        return np.asarray(highest + np.log(totals))[np.argsort(self._order)]
+
     def _in_the_region(self, window: Window) -> tuple[float, Floats]:
         """The score of a rise of the region's total, and its hypotheses' probabilities (E, H)."""
         priors = self._priors(len(window), self._lasting) * self._weights["region-wide"]
