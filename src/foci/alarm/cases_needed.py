@@ -160,7 +160,7 @@ class Trials:
         least[reached.mean(axis=2) < 0.5] = np.inf
         estimates = np.column_stack([self._cases_for(m, least[:, m]) for m in streams])
         counts = self.window.filled[0][self.period - self.window.start]
-        return np.asarray(np.maximum(estimates, self.reference.rule.min_cases - counts))
+        return np.asarray(np.maximum(estimates, (self.reference.rule.min_cases or 0) - counts))
 
     def _evidence(self, stream: int, cases: Floats | Integers) -> Floats:
         """(N,) each location's own evidence, if it alone had its further `cases`."""
