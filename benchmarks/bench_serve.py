@@ -117,7 +117,7 @@ def _alone(user):
 
 
 def _together(users, file):
-    """They never pause, and share three signals."""
+    """They share three signals, and each rests for a second after a verdict."""
     with subprocess.Popen(
         [*FOCI, "run", file], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     ) as run:
@@ -125,6 +125,7 @@ def _together(users, file):
         def work(user):
             while run.poll() is None:
                 user.triage(f"S{SIGNALS - len(user.saved) % 3}")
+                time.sleep(1)
 
         with ThreadPoolExecutor(len(users)) as pool:
             list(pool.map(work, users))
