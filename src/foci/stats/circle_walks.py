@@ -15,7 +15,7 @@ from foci.stats.critical_counts import Critical, bar_of, level_of, set_limits
 from foci.stats.cylinders import HIGH, Cylinders, Rules, aligned_zeros, is_whole, stream_score
 from foci.stats.random_counts import Replicates
 from foci.support.arrays import Floats
-from foci.support.jit import inner_kernel, kernel
+from foci.support.jit import inner_kernel, lean_kernel
 from foci.support.vectors import VECTOR_BYTES, any_above, load, plus, store
 
 
@@ -85,7 +85,7 @@ def _pass_fours(
     return rank, counts, usual
 
 
-@kernel
+@lean_kernel
 def _walk(cylinders: Cylinders, rules: Rules, table: Critical, span: _Walk, maxima: Floats) -> None:
     """Raise `maxima` by all rows, in one span. O(R K) vector steps."""
     members, sizes, sites, penalties, _, _, _, totals, people, _ = cylinders

@@ -17,7 +17,7 @@ from foci.stats.random_counts import Replicates
 from foci.stats.scores import BERNOULLI, POISSON, divergence
 from foci.support.arrays import Floats
 from foci.support.elementary import bits
-from foci.support.jit import inner_kernel, kernel
+from foci.support.jit import inner_kernel, lean_kernel
 
 _DROPPED = 48  # of a float's bits, which leaves its exponent and four more
 _LOWEST = int(np.float64(2.0**-14).view(np.int64)) >> _DROPPED  # the first level takes all below
@@ -81,7 +81,7 @@ def _table(rules: Rules, levels: int, total: float, people: float, kind: np.dtyp
     return Critical(anchors, np.clip(counts, 0, largest).astype(kind))
 
 
-@kernel
+@lean_kernel
 def _find_critical(
     rules: Rules, expected: Floats, total: float, people: float, counts: Floats
 ) -> None:

@@ -45,7 +45,7 @@ from foci.stats.segments import (
     summed,
 )
 from foci.support.arrays import Floats, Integers
-from foci.support.jit import inner_kernel, kernel
+from foci.support.jit import inner_kernel, lean_kernel
 
 _SLACK = 3e-7  # covers the rounding of a count to single precision
 _STEPS = 16  # of a staircase above the score
@@ -430,7 +430,7 @@ def _set_bar(
         set_limits(score, lane, table, limits)
 
 
-@kernel
+@lean_kernel
 def _raise_maxima(
     cylinders: Cylinders,
     rules: Rules,

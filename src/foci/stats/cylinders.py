@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from foci.data.neighbourhoods import Members
 from foci.stats.scores import BERNOULLI, POISSON, at_own_rate, signed_ratio
 from foci.support.arrays import Flags, Floats, Integers
-from foci.support.jit import inner_kernel, kernel
+from foci.support.jit import inner_kernel, lean_kernel
 
 _LINE = 64  # bytes
 
@@ -71,7 +71,7 @@ def aligned_zeros(shape: tuple[int, ...], kind: np.dtype[Any]) -> NDArray[Any]:
     return spare[start : start + size].reshape(shape)
 
 
-@kernel
+@lean_kernel
 def cut_sizes(members: Members, sizes: Integers, at_risk: Floats, cap: float) -> None:
     """Lower `sizes` to those of each row's largest circle with at most `cap` at risk. O(R K)."""
     for row in range(len(sizes)):
@@ -333,7 +333,7 @@ def _search(
         yield best
 
 
-@kernel
+@lean_kernel
 def _raise_best_by_span(
     cylinders: Cylinders,
     rules: Rules,
@@ -413,7 +413,7 @@ def _ceiling(
     return ceiling
 
 
-@kernel
+@lean_kernel
 def _raise_best(
     cylinders: Cylinders,
     rules: Rules,

@@ -42,6 +42,11 @@ def summing_kernel(function: _Function) -> _Function:
     return _compiled(function, _SUMMING)
 
 
+def lean_kernel(function: _Function) -> _Function:
+    """A `kernel` that makes and returns no array. It compiles sooner: it counts no references."""
+    return _compiled(function, _OPTIONS | {"_nrt": False})
+
+
 def inner_kernel(function: _Function) -> _Function:
     """A part of other kernels, which makes no array. Python runs it as it is, uncompiled.
 
