@@ -3,6 +3,7 @@
 import itertools
 import json
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -141,8 +142,11 @@ def test_knowing_the_rule_for_a_total_gives_no_part_away(below, parts):
     assert undoubted(worlds, checked=2 * below) == []
 
 
-@pytest.mark.parametrize(("periods", "places", "start"), [(1, 3, 0), (2, 1, 1), (3, 1, 0)])
-def test_knowing_every_rule_gives_no_count_away(periods, places, start):
+@pytest.mark.parametrize(
+    ("periods", "places", "start", "scanned"),
+    [(1, 3, 0, 1), (2, 1, 1, 2), (3, 1, 0, 3), (3, 1, 0, 1), (3, 1, 0, 2), (2, 2, 0, 1)],
+)
+def test_knowing_every_rule_gives_no_count_away(periods, places, start, scanned):
     """Every table of a small cluster is masked. Those that look alike must differ in each count."""
     worlds = []
     for cells in itertools.product(range(5), repeat=periods * places):
@@ -155,11 +159,12 @@ def test_knowing_every_rule_gives_no_count_away(periods, places, start):
         method = foci.SubsetSums(max_window=periods, baseline="expected")
         window = (scanner := method.bind(data)).window(periods - 1)
         cluster = Cluster(members, np.zeros(1, int), start, periods - 1, total, 0.1, 1.0)
-        found = Findings(1.0, [largest_excess_first(cluster, window)])
+        found = Findings(1.0, [largest_excess_first(replace(cluster, window=window), window)])
+        window = scanner.null.window(periods - 1, scanned)
         view = shown(foci.Result({}, False, (), scanner, window, found), 3)
         (one,) = view.clusters
         sums = [*view.observed, one.observed, *(one.series.observed[:, 0] if one.series else ())]
-        truth = [*values.sum(axis=(0, 2)), total, *values[:, members].sum(axis=(1, 2))]
+        truth = [*values[-scanned:].sum(axis=(0, 2)), total, *values[:, members].sum(axis=(1, 2))]
         published = str((sums, one.locations, view.account.cases_used))
         worlds.append((published, np.array(truth[: len(sums)])[np.isnan(sums)]))
     assert undoubted(worlds, checked=3) == []

@@ -234,7 +234,7 @@ def _own_counts(cluster: ClusterView, during: Claim) -> Floats:
 def _is_withheld(cluster: ClusterView, view: View, below: int) -> bool:
     """Whether its total tells too much, or may differ by a few from that of a stronger cluster."""
     parts = (
-        (view.observed[cluster.locations] > 0).sum(),
+        ((view.observed[cluster.locations] > 0) | (cluster.members["observed"] > 0)).sum(),
         (_own_counts(cluster, cluster) > 0).sum(),
         len(cluster.streams),
         len(cluster.details.get("sources") or ()),
@@ -246,7 +246,9 @@ def _withheld_locations(view: View, withheld: Sequence[bool], below: int) -> Fla
     totals = view.observed
     hidden = is_small(totals, below)
     for cluster, gone in zip(view.clusters, withheld, strict=True):
-        if gone or is_small(_remainders(cluster, view), below).any():
+        # The totals of a longer cluster's locations are a second sum of its last periods.
+        has_gaps = cluster.start < view.start and _withheld_periods(cluster, view, below).any()
+        if gone or has_gaps or is_small(_remainders(cluster, view), below).any():
             hidden[cluster.locations] = totals[cluster.locations] > 0
     for cluster in view.clusters:
         members = np.sort(cluster.locations)
@@ -254,11 +256,22 @@ def _withheld_locations(view: View, withheld: Sequence[bool], below: int) -> Fla
     return hidden
 
 
+def _withheld_periods(cluster: ClusterView, view: View, below: int) -> Flags:
+    """Of `_own_counts`. If it began before the window, its part in there may tell of its places."""
+    counts = _own_counts(cluster, cluster)
+    hidden, inside = np.zeros(counts.shape, bool), slice(view.start - cluster.start, None)
+    places = int((view.observed[cluster.locations] > 0).sum())
+    if cluster.start < view.start and is_telling(np.nansum(counts[inside]), places, below):
+        hidden[inside] = counts[inside] > 0
+    return cover(counts, below, hidden)
+
+
 def _remainders(cluster: ClusterView, view: View) -> list[float]:
     """The parts by which the totals of its locations exceed its own."""
     whole = np.nansum(view.observed[cluster.locations])
     own = _own_counts(cluster, view)
-    outside = np.delete(own, np.s_[cluster.start - view.start : cluster.end - view.start + 1], 0)
+    inside = slice(max(cluster.start - view.start, 0), cluster.end - view.start + 1)
+    outside = np.delete(own, inside, 0)
     return [whole - np.nansum(own), *outside.ravel()]
 
 
@@ -301,19 +314,21 @@ def _cluster(cluster: ClusterView, view: View, gone: bool, first: bool, below: i
         },
         overlaps=cluster.overlaps,
         members={},
-        series=_series(cluster, cluster.series, below) if cluster.series and not gone else None,
+        series=_series(cluster, cluster.series, view, below)
+        if cluster.series and not gone
+        else None,
         comparison=[] if gone else pooled(cluster.comparison, below),
     )
 
 
-def _series(cluster: ClusterView, series: Series, below: int) -> Series:
+def _series(cluster: ClusterView, series: Series, view: View, below: int) -> Series:
     """Its own streams. The baseline is levelled, since its steps follow the withheld counts."""
     own = slice(len(cluster.streams))
     observed, expected = series.observed[:, own].copy(), series.expected[:, own].copy()
     span = series.rows(cluster)
     observed[span] = _own_counts(cluster, cluster)
     hidden = is_small(observed, below)
-    hidden[span] = cover(observed[span], below)
+    hidden[span] = _withheld_periods(cluster, view, below)
     for part in (expected[: span.start], expected[span], expected[span.stop :]):
         known = ~np.isnan(part)
         mean = np.nansum(part, axis=0) / np.maximum(known.sum(axis=0), 1)
@@ -336,6 +351,10 @@ def _account(view: View, clusters: Sequence[ClusterView], hidden: Flags, below: 
             told += _told_beyond_totals(cluster, series, view, hidden)
             secrets += int(series.hidden.sum())
             if series.first == 0:
+                charted += len(cluster.locations)
+        elif cluster.start < view.start:  # no location's total stands for its earlier cases
+            secrets += len(cluster.locations)
+            if cluster.start == 0:
                 charted += len(cluster.locations)
     has_untold_cells = view.start > 0 and charted < len(view.places)
     room = below * (secrets + 1) if has_untold_cells or not secrets else np.inf
