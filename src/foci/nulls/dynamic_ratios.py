@@ -19,7 +19,7 @@ from foci.nulls.filter import winsorised
 from foci.nulls.window import Impacts, Steps
 from foci.support.arrays import Flags, Floats, Indices, Integers, Singles
 from foci.support.elementary import aligned, exp, log
-from foci.support.jit import inner_kernel, kernel
+from foci.support.jit import inner_kernel, lean_kernel
 
 _BLOCK = 128  # locations whose numbers stay in the processor's first cache
 _PART = 8 * _BLOCK  # locations whose inputs are copied together
@@ -56,7 +56,6 @@ def step_log_ratios(steps: Steps, impacts: Impacts, locations: Integers, tails: 
     return out.reshape(len(locations), len(groups.chances), -1)
 
 
-@kernel
 def _ratios(
     counts: Floats,
     forecasts: Singles,
@@ -69,14 +68,32 @@ def _ratios(
 
     `counts` is (M, L, N), and `forecasts` (3, M, L, N) holds the means, the excess and the gains.
     """
+    length, columns = groups.courses.shape[1], out.shape[1]
+    rows, struck = aligned(7 + length + columns, _BLOCK), np.empty((length, _BLOCK + 1), np.uint32)
+    # Rows of sums that lie a power of two apart would push each other out of the cache.
+    scratch = aligned(length, 9, _BLOCK), struck, rows, aligned(columns, _BLOCK + 8)
+    _fill_ratios(counts, forecasts, persistence, groups, stream_tails, out, scratch)
+
+
+@lean_kernel
+def _fill_ratios(
+    counts: Floats,
+    forecasts: Singles,
+    persistence: Floats,
+    groups: _Groups,
+    stream_tails: Floats,
+    out: Floats,
+    scratch: tuple[Floats, Indices, Floats, Floats],
+) -> None:
     (count, length, width), events = groups.courses.shape, len(groups.chances)
-    cells = aligned(length * 9 * _BLOCK).reshape(length, 9, _BLOCK)
-    struck = np.empty((length, _BLOCK + 1), np.uint32)
-    scratch = aligned((7 + length) * _BLOCK).reshape(-1, _BLOCK)
-    total, unlearned, work, quiet = scratch[0], scratch[1], scratch[2:6], scratch[6:]
-    # Rows that lie a power of two apart would push each other out of the cache.
-    sums = aligned(events * width * (_BLOCK + 8)).reshape(-1, _BLOCK + 8)
-    factors = aligned(events * width * _BLOCK).reshape(-1, _BLOCK)
+    cells, struck, rows, sums = scratch
+    total, unlearned, work, quiet, factors = (
+        rows[0],
+        rows[1],
+        rows[2:6],
+        rows[6:],
+        rows[7 + length :],
+    )
     for first in range(0, len(out), _BLOCK):
         size = min(_BLOCK, len(out) - first)
         for column in range(len(sums)):

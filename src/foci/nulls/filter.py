@@ -24,7 +24,7 @@ from foci.nulls import constants
 from foci.nulls.level import STEPS, forecast_level, learn_level, look_ahead
 from foci.support.arrays import Floats, Integers, Singles
 from foci.support.elementary import aligned
-from foci.support.jit import inner_kernel, inner_summing_kernel, kernel
+from foci.support.jit import inner_kernel, inner_summing_kernel, lean_kernel
 
 _LONGEST_RANGE = 500  # counts
 
@@ -405,7 +405,6 @@ def _fill_suppressed(
             now[SEEN, i] = 1.0
 
 
-@kernel
 def filter_stream(
     state: State, inputs: Inputs, memory: int, fewest: int, cells: Singles, region: Floats
 ) -> None:
@@ -414,12 +413,28 @@ def filter_stream(
     The share forgets over `memory` periods. A place seen in under `fewest` periods before the gap
     has no forecast. O(T N).
     """
-    places, fit, locations = state.places, state.parameters, inputs.counts.shape[1]
     now, views = (
-        aligned(9 * locations).reshape(9, -1),
+        aligned(9, inputs.counts.shape[1]),
         np.empty((len(STEPS), 3 + inputs.terms.shape[1])),
     )
-    slopes, added, keep, gap = np.empty(5), np.empty(8), 1 - 1 / max(memory, 2), len(state.ahead)
+    ranges = inputs.ranges if len(inputs.ranges) else None  # None spares compiling their part
+    scratch = now, views, np.empty(5), np.empty(8)
+    _filter(state, inputs, ranges, 1 - 1 / max(memory, 2), fewest, cells, region, scratch)
+
+
+@lean_kernel
+def _filter(
+    state: State,
+    inputs: Inputs,
+    ranges: Floats | None,
+    keep: float,
+    fewest: int,
+    cells: Singles,
+    region: Floats,
+    scratch: tuple[Floats, Floats, Floats, Floats],
+) -> None:
+    places, fit, locations = state.places, state.parameters, inputs.counts.shape[1]
+    (now, views, slopes, added), gap = scratch, len(state.ahead)
     for t in range(len(inputs.counts)):
         scatter, clumping = math.exp(fit[LOG_SCATTER]), math.exp(fit[LOG_CLUMPING])
         x, cycle, persistence = inputs.terms[t], state.cycles[inputs.phases[t]], fit[PERSISTENCE]
@@ -432,7 +447,7 @@ def filter_stream(
             now[SEEN, i], now[COUNT, i] = (1.0, inputs.counts[t, i]) if seen else (0.0, 0.0)
             now[RANGE_VARIANCE, i], now[AT_RISK, i] = 0.0, at_risk if at_risk > 0 else 1.0
         forecast_places(places, cycle, fit[CYCLES], inputs.extra_variances[t, 1], now)
-        if len(inputs.ranges):
+        if ranges is not None:
             _fill_suppressed(inputs, t, places, now, usual, (scatter, clumping, uncertainty))
         level, volatility, cases, due = shared_factors(
             places, now, scatter, clumping, usual, uncertainty

@@ -26,7 +26,7 @@ from foci.nulls.filter import (
 )
 from foci.nulls.window import LongSums
 from foci.support.arrays import Floats, Singles
-from foci.support.jit import kernel
+from foci.support.jit import lean_kernel
 
 # The arguments are the last L periods of the filter's output, `cells` (M, 6, L, N) and `region`
 # (M, L, 14), and their `counts` (L, N, M).
@@ -77,7 +77,7 @@ def _learned(region: Floats) -> Floats:
     return np.asarray(region[..., LEVEL_LEARNED].cumsum(axis=1) - region[..., LEVEL_LEARNED])
 
 
-@kernel
+@lean_kernel
 def _place_sums(
     counts: Floats, cells: Singles, noise: Floats, start: int, recent: int, sums: Floats
 ) -> None:
@@ -102,14 +102,17 @@ def _place_sums(
                 usual[i], excess[i] = np.nan, 1.0
 
 
-@kernel
 def remove_backlogs(counts: Floats, cells: Singles) -> None:
     """Take from each count the cases that it may owe to a silence just before it.
 
     A place is silent while its counts are missing or under a tenth of the forecast. The backlog is
     what the base before the silence expects, less a few cases that chance could have spared.
     """
-    owed, base = np.empty(counts.shape[1]), np.empty(counts.shape[1])
+    _remove_backlogs(counts, cells, *np.empty((2, counts.shape[1])))
+
+
+@lean_kernel
+def _remove_backlogs(counts: Floats, cells: Singles, owed: Floats, base: Floats) -> None:
     for m in range(counts.shape[2]):
         for i in range(counts.shape[1]):
             owed[i] = 0.0

@@ -28,7 +28,7 @@ from foci.support.arrays import Flags, Floats, Indices, Integers, frozen
 from foci.support.elementary import aligned, bits, exp, number
 from foci.support.errors import InputError
 from foci.support.executor import IN_LINE, Executor
-from foci.support.jit import inner_kernel, inner_summing_kernel, kernel, summing_kernel
+from foci.support.jit import inner_kernel, inner_summing_kernel, kernel, lean_kernel
 
 # Plain arithmetic serves a centre whose products stay below exp(_ROOM); others go to logarithms.
 # Underflow then loses less than exp(_ROOM - 708), which is nothing beside a sum above exp(FLOOR).
@@ -36,7 +36,6 @@ _LARGEST_LOG = 500.0
 FLOOR = -170.0
 
 
-@summing_kernel
 def plain_sums(
     log_ratios: Floats,
     rows: Indices,
@@ -55,19 +54,36 @@ def plain_sums(
     `holding` by priors[s, h]. `neighbours` is (C, k), and the priors `centres` and `sizes` are (C,)
     and (k,). Returns the centres that it had to leave out.
     """
-    size, width, mapping = len(sizes), totals.shape[1], len(holding) > 0
-    ratios, lift = aligned(len(rows) * width).reshape(-1, width), np.empty(len(rows))
+    # A pass takes four ranks, to save loads and stores. Ranks beyond the last have the prior 0.
+    width, passes = totals.shape[1], (len(sizes) + 3) // 4
+    left_out, near = np.zeros(len(centres), np.bool_), np.empty(4 * passes, np.uint32)
+    empty = np.zeros((len(sparsity), 4 * passes + 1))  # p Q
+    lanes = aligned(len(rows), width), aligned(passes, width), aligned(width), aligned(width)
+    region, scratch = (neighbours, centres, sizes), (*lanes, np.empty(len(rows)), empty, near)
+    _add_sums(log_ratios, rows, first, sparsity, priors, region, totals, holding, left_out, scratch)
+    return left_out
+
+
+@lean_kernel
+def _add_sums(
+    log_ratios: Floats,
+    rows: Indices,
+    first: int,
+    sparsity: Floats,
+    priors: Floats,
+    region: tuple[Indices, Floats, Floats],
+    totals: Floats,
+    holding: Floats,
+    left_out: Flags,
+    scratch: tuple[Floats, Floats, Floats, Floats, Floats, Floats, Indices],
+) -> None:
+    (neighbours, centres, sizes), (ratios, outer, sums, within, lift, empty, near) = region, scratch
+    size, width, passes, mapping = len(sizes), len(sums), len(outer), len(holding) > 0
     for i in range(len(rows)):
         lift[i] = _exponentials(log_ratios[rows[i], first:], ratios[i])
-    # A pass takes four ranks, to save loads and stores. Ranks beyond the last have the prior 0.
-    passes = (size + 3) // 4
-    empty = np.zeros((len(sparsity), 4 * passes + 1))  # p Q
     for s in range(len(sparsity)):
         for r in range(size - 1, -1, -1):
             empty[s, r] = sparsity[s] * sizes[r] + (1 - sparsity[s]) * empty[s, r + 1]
-    left_out, near = np.zeros(len(centres), np.bool_), np.empty(4 * passes, np.uint32)
-    sums, within = aligned(width), aligned(width)
-    outer = aligned(passes * width).reshape(-1, width)
     for h in range(width):
         sums[h] = 0.0
     for centre in range(len(centres)):
@@ -91,7 +107,6 @@ def plain_sums(
                 for n in range(passes):
                     ranks = near[4 * n :], sparsity[s], empty[s, 4 * n :]
                     _outwards(ratios, *ranks, outer[n], within, holding)
-    return left_out
 
 
 @inner_kernel

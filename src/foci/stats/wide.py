@@ -9,7 +9,7 @@ import numpy as np
 
 from foci.support.arrays import Floats, Integers
 from foci.support.elementary import exp, log
-from foci.support.jit import kernel
+from foci.support.jit import lean_kernel
 
 _BLOCK = 8  # locations, at most
 _COVER = 4
@@ -74,7 +74,7 @@ def _halved(points: Floats, tie_ranks: Integers, halvings: int) -> Integers:
     return blocks[np.argsort(order)]
 
 
-@kernel
+@lean_kernel
 def _wide_sums(
     log_ratios: Floats,
     blocks: Integers,

@@ -3,6 +3,7 @@
 The compiler calls the C library for `math.log`, one number at a time, which is four times slower.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from foci.support.arrays import Floats
-from foci.support.jit import COMPILING, inner_kernel, kernel
+from foci.support.jit import COMPILING, inner_kernel
 
 _LN2 = 0.6931471805599453
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of the square root of 1/2
@@ -46,12 +47,10 @@ bits: Any = _as_bits if COMPILING else _plain_bits
 number: Any = _as_number if COMPILING else _plain_number
 
 
-@kernel
-def aligned(size: int) -> Floats:
-    """Room for `size` numbers, from the start of a cache line, so that no vector spans two."""
-    room = np.empty(size + 8)
-    start = (64 - np.int64(room.ctypes.data) % 64) // 8
-    return room[start : start + size]
+def aligned(*shape: int) -> Floats:
+    """An empty array that starts on a cache line, so that no vector spans two."""
+    room = np.empty(math.prod(shape) + 8)
+    return np.ndarray(shape, buffer=room, offset=-room.ctypes.data % 64)
 
 
 @inner_kernel
