@@ -13,6 +13,7 @@ from foci.support.jit import lean_kernel
 
 _BLOCK = 8  # locations, at most
 _COVER = 4
+_FEW_BLOCKS = 256  # that are sorted sooner than a tree is imported
 
 
 class WideNeighbourhoods:
@@ -22,17 +23,15 @@ class WideNeighbourhoods:
     """
 
     def __init__(self, points: Floats, tie_ranks: Integers) -> None:
-        from scipy.spatial import KDTree
-
         halvings = max(int(np.ceil(np.log2(len(points) / _BLOCK))), 0)
         self._blocks = _halved(points, tie_ranks, halvings)
         self._count = 2**halvings
         totals = [np.bincount(self._blocks, axis) for axis in points.T]
         middles = np.column_stack(totals) / np.bincount(self._blocks)[:, None]
-        tree, rows, priors = KDTree(middles), [], []
+        rows, priors = [], []
         for size in 2 ** np.arange(int(np.log2(_COVER)), halvings):
             centres = middles.reshape(-1, size // _COVER, points.shape[1]).mean(axis=1)
-            rows += list(tree.query(centres, size)[1])
+            rows += list(_nearest(middles, centres, size))
             priors += [1 / len(centres)] * len(centres)
         self.priors = np.array(priors) / max(sum(priors), 1)
         self._members = np.concatenate([np.empty(0, np.int64), *rows])
@@ -57,6 +56,15 @@ class WideNeighbourhoods:
         hoods = self._offsets, self._members
         _wide_sums(log_ratios, self._blocks, hoods, sparsity, background, by_block, sums)
         return sums
+
+
+def _nearest(points: Floats, centres: Floats, size: int) -> Integers:
+    """(C, size) the points nearest to each centre."""
+    if len(points) <= _FEW_BLOCKS:
+        return np.square(centres[:, None] - points).sum(axis=2).argsort(kind="stable")[:, :size]
+    from scipy.spatial import KDTree
+
+    return np.asarray(KDTree(points).query(centres, size)[1])
 
 
 def _halved(points: Floats, tie_ranks: Integers, halvings: int) -> Integers:
