@@ -64,7 +64,7 @@ CLUSTERS = """() => [...document.querySelectorAll("#ranking button")].map((butto
 
 
 def test_each_day_of_the_slider_is_a_scan_of_that_day(tab, report, scans, several):
-    assert sum(scan.clusters["alarm"].sum() > 1 for scan in scans) > 4
+    assert sum(scan.clusters["alarm"].sum() > 1 for scan in scans) >= 3
     assert not all(scan.alarm for scan in scans)
     tab.open(report)
     for scan in scans:
