@@ -26,7 +26,7 @@ _OF_ANALYSIS = (
     "method", "streams", "false_alarm_every", "seed", "by", "lag", "stale_after", "case_list",
     "compare", "threshold", "min_cases",
 )  # fmt: skip
-_GENERAL = (*_OF_ANALYSIS, *_OF_RUN, "read", "syndromes")
+_GENERAL = (*_OF_ANALYSIS, *_OF_RUN, "read", "syndromes", "tree")
 
 
 @dataclass(frozen=True)
@@ -136,6 +136,8 @@ def _with_paths(values: Mapping[str, Any], change: Callable[[str], str]) -> dict
     for key in ("store", "out"):
         if isinstance(values.get(key), str | Path) and values[key]:
             changed[key] = change(str(values[key]))
+    if _is_file("tree", values.get("tree")):
+        changed["tree"] = change(str(values["tree"]))
     if isinstance(values.get("read"), Mapping):
         changed["read"] = {
             key: change(str(value)) if _is_file(key, value) else value
@@ -229,8 +231,9 @@ def _inherited(top: Mapping[str, Any], table: Mapping[str, Any]) -> dict[str, An
             values["read"]["columns"] = shared["columns"] | own["columns"]
         if "where" in shared and "where" in own:
             values["read"]["where"] = where_table(shared["where"]) | where_table(own["where"])
-    if isinstance(own, dict) and "syndromes" in own and "syndromes" not in table:
-        values.pop("syndromes", None)
+    for key in ("syndromes", "tree"):
+        if isinstance(own, dict) and key in own and key not in table:
+            values.pop(key, None)
     return values
 
 
@@ -260,8 +263,7 @@ def _build(values: Mapping[str, Any]) -> Settings:
     if streams is not None and not isinstance(streams, list | tuple):
         raise InputError(f'streams must be a list such as ["cough", "fever"], not {streams!r}.')
     read = checks.table("read", values["read"], "period = 'week'") if values.get("read") else {}
-    if "syndromes" in values:
-        read["syndromes"] = values["syndromes"]
+    read |= {key: values[key] for key in ("syndromes", "tree") if key in values}
 
     def given(key: str, check: Callable[..., Any], **bounds: int) -> Any:
         return None if values.get(key) is None else check(key, values[key], **bounds)

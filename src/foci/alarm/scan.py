@@ -149,6 +149,7 @@ def _warnings(
         *feed_warnings(_nearly_complete(data, completeness)),
         *unscanned(data, window),
         *_unused_links(scanner),
+        *_unused_tree(scanner),
         *misfit_warnings(fit.value),
         *feed_explanations(scanner, window, alarms),
         *findings.warnings,
@@ -184,6 +185,13 @@ def _unused_links(scanner: Scanner[Any]) -> list[str]:
         return []
     template = "{method} scans rectangles on a grid, so it does not use --neighbours."
     return [Notice("neighbours-unused", template, method=Public(scanner.method.name))]
+
+
+def _unused_tree(scanner: Scanner[Any]) -> list[str]:
+    if scanner.data.tree is None or getattr(scanner.method, "events", True) is None:
+        return []
+    template = "The tree was not used. It needs a Bayesian method, such as gfss, without `events`."
+    return [Notice("tree-unused", template)]
 
 
 def _short_history(data: Counts, reference: Reference | None) -> list[str]:

@@ -83,6 +83,10 @@ class DataOptions:
             "FILE|KIND",
         ),
     ] = None
+    tree: Annotated[
+        str | None,
+        option("Groups of streams: a file (child,parent), or codes.", "Data", "FILE|codes"),
+    ] = None
     aliases: Annotated[Path | None, _file("Old and new location ids, as old,new.")] = None
     column: Annotated[
         list[str] | None,

@@ -13,6 +13,7 @@ from foci.data.account import Account, Origin
 from foci.data.locations import Locations
 from foci.data.periods import WEEKEND, Calendar, Periods, When, calendar_of
 from foci.data.reports import REPORTED, Entries, Reports, Sources
+from foci.data.trees import Nodes, Tree
 from foci.support.arrays import Flags, Floats, Integers, frozen
 from foci.support.errors import InputError, unknown
 from foci.support.text import listing, plural
@@ -132,6 +133,7 @@ class Counts:
     reports: when the cases became known.
     sources: which hospital or laboratory sent them.
     outbreaks: the known outbreaks, by their names, places and dates. No cut changes them.
+    tree: how the streams group, by their names.
     unselected: the streams of the input that `select` has left out.
     warnings: sentences about how the input was read.
     source: how the input was understood (columns, layout), as a label and its text.
@@ -154,6 +156,7 @@ class Counts:
     reports: Reports | None = None
     sources: Sources | None = None
     outbreaks: tuple[Any, ...] = ()
+    tree: Tree | None = None
     account: Account = _UNCOUNTED
     unselected: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -192,6 +195,8 @@ class Counts:
         other = copy.copy(self)
         for cached in ("background", "calendar", "known_by"):
             vars(other).pop(cached, None)
+        if changes.keys() & {"streams", "tree"}:
+            vars(other).pop("nodes", None)
         for name, value in changes.items():
             kept = frozen(np.ascontiguousarray(value)) if isinstance(value, np.ndarray) else value
             object.__setattr__(other, name, kept)
@@ -291,6 +296,11 @@ class Counts:
     @cached_property
     def calendar(self) -> Calendar:
         return calendar_of(self.periods, self.holidays, self.weekend)
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        """The tree over these streams. Without a tree, they all hang from the root."""
+        return Nodes(self.streams) if self.tree is None else self.tree.over(self.streams)
 
     def stream_position(self, name: str, where: str = "") -> int:
         if name not in self.streams:

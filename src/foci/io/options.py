@@ -90,11 +90,13 @@ def checked_pins(given: Any) -> Pinned | None:
 
 
 FILES = (
-    "locations", "shapes", "known", "population", "controls", "aliases", "holidays", "neighbours"
+    "locations", "shapes", "known", "population", "controls", "aliases", "holidays", "neighbours",
+    "tree",
 )  # fmt: skip
 _NOT_FILES = {
     "holidays": re.compile(r"[A-Za-z]{2,3}([-_ ][\w -]+)?"),
     "neighbours": re.compile("circles|ellipses|touching"),
+    "tree": re.compile("codes"),
 }
 
 

@@ -49,6 +49,7 @@ from foci.io.sql import is_database, open_query
 from foci.io.tables.formats import open_table
 from foci.io.tables.headers import COUNT_ROLES, VISIT_ROLES
 from foci.io.tables.table import Category, Table, joined
+from foci.io.trees import with_tree
 from foci.support.errors import InputError, unknown
 from foci.support.files import PathLike
 from foci.support.text import plural
@@ -144,7 +145,7 @@ def with_additions(
         text = f"{plural(len(outbreaks), 'outbreak')}, in {plural(cells.sum(), 'cell')}"
         named = tuple(outbreak.by_name(data) for outbreak in outbreaks)
         data = _with(data, notes, {"Known": text}, outbreaks=named).with_known(cells)
-    return data
+    return with_tree(data, given["tree"], encoding)
 
 
 def _with(data: Counts, notes: Sequence[str], source: dict[str, str], **changes: Any) -> Counts:
@@ -227,6 +228,7 @@ def read(
     time_zone: str | None = None,
     new_cases: bool = False,
     pinned: Mapping[str, Any] | None = None,
+    tree: Any = None,
 ) -> Counts:
     """Counts from files, data frames (pandas, Polars, Arrow, xarray) or a database.
 
@@ -266,6 +268,8 @@ def read(
         graph; or a SciPy sparse matrix with a row for each location, in the order that you gave.
     time_zone: such as "Europe/Berlin", for times that are written in UTC or with an offset.
     pinned: what `foci check --save` wrote under this name, to which the file must still fit.
+    tree: how the streams group: a table (child, parent), a mapping from child to parent, or "codes"
+        for the tree that ICD codes or dotted lineages spell.
     """
     given = dict(locals())
     with closing(Reader()) as reader:

@@ -86,7 +86,7 @@ def score_digests(scanner: Scanner[Any], rule: Rule, seed: int) -> list[str]:
     digest = sha256(json.dumps([*setup, places.ids, places.geographic, data.streams]).encode())
     for column in (places.coordinates, places.population):
         digest.update(b"" if column is None else column.tobytes())
-    digest.update(places.nearness.contents())
+    digest.update(places.nearness.contents() + data.nodes.contents())
     digests, fixed = [], digest.copy()
     for period in range(len(data.periods)):
         own = fixed.copy()

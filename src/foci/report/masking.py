@@ -150,6 +150,7 @@ _KEYS = (
     "completeness", "parameters", "settings",
 )  # fmt: skip
 _DETAILS = (
+    "node", "path",
     "event", "kind", "centre", "radius", "elongation", "angle", "rate", "gini", "rows", "columns",
     "frequency", "sources",
 )  # fmt: skip

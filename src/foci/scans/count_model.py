@@ -17,11 +17,12 @@ from foci.scans.events import (
     checked_events,
     constant_events,
     default_events,
+    tree_events,
     without_streams,
 )
 from foci.scans.findings import Cluster
 from foci.scans.method import Method, Scanner, Window
-from foci.support import checks
+from foci.support import checks, limits
 from foci.support.arrays import Flags, Floats, Integers
 from foci.support.errors import InputError
 from foci.support.notices import Notice
@@ -132,7 +133,12 @@ class CountModelScanner(Scanner[_Settings]):
     def __init__(self, method: _Settings, data: Counts) -> None:
         super().__init__(method, data)
         gamma = self.chosen_null().likelihood == "gamma"
+        fix = "Use the default method and baseline without events, or choose fewer streams."
+        limits.check("This model has {} streams", len(data.streams), limits.EVENT_STREAMS, fix)
         events = method.events or default_events(data.streams, several=not gamma)
+        if data.tree is not None and not method.events:
+            limits.check("This model has {} nodes", len(data.nodes), limits.EVENT_STREAMS, fix)
+            events = tree_events(data.nodes)
         if isinstance(events, str):
             events = constant_events(data.streams)
         self.events = without_streams(checked_events(events), data.unselected)

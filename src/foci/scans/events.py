@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, get_args
 
+from foci.data.trees import Nodes
 from foci.support import checks
 from foci.support.errors import InputError, unknown
 
@@ -124,6 +125,15 @@ def default_events(streams: Sequence[str], several: bool = False) -> dict[str, E
         while name in events:
             name += " together"
         events[name] = event
+    return events
+
+
+def tree_events(nodes: Nodes) -> dict[str, Event]:
+    """A growing outbreak in the streams below each node."""
+    events: dict[str, Event] = {}
+    for name, leaves, prior in zip(nodes.names, nodes.leaves, nodes.priors, strict=True):
+        impacts = {nodes.names[leaf]: _DEFAULT_IMPACT for leaf in leaves}
+        events[name + " together" * (name in events)] = Event(impacts, float(prior), "linear")
     return events
 
 

@@ -31,11 +31,13 @@ from foci.scans.many_outbreaks import Outbreak, Search
 from foci.scans.method import (
     Basis,
     Run,
+    Scanner,
     Window,
     largest_excess_first,
     member_counts,
     strongest_first,
 )
+from foci.scans.tree_scan import TreeScanner, pools_streams
 from foci.stats.sums import RegionPrior, SubsetSummer
 from foci.stats.wide import WideNeighbourhoods
 from foci.support import checks, limits
@@ -106,7 +108,9 @@ class SubsetSums(CountModelMethod):
         values = tuple(checks.weights("sparsity", self.sparsity))
         return "mbss" if values == (1.0,) else "fss" if values == (0.5,) else "gfss"
 
-    def bind(self, data: Counts) -> "SubsetSumsScanner":
+    def bind(self, data: Counts) -> Scanner[Any]:
+        if pools_streams(self, data):
+            return TreeScanner(self, data)
         many = self.outbreaks == "many"
         if self.outbreaks == "auto":
             papers = self.null or self.count_empty or self.likelihood == "gamma"

@@ -28,7 +28,10 @@ RECTANGLES = 2_000_000_000  # on a grid, unless it is tiled
 CELLS = 500_000_000  # periods x locations x streams, at 8 bytes each
 LOCATIONS = 1_000_000
 PERIODS = 20_000
-STREAMS = 1_000
+STREAMS = 50_000
+EVENT_STREAMS = 1_000  # in a model that holds each event's impact on each stream
+TREE_DEPTH = 100
+TREE_ROWS = 500_000
 TABLE_BYTES = 8 * 2**30  # unpacked
 DOCUMENT_BYTES = 2**30  # unpacked, for workbooks and shapes, which are loaded whole
 

@@ -59,7 +59,7 @@ def find_stream(draft: Draft) -> None:
     fitting = [
         at
         for at, column in several.items()
-        if len(column.levels) <= min(limits.STREAMS, max(len(column.codes) / 2, 2))
+        if len(column.levels) <= min(limits.EVENT_STREAMS, max(len(column.codes) / 2, 2))
         and column.uses[column.matching("^$")].sum() <= len(column.codes) / 5
     ]
     if len(fitting) > 1:
