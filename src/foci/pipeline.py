@@ -14,10 +14,9 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from foci.alarm.analysis import Analysis, plan
 from foci.alarm.result import FORMAT, Result, json_value
+from foci.alarm.threshold import a_year
 from foci.data.periods import When
 from foci.monitoring.last_run import record_run
 from foci.monitoring.records import tables as signal_tables
@@ -39,7 +38,6 @@ from foci.support.errors import InputError
 from foci.support.files import PathLike, as_path
 from foci.support.text import plural
 
-_YEAR = 365.25
 _STEPS = 100  # periods that stand for a year, where time is whole numbers
 
 
@@ -78,13 +76,8 @@ class Results(Mapping[str, Result]):
     @property
     def false_alarms(self) -> float:
         """How many to expect from all the analyses in a year, or in 100 undated periods."""
-        total = 0.0
-        for result in self.values():
-            periods, every = result.data.periods, result.settings["false_alarm_every"]
-            days = (periods.ends[-1] - periods.starts[0]).astype(np.int64) + 1
-            if result.alarm is not None:
-                total += (_YEAR * len(periods) / days if periods.dated else _STEPS) / every
-        return float(total)
+        judged = [result for result in self.values() if result.alarm is not None]
+        return float(sum(a_year(r.data.periods) / r.settings["false_alarm_every"] for r in judged))
 
     @cached_property
     def views(self) -> dict[str, View]:
@@ -261,6 +254,7 @@ def _saved(results: Results, out: Path) -> Results:
         results.budget(),
         mask_below=settings.mask_below,
         files=settings.files,
+        quiet=not settings.false_alarms_a_year if (own := settings.quiet_folders) is None else own,
     )
     if settings.store and results and "signals.csv" in chosen_files(settings.files):
         try:

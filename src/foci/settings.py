@@ -21,7 +21,10 @@ from foci.support.files import PathLike, as_path, write_text
 FORMAT = 1
 MAIN = "main"  # the name of an analysis that stands alone
 _BYTES = 2**24
-_OF_RUN = ("format", "store", "out", "mask_below", "files", "exit_on_new", "analyses")
+_OF_RUN = (
+    "format", "store", "out", "mask_below", "files", "exit_on_new", "false_alarms_a_year",
+    "quiet_folders", "analyses",
+)  # fmt: skip
 _OF_ANALYSIS = (
     "method", "streams", "false_alarm_every", "seed", "by", "lag", "stale_after", "case_list",
     "compare", "threshold", "min_cases",
@@ -56,6 +59,8 @@ class Settings:
     mask_below: int | None = None
     files: tuple[str, ...] | None = None
     exit_on_new: bool = False
+    false_alarms_a_year: float | None = None
+    quiet_folders: bool | None = None
     analyses: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def alarm_keywords(self) -> dict[str, Any]:
@@ -70,7 +75,7 @@ class Settings:
 
 def read_settings(path: PathLike | None, **overrides: Any) -> Settings:
     """The settings in the file at `path` (None: the defaults). Keywords that are not None win."""
-    return _overridden(written_values(path), overrides, path)
+    return _overridden(_top_values(path, overrides), overrides, path)
 
 
 def read_analyses(path: PathLike, **overrides: Any) -> dict[str, Settings | InputError]:
@@ -78,7 +83,7 @@ def read_analyses(path: PathLike, **overrides: Any) -> dict[str, Settings | Inpu
 
     The top of the file is an analysis itself if it has `by`, or if there is no other.
     """
-    written = written_values(path)
+    written = _top_values(path, overrides)
     top = _overridden(written, overrides, path)
     found: dict[str, Settings | InputError] = {MAIN: top} if top.by or not top.analyses else {}
     if MAIN in found and MAIN in top.analyses:
@@ -199,6 +204,15 @@ def written_values(file: PathLike | None) -> dict[str, Any]:
     return _with_paths(written, located)
 
 
+def _top_values(path: PathLike | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The file's keys, less its budget if a flag gives one in either form."""
+    written, budgets = written_values(path), {"false_alarm_every", "false_alarms_a_year"}
+    flags = {key for key in budgets if overrides.get(key) is not None}
+    if budgets <= (flags or written.keys()):
+        raise InputError("Give false_alarm_every or false_alarms_a_year, and not both.")
+    return {key: value for key, value in written.items() if not (flags and key in budgets - flags)}
+
+
 def _overridden(
     written: Mapping[str, Any], overrides: Mapping[str, Any], path: PathLike | None
 ) -> Settings:
@@ -288,6 +302,8 @@ def _build(values: Mapping[str, Any]) -> Settings:
         mask_below=given("mask_below", checks.whole, least=2),
         files=given("files", checks.names),
         exit_on_new=bool(given("exit_on_new", checks.flag)),
+        false_alarms_a_year=given("false_alarms_a_year", checks.number, above=0),
+        quiet_folders=given("quiet_folders", checks.flag),
         analyses=given("analyses", _tables) or {},
     )
 

@@ -11,7 +11,7 @@ from foci.alarm.cases import Cases, cases_of, with_cases
 from foci.alarm.explain import Explanation, explain, place_position
 from foci.alarm.result import Result
 from foci.alarm.scan import scan
-from foci.alarm.threshold import Rule, rule_of
+from foci.alarm.threshold import Rule, a_year, every_of, rule_of
 from foci.data.account import Origin
 from foci.data.counts import Counts
 from foci.data.periods import When
@@ -112,7 +112,28 @@ def plan(tables: Mapping[str, Settings | InputError]) -> dict[str, Analysis | Ex
                     family = None if value is None else f"{table} by {part.settings.by}"
                     part = replace(part, name=name, family=family)
                 planned[name] = part
-    return planned
+    try:
+        return planned | with_budget({k: v for k, v in planned.items() if isinstance(v, Analysis)})
+    except InputError as error:
+        return {name: error if isinstance(v, Analysis) else v for name, v in planned.items()}
+
+
+def with_budget(analyses: Mapping[str, Analysis]) -> dict[str, Analysis]:
+    """Those without a budget of their own share equally what the others leave of the run's."""
+    sharing = {name: one for name, one in analyses.items() if not one.settings.false_alarm_every}
+    whole = next((one.settings.false_alarms_a_year for one in analyses.values()), None)
+    if whole is None:
+        return dict(analyses)
+    spent = sum(a_year(v.data.periods) / v.budget for k, v in analyses.items() if k not in sharing)
+    if spent > whole or (sharing and spent == whole):
+        raise InputError(
+            f"Analyses with their own false_alarm_every allow {spent:,.1f} false alarms a year, "
+            f"and false_alarms_a_year is {whole:g}. Raise it, or remove their own budgets."
+        )
+    for name, one in sharing.items():
+        every = every_of(one.data, None, (whole - spent) / len(sharing))
+        sharing[name] = replace(one, settings=replace(one.settings, false_alarm_every=every))
+    return {**analyses, **sharing}
 
 
 class _Inputs:
@@ -159,7 +180,10 @@ def _parts(
 
 def _by_stream(inputs: _Inputs, settings: Settings) -> Iterator[tuple[str, Analysis | Exception]]:
     whole = analysis_of(inputs.reading(settings, None), settings)
-    for stream in settings.streams or whole.data.streams:
+    streams = settings.streams or whole.data.streams
+    fix = "Leave out `by`, to scan them all in one analysis."
+    limits.check("by = 'stream' makes {} analyses", len(streams), _MOST_PARTS, fix)
+    for stream in streams:
         try:
             if stream in whole.data.streams:
                 yield stream, replace(whole, data=whole.data.select(stream))

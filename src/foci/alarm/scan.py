@@ -16,10 +16,11 @@ from foci.alarm.diagnostics import (
     with_sources,
 )
 from foci.alarm.result import Result
-from foci.alarm.threshold import Reference, Rule, rule_of
+from foci.alarm.threshold import Reference, Rule, every_of, rule_of
 from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
 from foci.io.quality import feed_warnings
+from foci.io.trees import with_tree
 from foci.scans.catalogue import as_method
 from foci.scans.findings import Findings, unscanned
 from foci.scans.grid_method import GridMethod
@@ -38,7 +39,9 @@ def scan(
     *,
     on: When | None = None,
     calibrate: bool = True,
+    tree: Any = None,
     false_alarm_every: int | None = None,
+    false_alarms_a_year: float | None = None,
     threshold: str | float | None = None,
     min_cases: int | None = None,
     case_list: Columns = None,
@@ -53,7 +56,9 @@ def scan(
     method: settings such as `SubsetSums()`, or a name such as "fss"; "gfss" by default.
     on: a date in the period to scan; the latest period by default.
     calibrate: judge the score against a threshold, which gives the alarm.
+    tree: as in `read`.
     false_alarm_every: the budget, in periods; 30 for days, 13 for weeks, 12 for months, else 20.
+    false_alarms_a_year: the same budget, as a number a year.
     threshold: "chance" keeps the budget in data without outbreaks, and "history" in the earlier
         periods, outbreaks and all. A number is a score of your own. It is "chance" for the default
         method, and "history" for the others.
@@ -64,8 +69,10 @@ def scan(
     scheduler: the address of a Dask scheduler, or a Dask client, to do the long work.
     progress: show progress bars on standard error.
     """
+    data = with_tree(data, tree)
     scanner = bind(data, method, on)
-    rule = rule_of(data, false_alarm_every, threshold, min_cases) if calibrate else None
+    every = every_of(data, false_alarm_every, false_alarms_a_year)
+    rule = rule_of(data, every, threshold, min_cases) if calibrate else None
     cases = cases_of(data._origin, case_list, compare)
     with open_executor(workers, scheduler, progress) as executor:
         result = scan_latest(scanner, rule, Run(checks.whole("seed", seed, least=0), executor))

@@ -14,11 +14,13 @@ from typing import Literal
 import numpy as np
 
 from foci.data.counts import Counts
+from foci.data.periods import Periods
 from foci.nulls import constants
 from foci.scans.findings import Cluster
 from foci.scans.method import Basis
-from foci.support import checks
+from foci.support import checks, limits
 from foci.support.arrays import Floats, Integers
+from foci.support.errors import InputError
 
 GRADES = ("weak", "moderate", "strong", "very strong")
 
@@ -57,6 +59,28 @@ def budget_of(data: Counts, false_alarm_every: int | None) -> int:
     if false_alarm_every is None:
         return _FALSE_ALARM_EVERY[data.periods.unit]
     return checks.whole("false_alarm_every", false_alarm_every, least=2)
+
+
+def a_year(periods: Periods) -> float:
+    """The periods in a year. Where time is whole numbers, 100 of them stand for one."""
+    if not periods.dated:
+        return 100.0
+    days = int((periods.ends[-1] - periods.starts[0]).astype(np.int64)) + 1
+    return {"month": 12.0, "year": 1.0}.get(periods.unit, 365.25 * len(periods) / days)
+
+
+def every_of(data: Counts, false_alarm_every: int | None, yearly: float | None) -> int | None:
+    """`false_alarm_every`, or the one that keeps within `false_alarms_a_year`."""
+    if yearly is None:
+        return false_alarm_every
+    if false_alarm_every is not None:
+        raise InputError("Give false_alarm_every or false_alarms_a_year, and not both.")
+    yearly = checks.number("false_alarms_a_year", yearly, above=0)
+    every = max(math.ceil(min(a_year(data.periods) / yearly, 1e18) - _TIE), 2)
+    what = f"false_alarms_a_year leaves an analysis one false alarm in {{}} {data.periods.unit}s"
+    fix = "Allow more false alarms, or use fewer analyses."
+    limits.check(what, every, limits.SETTINGS["false_alarm_every"], fix)
+    return every
 
 
 def grade(recurrence: float, unit: str) -> str:

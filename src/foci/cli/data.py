@@ -160,10 +160,10 @@ class DataOptions:
             return reading.data
 
     def analysis(self, settings: "Settings") -> "Analysis":
-        from foci.alarm.analysis import analysis_of
+        from foci.alarm.analysis import analysis_of, with_budget
 
         with closing(self.reading(settings)) as reading:
-            return analysis_of(reading, settings)
+            return with_budget({"": analysis_of(reading, settings)})[""]
 
 
 def _roles(flags: list[str]) -> dict[str, list[str]]:

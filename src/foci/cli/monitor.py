@@ -207,6 +207,9 @@ def run(
     output: OutputOptions,
     cases: CaseOptions,
     on: On = None,
+    false_alarms_a_year: Annotated[
+        float | None, option("One budget, which all the analyses share.", "Scan", "N")
+    ] = None,
 ) -> None:
     """Run all the analyses of a settings file, with one store, one front page and one mail."""
     began = dt.datetime.now(dt.UTC)
@@ -214,6 +217,7 @@ def run(
     from foci.settings import read_settings
 
     overrides = watch.overrides() | output.overrides() | cases.overrides()
+    overrides["false_alarms_a_year"] = false_alarms_a_year
     if (output.files or cases.case_list) and not read_settings(file, **overrides).out:
         raise InputError("--files and --case-list say what to write. Add --out with a folder.")
     results = run_file(file, on, overrides, began, work.keywords(), watch.accept_revision)

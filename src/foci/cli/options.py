@@ -54,6 +54,9 @@ class MethodOptions:
         int | None,
         option("Periods between false alarms. Default: 30 days, or 13 weeks.", "Scan", "N"),
     ] = None
+    false_alarms_a_year: Annotated[
+        float | None, option("The same budget, as a number a year.", "Scan", "N")
+    ] = None
     threshold: Annotated[
         str | None,
         option("Judge scores against chance, history, or a number of your own.", "Scan", "RULE"),

@@ -76,6 +76,7 @@ def replay(
         start=start,
         end=end,
         each=each,
+        false_alarms_a_year=settings.false_alarms_a_year,
         seed=settings.seed,
         **settings.alarm_keywords(),
         **work.keywords(),

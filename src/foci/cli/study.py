@@ -43,7 +43,8 @@ class OutbreakOptions:
     pieces: Annotated[_Text, option("Rectangles, or sides.", _PANEL, "LEAST,MOST")] = None
     region: Annotated[_Text, option("Fixed locations, in place of a shape.", _PANEL, "A,B")] = None
     affects: Annotated[
-        _Text, option("Streams, with relative effects if any. Default: all.", _PANEL, "A=2,B")
+        _Text,
+        option("Streams or nodes, and relative effects. Default: all.", _PANEL, "A=2,B"),
     ] = None
     severity: Annotated[
         _Text, option("In the model's unit. Default: to suit the data.", _PANEL, "X or LEAST,MOST")
@@ -152,7 +153,7 @@ class RivalOptions:
         flags: dict[str, Any] = {"false_alarm_every": self.false_alarm_every, "seed": seed}
         files = [read_settings(path, **flags) for path in self.config or []]
         shared: dict[str, Any] = {}
-        for name in ("streams", "false_alarm_every", "seed", "read"):
+        for name in ("streams", "false_alarm_every", "false_alarms_a_year", "seed", "read"):
             for value in filter(None, (getattr(file, name) for file in files)):
                 if shared.setdefault(name, value) != value:
                     raise InputError(
@@ -194,6 +195,7 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Compare how soon, and how well, methods find simulated outbreaks in your counts."""
+    from foci.alarm.threshold import every_of
     from foci.report.overwriting import refuse_inputs
     from foci.report.study_files import save_study, study_document, study_paths
     from foci.report.terminal.console import print_warnings
@@ -203,11 +205,12 @@ def evaluate(
     settings, methods = rivals.settings(seed), rivals.methods()
     refuse_inputs(study_paths(out) if out else [], source.inputs(settings))
     keywords: dict[str, Any] = {"locate": locate, **work.keywords()}
+    data = source.read(settings)
     study = evaluate(
-        source.read(settings),
+        data,
         methods,
         {"count": count, **recipe.keywords()},
-        false_alarm_every=settings.false_alarm_every,
+        false_alarm_every=every_of(data, settings.false_alarm_every, settings.false_alarms_a_year),
         seed=settings.seed,
         **keywords,
     )

@@ -103,7 +103,7 @@ def _spelled(streams: Sequence[str]) -> tuple[list[str | None], dict[str, list[s
 
 
 class Nodes:
-    """K nodes over M streams: first the streams, then the branches from the bottom up, then the root.
+    """K nodes over M streams: the streams, then the branches from the bottom up, then the root.
 
     A code with one child is the same event as that child, and so is no node of its own. A stream
     that has codes below it is both a leaf and a branch.
@@ -185,7 +185,7 @@ class Nodes:
             for child in self.children[node]:
                 handed[child] += handed[node] * (1 - _OWN_SHARE) / len(self.children[node])
             handed[node] *= _OWN_SHARE
-        return (np.array(handed) + 1 / len(self)) / 2
+        return np.asarray((np.array(handed) + 1 / len(self)) / 2)
 
     def path(self, node: int) -> list[str]:
         """The codes from the top down to the node. Of several parents, the first is followed."""

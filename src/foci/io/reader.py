@@ -49,7 +49,7 @@ from foci.io.sql import is_database, open_query
 from foci.io.tables.formats import open_table
 from foci.io.tables.headers import COUNT_ROLES, VISIT_ROLES
 from foci.io.tables.table import Category, Table, joined
-from foci.io.trees import with_tree
+from foci.io.trees import column_of_codes, read_tree, with_tree
 from foci.support.errors import InputError, unknown
 from foci.support.files import PathLike
 from foci.support.text import plural
@@ -145,7 +145,7 @@ def with_additions(
         text = f"{plural(len(outbreaks), 'outbreak')}, in {plural(cells.sum(), 'cell')}"
         named = tuple(outbreak.by_name(data) for outbreak in outbreaks)
         data = _with(data, notes, {"Known": text}, outbreaks=named).with_known(cells)
-    return with_tree(data, given["tree"], encoding)
+    return with_tree(data, given["tree"])
 
 
 def _with(data: Counts, notes: Sequence[str], source: dict[str, str], **changes: Any) -> Counts:
@@ -319,6 +319,8 @@ class Reader:
         if locations is None:
             given["locations"], given["shapes"] = given["shapes"], None
         options = checked_options(given, streams or ())
+        if (tree := given["tree"]) is not None:
+            given["tree"] = read_tree(tree, options.encoding)
         if has_suffix(counts, ".cas") and given["query"] is None:
             reading = self._from_case_file(given, options)
         elif given["controls"] is not None:
@@ -400,6 +402,12 @@ class Reader:
         if atlas is not None and pairs:
             atlas = atlas.knowing([old for old, _ in pairs])
         schema = infer(table, atlas, options)
+        if given["tree"] is not None and not schema.layout.of("stream") and not options.syndromes:
+            roles = ("date", "location", "count")
+            taken = [table.headers[at] for role in roles for at in schema.layout.of(role)]
+            if header := column_of_codes(table, given["tree"], taken):
+                options = replace(options, named={**options.named, "stream": [header]})
+                schema = infer(table, atlas, options)
         rows = load_rows(table, schema.layout)
         options = replace(options, cumulative=schema.cumulative)
         if atlas is None and not table.private and not is_path(counts) and is_shapes(counts):

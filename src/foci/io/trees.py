@@ -1,31 +1,63 @@
 """The tree of the streams, from a table of children and parents or from the streams' own codes."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from foci.data.counts import Counts
+from foci.data.counts import Counts, as_counts
 from foci.data.trees import Tree
 from foci.io.tables.formats import cell_text, open_table
 from foci.io.tables.headers import words
+from foci.io.tables.table import Table
 from foci.support import limits
 from foci.support.errors import InputError
 from foci.support.notices import Notice, Public
 from foci.support.text import listing, plural
 
 _HEADERS = {"child": ["child"], "parent": ["parent"]}
+_OF_CODES = re.compile(
+    r"^codes?$|\b(icd\w*|diagnos\w+|dx|lineages?|pango\w*|allele|serotype|serovar|variant|clade)\b"
+)
 _PARENT = re.compile(r"\bparents?\b")
 _CHILD = re.compile(r"\b(child|children|node|code|stream|id|name|leaf)\b")
 
 
-def with_tree(data: Counts, source: Any, encoding: str | None = None) -> Counts:
+def read_tree(source: Any, encoding: str | None = None) -> Tree:
+    if isinstance(source, Tree):
+        return source
+    spelled = isinstance(source, str) and source == "codes"
+    return Tree() if spelled else Tree.of_pairs(_pairs(source, encoding))
+
+
+def column_of_codes(table: Table, tree: Tree, taken: Collection[str]) -> str | None:
+    """The header of the one column that has the tree's codes, in a table without streams.
+
+    An id or a number may look like an ICD code, so `codes` goes by the header.
+    """
+    fitting = []
+    for header, sample in zip(table.headers, table.sample, strict=True):
+        cells = [cell for cell in sample if cell]
+        if tree.parents is None:
+            fits = bool(_OF_CODES.search(words(header)))
+        else:
+            fits = 2 * sum(cell in tree.parents for cell in cells) > len(cells)
+        if fits and header not in taken:
+            fitting.append(header)
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def with_tree(data: Counts, source: Any) -> Counts:
     """`source` is the `tree` of `foci.read`. None leaves the counts as they are."""
     if source is None:
         return data
-    spelled = isinstance(source, str) and source == "codes"
-    tree = Tree() if spelled else Tree.of_pairs(_pairs(source, encoding))
-    other = data._with(tree=tree)
+    tree = read_tree(source)
+    other, spelled = as_counts(data)._with(tree=tree), tree.parents is None
     nodes, notes = other.nodes, []
+    if data.streams == ("count",):
+        raise InputError(
+            "A tree groups streams, and the data have only one. Name the column of codes with "
+            '--column "stream=NAME".'
+        )
     if nodes.lacking:
         template = (
             "{number} of the data {are} not in the tree: {streams}. Each is still scanned, alone "

@@ -5,9 +5,10 @@ from typing import Any
 import pandas as pd
 
 from foci.alarm import replay as periods
-from foci.alarm.threshold import rule_of
+from foci.alarm.threshold import every_of, rule_of
 from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
+from foci.io.trees import with_tree
 from foci.monitoring.news import listed_row, signals_frame
 from foci.monitoring.scanning import PeriodScanner, sightings
 from foci.monitoring.state import Signal
@@ -26,7 +27,9 @@ def replay(
     start: When | None = None,
     end: When | None = None,
     each: str = "period",
+    tree: Any = None,
     false_alarm_every: int | None = None,
+    false_alarms_a_year: float | None = None,
     threshold: str | float | None = None,
     min_cases: int | None = None,
     seed: int = 0,
@@ -44,8 +47,9 @@ def replay(
     Against history, replay simulates nothing: until there are enough earlier scores for the
     budget, threshold, recurrence and alarm are missing. Other arguments are as in `scan`.
     """
+    data = with_tree(as_counts(data), tree)
     rule: dict[str, Any] = {
-        "false_alarm_every": false_alarm_every,
+        "false_alarm_every": every_of(data, false_alarm_every, false_alarms_a_year),
         "threshold": threshold,
         "min_cases": min_cases,
     }
@@ -54,7 +58,7 @@ def replay(
         return periods.replay(
             data, method, start=start, end=end, each=each, seed=seed, **rule, **work
         )
-    data = as_counts(data).until(end)
+    data = data.until(end)
     with open_executor(**work) as executor:
         run = Run(checks.whole("seed", seed, least=0), executor)
         scans = PeriodScanner(data, as_method(method), rule_of(data, **rule), run)

@@ -298,6 +298,8 @@ def sightings(result: Result) -> list[Sighting]:
 
 
 def _is_part_of_wider_rise(result: Result, cluster: Cluster) -> bool:
+    if cluster.details.get("kind") == "scattered":
+        return True
     window = cluster.window or result._window
     span = window.rows(cluster)
     observed, expected = (layer[span][..., cluster.streams].sum() for layer in window.filled)

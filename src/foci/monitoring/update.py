@@ -9,8 +9,10 @@ from typing import Any
 from foci.alarm.analysis import Analysis
 from foci.alarm.cases import Columns, cases_of, with_cases
 from foci.alarm.result import Result
+from foci.alarm.threshold import every_of
 from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
+from foci.io.trees import with_tree
 from foci.monitoring import faults, tracking
 from foci.monitoring.faults import vanished
 from foci.monitoring.losses import margins_of, refuse_losses
@@ -255,7 +257,9 @@ def monitor(
     lag: int = 0,
     stale_after: int | None = None,
     accept_revision: bool = False,
+    tree: Any = None,
     false_alarm_every: int | None = None,
+    false_alarms_a_year: float | None = None,
     threshold: str | float | None = None,
     min_cases: int | None = None,
     case_list: Columns = None,
@@ -283,9 +287,10 @@ def monitor(
     """
     if stale_after is not None:
         stale_after = checks.whole("stale_after", stale_after, least=0)
+    data = with_tree(as_counts(data), tree)
     settings = Settings(
         as_method(method),
-        false_alarm_every=false_alarm_every,
+        false_alarm_every=every_of(data, false_alarm_every, false_alarms_a_year),
         threshold=threshold,
         min_cases=min_cases,
         seed=checks.whole("seed", seed, least=0),
@@ -293,7 +298,7 @@ def monitor(
         stale_after=stale_after,
     )
     work = {"workers": workers, "scheduler": scheduler, "progress": progress}
-    cases = cases_of(as_counts(data)._origin, case_list, compare)
+    cases = cases_of(data._origin, case_list, compare)
     analysis, path = Analysis(data, settings, cases=cases), as_path(store)
     result = monitor_one(analysis, path, on, dt.datetime.now(dt.UTC), accept_revision, **work)
     acknowledge(path, {analysis.name: result})

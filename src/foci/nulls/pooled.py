@@ -131,7 +131,9 @@ class Pooled(NullModel):
         nodes = _up(data, inside) > _KNOWN_SHARE * _up(data, whole)
         nodes[:, : streams.shape[1]] = streams
         start = first + int(hidden.any(axis=(1, 2)).argmax())
-        return self._moments(period, *self.nodes.moments_without(period, nodes[:, :-1, None]), start)
+        return self._moments(
+            period, *self.nodes.moments_without(period, nodes[:, :-1, None]), start
+        )
 
     def _moments(
         self, period: int, means: Floats, excess: Floats, before: int | None = None
@@ -176,7 +178,7 @@ class Pooled(NullModel):
         return _spread(regional, self.total.means(period, len(means)), risks, counts)
 
     def _cells(self, period: int, length: int) -> tuple[Cells, Floats]:
-        """The last `length` periods by place and node, and each node's clumping (K,) before them."""
+        """The last `length` periods by place and node, and the nodes' clumping (K,)."""
         whole = min(max(length, self.gap) + _RECENT, period + 1)
         counts = _up(self.data, self._counts(period, whole))
         pooled, (risks, uncertainty) = self.total.means(period, whole), self._map(period)
@@ -228,7 +230,7 @@ class Pooled(NullModel):
             counts = _unsuppressed(counts, data.ranges[:, start:stop])
         if data.known is not None:
             counts = np.where(data.known[start:stop], 0.0, counts)
-        sums: Floats = _present_sum(counts, 0, missing=0.0).astype(np.float32)  # type: ignore[assignment]
+        sums: Floats = _present_sum(counts, 0, missing=0.0).astype(np.float32)
         if stop - start == _BLOCK:
             self._blocks[start] = sums
         return sums
@@ -257,7 +259,9 @@ def _margins(data: Counts) -> tuple[Counts, Counts]:
 
     def both(layer: Floats) -> tuple[Floats, Floats]:
         by_stream, by_place = (
-            np.concatenate([_present_sum(layer[t : t + 16], axis) for t in range(0, len(layer), 16)])
+            np.concatenate(
+                [_present_sum(layer[t : t + 16], axis) for t in range(0, len(layer), 16)]
+            )
             for axis in (1, 2)
         )
         return _up(data, by_stream)[:, :-1, None], by_place[..., None]
@@ -326,8 +330,8 @@ def _clumping(cells: Cells) -> Floats:
     for _ in range(2):
         surplus, due = sums = np.zeros((2, len(clumping)))
         _add_surplus(tuple(cells), levels, clumping, sums)
-        shared = max(np.mean(surplus / (due + _CLUMPING_CASES)), 0.0)
-        shared /= max(np.mean(due / (due + _CLUMPING_CASES)), 1e-9)
+        shares = (sums / (due + _CLUMPING_CASES)).sum(axis=1).tolist()
+        shared = max(shares[0], 0.0) / max(shares[1], 1e-9)
         clumping = np.maximum((surplus + _CLUMPING_CASES * shared) / (due + _CLUMPING_CASES), 0.0)
     return clumping
 
@@ -337,11 +341,11 @@ def _add_surplus(cells: tuple[Floats, ...], levels: Floats, clumping: Floats, su
     """Add each node's squared misses less their variance, and its means, to `sums` (2, K)."""
     counts, means, excess = cells
     for t, i, k in np.ndindex(counts.shape):
-        count, mean = counts[t, i, k], means[t, i, k] * levels[t, k]
+        count, mean = float(counts[t, i, k]), float(means[t, i, k] * levels[t, k])
         if count >= 0 and mean > 0:
-            beyond = excess[t, i, k] * mean * mean
+            beyond = float(excess[t, i, k]) * mean * mean
             if count > 2:
-                count = min(count, highest(mean, mean * (1 + clumping[k]) + beyond) + 1)
+                count = min(count, highest(mean, mean * (1 + float(clumping[k])) + beyond) + 1)
             sums[0, k] += (count - mean) ** 2 - count - beyond
             sums[1, k] += mean
 

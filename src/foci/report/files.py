@@ -1,6 +1,6 @@
 """Writing the files of one result (`foci.save`), and those of a run of many analyses."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -134,9 +134,10 @@ FRONT_PAGE = "index.html"
 
 
 def run_views(
-    results: Mapping[str, Result], mask_below: int | None, look_back: bool = False
+    results: Mapping[str, Result], mask_below: int | None, look_back: Container[str] = ()
 ) -> dict[str, View]:
-    views = {name: shown(result, mask_below, look_back) for name, result in results.items()}
+    """look_back: the analyses whose views also show the periods before."""
+    views = {name: shown(one, mask_below, name in look_back) for name, one in results.items()}
     if mask_below is None or len(views) < 2:
         return views
     return {name: without_account(view) for name, view in views.items()}
@@ -151,20 +152,29 @@ def save_run(
     *,
     mask_below: int | None = None,
     files: str | Iterable[str] | None = None,
+    quiet: bool = True,
 ) -> tuple[list[Path], dict[str, str]]:
     """Return the paths written, and by analysis why its files could not be ("" for the front).
 
     failures: by analysis, why it has no result.
     folders: by analysis, the name of its folder inside `folder`.
     false_alarms: a sentence on how many to expect from all the analyses together.
+    quiet: make a folder for an analysis with nothing to tell. One that exists is kept up to date.
     """
     top, names = as_path(folder), chosen_files(files)
-    views = run_views(results, mask_below, look_back="report.html" in names)
+    filed = [
+        name
+        for name, result in results.items()
+        if quiet or not _is_quiet(result) or (top / folders[name]).exists()
+    ]
+    views = run_views(results, mask_below, set(filed if "report.html" in names else ()))
     failures, paths, unsaved = safe_failures(failures, mask_below), [], {}
     saved: dict[str, dict[str, str]] = {}
-    for name, view in views.items():
+    for name in filed:
         try:
-            own = save_view(view, results[name].cases, top / folders[name], names, front=True)
+            own = save_view(
+                views[name], results[name].cases, top / folders[name], names, front=True
+            )
             saved[name] = {path.name: f"{folders[name]}/{path.name}" for path in own}
             paths += own
         except InputError as error:
@@ -181,6 +191,11 @@ def save_run(
     except InputError as error:
         unsaved[""] = str(error)
     return paths, unsaved
+
+
+def _is_quiet(result: Result) -> bool:
+    watch = result.briefing
+    return result.alarm is False and not (watch and (len(watch.signals) or watch.faults))
 
 
 def save_failure(

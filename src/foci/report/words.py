@@ -92,7 +92,9 @@ def subject(view: View, cluster: ClusterView) -> str:
     """'nausea and fever', 'a rise', 'a fall in nausea'."""
     if not has_names(view):
         return "a fall" if cluster.low else "a rise"
-    streams = listing(cluster.streams, 3)
+    streams, node = listing(cluster.streams, 3), cluster.details.get("node")
+    if node is not None and len(cluster.streams) > 1:
+        return f"{node} ({streams})"
     return f"a fall in {streams}" if cluster.low else streams
 
 
@@ -130,6 +132,7 @@ def _first_cluster(view: View) -> Facts:
     lines = {
         "Strongest" if view.alarm is False else "Where": where,
         **_outline(view, first),
+        "In the tree": first.details.get("path"),
         "Streams": has_names(view) and listing(first.streams, 8),
         "When": span(view.periods, first),
         "Cases": counts(first),

@@ -31,7 +31,7 @@ from foci.support import checks
 from foci.support.arrays import Flags, Floats, Integers
 
 _FEW_STREAMS = 40  # without a tree, each of so few streams has a model of its own
-_RAREST = {4000.0: 0.04}  # a further severity, for a code that has hardly been seen
+_RAREST = {4e3: 0.04, 4e4: 0.02}  # further severities, for a code that has hardly been seen
 _SUSTAINED = (1.4, 2.0, 3.5, 7.0, 21.0, 150.0)  # factors on the cases
 _LOCAL = 0.5  # the prior of a local outbreak, if there is a map
 _SIBLINGS = 0.4  # the share of a branch's prior that goes to subsets of its children
@@ -44,7 +44,7 @@ _MOST_EVENTS = 20  # that are listed
 
 
 def pools_streams(method: Any, data: Counts) -> bool:
-    """Whether these settings of `SubsetSums` leave the model to foci, and the streams ask for it."""
+    """Whether the streams call for this scan, and the settings of `SubsetSums` allow it."""
     own = method.events or method.null or method.count_empty or method.centres or method.sizes
     papers = method.likelihood == "gamma" or method.outbreaks == "one"
     dynamic = method.baseline == "dynamic" or (method.baseline == "auto" and data.expected is None)
@@ -53,7 +53,7 @@ def pools_streams(method: Any, data: Counts) -> bool:
 
 
 class _Circles(NamedTuple):
-    """C local outbreaks: each one's node and score, its places (C, k), and their rows of `ratios`."""
+    """C local outbreaks: the node and score of each, its places (C, k), and their `rows`."""
 
     nodes: Integers
     scores: Floats
@@ -75,7 +75,7 @@ class _Outbreak:
 
 
 class TreeScanner(Scanner[Any]):
-    """For the settings of `SubsetSums`. The H hypotheses are the sudden, then the sustained ones."""
+    """For `SubsetSums`. The H hypotheses are the sudden ones, and then the sustained ones."""
 
     if TYPE_CHECKING:
         null: Pooled
@@ -155,16 +155,20 @@ class TreeScanner(Scanner[Any]):
         levels, priors = regional_levels(window.cells), np.log(self.nodes.priors * self._local)
         least = np.maximum(_HOPELESS - priors - self._centres.max(), 1.0)
         best = np.zeros((len(self._neighbours), len(self.nodes)))
-        screen_circles((counts, means, excess), levels, self._neighbours, self._lengths, least, best)
+        screen_circles(
+            (counts, means, excess), levels, self._neighbours, self._lengths, least, best
+        )
         centres, nodes = np.nonzero(best)
-        kept = np.argsort(-best[centres, nodes] - priors[nodes], kind="stable")[:_MOST_CIRCLES]
-        centres, nodes = centres[kept], nodes[kept]
+        order = np.argsort(-best[centres, nodes] - priors[nodes], kind="stable")[:_MOST_CIRCLES]
+        centres, nodes = centres[order], nodes[order]
         places = self._neighbours[centres].astype(np.int64)
         cells, rows = np.unique(places * len(self.nodes) + nodes[:, None], return_inverse=True)
         rows, (where, what) = rows.reshape(places.shape), np.divmod(cells, len(self.nodes))
         forecasts = np.array([means[:, where, what] * levels[:, what], excess[:, where, what]])
         mean, extra = forecasts.astype(np.float32)[:, None]
-        steps = Steps(counts[:, where, what, None], mean, extra, 0 * mean, np.ones((1, len(counts))))
+        steps = Steps(
+            counts[:, where, what, None], mean, extra, 0 * mean, np.ones((1, len(counts)))
+        )
         sudden, tails = self._model.sudden(len(window)), np.array([constants.PLACE_TAILS])
         weights = self._model.hypothesis_priors(len(window)).ravel()
         ratios = np.empty((0, len(weights)))
@@ -204,7 +208,10 @@ class TreeScanner(Scanner[Any]):
         first = max([*regional, *local], key=lambda outbreak: outbreak.score)
         longer = cache(self.null.long_window)
         clusters = _without_doubles(
-            *([(one, self._cluster(one, window, longer)) for one in own] for own in (regional, local)),
+            *(
+                [(one, self._cluster(one, window, longer)) for one in own]
+                for own in (regional, local)
+            ),
             self.nodes.root,
         )
         prior, probabilities = self.method.prior, np.zeros(len(self.data.locations))
@@ -234,7 +241,8 @@ class TreeScanner(Scanner[Any]):
         """The probabilities of the likeliest nodes."""
         nodes = np.r_[: len(self.nodes), self._branches, circles.nodes if circles else []]
         nodes, weights = nodes.astype(np.int64), np.exp(scores - scores.max())
-        for row in np.flatnonzero(weights[: len(ratios)] > 1e-3).tolist():
+        subsets = np.arange(len(self.nodes), len(ratios))
+        for row in subsets[weights[subsets] > 1e-3 * weights.sum()].tolist():
             nodes[row] = self._outbreak(row, 0.0, ratios, windows).node
         chances, events = np.bincount(nodes, weights) / weights.sum(), dict[str, float]()
         for node in np.argsort(-chances, kind="stable")[:_MOST_EVENTS].tolist():
@@ -258,7 +266,7 @@ class TreeScanner(Scanner[Any]):
                 yield outbreak
 
     def _outbreak(self, row: int, score: float, ratios: Floats, windows: int) -> _Outbreak:
-        """Of a row of `_regional`. If only one child is likely to be affected, it is that child's."""
+        """Of a row of `_regional`. If only one child is likely to be in it, it is that child's."""
         nodes, priors = self.nodes, self._priors(windows)
         hypotheses = priors * np.exp(np.minimum(ratios[row] - ratios[row, priors > 0].max(), 0))
         hypotheses /= hypotheses.sum()
@@ -272,7 +280,7 @@ class TreeScanner(Scanner[Any]):
         return _Outbreak(score, node if len(likely) > 1 else likely[0], streams, hypotheses)
 
     def _local_outbreaks(self, circles: _Circles, least: float) -> list[_Outbreak]:
-        """A circle that shares a place with a better one adds its places, if its node is the same."""
+        """A circle that shares a place with a better one of its node adds its places to that."""
         found: list[_Outbreak] = []
         owners = np.full(self.data.values.shape[1:], -1)
         for at in np.argsort(-circles.scores, kind="stable")[: (circles.scores > least).sum()]:
@@ -320,7 +328,10 @@ class TreeScanner(Scanner[Any]):
         streams = outbreak.streams[np.argsort(-excess, kind="stable")[: (excess > -np.inf).sum()]]
         details = {"event": self.nodes.names[outbreak.node], "kind": kind}
         if self.data.tree is not None:
-            details |= {"node": details["event"], "path": " > ".join(self.nodes.path(outbreak.node))}
+            details |= {
+                "node": details["event"],
+                "path": " > ".join(self.nodes.path(outbreak.node)),
+            }
         return Cluster(
             places[struck],
             streams,
@@ -355,7 +366,7 @@ def _without_doubles(regional: _Described, local: _Described, root: int) -> list
         if cluster is None:
             continue
         parts = [one for one in (*narrow, *broad) if np.isin(one.streams, cluster.streams).any()]
-        if parts and _is_explained(cluster, parts):
+        if parts and _is_explained(cluster, parts, outbreak.node == root):
             best = max(parts, key=lambda part: part.score)
             raised = replace(best, score=max(best.score, cluster.score))
             narrow, broad = ([raised if c is best else c for c in own] for own in (narrow, broad))
@@ -367,8 +378,11 @@ def _without_doubles(regional: _Described, local: _Described, root: int) -> list
     return sorted([*broad, *narrow], key=lambda cluster: -cluster.score)
 
 
-def _is_explained(cluster: Cluster, parts: Sequence[Cluster]) -> bool:
-    """Whether the parts hold most of its excess, and leave no plain rise."""
+def _is_explained(cluster: Cluster, parts: Sequence[Cluster], is_root: bool) -> bool:
+    """Whether the parts hold most of its excess, and leave no plain rise.
+
+    The root's total is noisy, so a fifth of its excess is enough to have raised its alarm.
+    """
     assert cluster.window is not None
     rest: Flags = np.zeros(cluster.window.counts.shape[1:], dtype=bool)
     rest[:, cluster.streams] = True
@@ -379,4 +393,4 @@ def _is_explained(cluster: Cluster, parts: Sequence[Cluster]) -> bool:
     cases, due = (float(layer[span].sum(axis=0)[rest].sum()) for layer in cluster.window.filled)
     excess = cluster.observed - cluster.expected
     plain = step_up(cases, due, due) > _PLAIN_RISE and cases - due > excess / 5
-    return cases - due < excess / 2 and not plain
+    return cases - due < 0.8 * excess if is_root else cases - due < excess / 2 and not plain

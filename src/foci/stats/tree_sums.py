@@ -34,7 +34,7 @@ def _sum_up(values: Floats, offsets: Integers, holders: Integers, sums: Floats) 
             value = values[row, m]
             if value != 0:
                 for at in range(offsets[m], offsets[m + 1]):
-                    if value == value:  # noqa: PLR0124 (it is not NaN)
+                    if value == value:
                         sums[row, holders[at]] += value
                     else:
                         missing[holders[at]] += 1
@@ -111,10 +111,10 @@ def screen_circles(
     least: Floats,
     best: Floats,
 ) -> None:
-    """Fill `best` (C, K) with the highest `step_up` of each centre's circles, if above `least` (K,).
+    """Fill `best` (C, K) with the best `step_up` of each centre's circles, if over `least` (K,).
 
     `cells` are the counts, means and relative variances beyond chance, each (L, N, K). The means
-    are multiplied by `levels` (L, K). A circle is the first few of a row of `neighbours`, in the last
+    are multiplied by `levels` (L, K). A circle is the start of a row of `neighbours`, in the last
     few periods. Only a centre with an excess of its own is walked, so the work follows the cases.
     """
     counts, means, excess = cells

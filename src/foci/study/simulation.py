@@ -13,7 +13,7 @@ from foci.study.outbreaks import Outbreak, Outbreaks, reported_span
 from foci.study.regions import Pieces, Regions, refuse_unused
 from foci.support import checks, limits
 from foci.support.arrays import Flags, Floats, Integers, frozen
-from foci.support.errors import InputError
+from foci.support.errors import InputError, unknown
 from foci.support.text import plural
 
 MODELS: dict[str, type[Model]] = {"linear": Linear, "floo": Floo, "plume": Plume, "agents": Agents}
@@ -54,7 +54,8 @@ def simulate(
     pieces: how many rectangles, or sides of the doughnut; or their least and most.
     grid: the rows and columns that those two shapes lie on; 10 by 10 by default.
     region: the ids of one fixed region, in place of a shape.
-    streams: those affected, or stream -> relative effect. All by default.
+    streams: those affected, or stream -> relative effect. All by default. A node of the data's
+        tree stands for the streams below it.
     severity: in the model's own unit, or a range to draw from for each piece. By default each
         outbreak gets the severity that makes it just noticeable at its midpoint.
     strength: a factor on the severity.
@@ -171,10 +172,15 @@ def _effects(data: Counts, streams: Any) -> tuple[Integers, Floats]:
     elif isinstance(streams, str):
         streams = [streams]
     given = streams if isinstance(streams, Mapping) else dict.fromkeys(streams, 1.0)
-    effects = {
-        data.stream_position(name): checks.number(f"The effect on {name!r}", effect, least=0)
-        for name, effect in given.items()
-    }
+    positions, effects = {name: at for at, name in enumerate(data.streams)}, dict[int, float]()
+    for name, effect in given.items():
+        effect = checks.number(f"The effect on {name!r}", effect, least=0)
+        below = [] if data.tree is None else data.nodes.streams_of(name)
+        if not below and name not in positions:
+            raise unknown(
+                "stream" if data.tree is None else "stream or node", name, data.nodes.names
+            )
+        effects |= {positions[stream]: effect for stream in below or [name]}
     affected = sorted(position for position, effect in effects.items() if effect > 0)
     if not affected:
         raise InputError("An outbreak must affect a stream. Name one, with an effect above 0.")

@@ -56,9 +56,10 @@ def stream_slots(
         spellings.setdefault(_folded(labels[at]), labels[at])
     names = tuple(sorted(spellings.values()))
     slots = np.where(present, Aside.TOTAL, Aside.NO_STREAM).astype(np.int64)
-    slots[used] = [names.index(spellings[_folded(labels[at])]) for at in positions]
+    numbers = {name: at for at, name in enumerate(names)}
+    slots[used] = [numbers[spellings[_folded(labels[at])]] for at in positions]
     notes: list[str] = []
-    if merged := [repr(labels[at]) for at in positions if labels[at] not in names]:
+    if merged := [repr(labels[at]) for at in positions if labels[at] not in numbers]:
         template = "Streams that differ only in capitals were joined: {streams}."
         notes.append(public_notice("streams-joined", template, streams=listing(merged)))
     if slips := listing(_slips(names, np.bincount(slots[used], uses[used]))):
@@ -75,8 +76,10 @@ def _folded(label: str) -> str:
 
 def _slips(names: Sequence[str], rows: Integers) -> Iterable[str]:
     """'cough.' and 'couhg' beside 'cough', but not 'Hepatitis E' beside 'Hepatitis A'."""
-    for rare in np.flatnonzero(rows <= rows.max() / 5)[:100].tolist():
-        for common in np.flatnonzero(rows >= 5 * rows[rare]).tolist():
+    spelled = np.array([not re.fullmatch(r"\w*\d[\w.]*|\w+(\.\d+)+", name) for name in names])
+    rows = np.where(spelled, rows, np.nan)  # a code is always one slip away from another
+    for rare in np.flatnonzero(rows <= np.nanmax(rows, initial=0) / 5)[:100].tolist():
+        for common in np.flatnonzero(rows >= 5 * rows[rare])[:1_000].tolist():
             one, other = names[rare], names[common]
             marks = [
                 re.findall(r"[<>+]|-$|\d+|\b[^\W\d]{1,3}\b", text.lower()) for text in (one, other)

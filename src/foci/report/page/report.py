@@ -59,6 +59,8 @@ def fit_table(view: View) -> TextTable | None:
     fit = view.document["fit"]
     if fit is None or fit.empty:
         return None
+    if len(fit) > MOST_ITEMS:
+        fit = fit.loc[(fit["below"] + fit["above"]).nlargest(MOST_ITEMS).index]
     return TextTable.of(
         {
             "Stream": list(fit["stream"]),
@@ -107,6 +109,7 @@ def setting_texts(view: View) -> words.Facts:
 _MOST_VALUES = 30  # of a compared column
 _DETAIL_LABELS = {
     "event": "Likeliest type",
+    "path": "In the tree",
     "gini": "Chosen by the Gini coefficient",
     "gumbel_p_value": "Gumbel p-value",
     "log_ratio": "Log-likelihood ratio",
@@ -147,7 +150,9 @@ def cluster_texts(view: View, outcome: Outcome) -> list[ClusterText]:
     return [
         ClusterText(
             places=words.extent(view, cluster, 2 if len(outcome.clusters) < 6 else 1),
-            streams=words.subject(view, cluster) if cluster.low else listing(cluster.streams, 3),
+            streams=words.subject(view, cluster)
+            if cluster.low or "node" in cluster.details
+            else listing(cluster.streams, 3),
             span=words.span(view.periods, cluster),
             cases=words.counts(cluster),
             standing=_standing(outcome, cluster),
@@ -201,7 +206,7 @@ def _detail(view: View, key: str, value: Any) -> tuple[str, str]:
             return "Relative risk", ", ".join(risks)
         case "recurrence_days" if json_value(value):
             return "Expected by chance", f"once in {plural(value, 'day')}"
-        case "denominator" | "share" | "expected_share" | "sources" | "kind":
+        case "denominator" | "share" | "expected_share" | "sources" | "kind" | "node":
             return key, ""  # told in sentences
         case "rows" | "columns":
             return f"Grid {key}", f"{value[0]} to {value[1]}"

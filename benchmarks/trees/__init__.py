@@ -1,0 +1,1 @@
+"""Trees of streams: `python -m benchmarks.trees [serotypes|siblings|treescan|samples]`."""

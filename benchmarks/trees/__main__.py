@@ -1,0 +1,13 @@
+import sys
+
+from benchmarks.trees import detection, treescan
+
+STUDIES = {
+    "serotypes": detection.serotypes,
+    "siblings": detection.siblings,
+    "treescan": treescan.simulated,
+    "samples": treescan.samples,
+}
+
+for name in sys.argv[1:] or STUDIES:
+    STUDIES[name]()
