@@ -6,6 +6,7 @@ import numpy as np
 
 import foci
 from benchmarks.trees import simulated as made
+from foci.data.trees import ROOT
 from foci.scans.method import Run
 
 SEEDS = 20
@@ -25,7 +26,7 @@ def serotypes() -> None:
         values[-3:, :, rare] += rng.multinomial([15, 45, 35], people)
         start = data.periods.start(-3)
         signals = foci.replay(replace(data, values=values), start=start, each="signal", workers=1)
-        own = signals[[data.streams[rare] in streams for streams in signals["streams"]]]
+        own = signals[[data.streams[rare] == streams[0] for streams in signals["streams"]]]
         found += len(own) == 1 and own["first_seen"].iloc[0] <= data.periods.start(-2)
         first += len(own) == 1 and own["first_seen"].iloc[0] == start
     print(f"One signal by its second week in {found} of {SEEDS}; in its first week in {first}")
@@ -35,8 +36,10 @@ def serotypes() -> None:
     flat = np.outer(np.nansum(recent.values, axis=(1, 2)), people)[..., None]
     calm = replace(recent, values=rng.poisson(flat.mean(axis=0), flat.shape).astype(float))
     for label, data in (("real totals", recent), ("simulated totals", calm)):
-        weeks = foci.replay(made.serotypes(data, rng), start=start, workers=1)
-        print(f"Without it, {label}: {weeks['alarm'].sum()} alarms in {len(weeks)} weeks")
+        found = foci.replay(made.serotypes(data, rng), start=start, each="cluster", workers=1)
+        alarms = found[found["alarm"]]
+        weeks, own = (a["date"].nunique() for a in (alarms, alarms[alarms["event"] != ROOT]))
+        print(f"Without it, {label}: an alarm in {weeks} of 260 weeks, on a serotype in {own}")
     weeks = foci.replay(recent, start=start, workers=1)
     print(f"The real totals as one stream: {weeks['alarm'].sum()} alarms; the budget is 20")
 
@@ -50,7 +53,9 @@ def outbreak(means: np.ndarray, width: int, rng) -> tuple[np.ndarray, np.ndarray
     return own, rng.poisson(np.outer(np.arange(1, DURATION + 1) / DURATION * peak, shares))
 
 
-def days_to_detect(scanner, threshold: float, own: np.ndarray, cases: np.ndarray, start: int) -> int:
+def days_to_detect(
+    scanner, threshold: float, own: np.ndarray, cases: np.ndarray, start: int
+) -> int:
     """The first day on which an alarm holds one of the codes; 15 if there is none."""
     values = scanner.data.values[: start + DURATION].copy()
     values[start:, 0, own] += cases

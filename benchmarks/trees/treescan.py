@@ -1,1 +1,1 @@
-simulated=samples=None
+simulated = samples = None

@@ -187,6 +187,14 @@ class Nodes:
             handed[node] *= _OWN_SHARE
         return np.asarray((np.array(handed) + 1 / len(self)) / 2)
 
+    def lowest(self, node: int, streams: Integers) -> int:
+        """The lowest node, from this one down, that holds all these streams."""
+        for child in self.children[node]:
+            own = self.leaves[child]
+            if len(own) >= len(streams) and streams[0] in own and np.isin(streams, own).all():
+                return self.lowest(child, streams)
+        return node
+
     def path(self, node: int) -> list[str]:
         """The codes from the top down to the node. Of several parents, the first is followed."""
         path, code = [self.names[node]], self._codes[node]

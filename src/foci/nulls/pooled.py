@@ -39,6 +39,7 @@ _BLOCK = 8  # periods whose cases are added up once, for all the maps that use t
 _RECENT = 8  # periods before a window, that show how a node's cases clump in places
 _CLUMPING_CASES = 50.0  # imagined cases of a node that clump as those of all nodes do
 _KNOWN_SHARE = 0.1  # a total is left out of the baselines if known outbreaks hold more of it
+_LEAST_MEAN = 1e-12
 _WINDOW_ARRAYS = 12  # of one number for each period, place and node, at the peak
 
 
@@ -116,8 +117,13 @@ class Pooled(NullModel):
         return self._by_stream(period, self.nodes.means(period, length))
 
     def long_window(self, period: int, length: int, region: bool = False) -> Window:
-        means = self._by_stream(period, self.nodes.long_window(period, length, region).expected)
-        return Window(period, self.data.as_known(period, length), means)
+        counts = self.data.as_known(period, length)
+        means = self._by_stream(period, self.nodes.long_window(period, length).expected)
+        if region:
+            whole = self.total.long_window(period, length, region).expected
+            whole, own = (_present_sum(x.reshape(len(x), -1), 1) for x in (whole, means))
+            means *= (whole / own)[:, None, None]
+        return Window(period, counts, means)
 
     def moments(self, period: int, length: int) -> tuple[Floats, Floats]:
         return self._moments(period, *self.nodes.moments(period, length))
@@ -311,7 +317,7 @@ def _spread(regional: Floats, pooled: Floats, risks: Floats, counts: Floats) -> 
     for own, cases, total in zip(means, counts, regional, strict=True):
         whole = _present_sum(own + 0 * cases, 0)
         own *= total / (np.where(np.isnan(whole), _present_sum(own, 0), whole))
-    return means
+    return np.maximum(means, _LEAST_MEAN, out=means)
 
 
 @kernel

@@ -303,7 +303,7 @@ class TreeScanner(Scanner[Any]):
         self, outbreak: _Outbreak, window: Window, longer: Callable[[int, int, bool], Window]
     ) -> Cluster | None:
         """It starts where a step up fits best. It lists the streams that have cases, and its
-        expected count is that of all its streams; the same goes for the places of scattered cases.
+        expected count is that of all in its node; the same goes for the places of scattered cases.
         """
         everywhere, own = np.arange(len(self.data.locations)), window
         places = everywhere if outbreak.places is None else np.sort(outbreak.places)
@@ -326,11 +326,13 @@ class TreeScanner(Scanner[Any]):
                 kind = "scattered"
         excess = np.where(counts.any(axis=0), (counts - expected).sum(axis=0), -np.inf)
         streams = outbreak.streams[np.argsort(-excess, kind="stable")[: (excess > -np.inf).sum()]]
-        details = {"event": self.nodes.names[outbreak.node], "kind": kind}
+        node = self.nodes.lowest(outbreak.node, streams)
+        usual = expected[:, np.isin(outbreak.streams, self.nodes.leaves[node])].sum()
+        details = {"event": self.nodes.names[node], "kind": kind}
         if self.data.tree is not None:
             details |= {
                 "node": details["event"],
-                "path": " > ".join(self.nodes.path(outbreak.node)),
+                "path": " > ".join(self.nodes.path(node)),
             }
         return Cluster(
             places[struck],
@@ -338,7 +340,7 @@ class TreeScanner(Scanner[Any]):
             start,
             window.period,
             cases[lag],
-            due[lag],
+            float(usual),
             outbreak.score,
             details=details,
             window=own,
