@@ -1,1 +1,1 @@
-"""Trees of streams: `python -m benchmarks.trees [serotypes|siblings|treescan|samples]`."""
+"""Trees of streams: `python -m benchmarks.trees [serotypes|siblings|treescan|speed|samples]`."""

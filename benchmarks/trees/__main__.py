@@ -6,6 +6,7 @@ STUDIES = {
     "serotypes": detection.serotypes,
     "siblings": detection.siblings,
     "treescan": treescan.simulated,
+    "speed": treescan.speed,
     "samples": treescan.samples,
 }
 

@@ -45,7 +45,7 @@ def serotypes() -> None:
 
 
 def outbreak(means: np.ndarray, width: int, rng) -> tuple[np.ndarray, np.ndarray]:
-    """The codes, and (14, width) their extra cases, which grow to 6 standard deviations of a day."""
+    """Codes, and (14, width) their extra cases, which grow to 6 standard deviations of a day."""
     first = int(rng.integers(len(means) // width)) * width
     own = np.arange(first, first + width)
     peak = max(6 * np.sqrt(means[own].sum()), 3)

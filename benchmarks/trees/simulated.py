@@ -38,10 +38,19 @@ def counts(values, names, unit="day", tree=None) -> foci.Counts:
     return with_tree(data, tree)
 
 
-def visits(means: np.ndarray, days: int, rng) -> np.ndarray:
-    """(T, 1, M) with weekdays, and days on which all codes are 5% busier or quieter."""
+def visits(means: np.ndarray, days: int, rng, rough: bool = False) -> np.ndarray:
+    """(T, 1, M) with weekdays, and days on which all codes are 5% busier or quieter.
+
+    rough: each code also drifts by about 20%, and a fifth of its visits are counted twice.
+    """
     level = WEEKDAYS[np.arange(days) % 7] * rng.gamma(400, 1 / 400, days)
-    return rng.poisson(np.outer(level, means))[:, None].astype(np.float64)
+    drift = np.zeros((days, len(means)))
+    for day in range(1, days if rough else 0):
+        drift[day] = 0.95 * drift[day - 1] + rng.normal(0, 0.06, len(means))
+    values = rng.poisson(np.outer(level, means) * np.exp(drift))
+    if rough:
+        values += rng.binomial(values, 0.2)
+    return values[:, None].astype(np.float64)
 
 
 def salmonella() -> foci.Counts:

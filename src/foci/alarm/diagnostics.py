@@ -30,7 +30,8 @@ def forecast_fit(scanner: Scanner[Any], period: int) -> pd.DataFrame | None:
     if not scanner.forecasts:
         return None
     data = scanner.data
-    places = slice(None, None, -(-_PERIODS * len(data.locations) // _MOST_CELLS))
+    cells = _PERIODS * len(data.locations) * max(len(data.streams) // 10, 1)
+    places = slice(None, None, -(-cells // _MOST_CELLS))
     counts = data.as_known(period, _PERIODS, "background")[:, places]
     least = most = counts
     if data.ranges is not None:
@@ -41,8 +42,8 @@ def forecast_fit(scanner: Scanner[Any], period: int) -> pd.DataFrame | None:
     rows = []
     for m, stream in enumerate(data.streams):
         used = ~np.isnan(least[..., m] + means[..., m])
-        cells = (x[..., m][used].astype(np.float64) for x in (least, most, means, excess))
-        shares = _outside(*cells) if used.any() else (np.nan, np.nan)
+        own = (x[..., m][used].astype(np.float64) for x in (least, most, means, excess))
+        shares = _outside(*own) if used.any() else (np.nan, np.nan)
         rows.append((stream, int(used.sum()), *shares, _NOMINAL))
     return pd.DataFrame(rows, columns=["stream", "counts", "below", "above", "nominal"])
 
@@ -63,7 +64,8 @@ def misfit_warnings(fit: pd.DataFrame | None) -> list[str]:
     if fit is None:
         return []
     error = np.sqrt(_NOMINAL / fit["counts"].clip(lower=1))
-    off = fit[fit[["below", "above"]].max(axis=1) > np.maximum(_FAR_OFF * _NOMINAL, 5 * error)]
+    error *= 5 + max(np.log10(len(fit) / 10), 0)  # among many streams, some are off by chance
+    off = fit[fit[["below", "above"]].max(axis=1) > np.maximum(_FAR_OFF * _NOMINAL, error)]
     if off.empty:
         return []
     return [

@@ -14,7 +14,7 @@ from foci.nulls.model import NullModel
 _LONGEST = 365  # days or whole periods from its start, after which a raised level is the usual one
 _MUCH = 1 / 3  # of the locations of a wider cluster or signal
 _SHARED = 1 / 5  # of the locations of each, where a cluster and a signal are the same event
-_RARE = 5  # with this many times its usual cases, a cluster continues a signal that it has outgrown
+_RARE = 0.05  # usual cases a location, below which a signal that spreads over the map stays one
 _RECENT = 3  # a cluster is compared with the signal's last sightings, of this many periods
 
 # Clusters that outlast a signal: its id, and the first period after its excess.
@@ -140,7 +140,7 @@ def _fit(sighting: Sighting, near: Sequence[Sighting], amid_rise: bool) -> _Fit:
     shared = len(own & theirs)
     if shared and shared >= _SHARED * max(len(own), len(theirs)):
         return _Fit.SAME
-    if shared and shared == len(theirs) and sighting.observed >= _RARE * sighting.expected:
+    if sighting.region_wide and 0 < shared == len(theirs) and sighting.expected < _RARE * len(own):
         return _Fit.RELATED
     in_rise = any(seen.region_wide for seen in near)
     if sighting.region_wide and not in_rise and shared < _MUCH * len(own):

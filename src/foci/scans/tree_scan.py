@@ -207,13 +207,10 @@ class TreeScanner(Scanner[Any]):
         local = [] if circles is None else self._local_outbreaks(circles, least)
         first = max([*regional, *local], key=lambda outbreak: outbreak.score)
         longer = cache(self.null.long_window)
-        clusters = _without_doubles(
-            *(
-                [(one, self._cluster(one, window, longer)) for one in own]
-                for own in (regional, local)
-            ),
-            self.nodes.root,
+        broad, narrow = (
+            [(one, self._cluster(one, window, longer)) for one in own] for own in (regional, local)
         )
+        clusters = _without_doubles(broad, narrow, self.nodes.root)
         prior, probabilities = self.method.prior, np.zeros(len(self.data.locations))
         alarming = 0 if run.threshold is None else sum(c.score > run.threshold for c in clusters)
         clusters = clusters[: 1 if run.brief else max(self.method.max_clusters, alarming)]
