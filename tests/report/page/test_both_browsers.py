@@ -18,7 +18,7 @@ NAMES = [
     *(f"Ward {number}" for number in range(16)),
 ]  # fmt: skip
 # The first day, the location, the stream and the added cases of each outbreak.
-OUTBREAKS = [(-9, 2, 0, 14), (-7, 22, 1, 20), (-6, 10, 1, 11), (-2, 12, 0, 18), (-2, 4, 1, 9)]
+OUTBREAKS = [(-9, 2, 0, 14), (-7, 22, 1, 20), (-6, 10, 1, 11), (-2, 12, 0, 18), (-2, 4, 1, 30)]
 
 
 @pytest.fixture(scope="module")
