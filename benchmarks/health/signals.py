@@ -95,7 +95,7 @@ def measure(trials):
 
 
 if __name__ == "__main__":
-    table = measure(int(sys.argv[1]) if sys.argv[1:] else 30)
+    table = measure(int(sys.argv[1]) if sys.argv[1:] else 9)
     summary = table.groupby("background", sort=False).mean()
     summary.loc["all"], summary.loc["trials"] = table.mean(), table.count()
     print(summary.round(2).to_string())
