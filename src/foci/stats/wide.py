@@ -31,7 +31,7 @@ class WideNeighbourhoods:
         rows, priors = [], []
         for size in 2 ** np.arange(int(np.log2(_COVER)), halvings):
             centres = middles.reshape(-1, size // _COVER, points.shape[1]).mean(axis=1)
-            rows += list(_nearest(middles, centres, size))
+            rows += list(_nearest(middles, centres, int(size)))
             priors += [1 / len(centres)] * len(centres)
         self.priors = np.array(priors) / max(sum(priors), 1)
         self._members = np.concatenate([np.empty(0, np.int64), *rows])
@@ -61,7 +61,8 @@ class WideNeighbourhoods:
 def _nearest(points: Floats, centres: Floats, size: int) -> Integers:
     """(C, size) the points nearest to each centre."""
     if len(points) <= _FEW_BLOCKS:
-        return np.square(centres[:, None] - points).sum(axis=2).argsort(kind="stable")[:, :size]
+        squares = np.square(centres[:, None] - points).sum(axis=2)
+        return np.asarray(squares.argsort(kind="stable")[:, :size])
     from scipy.spatial import KDTree
 
     return np.asarray(KDTree(points).query(centres, size)[1])
