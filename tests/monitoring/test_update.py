@@ -291,7 +291,7 @@ def test_overdoses_in_cincinnati_are_told_while_their_excess_lasts(store, real_d
     data = foci.read(folder / "counts.csv.gz", folder / "locations.csv")
     results = [foci.monitor(data, store, on=dt.date(2016, 8, date)) for date in range(23, 32)]
     assert all(result.briefing.to_send for result in results[:5])
-    signal = results[-1].signals.loc[0]
+    signal = foci.signals(store).nlargest(1, "excess").iloc[0]
     assert signal["excess"] > 50
     assert signal["end"] >= dt.date(2016, 8, 27)
 
