@@ -34,8 +34,8 @@ def test_overlapping_windows_add_half_a_rank():
     assert reference.recurrence(1.0) == 90
 
 
-@pytest.mark.parametrize("draws", [16, 60, 359])
-@pytest.mark.parametrize("scale", [0.7, 0.8])
+@pytest.mark.parametrize("draws", [11, 60, 359])
+@pytest.mark.parametrize("scale", [0.6, 0.7])
 def test_few_draws_keep_the_budget_on_average(draws, scale):
     rng = np.random.default_rng(draws)
     thresholds = np.array([chance(rng.gumbel(0, scale, draws)).threshold for _ in range(400)])
@@ -43,7 +43,7 @@ def test_few_draws_keep_the_budget_on_average(draws, scale):
     assert 0.7 < 30 * rates.mean() < 1.35
 
 
-@pytest.mark.parametrize("draws", [16, 359])
+@pytest.mark.parametrize("draws", [11, 359])
 def test_the_recurrence_by_chance_grows_without_a_step_and_meets_the_budget(draws):
     reference = chance(np.random.default_rng(0).gumbel(0, 0.9, draws))
     assert reference.recurrence(reference.threshold) == pytest.approx(30)

@@ -3,6 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 import foci
+from foci.nulls import dynamic
 from foci.nulls.catalogue import choose_null
 from foci.nulls.dynamic import Dynamic
 from foci.nulls.filter import (
@@ -147,3 +148,17 @@ def test_the_filter_recovers_known_parameters(step, persistence, scatter, clumpi
     assert fitted["persistence"] == pytest.approx(persistence, abs=0.05)
     variances = fitted[["drift_variance", "scatter", "clumping"]].tolist()
     assert variances == pytest.approx([step, scatter, clumping], rel=0.35)
+
+
+def test_large_data_keep_only_the_last_forecasts_with_the_same_results(monkeypatch):
+    data = with_cases(quiet(periods=200, locations=8), 9, [3])
+    known = data.with_known(np.arange(200)[:, None, None] == np.full((1, 8, 2), 190))
+    whole = [foci.scan(one) for one in (data, known)]
+    monkeypatch.setattr(dynamic, "_KEPT_CELLS", 1)
+    null = Dynamic().fit(data, None, 4)
+    null.means(199, 4)
+    assert null._output[0].shape[2] == 40
+    for one, usual in zip((data, known), whole, strict=True):
+        result = foci.scan(one)
+        assert (result.score, result.threshold) == (usual.score, usual.threshold)
+        assert result.history.equals(usual.history)

@@ -20,7 +20,7 @@ from foci.support.executor import IN_LINE, Executor
 _BUDGETS_REMEMBERED = 12  # a reference spans this many budgeted false alarms: a year of days
 _BUDGETS_SIMULATED = 10  # where history is too short for a rank
 _DRAWN_CELLS = 500_000  # locations x streams x draws, from which the tail stands in for draws
-_FEWEST_DRAWS = 16
+_FEWEST_DRAWS = 11
 _CELLS_A_TASK = 20_000  # locations x streams x periods
 _THREADED_SECONDS = 0.002  # a quicker period is mostly Python, in which threads hinder each other
 

@@ -92,4 +92,4 @@ MOST_SCATTERED = 100  # places in such a list
 
 FEWEST_CASES = 2  # in an alarm; in very sparse counts, single cases would use up the budget
 RANKED_DRAWS = 8  # with fewer draws above it, a score is judged by that tail
-TAIL_SCALE, TAIL_SCALE_DRAWS = 0.75, 10  # the tail's usual scale, which is worth so many draws
+TAIL_SCALE, TAIL_SCALE_DRAWS = 0.7, 10  # the tail's usual scale, which is worth so many draws

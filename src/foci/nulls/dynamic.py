@@ -40,6 +40,8 @@ from foci.support.jit import kernel
 
 _PHASES = {"day": 7, "week": 13, "month": 12}  # of a place's own cycle: weekdays, or seasons
 _THE_REGION = np.zeros(1, dtype=np.int64)
+_KEPT_CELLS, _KEPT_PERIODS = 10_000_000, 36  # the periods that a scan and its report look at
+_PIECE = 64  # periods whose inputs are copied together
 _STATES = 500_000  # locations x streams x checkpoints, with at least 8 periods between two
 
 # What the filter gives for some periods: (M, 6 or 1, T, N) by cell, and (M, T, 14) for the region.
@@ -50,7 +52,8 @@ class DynamicMeans(NullModel):
     """The filter's expected counts, with the Gamma likelihood around them.
 
     It filters all periods once. Checkpoints let it go over the last periods again, as it must
-    when their counts change, or to see them as they were known at the time.
+    when their counts change, or to see them as they were known at the time. Of large data, it keeps
+    only the last periods' forecasts, until an earlier one is asked for.
     """
 
     name = "dynamic"
@@ -64,8 +67,6 @@ class DynamicMeans(NullModel):
         self.length, self.first = self.length or spans.memory, spans.fewest + self.gap - 1
         self._lengths = self.length, spans.fewest_seen
         self._gap = min(self.gap, len(data.periods))
-        needed = data.values.size * (8 + 4 * self._layers)
-        limits.check_memory("The baselines", needed, "Use fewer streams or a shorter span.")
         daily, cyclic = unit == "day", unit in _PHASES
         self._terms, self._priors = calendar_terms(
             calendar, daily, cyclic, data.holidays is not None
@@ -83,7 +84,8 @@ class DynamicMeans(NullModel):
 
     def prepare(self, executor: Executor) -> None:
         if self._output is None:
-            self._output = self._filter(0, len(self.data.periods), executor=executor)
+            kept = max(_KEPT_CELLS // self.data.values[0].size, _KEPT_PERIODS + self._gap)
+            self._output = self._filter(0, len(self.data.periods), executor=executor, last=kept)
 
     def _means(self, span: slice) -> Floats:
         return _expected(self._final(span)[0])
@@ -96,13 +98,13 @@ class DynamicMeans(NullModel):
         (t, place, stream), data = cell, self.data
         inputs = _of(self._inputs(0, period + 1, as_known=True), stream)
         state, learned = self._initial_state(), t - self._gap + 1
-        self._advance(state, inputs, slice(0, learned))
+        self._advance(state, _during(inputs, slice(0, learned)))
         shares = np.array([share(state.places, i) for i in range(len(data.locations))])
         ahead, level = (
             state.ahead[t % self._gap].copy(),
             state.level_ahead[t % self._gap, :-1].copy(),
         )
-        self._advance(state, inputs, slice(learned, t))
+        self._advance(state, _during(inputs, slice(learned, t)))
         arrived = 1.0 if self.delay is None else self.delay.at(period).shares(period + 1)[t]
         arrived = np.broadcast_to(arrived, data.values.shape[1:])[:, stream]
         sizes = np.where(np.isnan(ahead), 0.0, shares)
@@ -124,26 +126,35 @@ class DynamicMeans(NullModel):
         parts["level"] = expected / np.prod(list(parts.values()))
         return {name: float(value) for name, value in parts.items()}
 
-    def _advance(self, state: State, inputs: Inputs, span: slice) -> None:
-        """Move one stream's `state` on through some periods of its `inputs`."""
-        piece = Inputs._make(layer[span] for layer in inputs)
-        cells = np.empty((1, *piece.counts.shape), np.float32)
-        filter_stream(
-            state, piece, *self._lengths, cells, np.empty((len(cells[0]), REGION_COLUMNS))
-        )
+    def _advance(self, state: State, inputs: Inputs) -> None:
+        """Move one stream's `state` on through its `inputs`, and keep no forecast."""
+        cells = np.empty((0, *inputs.counts.shape), np.float32)
+        region = np.empty((len(inputs.counts), REGION_COLUMNS))
+        filter_stream(state, inputs, *self._lengths, cells, region)
 
     def _renew(self, old: Self, same: int) -> None:
         self._trusted, self._output = min(old._trusted, same), None
 
     def _final(self, span: slice) -> Output:
-        if self._output is None and self._original is not self:
-            start = self._checkpoint_before(self._trusted)
-            cells, region = self._original._final(slice(0, start))
-            fresh = self._filter(start, len(self.data.periods))
-            self._output = np.concatenate([cells, fresh[0]], 2), np.hstack([region, fresh[1]])
-        self.prepare(IN_LINE)
+        start, stop, _ = span.indices(periods := len(self.data.periods))
+        if self._original is self:
+            self.prepare(IN_LINE)
+        elif self._output is None:
+            self._output = self._filter(self._checkpoint_before(self._trusted), periods)
         assert self._output is not None
-        return self._output[0][:, :, span], self._output[1][:, span]
+        cells, region = self._output
+        if start < (first := periods - region.shape[1]):
+            if self._original is self:
+                cells, region = self._output = self._filter(0, periods)
+            else:
+                earlier = self._original._final(slice(start, first))
+                cells, region = (
+                    np.concatenate([earlier[0], cells], 2),
+                    np.hstack([earlier[1], region]),
+                )
+                self._output = cells, region
+        own = slice(start - periods + region.shape[1], stop - periods + region.shape[1])
+        return cells[:, :, own], region[:, own]
 
     def _seen(self, period: int, length: int) -> Output:
         """The last `length` periods, from the reports that a scan of `period` has."""
@@ -169,15 +180,13 @@ class DynamicMeans(NullModel):
     @cached_property
     def _checkpoints(self) -> list[list[State]]:
         """For each stream, its state before every `_spacing`-th period."""
-        periods, locations, streams = self.data.values.shape
-        cells = np.empty((1, self._spacing, locations), np.float32)
-        region = np.empty((self._spacing, REGION_COLUMNS))
+        periods, _, streams = self.data.values.shape
         by_stream = [[self._initial_state()] for _ in range(streams)]
         for stop in range(self._spacing, periods, self._spacing):
             inputs = self._inputs(stop - self._spacing, stop, as_known=False)
             for stream, states in enumerate(by_stream):
                 states.append(states[-1].copy())
-                filter_stream(states[-1], _of(inputs, stream), *self._lengths, cells, region)
+                self._advance(states[-1], _of(inputs, stream))
         return by_stream
 
     def _initial_state(self) -> State:
@@ -185,25 +194,34 @@ class DynamicMeans(NullModel):
         return State.start(len(self.data.locations), phases, self._gap, self._priors)
 
     def _filter(
-        self, start: int, stop: int, as_known: bool = False, executor: Executor = IN_LINE
+        self,
+        start: int,
+        stop: int,
+        as_known: bool = False,
+        executor: Executor = IN_LINE,
+        last: int | None = None,
     ) -> Output:
-        """Filter from `start`, which has a checkpoint, up to `stop`."""
+        """Filter from `start`, which has a checkpoint, up to `stop`. Keep all, or the `last`."""
         _, locations, streams = self.data.values.shape
-        cells = np.empty((streams, self._layers, stop - start, locations), np.float32)
-        region, inputs = (
-            np.empty((streams, stop - start, REGION_COLUMNS)),
-            self._inputs(start, stop, as_known),
-        )
+        first = start if last is None else max(stop - last, start)
+        needed = (stop - first) * locations * streams * (8 + 4 * self._layers)
+        limits.check_memory("The baselines", needed, "Use fewer streams or a shorter span.")
+        cells = np.empty((streams, self._layers, stop - first, locations), np.float32)
+        region = np.empty((streams, stop - first, REGION_COLUMNS))
+        inputs = self._inputs(start, stop, as_known)
 
         def one(_: None, stream: int) -> None:
             at = start // self._spacing
             state = self._original._checkpoints[stream][at].copy() if at else self._initial_state()
-            piece = _of(inputs, stream)
+            for skipped in range(0, first - start, _PIECE):
+                span = slice(skipped, min(skipped + _PIECE, first - start))
+                self._advance(state, _of(_during(inputs, span), stream))
+            piece = _of(_during(inputs, slice(first - start, None)), stream)
             filter_stream(state, piece, *self._lengths, cells[stream], region[stream])
 
         executor.local.map(one, None, range(streams), "Learning the baselines")
-        cells[:, :, : max(self.first - start, 0)] = np.nan
-        region[:, : max(self.first - start, 0), MEAN] = np.nan
+        cells[:, :, : max(self.first - first, 0)] = np.nan
+        region[:, : max(self.first - first, 0), MEAN] = np.nan
         return cells, region
 
     def _inputs(self, start: int, stop: int, as_known: bool) -> Inputs:
@@ -335,8 +353,8 @@ class Dynamic(DynamicMeans):
         for stream in np.flatnonzero(hidden.any(axis=(0, 1))).tolist():
             state = source._checkpoints[stream][at].copy() if at else self._initial_state()
             own, cells = _of(inputs, stream), hidden[..., stream]
-            self._advance(state, own, slice(0, first - start))
-            own = Inputs._make(layer[first - start :] for layer in own)
+            self._advance(state, _during(own, slice(0, first - start)))
+            own = _during(own, slice(first - start, None))
             own.counts[cells] = np.nan
             if len(own.ranges):
                 np.moveaxis(own.ranges, 1, 2)[cells] = np.nan
@@ -364,6 +382,10 @@ def _fill_ranges(counts: Floats, ranges: Floats, cells: Singles) -> None:
         mean, excess = float(cells[m, MEAN, t, i]), float(cells[m, EXCESS, t, i])
         if ranges[0, t, i, m] >= 0 and mean > 0:
             counts[t, i, m] = within_range(mean, excess, ranges[0, t, i, m], ranges[1, t, i, m])[0]
+
+
+def _during(inputs: Inputs, span: slice) -> Inputs:
+    return Inputs._make(layer if layer is None else layer[span] for layer in inputs)
 
 
 def _of(inputs: Inputs, stream: int) -> Inputs:

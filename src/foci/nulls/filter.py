@@ -408,7 +408,7 @@ def _fill_suppressed(
 def filter_stream(
     state: State, inputs: Inputs, memory: int, fewest: int, cells: Singles, region: Floats
 ) -> None:
-    """Filter the inputs. Fill `cells` (6 or 1, T, N) and `region` (T, 14), and move `state` on.
+    """Filter the inputs. Fill `cells` (6, 1 or 0, T, N) and `region` (T, 14), and move `state` on.
 
     The share forgets over `memory` periods. A place seen in under `fewest` periods before the gap
     has no forecast. O(T N).
@@ -459,6 +459,8 @@ def _filter(
             level, x, level_ahead, uncertainty if inputs.extra_variances[t, 0] else 0.0
         )
         for i in range(locations):
+            if not len(cells):
+                break
             scanned = not len(inputs.at_risk) or inputs.at_risk[t, i] > 0
             own = ahead[i] * now[CYCLE, i] * now[AT_RISK, i]
             cells[EXPECTED, t, i] = max(ordinary * own, 1e-12) if scanned and own > 0 else np.nan

@@ -119,7 +119,6 @@ class Window:
         return np.where(missing, 0.0, self.counts), np.where(missing, 0.0, self.expected)
 
 
-@dataclass(frozen=True, eq=False)
 class Impacts:
     """H ways in which each of E types of outbreak may run through the last L periods.
 
@@ -127,13 +126,13 @@ class Impacts:
     chances: (E,) that each of a type's streams is affected in a location.
     """
 
-    factors: Floats
-    chances: Floats
+    def __init__(self, factors: Floats, chances: Floats) -> None:
+        self.factors, self.chances = factors, chances
 
     @cached_property
     def pairs(self) -> tuple[Integers, Floats]:
         """Each stream with each type that affects it (P, 2), and their factors less 1 (P, L, H)."""
-        pairs = np.ascontiguousarray(np.argwhere(self.factors.max(axis=(2, 3)).T > 1))
+        pairs = np.ascontiguousarray(np.argwhere(self._affected().T))
         return frozen(pairs), np.ascontiguousarray(self.factors[pairs[:, 1], pairs[:, 0]] - 1)
 
     @cached_property
@@ -143,10 +142,38 @@ class Impacts:
         The arrays are each group's stream (G,), its factors (G, L, H), and its types (G, E).
         """
         alike: dict[tuple[int, bytes], list[int]] = {}
-        for event, stream in np.argwhere(self.factors.max(axis=(2, 3)) > 1).tolist():
-            alike.setdefault((stream, self.factors[event, stream].tobytes()), []).append(event)
+        for event, stream in np.argwhere(self._affected()).tolist():
+            alike.setdefault((stream, self._of(event, stream).tobytes()), []).append(event)
         streams = np.array([stream for stream, _ in alike])
-        members = np.zeros((len(alike), len(self.factors)), dtype=bool)
+        members = np.zeros((len(alike), len(self.chances)), dtype=bool)
         for row, events in zip(members, alike.values(), strict=True):
             row[events] = True
-        return streams, self.factors[members.argmax(axis=1), streams].copy(), members
+        factors = [self._of(events[0], stream) for (stream, _), events in alike.items()]
+        return streams, np.array(factors), members
+
+    def _affected(self) -> Flags:
+        """(E, M) whether each type affects each stream."""
+        return np.asarray(self.factors.max(axis=(2, 3)) > 1)
+
+    def _of(self, event: int, stream: int) -> Floats:
+        return np.asarray(self.factors[event, stream])
+
+
+class ScaledImpacts(Impacts):
+    """The factors are 1 + `rises` (E, M) x `courses` (E, L, H), and are made only if needed.
+
+    Most events affect one stream, so with hundreds of streams nearly all factors are 1.
+    """
+
+    def __init__(self, rises: Floats, courses: Floats, chances: Floats) -> None:
+        self._rises, self._courses, self.chances = rises, courses, chances
+
+    @cached_property
+    def factors(self) -> Floats:  # type: ignore[override]
+        return np.asarray(1 + self._rises[..., None, None] * self._courses[:, None])
+
+    def _affected(self) -> Flags:
+        return self._rises > 0
+
+    def _of(self, event: int, stream: int) -> Floats:
+        return np.asarray(1 + self._rises[event, stream] * self._courses[event])

@@ -9,7 +9,7 @@ import numpy as np
 from foci.data.counts import Counts
 from foci.nulls.gamma import checked_gamma
 from foci.nulls.model import NullModel
-from foci.nulls.window import Impacts
+from foci.nulls.window import Impacts, ScaledImpacts
 from foci.scans.events import (
     Event,
     Events,
@@ -72,6 +72,7 @@ class CountModel:
 
     names: tuple[str, ...]
     average: Floats
+    severities: Floats
     impacts: Floats
     priors: Floats
     growing: Flags
@@ -90,7 +91,15 @@ class CountModel:
         priors = np.outer([event.weight for event in events.values()], list(severities.values()))
         growing = np.array([event.growth == "linear" for event in events.values()])
         chances = np.array([event.chance or 1.0 for event in events.values()])
-        return cls(tuple(events), average, impacts, priors / priors.sum(), growing, chances)
+        return cls(
+            tuple(events),
+            average,
+            np.array(list(severities)),
+            impacts,
+            priors / priors.sum(),
+            growing,
+            chances,
+        )
 
     def hypothesis_priors(self, windows: int) -> Floats:
         """(E, S, W), with windows of 1 to W periods equally likely."""
@@ -116,9 +125,9 @@ class CountModel:
             lengths = np.arange(1, windows + 1)
             reached = np.maximum(lengths[:, None] - windows + lengths, 0) / lengths
             shape = np.where(self.growing[:, None, None], reached, reached > 0)
-            excess = np.einsum("etw,esm->emtsw", shape, self.impacts - 1)
-            factors = 1 + excess.reshape(*excess.shape[:3], -1)
-            self._sudden[windows] = Impacts(factors, self.chances)
+            courses = np.einsum("etw,s->etsw", shape, self.severities)
+            courses = courses.reshape(len(shape), windows, -1)
+            self._sudden[windows] = ScaledImpacts(self.average - 1, courses, self.chances)
         return self._sudden[windows]
 
 

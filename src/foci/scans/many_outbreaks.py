@@ -138,7 +138,7 @@ class Search:
 
 def _stands_out(part: Outbreak, wide: Outbreak) -> bool:
     """Whether its locations fit their own event and severity far better than the wide one's."""
-    alone, within = part.evidence @ part.hypotheses, part.evidence @ wide.hypotheses
+    alone, within = (float(part.evidence @ one.hypotheses) for one in (part, wide))
     return bool(alone - within > min(constants.STANDING_OUT, alone / 2))
 
 
