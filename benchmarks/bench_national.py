@@ -14,8 +14,8 @@ from benchmarks.harness import Ratio
 from benchmarks.processes import FOCI, run
 
 
-def write_inputs(folder, locations=33_000):
-    data = simulated(locations, 365, 8)
+def write_inputs(folder, locations=33_000, streams=8):
+    data = simulated(locations, 365, streams)
     table = pa.Table.from_pandas(data.to_frame())
     table = table.set_column(0, "date", table["date"].cast(pa.date32()))
     pyarrow.csv.write_csv(table, folder / "counts.csv", pa.csv.WriteOptions(quoting_style="none"))
@@ -36,7 +36,7 @@ def measure():
         reading = run([*FOCI, "check", *inputs]).wall
         store, rolling = (["--store", folder / name] for name in ("store.db", "rolling.db"))
         for what, words, most in [
-            ("scan", ["scan"], 12),
+            ("scan", ["scan"], 3),
             ("monitor, first day", ["monitor", *store, "--on", "2025-12-30"], None),
             ("monitor, next day", ["monitor", *store], 2),
             ("monitor, first day", ["monitor", *rolling, "--on", "2025-12-30"], None),
@@ -48,3 +48,6 @@ def measure():
             label = f"National {what} / reading its file (wall clock)"
             yield Ratio(label, used.wall, reading, at_most=most)
             yield Ratio("Its peak memory / the limit", used.gigabytes, 3, at_most=1, unit="GB")
+        write_inputs(folder, 200, 500)
+        reading, used = (run([*FOCI, command, *inputs]).wall for command in ("check", "scan"))
+        yield Ratio("Scan of 500 streams / reading its file (wall clock)", used, reading, at_most=6)

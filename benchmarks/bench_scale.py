@@ -24,25 +24,26 @@ def simulated(locations, days, streams, rate=0.15):
     return foci.Counts(values, periods, places, tuple(f"s{m}" for m in range(streams)))
 
 
-def cost(locations=3300, days=100, size=30):
-    """CPU seconds and peak megabytes of a replay, which scores every day."""
-    data, method = simulated(locations, days, 2), foci.SubsetSums(max_size=size)
+def cost(locations=3300, days=100, size=30, streams=2):
+    """CPU seconds and peak megabytes of a scan."""
+    data, method = simulated(locations, days, streams), foci.SubsetSums(max_size=size)
     tracemalloc.start()
     foci.scan(data, method, workers=1)
     peak = tracemalloc.get_traced_memory()[1] + data.values.nbytes
     tracemalloc.stop()
-    return seconds(lambda: foci.replay(data, method, workers=1), 2, warm=False), peak / 1e6
+    return seconds(lambda: foci.scan(data, method, workers=1), 1, warm=False), peak / 1e6
 
 
 def growth():
-    foci.replay(simulated(50, 100, 2))
-    usual = cost()
+    foci.scan(simulated(50, 100, 2))
+    usual = cost(3300, streams=8)
     for what, small, large in [
-        ("33,000 / 3,300 locations", usual, cost(locations=33_000)),
+        ("33,000 / 3,300 locations", usual, cost(33_000, streams=8)),
         ("3,650 / 365 days", cost(330, 365), cost(330, 3650)),
-        ("neighbourhoods of 300 / 30", usual, cost(size=300)),
+        ("500 / 50 streams", cost(200, streams=50), cost(200, streams=500)),
+        ("neighbourhoods of 300 / 30", usual, cost(size=300, streams=8)),
     ]:
-        yield Ratio(f"Replay time, {what}", large[0], small[0], at_most=12)
+        yield Ratio(f"Scan time, {what}", large[0], small[0], at_most=12)
         yield Ratio(f"Scan memory, {what}", large[1], small[1], at_most=12, unit="MB")
 
 

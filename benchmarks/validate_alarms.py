@@ -3,8 +3,10 @@
 import numpy as np
 
 import foci
+from benchmarks.bench_scale import simulated
+from foci.alarm.threshold import Chance, Rule
 
-DAYS, SERIES = 425, 30  # the first 60 days go into baselines and the first threshold
+DAYS, SERIES = 425, 12  # the first 60 days go into the baselines
 WEEK = np.array([1.4, 1.2, 1.0, 1.0, 1.0, 0.6, 0.8])
 KINDS = {
     "Sparse: 0.1 a cell": {"rate": 0.1},
@@ -28,6 +30,22 @@ def quiet(rng, rate, alpha=1e6, season=0.0):
     )
 
 
+def few_draws():
+    """How often 1,200 draws of a large map pass the thresholds that only some of them give."""
+    counts = (11, 60, 359)
+    print("\n| Map |", " | ".join(f"{count} draws" for count in counts), "|")
+    for locations, streams, rate in ((1500, 2, 0.15), (1500, 1, 5.0), (60, 40, 0.15)):
+        scanner = foci.SubsetSums().bind(simulated(locations, 200, streams, rate))
+        window, rng = scanner.window(199), np.random.default_rng(0)
+        scores = np.array([scanner.score(scanner.simulate(window, rng)) for _ in range(1200)])
+        rates = []
+        for count in counts:
+            samples = rng.choice(scores, (300, count))
+            thresholds = [Chance(Rule(30), None, None, sample).threshold for sample in samples]
+            rates.append(f"{30 * np.greater.outer(scores, thresholds).mean():.2f}")
+        print(f"| {locations} by {streams}, {rate} a cell |", " | ".join(rates), "|", flush=True)
+
+
 def main():
     print("| Counts | Days with an alarm, a year | Runs of such days |\n|---|---:|---:|")
     for name, kind in KINDS.items():
@@ -40,3 +58,4 @@ def main():
 
 if __name__ == "__main__":
     main()
+    few_draws()
