@@ -81,9 +81,9 @@ def test_bad_requests(options, message):
 
 
 @pytest.mark.parametrize(
-    ("method", "holds_one"), [(METHOD, True), (foci.Tiling(baseline="mean"), False)]
+    ("method", "shaded_apart"), [(METHOD, True), (foci.Tiling(baseline="mean"), False)]
 )
-def test_only_a_model_of_one_outbreak_is_said_to_hold_one(method, holds_one):
+def test_only_a_model_of_one_outbreak_is_said_to_hold_one(method, shaded_apart):
     data = county(cases=15)
     values = data.values.copy()
     values[-2:, [11, 12], 0] += 15
@@ -92,4 +92,4 @@ def test_only_a_model_of_one_outbreak_is_said_to_hold_one(method, holds_one):
         word for text in drawn(result, "map").texts for word in text.get_text().split()
     )
     assert len(result.clusters) > 1
-    assert ("holds one outbreak" in notes) == holds_one
+    assert ("holds one outbreak" in notes) == shaded_apart

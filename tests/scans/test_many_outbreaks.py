@@ -241,7 +241,7 @@ def test_a_slow_rise_in_time_alone_is_found():
         ({"baseline": "mean", "outbreaks": "many"}, "many"),
     ],
 )
-def test_the_papers_model_holds_one_outbreak(settings, outbreaks):
+def test_the_papers_model_shaded_apart_outbreak(settings, outbreaks):
     data = with_cases(with_cases(quiet(locations=100), 30, [0]), 15, [99])
     result = foci.scan(data, foci.SubsetSums(**settings))
     assert result.settings["outbreaks"] == outbreaks

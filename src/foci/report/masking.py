@@ -212,7 +212,7 @@ def masked(view: View, mask_below: int) -> View:
         streams=view.streams,
         prospective=view.prospective,
         scanned=view.scanned,
-        holds_one=False,
+        shaded_apart=False,
         yardstick=view.yardstick,
         history=view.history,
         region=None,

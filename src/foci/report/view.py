@@ -220,7 +220,7 @@ class View(Outcome):
     """The outcome of the scanned period, with its setting.
 
     document: the keys of result.json, with tables as frames.
-    holds_one: `chances` of later clusters differ from the posterior, which holds one outbreak.
+    shaded_apart: the `chances` of some clusters differ from the posterior.
     history: scores by period, the scanned one last; NaN where there is none. Only on request.
     earlier: the scans of the periods just before, oldest first. Only on request.
     """
@@ -230,7 +230,7 @@ class View(Outcome):
     periods: Periods
     streams: Sequence[str]
     prospective: bool
-    holds_one: bool
+    shaded_apart: bool
     yardstick: Yardstick | None
     history: Floats | None
     region: Series | None
@@ -320,7 +320,7 @@ def view_of(result: Result, look_back: bool = False) -> View:
         periods=data.periods,
         streams=data.streams,
         prospective=result._scanner.prospective,
-        holds_one=posterior is not None
+        shaded_apart=posterior is not None
         and bool((np.asarray(latest.chances) - posterior > 0.01).any()),
         yardstick=_yardstick(result),
         history=None,
@@ -351,10 +351,9 @@ def _outcome(result: Result, sums: "_Sums", all_streams: bool) -> Outcome:
     seen = ~np.isnan(window.counts + window.expected).all(axis=(0, 2))
     observed, expected = (np.where(seen, a.sum(axis=(0, 2)), np.nan) for a in window.filled)
     chances = None if found.probabilities is None else found.probabilities.copy()
-    for cluster in found.clusters[1:]:
-        if chances is not None and cluster.location_probabilities is not None:
-            members = cluster.locations
-            chances[members] = np.maximum(chances[members], cluster.location_probabilities)
+    for cluster in found.clusters:
+        if chances is not None and (own := _member_chances(result, cluster)) is not None:
+            chances[cluster.locations] = np.maximum(chances[cluster.locations], own)
     return Outcome(
         start=window.start,
         end=window.period,
@@ -376,6 +375,18 @@ def _outcome(result: Result, sums: "_Sums", all_streams: bool) -> Outcome:
     )
 
 
+def _member_chances(result: Result, cluster: Cluster) -> Floats | None:
+    """An alarm against chance has its evidence, so its members get their chances within it.
+
+    The prior is shared by the whole map, and would leave a strong alarm on a large one unshaded.
+    """
+    chances, reference = cluster.location_probabilities, result._reference
+    graded = isinstance(reference, Chance) and reference.alarms(cluster)
+    if graded and chances is not None and cluster.probability:
+        return chances / cluster.probability
+    return chances
+
+
 def _cluster(result: Result, cluster: Cluster, alarm: bool | None, series: Series) -> ClusterView:
     data, window, reference = result.data, cluster.window or result._window, result._reference
     ranked = reference if isinstance(reference, History) else None
@@ -385,8 +396,8 @@ def _cluster(result: Result, cluster: Cluster, alarm: bool | None, series: Serie
         unused = np.isnan(window.counts[rows][own] + window.expected[rows][own])
         visits = data.denominator[cluster.start : cluster.end + 1][own]
         members["denominator"] = np.nansum(np.where(unused, 0.0, visits), axis=0)
-    if cluster.location_probabilities is not None:
-        members["probability"] = cluster.location_probabilities
+    if (chances := _member_chances(result, cluster)) is not None:
+        members["probability"] = chances
     return ClusterView(
         start=cluster.start,
         end=cluster.end,

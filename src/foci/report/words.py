@@ -108,7 +108,7 @@ def particulars(view: View) -> Facts:
         is_first = view.leading is clusters[0]
         if unusual := rarity(view) if is_first else how_unusual(view, view.leading):
             lines.append(("How unusual", unusual))
-    if view.probability is not None:
+    if view.probability is not None and not (view.yardstick and view.yardstick.by_chance):
         before = percent(view.settings["prior"])
         lines.append(
             ("Probability", f"{percent(view.probability)} under the model, from {before} before")

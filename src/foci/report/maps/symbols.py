@@ -163,7 +163,9 @@ def map_notes(view: View, layout: Layout, numbered: int) -> str:
         notes.append("Numbers rank the clusters.")
     if count > numbered:
         notes.append(f"The map numbers {numbered} of {count:,}; clusters.csv has them all.")
-    if view.holds_one:
+    if view.shaded_apart and view.yardstick and view.yardstick.by_chance:
+        notes.append("In an alarm, the probabilities are those if its outbreak is real.")
+    elif view.shaded_apart:
         notes.append(
             "The model holds one outbreak, so each later cluster is shaded by its probability "
             "once the stronger ones are set aside."

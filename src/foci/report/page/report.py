@@ -185,7 +185,7 @@ def _facts(view: View, cluster: ClusterView) -> words.Facts:
         "Evidence": (cluster.evidence or "").capitalize(),
         recurrence: words.recurrence(view, cluster),
         "Score": "" if pd.isna(cluster.score) else f"{cluster.score:z,.2f}",
-        "Probability": words.percent(cluster.probability),
+        "Probability": "" if by_chance else words.percent(cluster.probability),
         "p-value": "" if cluster.p_value is None else f"{cluster.p_value:.3g}",
         "Pattern": words.course(cluster),
         "New source": words.new_sources(cluster),
