@@ -108,6 +108,10 @@ def write_changes(settings: Settings, path: PathLike) -> Path:
     name, own = settings.method.name, settings.method.settings()
     usual = as_method(name).settings()
     changed = {key: value for key, value in own.items() if value != usual[key]}
+    if "kinds" in own:  # their default depends on the other settings
+        changed.pop("kinds", None)
+        if make_method(name, changed).settings()["kinds"] != own["kinds"]:
+            changed["kinds"] = own["kinds"]
     return _write(settings, path, None if name == DEFAULT else name, changed)
 
 

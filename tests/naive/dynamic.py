@@ -187,7 +187,7 @@ def filtered(counts, at_risk, ranges, terms, priors, phases, doubts, memory):
             information = (1 - forget) * information + news
             curvature = information + np.diag(0.05 * np.diag(information) + precision)
             move = np.linalg.solve(curvature, slopes - forget * precision * (fit - prior))
-            bounds = [-14, -12, -8, 0.5, 1e-4], [math.log(0.015), 1, 5, 0.95, 1]
+            bounds = [-14, -12, -8, 0.5, 1e-4], [math.log(0.01), 1, 5, 0.95, 1]
             fit = np.clip(fit + np.clip(move, -0.5, 0.5), *bounds)
     return np.swapaxes(cells, 0, 1), np.transpose(region)
 

@@ -136,7 +136,7 @@ def test_with_late_reports_each_period_scores_as_on_its_own_day(baseline):
 
 @pytest.mark.parametrize(
     ("step", "persistence", "scatter", "clumping"),
-    [(0.004, 0.9, 0.03, 1.0), (0.01, 0.8, 0.01, 0.4)],
+    [(0.004, 0.9, 0.03, 1.0), (0.008, 0.8, 0.01, 0.4)],
 )
 def test_the_filter_recovers_known_parameters(step, persistence, scatter, clumping):
     rng, shape = np.random.default_rng(0), (400, 300, 1)

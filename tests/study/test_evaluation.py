@@ -6,7 +6,7 @@ import pytest
 
 import foci
 from foci.nulls import model
-from foci.scans.subset_sums import SubsetSumsScanner
+from foci.scans.subset_sums import OneOutbreakScanner
 from tests.builders import counts_of, quiet, with_cases
 from tests.naive import metrics as naive
 
@@ -118,7 +118,7 @@ def test_the_background_is_scored_once_and_no_null_is_refitted(data, outbreaks, 
         return lambda *arguments: calls.append(function.__name__) or function(*arguments)
 
     monkeypatch.setattr(model, "fit_gamma", counted(model.fit_gamma))
-    monkeypatch.setattr(SubsetSumsScanner, "score", counted(SubsetSumsScanner.score))
+    monkeypatch.setattr(OneOutbreakScanner, "score", counted(OneOutbreakScanner.score))
     foci.evaluate(data, FSS, outbreaks, locate="none", workers=1)
     once, calls[:] = list(calls), []
     foci.evaluate(data, FSS, outbreaks + outbreaks, locate="none", workers=1)

@@ -22,7 +22,7 @@ _BUDGETS_SIMULATED = 10  # where history is too short for a rank
 _DRAWN_CELLS = 500_000  # locations x streams x draws, from which the tail stands in for draws
 _FEWEST_DRAWS = 11
 _CELLS_A_TASK = 20_000  # locations x streams x periods
-_THREADED_SECONDS = 0.002  # a quicker period is mostly Python, in which threads hinder each other
+_THREADED_SECONDS = 0.005  # a quicker period is mostly Python, in which threads hinder each other
 
 Draw = tuple[int, int]  # a period, and the number of the draw from its null
 _Item = TypeVar("_Item")
@@ -201,14 +201,18 @@ def score_periods(
 def _in_batches(
     score: Any, shared: Any, items: Sequence[_Item], data: Counts, executor: Executor, label: str
 ) -> Floats:
-    """`score(shared, batch)` for all items. The first shows whether threads would repay."""
-    started = time.perf_counter()
+    """`score(shared, batch)` for all items.
+
+    The first loads the compiled code, and the second shows whether threads would repay.
+    """
     first = score(shared, items[:1])
+    started = time.perf_counter()
+    second = score(shared, items[1:2])
     if time.perf_counter() - started < _THREADED_SECONDS and executor.local is executor:
         executor = replace(executor, workers=1)
     size = int(np.clip(_CELLS_A_TASK // data.values[0].size, 1, 14))
-    batches = [items[start : start + size] for start in range(1, len(items), size)]
-    return np.concatenate([first, *executor.map(score, shared, batches, label)])
+    batches = [items[start : start + size] for start in range(2, len(items), size)]
+    return np.concatenate([first, second, *executor.map(score, shared, batches, label)])
 
 
 def _scores(scanner: Scanner[Any], periods: Sequence[int]) -> Floats:

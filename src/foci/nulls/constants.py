@@ -24,7 +24,7 @@ PRIOR_VOLATILITY = 5.0  # imagined places in which a period was as noisy as the 
 # Faster or more lasting drift than these bounds allow is what an outbreak looks like.
 
 PARAMETERS = {
-    "log variance of the drift's step": (-7.0, 0.25, -14.0, math.log(0.015)),
+    "log variance of the drift's step": (-7.0, 0.25, -14.0, math.log(0.01)),
     "log scatter": (-5.0, 0.25, -12.0, 1.0),
     "log clumping": (-3.0, 0.25, -8.0, 5.0),
     "persistence of the drift": (0.9, 100.0, 0.5, 0.95),
@@ -82,8 +82,8 @@ def recent_periods(unit: str) -> int:
 
 # --- What a cluster lists. Evidence is a natural log of the likelihood ratio.
 
-OWN_EVIDENCE = 2.0  # that a place needs, to be listed with its neighbours
-OWN_WIDE_EVIDENCE = 3.0  # the same in a wide outbreak, where more places are high by chance
+OWN_EVIDENCE = 3.0  # that a place needs, to be listed with others
+SCATTERED_EVIDENCE = 1.0  # the same in a scattered rise, where a place may have a single case
 STANDING_OUT = 8.0  # for each place, by which a cluster must fit better alone than in a wide one
 SCATTERED_SHARE = 0.8  # of a region-wide rise, that a list of places must hold to stand for it
 MOST_SCATTERED = 100  # places in such a list

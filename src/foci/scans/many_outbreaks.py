@@ -150,6 +150,6 @@ def _wide_outbreak(
     # Where no location stands out, those with most evidence are listed, up to half of all of it.
     strongest = np.sort(own[own > 0])[::-1]
     half = strongest[strongest.cumsum() - strongest < strongest.sum() / 2]
-    members = reach[own >= half.min(initial=constants.OWN_WIDE_EVIDENCE)]
+    members = reach[own >= half.min(initial=constants.OWN_EVIDENCE)]
     evidence = np.average(log_ratios[reach], axis=0, weights=chances)
     return Outbreak(score, members, hypotheses, reach, chances, "wide", evidence)

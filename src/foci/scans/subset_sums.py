@@ -487,7 +487,7 @@ class ManyOutbreaksScanner(SubsetSumsScanner):
             return cluster
         observed, expected = member_counts(cluster, window)
         rise = cluster.observed / cluster.expected
-        own = observed * np.log(rise) - expected * (rise - 1) > constants.OWN_EVIDENCE / 2
+        own = observed * np.log(rise) - expected * (rise - 1) > constants.SCATTERED_EVIDENCE
         cases, usual = float(observed[own].sum()), float(expected[own].sum())
         if (
             own.sum() > min(len(own) / 2, constants.MOST_SCATTERED)
