@@ -143,7 +143,7 @@ def test_a_colleagues_change_is_shown_and_not_overwritten(tab, serve, town):
     for page in (ann, ben):
         follow(page, "cough in")
     ann.get_by_label("Being investigated").check()
-    press(ann, "Save and take it")
+    press(ann, "Save as its owner")
     expect(ann.get_by_role("status")).to_contain_text("Saved")
     ben.get_by_label("Dismissed as a fault in the data").check()
     ben.get_by_label("Note").fill("Sent twice")

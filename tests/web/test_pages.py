@@ -167,6 +167,8 @@ def test_five_users_lose_nothing_during_a_run(town, jobs):
             getattr(thread, step)()
     record = story(town / "town.db", "S1")
     assert record.row["last_seen"] == dt.date(2024, 3, 11)
+    gain = f"{record.row['cases_added']} cases added since the scan of {LAST}"
+    assert gain in text(users[0].get("/signals/S1"))
     assert sorted(zip(record.verdicts["author"], record.verdicts["note"], strict=True)) == sorted(
         recorded
     )

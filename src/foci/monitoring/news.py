@@ -92,11 +92,12 @@ def _row(signal: Signal, status: str, said: Announcement | None) -> Row:
     before = signal.until(said.period) if said else Signal(signal.id)
     familiar = dict.fromkeys(before.locations if before.alarms else ())
     excess, cases, kept = signal.excess, signal.cases, set(signal.locations)
-    expected = excess.expected if excess else math.nan
+    expected, shares = excess.expected if excess else math.nan, _shares(signal)
+    is_local = len(shares) > 2 and max(shares.values()) > 0.5
     return {
         "id": signal.id,
         "status": status,
-        "locations": signal.locations,
+        "locations": sorted(signal.locations, key=lambda key: -shares.get(key, 0)),
         "streams": signal.streams,
         "start": signal.start,
         "first_seen": signal.first_seen,
@@ -108,7 +109,7 @@ def _row(signal: Signal, status: str, said: Announcement | None) -> Row:
         "observed": sum(seen.observed for seen in latest),
         "expected": sum(seen.expected for seen in latest),
         "recurrence": max(seen.recurrence for seen in latest),
-        "region_wide": any(seen.region_wide for seen in latest),
+        "region_wide": any(seen.region_wide for seen in latest) and not is_local,
         "merged_into": signal.merged_into,
         "withdrawn": not signal.sightings,
         "known": list(signal.known),
@@ -122,6 +123,16 @@ def _row(signal: Signal, status: str, said: Announcement | None) -> Row:
         "evidence": signal.evidence,
         **signal.review._asdict(),
     }
+
+
+def _shares(signal: Signal) -> dict[str, float]:
+    """Each location's share of the excess. Those that go against the whole have none."""
+    parts = signal.excess.places if signal.excess else ()
+    own = {key: (cases or 0) - due for key, cases, due in parts if due is not None}
+    sign = math.copysign(1, sum(own.values()))
+    sizes = {key: max(sign * excess, 0) for key, excess in own.items()}
+    total = sum(sizes.values())
+    return {key: size / total for key, size in sizes.items()} if total else {}
 
 
 def _since_last_alarm(signal: Signal) -> Row:

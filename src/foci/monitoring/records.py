@@ -172,6 +172,18 @@ def latest_runs(store: PathLike) -> dict[str, LatestRun]:
         return read_runs(db)
 
 
+def earlier_periods(store: PathLike) -> set[str]:
+    """The periods of the runs from which the analyses count their `cases_added`."""
+    query = """
+        SELECT runs.period, max(runs.id) FROM runs
+        JOIN (SELECT analysis, period, export, max(id) FROM runs GROUP BY analysis) AS latest
+        USING (analysis)
+        WHERE reported AND (runs.period != latest.period OR runs.export IS NOT latest.export)
+        GROUP BY analysis"""
+    with opened(store) as db:
+        return {str(period) for period, _ in db.execute(query)}
+
+
 def places(store: PathLike) -> dict[str, dict[str, Place]]:
     """By analysis, the locations of its last run."""
     with opened(store) as db:

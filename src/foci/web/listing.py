@@ -21,6 +21,7 @@ from foci.report.ranking import Entry, in_order, signal_entry
 from foci.report.signal_files import masked_record, masked_tables
 from foci.report.view import Row
 from foci.settings import MAIN
+from foci.support.text import plural
 from foci.web.context import settings, state, store
 
 Item = TypeVar("Item")
@@ -47,6 +48,19 @@ class Signals:
     def labels(self) -> dict[str, str]:
         pairs = (pair for each in self.places.values() for pair in each.items())
         return {key: label_of(key, place.name) for key, place in pairs}
+
+    @property
+    def added_since(self) -> str:
+        """When `cases_added` began to count."""
+        periods = stored.earlier_periods(self._store)
+        return f"the scan of {periods.pop()}" if len(periods) == 1 else "the run before"
+
+    @property
+    def by_chance(self) -> str:
+        """A sentence on the false alarms that the budgets allow in all the scans so far."""
+        total = sum(run.scans / run.settings["false_alarm_every"] for run in self.runs.values())
+        amount = f"about {plural(total, 'false alarm')}" if total >= 1 else "under one false alarm"
+        return f"In the time that foci has watched, your budget allows {amount}."
 
     @property
     def streams(self) -> list[str]:

@@ -79,6 +79,7 @@ def show() -> Response:
         owners=owners(rows),
         dated=not any(isinstance(run.period, int) for run in signals.runs.values()),
         part=part,
+        merged=sum(bool(row["merged_into"]) and signals.fits(row) for row in rows),
         lines=lines,
         span=(first, last),
         verdicts=Counter(row["verdict"] for row in chosen),

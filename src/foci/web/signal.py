@@ -78,7 +78,7 @@ def _page(
         subject=signal_words.subject(row, signals.labels, 2),
         lately=" ".join(signal_words.lately(row, today)) if kind != "ended" else "",
         account="" if row["withdrawn"] else signal_words.account(row, today),
-        facts=_facts(row, signals),
+        facts=_facts(record, signals),
         steps=signal_words.usual_steps(row),
         doubts=doubts(last_run(store()), analysis) if kind != "ended" else [],
         curve=_curve(record) if settings().mask_below is None else None,
@@ -102,22 +102,31 @@ def _has_cases(analysis: str) -> bool:
     return bool(own and own.case_list and not settings().mask_below)
 
 
-def _facts(row: Row, signals: Signals) -> words.Facts:
-    run, name = signals.runs[row["analysis"]], row["analysis"]
-    rarity = ""
-    if pd.notna(row["recurrence"]):
-        often = words.frequency(run.settings["period"], row["recurrence"])
-        rarity = f"A score like that of its last alarm comes {often}"
-    alarms = [f"First on {row['first_seen']}", f"last on {row['last_seen']}"]
+def _facts(record: SignalRecord, signals: Signals) -> words.Facts:
+    row, name = record.row, record.row["analysis"]
+    kind, rarest = signal_words.kind(row), record.alarms["recurrence"].max()
+    rarity = (
+        "" if pd.isna(rarest) else words.frequency(signals.runs[name].settings["period"], rarest)
+    )
+    evidence = rarity and f"A score like that of its strongest alarm comes {rarity}"
+    if row["evidence"]:
+        evidence = (
+            f"{row['evidence'].capitalize()}. In foci's model, chance gives an alarm like its "
+            f"strongest {rarity}, anywhere on the map"
+        )
+    alarms = f"First on {row['first_seen']}, last on {row['last_seen']}"
     if row["first_seen"] == row["last_seen"]:
-        alarms = [f"On {row['first_seen']}"]
-    added = row["cases_added"] if signal_words.kind(row) == "ongoing" else None
+        alarms = f"On {row['first_seen']}"
+    if row["end"] > row["last_seen"]:
+        alarms += ". It went on without alarms, since its counts stayed high"
+    added = row["cases_added"] if kind == "ongoing" else None
     facts = {
-        "Peak evidence": (row["evidence"] or "").capitalize(),
-        "How unusual": rarity,
-        "Alarms": ", ".join(alarms),
-        "Since the last run": "" if added is None else signal_words.gain(added),
-        "Outcome": signal_words.ending(row) if signal_words.kind(row) == "ended" else "",
+        "Evidence": evidence,
+        "Alarms": alarms,
+        "Change": ""
+        if added is None
+        else f"{signal_words.gain(added)} since {signals.added_since}",
+        "Outcome": signal_words.ending(row) if kind == "ended" else "",
         "Known": signal_words.known(row) if row["known"] else "",
         "Analysis": "" if name in (MAIN, *row["streams"]) else name,
     }

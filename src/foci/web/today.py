@@ -1,6 +1,7 @@
 """Today: how the last run went, and the ranked list of all analyses."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from werkzeug.wrappers import Response
 from foci.monitoring.last_run import LastRun, last_run
 from foci.monitoring.store import LatestRun
 from foci.pipeline import folders
-from foci.report import signal_words
+from foci.report import words
 from foci.report.files import FRONT_PAGE
 from foci.report.ranking import Entry
 from foci.report.view import DOUBTS, Row
@@ -51,7 +52,7 @@ def show() -> Response:
         failure=failure,
         problems=problems,
         revised=any("--accept-revision" in text for text in problems),
-        staleness=_staleness(last, signals.runs, workspace.file == workspace.demo),
+        staleness=[] if workspace.file == workspace.demo else _staleness(last, signals.runs),
         doubts=doubts(last),
         headline=_headline(listed) if signals.runs else "",
         urgent=any(entry.is_urgent for entry, _ in listed),
@@ -68,22 +69,19 @@ def show() -> Response:
 
 
 def _headline(listed: Sequence[tuple[Entry, Row]]) -> str:
-    rows = [
-        {**row, "status": "new"} if entry.fresh else row
-        for entry, row in listed
-        if entry.fresh or entry.status != "ended"
-    ]
-    return signal_words.tally(rows)
+    """Its numbers add up to the list."""
+    counts = Counter(entry.status for entry, _ in listed)
+    others = [f"{counts[s]:,} {s}" for s in ("ongoing", "ended", "dismissed") if counts[s]]
+    new = plural(counts["new"], "new signal") if counts["new"] else "No new signal"
+    return ", ".join([new, *others])
 
 
-def _staleness(last: LastRun | None, runs: Mapping[str, LatestRun], demo: bool) -> list[str]:
-    """The demo's data are old by nature."""
-    if demo:
-        return []
+def _staleness(last: LastRun | None, runs: Mapping[str, LatestRun]) -> words.Facts:
+    """Headings and their sentences."""
     notes, today = [], dt.date.today()
     if last and last.stale:
         waited = plural((dt.datetime.now(dt.UTC) - last.at) / dt.timedelta(1), "day")
-        notes.append(f"foci has not run for {waited}. Run it now, and check its schedule.")
+        notes.append((f"foci has not run for {waited}", "Run it now, and check its schedule."))
     old = {
         name: run.period
         for name, run in runs.items()
@@ -91,12 +89,11 @@ def _staleness(last: LastRun | None, runs: Mapping[str, LatestRun], demo: bool) 
         if (today - run.period).days > (_OLD + run.settings.get("lag", 0)) * days_in(run)
     }
     if old:
-        which = "The data" if len(old) == len(runs) else f"The data of {listing(old)}"
+        which = "Your data" if len(old) == len(runs) else f"The data of {listing(old)}"
         latest = max(old.values())
-        notes.append(
-            f"{which} are old. The last scan is that of {latest}, "
-            f"{plural((today - latest).days, 'day')} ago, so nothing since then has been watched."
-        )
+        age = plural((today - latest).days, "day")
+        text = f"They end with {latest}, {age} ago. Nothing since then has been watched."
+        notes.append((f"{which} are old", text))
     return notes
 
 

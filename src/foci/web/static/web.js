@@ -8,15 +8,19 @@
     return response.json();
   };
 
+  /* The outlines of many small areas would cover their colour. */
   function showSignal(box, terrain, { mark, corners, colours }) {
-    const atlas = new Atlas(box, terrain, boxOf(corners), 340), members = new Set(mark.members);
+    const members = new Set(mark.members), wide = members.size > 30;
+    const atlas = new Atlas(box, terrain, wide ? terrain.around(mark.members) : boxOf(corners), 340);
+    if (wide) mark.outline.sizes = [];
+    addMoving(atlas);
     atlas.show((place) => colours[Number(members.has(place))], [{ ...mark, selected: true }]);
     addPointing(atlas, (place) => [terrain.labels[place]]);
-    return atlas;
   }
 
   function showTally(box, terrain, { shading, counts }) {
     const atlas = new Atlas(box, terrain, terrain.home, 460);
+    addMoving(atlas);
     atlas.show((place) => shading.colours[shading.classes[place] ?? 0], []);
     addPointing(atlas, (place) => [terrain.labels[place], `${whole(counts[place])} signal${counts[place] === 1 ? "" : "s"}`]);
     const keys = shading.labels.map((label, level) => {
@@ -25,7 +29,6 @@
       return key;
     });
     document.querySelector("#legend").append(element("strong", shading.title), ...keys);
-    return atlas;
   }
 
   async function drawMap(box) {
@@ -33,7 +36,7 @@
     box.hidden = !(data?.mark || data?.shading);
     if (box.hidden) note.textContent = data ? "Its locations are no longer on the map." : "The map did not load. Reload the page.";
     if (box.hidden) return;
-    addMoving((data.mark ? showSignal : showTally)(box, new Terrain(data.map), data));
+    (data.mark ? showSignal : showTally)(box, new Terrain(data.map), data);
     note.textContent = data.notes;
   }
 

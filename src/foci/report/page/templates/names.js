@@ -74,7 +74,7 @@ function writeWords(atlas) {
 
   const pins = [], badged = atlas.marks.filter((mark) => mark.badge), most = size[0] * size[1] / ROOM_PER_PIN;
   let crowded = false;
-  if (badged.length) taken.push([0, 0, 40, 102]); // the buttons that zoom
+  if (badged.length || atlas.container.querySelector(".controls")) taken.push([0, 0, 40, 102]); // the buttons that zoom
   for (const mark of [...badged.filter((mark) => mark.selected), ...badged.filter((mark) => !mark.selected)]) {
     if (pins.length < most && (mark.bold || mark.selected || !crowded)) pin(mark);
   }
