@@ -176,6 +176,16 @@ def test_one_wide_outbreak_is_one_cluster_and_a_huge_one_within_it_stands_out(co
     assert "wide" not in foci.SubsetSums(max_size=5).kinds
 
 
+def test_two_far_apart_outbreaks_of_a_rare_disease_are_no_wide_one():
+    data = quiet(periods=90, locations=400, streams=1, rate=0.02)
+    middle = int(np.hypot(*(data.locations.plane - data.locations.plane.mean(axis=0)).T).argmin())
+    first, second = nearest(data, middle, 5), nearest(data, nearest(data, middle, 150)[-1], 5)
+    clusters = foci.scan(with_cases(data, 3, first + second)).clusters
+    assert sorted(map(sorted, clusters["locations"][:2])) == sorted(
+        sorted(ids(data, places)) for places in (first, second)
+    )
+
+
 def test_a_rare_type_scattered_over_the_map_is_one_cluster():
     rng = np.random.default_rng(0)
     values = rng.poisson(1 / 400, (120, 400, 1))

@@ -54,8 +54,9 @@ class Search:
 
     def score(self, log_ratios: Floats) -> float:
         """The highest score of any outbreak, from the `log_ratios` (N, H)."""
-        local = self._local_scores(log_ratios, IN_LINE).max()
-        return float(max(local, self._wide_scores(log_ratios)[0].max(initial=-np.inf)))
+        local = float(self._local_scores(log_ratios, IN_LINE).max())
+        wide = self._best_wide(log_ratios, local)
+        return local if wide is None else wide.score
 
     def outbreaks(
         self, log_ratios: Floats, least: float, executor: Executor
@@ -96,28 +97,31 @@ class Search:
         evidence = np.average(log_ratios[reach], axis=0, weights=chances * free[reach])
         return Outbreak(score, reach[likely], hypotheses, reach, chances, "local", evidence)
 
-    def _wide_scores(self, log_ratios: Floats) -> tuple[Floats, Floats]:
-        """(C,) the score of each wide neighbourhood, and (C, H) its hypotheses' probabilities."""
+    def _best_wide(self, log_ratios: Floats, least: float) -> Outbreak | None:
+        """The wide outbreak with the highest score above `least`, if any.
+
+        Where cases are rare, a quiet location is no evidence against one. So it must also list a
+        fair share of its neighbourhood, or two far-apart outbreaks would make one.
+        """
         if not self.wide or not self.wide_priors.any():
-            return np.empty(0), np.empty(0)
+            return None
         sums = self.wide.log_sums(log_ratios, constants.WIDE_SPARSITY, constants.SEPARATE_OUTBREAKS)
         sums[:, self.wide_priors == 0] = -np.inf
         highest = sums.max(axis=1)
         terms = np.exp(sums - highest[:, None]) * self.wide_priors
         totals = terms.sum(axis=1)
         scores = highest + np.log(totals * self.wide.priors)
-        return scores, terms / totals[:, None]
+        for row in np.argsort(-scores, kind="stable")[: (scores > least).sum()].tolist():
+            reach, hypotheses = self.wide.locations(row), terms[row] / totals[row]
+            wide = _wide_outbreak(float(scores[row]), log_ratios, hypotheses, reach)
+            if len(wide.members) >= constants.WIDE_SHARE * len(reach):
+                return wide
+        return None
 
     def _joined(self, found: list[Outbreak], log_ratios: Floats, least: float) -> list[Outbreak]:
         """With the wide outbreaks, in place of like ones within them or at their edge."""
         least = min(least, max((outbreak.score for outbreak in found), default=-np.inf))
-        while True:
-            scores, hypotheses = self._wide_scores(log_ratios)
-            if not self.wide or scores.max(initial=-np.inf) <= least:
-                return found
-            best = int(scores.argmax())
-            reach = self.wide.locations(best)
-            wide = _wide_outbreak(float(scores[best]), log_ratios, hypotheses[best], reach)
+        while wide := self._best_wide(log_ratios, least):
             inside = np.zeros(len(log_ratios), dtype=bool)
             inside[wide.members] = True
             touched = [one for one in found if inside[one.reach].any() or inside[one.members].any()]
@@ -130,10 +134,9 @@ class Search:
                     wide, score=max(wide.score, strongest), members=np.flatnonzero(inside)
                 )
                 found = [outbreak for outbreak in found if outbreak not in parts] + [wide]
-            if not log_ratios[reach].any():
-                return found
             log_ratios = log_ratios.copy()
-            log_ratios[reach] = 0.0
+            log_ratios[wide.reach] = 0.0
+        return found
 
 
 def _stands_out(part: Outbreak, wide: Outbreak) -> bool:
