@@ -25,6 +25,7 @@ pages = Blueprint("begin", __name__)
 _FILES = {"counts": TABLES, "locations": MAPS, "shapes": MAPS}
 _BUDGETS = {"day": (30, 90, 365), "week": (13, 26, 52), "month": (12, 24, 60)}
 _OTHER_BUDGETS = (20, 50, 100)
+_MOST_APART = 50  # streams; more are watched together, unless the user says otherwise
 _MOST_TRIED = 200  # signals that a trial lists
 
 
@@ -164,7 +165,7 @@ def _understood() -> tuple[Draft, tasks.Examined, tasks.Understood]:
     draft, found = _examined()
     understood = found.understood or abort(see("begin.reading"))
     usual = {
-        "by": "stream" if len(understood.streams) > 1 else None,
+        "by": "stream" if 1 < len(understood.streams) <= _MOST_APART else None,
         "false_alarm_every": _BUDGETS.get(understood.unit, _OTHER_BUDGETS)[0],
     }
     return replace(draft, watch=draft.watch or usual), found, understood
