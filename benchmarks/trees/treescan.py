@@ -9,6 +9,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -116,10 +117,13 @@ def speed() -> None:
             folder, before = Path(name), resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
             daily(folder, data, values[:, 0], 999)
             theirs = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
-            library = seconds(lambda data=data: foci.scan(data, workers=1), 1)
+            library = seconds(partial(foci.scan, data, workers=1), 1)
+            foci.monitor(data, folder / "foci.db", on=data.periods.start(-2), workers=1)
+            morning = seconds(partial(foci.monitor, data, folder / "foci.db", workers=1), 1, False)
             data.to_frame().drop(columns="location").to_csv(folder / "counts.csv", index=False)
             command = run([*FOCI, "scan", folder / "counts.csv", "--tree", "codes"]).cpu
-        print(f"{codes:,} codes: TreeScan {theirs:.1f}, scan {library:.2f}, command {command:.1f}")
+        ours = f"scan {library:.2f}, monitor {morning:.2f}, command {command:.1f}"
+        print(f"{codes:,} codes: TreeScan {theirs:.1f}, {ours}")
 
 
 def samples() -> None:

@@ -101,6 +101,7 @@ def test_a_large_branch_cannot_swamp_a_small_one():
     nodes = Tree().over(streams)
     assert nodes.priors[[2000, 2001, nodes.names.index("small")]].sum() > 1 / 6
     assert nodes.priors.min() > 0.5 / len(nodes)
+    assert Tree().over([*streams, "stray"]).priors[2002] < 2 / len(nodes)
 
 
 @pytest.mark.parametrize("text", ['tree = "{}"', '[read]\ntree = "{}"'])

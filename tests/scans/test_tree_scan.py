@@ -172,3 +172,5 @@ def test_the_report_shows_where_in_the_tree_a_signal_lies(tmp_path):
     result = foci.monitor(coded(values, None), tmp_path / "foci.db", tree="codes", **WORK)
     foci.save(result, tmp_path, files="report.html,clusters.csv", mask_below=3)
     assert "A &gt; A0 &gt; A02" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    foci.save(result, tmp_path, files="summary.eml")
+    assert "A02 (A02.0, A02.1" in (tmp_path / "summary.eml").read_text(encoding="utf-8")

@@ -123,9 +123,9 @@ class Nodes:
         self.names = list(streams)
         self.children: list[Sequence[int]] = [()] * len(streams)
         self._parents, self._codes = parents or {}, list(codes) or [None] * len(streams)
-        loose = [at for at, code in enumerate(self._codes) if code is None]
-        self.lacking = [streams[at] for at in loose if parents is not None]
-        below: dict[str, list[int]] = {}
+        self._loose = [at for at, code in enumerate(self._codes) if code is None]
+        self.lacking = [streams[at] for at in self._loose if parents is not None]
+        tops, below = list(self._loose), dict[str, list[int]]()
         for at, code in enumerate(self._codes):
             if code is not None:
                 below.setdefault(code, []).append(at)
@@ -136,8 +136,8 @@ class Nodes:
                 for parent in self._parents[code]:
                     below.setdefault(parent, []).append(node)
                 if not self._parents[code]:
-                    loose.append(node)
-        self._by_code.setdefault(ROOT, self._joined(ROOT, loose))
+                    tops.append(node)
+        self._by_code.setdefault(ROOT, self._joined(ROOT, tops))
 
     def _joined(self, code: str, children: Sequence[int]) -> int:
         children = sorted(set(children))
@@ -178,12 +178,16 @@ class Nodes:
     def priors(self) -> Floats:
         """(K,) half is shared by all nodes alike, and half is handed down from the root.
 
-        Each child gets an equal part of that, so a large branch cannot swamp a small one.
+        Each child gets an equal part of that, so a large branch cannot swamp a small one. A stream
+        that the tree lacks is no such branch, and gets about as much as the average stream.
         """
-        handed = [0.0] * self.root + [1.0]
+        handed, weights = [0.0] * self.root + [1.0], [1.0] * len(self)
+        for at in self._loose:
+            weights[at] = len(self.children[self.root]) / self.streams
         for node in range(self.root, self.streams - 1, -1):
+            part = handed[node] * (1 - _OWN_SHARE) / sum(weights[c] for c in self.children[node])
             for child in self.children[node]:
-                handed[child] += handed[node] * (1 - _OWN_SHARE) / len(self.children[node])
+                handed[child] += part * weights[child]
             handed[node] *= _OWN_SHARE
         return np.asarray((np.array(handed) + 1 / len(self)) / 2)
 

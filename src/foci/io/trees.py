@@ -60,8 +60,8 @@ def with_tree(data: Counts, source: Any) -> Counts:
         )
     if nodes.lacking:
         template = (
-            "{number} of the data {are} not in the tree: {streams}. Each is still scanned, alone "
-            "and as a part of the whole. {fix}"
+            "{number} of the data {are} not in the tree: {streams}. Such a stream is still "
+            "scanned, alone and as a part of the whole. {fix}"
         )
         fix = "Check the spelling, or add rows to the tree."
         if spelled:

@@ -60,7 +60,7 @@ _LISTS = ("locations", "locations_added", "streams", "known")
 _SIGNAL = (
     "id", "status", "start", "first_seen", "last_seen", "ended", "recurrence", "region_wide",
     "merged_into", "withdrawn", "verdict", "analysis", "still_high", "end", "evidence", "reason",
-    "owner", "version",
+    "owner", "version", "node",
 )  # fmt: skip
 _ALARM = ("signal", "date", "start", "score", "recurrence")
 _REPLAY = ("date", "score", "threshold", "recurrence", "alarm", "start", "end", "evidence")

@@ -78,6 +78,8 @@ def headline(view: View) -> str:
 
 def subject(row: Row, names: Labels, most: int) -> str:
     what = "a rise" if list(row["streams"]) == ["count"] else listing(row["streams"], 3)
+    if row.get("node"):
+        what = f"{row['node']} ({what})"
     if row["region_wide"] and row["cases"] is None:  # masked locations are in no order of strength
         return f"{what} across the region"
     place = "across the region, most in" if row["region_wide"] else "in"

@@ -17,6 +17,7 @@ from foci.alarm.diagnostics import with_shares
 from foci.alarm.result import MonitorReport, Result, json_value, records
 from foci.alarm.threshold import GRADES, Chance, History, Standing
 from foci.data.account import Account
+from foci.data.counts import Counts
 from foci.data.locations import Locations
 from foci.data.periods import Periods, Time
 from foci.scans.findings import Cluster
@@ -161,7 +162,7 @@ class Outcome(Claim):
 class Story:
     """One signal of the monitor.
 
-    row: as in `Result.signals`.
+    row: as in `Result.signals`, and perhaps the `node` of the tree that holds its streams.
     locations: those of its locations that the data still have.
     alarms: its rows of `MonitorReport.alarms`.
     clusters: the positions, among the view's, of its clusters in the scanned period.
@@ -530,7 +531,7 @@ def _watch(result: Result, briefing: MonitorReport) -> Watch:
         places = [positions[key] for key in row["locations"] if key in positions]
         stories.append(
             Story(
-                row=row,
+                row={**row, **_node(result.data, row["streams"])},
                 locations=np.array(places, np.int64),
                 alarms=own,
                 curve=_curve(result, row, curves.get(row["id"], [])),
@@ -544,6 +545,14 @@ def _watch(result: Result, briefing: MonitorReport) -> Watch:
         faults=briefing.faults,
         overtaken=briefing.overtaken,
     )
+
+
+def _node(data: Counts, streams: Sequence[str]) -> Row:
+    """The lowest node of the tree that holds the streams, if the data still have several."""
+    own = np.flatnonzero(np.isin(data.streams, streams))
+    if data.tree is None or len(own) < 2:
+        return {}
+    return {"node": data.nodes.names[data.nodes.lowest(data.nodes.root, own)]}
 
 
 def _extent(cluster: Row) -> tuple[set[str], set[str]]:
