@@ -95,6 +95,8 @@ def simulated(codes: int = 200, quiet: int = 450, trials: int = 40) -> None:
             found = (daily(folder, data, values[: day + 1, 0]) for day in days)
             theirs = [max((cut["score"] for cut in own), default=0.0) for own in found]
             thresholds = np.quantile([scanner.scores(days), theirs], 29 / 30, axis=1)
+            own = foci.replay(data, start=data.periods.start(HISTORY), workers=1)["alarm"].sum()
+            print(f"{background}: foci's own threshold gives {own} alarms in {quiet} days")
             for width in (5, 1):
                 delays = []
                 for start in rng.integers(HISTORY, HISTORY + quiet - DURATION, trials).tolist():

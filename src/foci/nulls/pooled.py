@@ -53,7 +53,7 @@ class Cells(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TreeWindow(Window):
-    """nodes: the region's cases, with each node but the root as a place.
+    """nodes: the region's cases, with each node but the root as a place. It covers the spans too.
     total: the cases of all streams in each place.
     cells: None if there is only one place.
     """
@@ -157,8 +157,7 @@ class Pooled(NullModel):
 
     def window(self, period: int, length: int, spans: Sequence[int] = ()) -> TreeWindow:
         total = self.total.window(period, length, spans)
-        length += self.total.overdue(period) - self.nodes.overdue(period)
-        nodes = self.nodes.window(period, length, spans)
+        nodes = self.nodes.window(period, max([len(total) - self.nodes.overdue(period), *spans]))
         cells = self._cells(period, len(total))[0] if len(self.data.locations) > 1 else None
         counts, expected = self.data.as_known(period, len(total)), self.means(period, len(total))
         return TreeWindow(period, counts, expected, nodes=nodes, total=total, cells=cells)

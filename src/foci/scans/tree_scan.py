@@ -32,7 +32,8 @@ from foci.support.arrays import Flags, Floats, Integers
 
 _FEW_STREAMS = 40  # without a tree, each of so few streams has a model of its own
 _RAREST = {4e3: 0.04, 4e4: 0.02}  # further severities, for a code that has hardly been seen
-_SUSTAINED = (1.4, 2.0, 3.5, 7.0, 21.0, 150.0)  # factors on the cases
+_SUSTAINED = (1.4, 2.0, 3.5, 7.0, 21.0, 150.0)  # factors that a long rise has grown to
+_OVER = -3.0  # the log ratio of a long rise that the last periods do not show
 _LOCAL = 0.5  # the prior of a local outbreak, if there is a map
 _SIBLINGS = 0.4  # the share of a branch's prior that goes to subsets of its children
 _MOST_SIBLINGS = 5  # that are affected on average; in a smaller branch it is half of them
@@ -92,6 +93,10 @@ class TreeScanner(Scanner[Any]):
         self._lasting = lasting / (sudden + lasting) if lasting else 0.0
         self._spans = constants.long_windows(data.periods.unit) if lasting else ()
         self._sustained = Impacts(np.array(_SUSTAINED)[None, None, None], np.ones(1))
+        spans = np.array(self._spans)
+        reached = np.maximum(1 - np.arange(spans.max(initial=1))[::-1, None] / spans, 0.0)
+        growth = np.multiply.outer(reached, np.array(_SUSTAINED) - 1)
+        self._growing = Impacts(1 + growth.reshape(1, 1, len(reached), -1), np.ones(1))
         self._local = 0.0
         if len(data.locations) > 1:
             self._local = _LOCAL if method.kinds.get("region-wide") else 1.0
@@ -141,12 +146,23 @@ class TreeScanner(Scanner[Any]):
         null, count, priors = self.null, len(self.nodes), self._priors(len(window))
         sudden, rows = self._model.sudden(len(window)), np.arange(count - 1)
         ratios = np.empty((count + len(self._branches), len(priors)))
-        lasting = null.nodes.sustained_log_ratios(window.nodes, self._sustained, rows)
-        parts = [null.nodes.log_ratios(window.nodes, sudden, rows), *lasting]
+        parts = [null.nodes.log_ratios(window.nodes, sudden, rows)]
+        if self._spans:
+            parts.append(self._growing_ratios(window))
         np.concatenate([part[:, 0] for part in parts], axis=1, out=ratios[: count - 1])
         ratios[count - 1] = null.total.region_log_ratios(window.total, sudden, self._sustained)[0]
         sibling_sums(ratios, self._offsets, self._children, self._chances, ratios[count:])
         return _log_means(ratios, priors) + self._log_priors, ratios
+
+    def _growing_ratios(self, window: TreeWindow) -> Floats:
+        """(K - 1, 1, H') of the long rises. One counts only while the last periods show it."""
+        null, own = self.null.nodes, window.nodes
+        recent = constants.recent_periods(self.data.periods.unit) + null.overdue(window.period)
+        raised = np.nansum(own.counts[-recent:] - own.expected[-recent:], axis=(0, 2)) > 0
+        ratios = np.full((len(raised), 1, self._growing.factors.shape[3]), _OVER)
+        if raised.any():
+            ratios[raised] = null.log_ratios(own, self._growing, np.flatnonzero(raised))
+        return ratios
 
     def _circles(self, window: TreeWindow) -> _Circles:
         """The subset sums around each centre whose circles come near to an alarm."""
