@@ -51,6 +51,17 @@ def test_outbreaks_in_two_branches_are_two_clusters_and_a_new_code_can_alarm():
     }
 
 
+def test_a_rise_of_all_streams_does_not_swallow_the_signal_of_one():
+    values = quiet()
+    values[-2:, 0, 52] += 12
+    values[-1, 0, :49] += 8
+    data = coded(values)
+    signals = foci.replay(data, start=data.periods.start(-2), each="signal", **WORK)
+    own, whole = signals.sort_values("id").to_dict("records")
+    assert own["streams"] == ["A10.2"]
+    assert whole["excess"] == pytest.approx(49 * 8, rel=0.2)
+
+
 def test_a_local_outbreak_names_its_places_alone():
     values = quiet(places=40)
     near = coded(values).locations.neighbours(3)[7]

@@ -15,6 +15,7 @@ _LONGEST = 365  # days or whole periods from its start, after which a raised lev
 _MUCH = 1 / 3  # of the locations of a wider cluster or signal
 _SHARED = 1 / 5  # of the locations of each, where a cluster and a signal are the same event
 _RARE = 0.05  # usual cases a location, below which a signal that spreads over the map stays one
+_FEW_STREAMS = 20  # clusters of so few are alike if they share one
 _RECENT = 3  # a cluster is compared with the signal's last sightings, of this many periods
 
 # Clusters that outlast a signal: its id, and the first period after its excess.
@@ -151,7 +152,10 @@ def _fit(sighting: Sighting, near: Sequence[Sighting], amid_rise: bool) -> _Fit:
 
 
 def _alike(one: Sighting, other: Sighting) -> bool:
-    return not set(one.streams).isdisjoint(other.streams)
+    """A cluster of very many streams must not chain the signals of a few of them."""
+    shared = len(set(one.streams) & set(other.streams))
+    most = max(len(one.streams), len(other.streams))
+    return shared > 0 and (most <= _FEW_STREAMS or shared >= _SHARED * most)
 
 
 def _overlap(one: Sighting, other: Sighting) -> bool:

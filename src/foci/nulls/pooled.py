@@ -136,6 +136,8 @@ class Pooled(NullModel):
         streams = hidden.any(axis=1) & (inside >= _KNOWN_SHARE * whole)
         nodes = _up(data, inside) > _KNOWN_SHARE * _up(data, whole)
         nodes[:, : streams.shape[1]] = streams
+        # Streams are hidden for having cases, so a small rest would teach too low a level.
+        nodes[inside.sum(axis=1) > whole.sum(axis=1) / 2] = True
         start = first + int(hidden.any(axis=(1, 2)).argmax())
         return self._moments(
             period, *self.nodes.moments_without(period, nodes[:, :-1, None]), start

@@ -381,7 +381,7 @@ def _without_doubles(regional: _Described, local: _Described, root: int) -> list
         if cluster is None:
             continue
         parts = [one for one in (*narrow, *broad) if np.isin(one.streams, cluster.streams).any()]
-        if parts and _is_explained(cluster, parts, outbreak.node == root):
+        if parts and _is_explained(cluster, outbreak.streams, parts, outbreak.node == root):
             best = max(parts, key=lambda part: part.score)
             raised = replace(best, score=max(best.score, cluster.score))
             narrow, broad = ([raised if c is best else c for c in own] for own in (narrow, broad))
@@ -393,14 +393,16 @@ def _without_doubles(regional: _Described, local: _Described, root: int) -> list
     return sorted([*broad, *narrow], key=lambda cluster: -cluster.score)
 
 
-def _is_explained(cluster: Cluster, parts: Sequence[Cluster], is_root: bool) -> bool:
+def _is_explained(
+    cluster: Cluster, streams: Integers, parts: Sequence[Cluster], is_root: bool
+) -> bool:
     """Whether the parts hold most of its excess, and leave no plain rise.
 
     The root's total is noisy, so a fifth of its excess is enough to have raised its alarm.
     """
     assert cluster.window is not None
     rest: Flags = np.zeros(cluster.window.counts.shape[1:], dtype=bool)
-    rest[:, cluster.streams] = True
+    rest[:, streams] = True
     for part in parts:
         scattered = part.details["kind"] == "scattered"
         rest[np.ix_(np.arange(len(rest)) if scattered else part.locations, part.streams)] = False
