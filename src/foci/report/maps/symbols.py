@@ -79,7 +79,8 @@ def by_signals(counts: Integers) -> Shading:
     """How many signals each location was part of."""
     classes = np.searchsorted([1, 2, 3, 5, 10], counts, side="right")
     labels = ("None", "1", "2", "3 or 4", "5 to 9", "10 or more")[: classes.max() + 1]
-    return Shading("Signals in each location", labels, (_BLANK, *_WARM)[: len(labels)], classes)
+    colours = _BLANK, *_WARM[max(5 - len(labels), 0) :]  # the highest class is always dark
+    return Shading("Signals in each location", labels, colours[: len(labels)], classes)
 
 
 def by_excess(found: Outcome) -> Shading:
