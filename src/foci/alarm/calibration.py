@@ -21,6 +21,7 @@ _BUDGETS_REMEMBERED = 12  # a reference spans this many budgeted false alarms: a
 _BUDGETS_SIMULATED = 10  # where history is too short for a rank
 _DRAWN_CELLS = 500_000  # locations x streams x draws, from which the tail stands in for draws
 _FEWEST_DRAWS = 11
+_MOST_DRAWS = 400  # a run's budget may leave each of many analyses a very long interval
 _CELLS_A_TASK = 20_000  # locations x streams x periods
 _THREADED_SECONDS = 0.005  # a quicker period is mostly Python, in which threads hinder each other
 
@@ -59,7 +60,7 @@ class Calibration:
         self._length = _BUDGETS_REMEMBERED * rule.false_alarm_every - 1
         if self.by_chance and scanner.usual_basis == "chance":
             affordable = _DRAWN_CELLS // scanner.data.values[0].size
-            self._length = min(self._length, max(affordable, _FEWEST_DRAWS))
+            self._length = min(self._length, max(affordable, _FEWEST_DRAWS), _MOST_DRAWS)
 
     def prepare(self, periods: Iterable[int]) -> None:
         """Score all that these periods are judged against, in one piece of work."""

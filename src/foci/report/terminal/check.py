@@ -58,6 +58,9 @@ def extent(data: Counts) -> str:
     )
 
 
+_MOST_STREAMS = 100  # in the table; the JSON has all
+
+
 def reading_tables(reading: Reading) -> dict[str, TextTable]:
     """Its "choices" and first "rows", if it has any, its "streams" and its "account"."""
     data, tables = reading.data, {}
@@ -76,6 +79,10 @@ def reading_tables(reading: Reading) -> dict[str, TextTable]:
     ]
     if data.ranges is not None:
         headings.append(">Known as a range")
+    summaries = stream_summaries(data)
+    if len(summaries) > _MOST_STREAMS:
+        summaries = sorted(summaries, key=lambda each: -each["cases"])[:_MOST_STREAMS]
+        headings[0] = f"The {_MOST_STREAMS} largest streams"
     streams = [
         [
             each["stream"],
@@ -85,7 +92,7 @@ def reading_tables(reading: Reading) -> dict[str, TextTable]:
             f"{each['missing'] - each['suppressed']:,}",
             f"{each['suppressed']:,}",
         ]
-        for each in stream_summaries(data)
+        for each in summaries
     ]
     tables["streams"] = _texts(headings, (row[: len(headings)] for row in streams))
     lines = [
