@@ -92,7 +92,7 @@ def _staleness(last: LastRun | None, runs: Mapping[str, LatestRun]) -> words.Fac
         which = "Your data" if len(old) == len(runs) else f"The data of {listing(old)}"
         latest = max(old.values())
         age = plural((today - latest).days, "day")
-        text = f"They end with {latest}, {age} ago. Nothing since then has been watched."
+        text = f"The last scan is that of {latest}, {age} ago. Nothing later has been watched."
         notes.append((f"{which} are old", text))
     return notes
 
