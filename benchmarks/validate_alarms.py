@@ -6,7 +6,7 @@ import foci
 from benchmarks.bench_scale import simulated
 from foci.alarm.threshold import Chance, Rule
 
-DAYS, SERIES = 425, 12  # the first 60 days go into the baselines
+DAYS, SERIES = 425, 30  # the first 60 days go into the baselines
 WEEK = np.array([1.4, 1.2, 1.0, 1.0, 1.0, 0.6, 0.8])
 KINDS = {
     "Sparse: 0.1 a cell": {"rate": 0.1},

@@ -82,7 +82,7 @@ def recent_periods(unit: str) -> int:
 
 # --- What a cluster lists. Evidence is a natural log of the likelihood ratio.
 
-OWN_EVIDENCE = 3.0  # that a place needs, to be listed with others
+OWN_EVIDENCE = 2.0  # that a place needs, to be listed with others
 SCATTERED_EVIDENCE = 1.0  # the same in a scattered rise, where a place may have a single case
 WIDE_SHARE = 1 / 8  # of its neighbourhood, that a wide outbreak must list
 STANDING_OUT = 8.0  # for each place, by which a cluster must fit better alone than in a wide one
