@@ -9,7 +9,7 @@ import pytest
 import foci
 from foci import record_verdict, signals
 from foci.monitoring import scanning
-from foci.scans.subset_sums import SubsetSumsScanner
+from foci.scans.subset_sums import OneOutbreakScanner, SubsetSumsScanner
 from tests.builders import counts_of, quiet, with_cases
 from tests.monitoring.monitored import EVERY, METHOD, contents, daily, day, news, run, town
 
@@ -254,8 +254,8 @@ def revisions():
 @pytest.mark.parametrize(("_", "data", "method", "scored"), list(revisions()))
 def test_stored_scores_are_reused_only_while_they_hold(store, monkeypatch, _, data, method, scored):
     run(quiet(100, 12), store, 98)
-    calls, score = [], SubsetSumsScanner.score
-    monkeypatch.setattr(SubsetSumsScanner, "score", lambda *a: calls.append(a) or score(*a))
+    calls, score = [], OneOutbreakScanner.score
+    monkeypatch.setattr(OneOutbreakScanner, "score", lambda *a: calls.append(a) or score(*a))
     result = run(data, store, 99, method)
     assert len(calls) == (scored or len(calls))
     fresh = foci.scan(data, method, false_alarm_every=EVERY)
