@@ -262,7 +262,8 @@ def feed_explanations(
         return []
     data, period = scanner.data, window.period
     length = max(period - cluster.start + 1 for cluster in alarms) + _LOOK_BACK
-    misses = np.nan_to_num(data.as_known(period, length) - scanner.expected(period, length))
+    counts = data.as_known(period, length)
+    misses = np.nan_to_num(counts - scanner.expected(period, length))
     excess = held_back = sudden = 0.0
     for cluster in alarms:
         own = misses[:, cluster.locations[:, None], cluster.streams].sum(axis=(1, 2))
@@ -272,8 +273,8 @@ def feed_explanations(
         excess += added
         held_back += min(max(-before[::-1][gap].sum() - constants.SPARED_CASES, 0.0), added)
         sudden += during[-1] > 0.9 * added
-    latest = window.counts[-1][window.counts[-1] > 0]
-    if len(latest) >= _REPEATED_CELLS and not (latest % 2).any():
+    odd = (counts % 2 == 1).any(axis=(1, 2))  # published counts may always be rounded
+    if (counts[-1] > 0).sum() >= _REPEATED_CELLS and not odd[-1] and odd[:-1].mean() > 0.5:
         reason = "every count of the last {unit} is even, as if its rows were in the file twice"
     elif held_back > excess / 2 > 0:
         reason = "their extra cases mostly make up for too few in the {unit}s just before"
