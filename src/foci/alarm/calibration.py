@@ -59,7 +59,7 @@ class Calibration:
         self._further_draws = {} if further is None else further
         self._length = _BUDGETS_REMEMBERED * rule.false_alarm_every - 1
         if self.by_chance and scanner.usual_basis == "chance":
-            affordable = _DRAWN_CELLS // scanner.data.values[0].size
+            affordable = _DRAWN_CELLS // scanner.draw_size
             self._length = min(self._length, max(affordable, _FEWEST_DRAWS), _MOST_DRAWS)
 
     def prepare(self, periods: Iterable[int]) -> None:

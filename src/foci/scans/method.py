@@ -183,6 +183,11 @@ class Scanner(ABC, Generic[Settings]):
         """It is "chance" if the score is a log Bayes factor whose null fits real counts."""
         return "history"
 
+    @property
+    def draw_size(self) -> int:
+        """The work of drawing and scoring one window, in cells. Larger ones get fewer draws."""
+        return int(self.data.values[0].size)
+
     def cautions(self, period: int) -> list[str]:
         """Warnings about how well the method suits the data."""
         return []

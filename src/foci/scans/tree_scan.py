@@ -41,6 +41,7 @@ _HOPELESS = -6.0  # a circle that cannot score this much is not summed
 _MOST_CIRCLES = 2_000  # that are summed, from the best down
 _STANDS_OUT = 10.0  # the score from which a local outbreak is no mere part of a regional one
 _PLAIN_RISE = 8.0  # the log ratio from which the rest of a regional rise is real
+_NODE_CELLS = 4  # what a node's long window adds to the work of a draw
 _MOST_EVENTS = 20  # that are listed
 
 
@@ -120,6 +121,10 @@ class TreeScanner(Scanner[Any]):
     @property
     def usual_basis(self) -> Basis:
         return "chance"
+
+    @property
+    def draw_size(self) -> int:
+        return super().draw_size + _NODE_CELLS * len(self.nodes)
 
     def fitted(self, period: int) -> dict[str, Any]:
         return {**super().fitted(period), "likelihood": "dynamic", "outbreaks": "many"}
