@@ -84,6 +84,7 @@ def recent_periods(unit: str) -> int:
 
 OWN_EVIDENCE = 2.0  # that a place needs, to be listed with others
 SCATTERED_EVIDENCE = 1.0  # the same in a scattered rise, where a place may have a single case
+NEXT_TO = 5  # a place's nearest, itself included, through which like clusters are joined
 WIDE_SHARE = 1 / 8  # of its neighbourhood, that a wide outbreak must list
 STANDING_OUT = 8.0  # for each place, by which a cluster must fit better alone than in a wide one
 SCATTERED_SHARE = 0.8  # of a region-wide rise, that a list of places must hold to stand for it

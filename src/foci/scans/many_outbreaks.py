@@ -43,6 +43,7 @@ class Search:
 
     local_weight: the prior of an outbreak in a neighbourhood. `summer` has its hypotheses' priors.
     wide_priors: (H,) the prior of a wide outbreak with each hypothesis.
+    events: their number. The hypotheses of one event lie together.
     whole: list all that is likely to be in an outbreak, also without evidence of its own.
     """
 
@@ -51,6 +52,7 @@ class Search:
     wide: WideNeighbourhoods | None
     wide_priors: Floats
     whole: bool
+    events: int
 
     def score(self, log_ratios: Floats) -> float:
         """The highest score of any outbreak, from the `log_ratios` (N, H)."""
@@ -64,6 +66,8 @@ class Search:
         """The best one and all that score above `least`, and the local scores without them."""
         found, rest = self._local_outbreaks(log_ratios.copy(), least, executor)
         found = self._joined(found, log_ratios, least)
+        found = found if self.whole else self._chained(found)
+        found = [outbreak for outbreak in found if outbreak.score > -np.inf]
         return sorted(found, key=lambda outbreak: -outbreak.score), rest
 
     def _local_scores(self, log_ratios: Floats, executor: Executor) -> Floats:
@@ -97,6 +101,41 @@ class Search:
         evidence = np.average(log_ratios[reach], axis=0, weights=chances * free[reach])
         return Outbreak(score, reach[likely], hypotheses, reach, chances, "local", evidence)
 
+    def _chained(self, found: list[Outbreak]) -> list[Outbreak]:
+        """A weaker outbreak joins one of the same event next to it, as along a river."""
+        found = sorted(found, key=lambda outbreak: -outbreak.score)
+        beside = [
+            set(self.summer.nearest(one.members, constants.NEXT_TO).tolist()) for one in found
+        ]
+        waiting, chains = dict(zip(found, beside, strict=True)), []
+        while waiting:
+            chain = next(iter(waiting))
+            del waiting[chain]
+            if chain.score == -np.inf:
+                break
+            while part := self._next_link(chain, waiting):
+                del waiting[part]
+                own = np.isin(part.reach, part.members)
+                chain = replace(
+                    chain,
+                    members=np.concatenate([chain.members, part.members]),
+                    reach=np.concatenate([chain.reach, part.reach[own]]),
+                    chances=np.concatenate([chain.chances, part.chances[own]]),
+                )
+            chains.append(chain)
+        return chains
+
+    def _next_link(self, chain: Outbreak, waiting: dict[Outbreak, set[int]]) -> Outbreak | None:
+        members = chain.members.tolist()
+        for part, beside in waiting.items():
+            fits = len(members) + len(part.members) <= self.summer.largest
+            if fits and not beside.isdisjoint(members) and self._event(part) == self._event(chain):
+                return part
+        return None
+
+    def _event(self, outbreak: Outbreak) -> int:
+        return int(outbreak.hypotheses.reshape(self.events, -1).sum(axis=1).argmax())
+
     def _best_wide(self, log_ratios: Floats, least: float) -> Outbreak | None:
         """The wide outbreak with the highest score above `least`, if any.
 
@@ -129,7 +168,13 @@ class Search:
             for outbreak in touched:
                 inside[outbreak.members] = outbreak in parts
             strongest = max((part.score for part in parts), default=-np.inf)
-            if inside.any() and wide.score > min(strongest, 0.0):
+            if parts != touched and inside.sum() < constants.WIDE_SHARE * len(wide.reach):
+                # Its evidence was that of the others. The rest of its places may only join those.
+                for one in found:
+                    inside[one.members] = False
+                rest = np.flatnonzero(inside)[:, None]
+                found = found + [replace(wide, score=-np.inf, members=place) for place in rest]
+            elif inside.any() and wide.score > min(strongest, 0.0):
                 wide = replace(
                     wide, score=max(wide.score, strongest), members=np.flatnonzero(inside)
                 )
@@ -139,9 +184,9 @@ class Search:
         return found
 
 
-def _stands_out(part: Outbreak, wide: Outbreak) -> bool:
-    """Whether its locations fit their own event and severity far better than the wide one's."""
-    alone, within = (float(part.evidence @ one.hypotheses) for one in (part, wide))
+def _stands_out(part: Outbreak, whole: Outbreak) -> bool:
+    """Whether its locations fit their own event and severity far better than the whole's."""
+    alone, within = (float(part.evidence @ one.hypotheses) for one in (part, whole))
     return bool(alone - within > min(constants.STANDING_OUT, alone / 2))
 
 

@@ -374,6 +374,7 @@ class ManyOutbreaksScanner(SubsetSumsScanner):
                 self._wide,
                 weights["wide"] * self._priors(windows, 0.0).ravel(),
                 self._circular,
+                len(self.events),
             )
         return self._searches[windows]
 

@@ -434,6 +434,15 @@ class SubsetSummer:
         chances = np.exp(np.minimum(_by_location(tiles, holding, len(reach)) - total, 0.0))
         return hypotheses / hypotheses.sum(), reach.astype(np.int64), chances
 
+    @property
+    def largest(self) -> int:
+        """The most locations in a neighbourhood."""
+        return int(self._neighbours.shape[1])
+
+    def nearest(self, places: Integers, count: int) -> Indices:
+        """The first `count` locations of the neighbourhoods whose centres are these places."""
+        return self._neighbours[np.isin(self._neighbours[:, 0], places), :count].ravel()
+
     @cached_property
     def _holders(self) -> tuple[Integers, Integers]:
         """Location i is in the rows `rows[offsets[i] : offsets[i + 1]]` of the neighbours."""
