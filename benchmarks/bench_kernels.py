@@ -14,7 +14,7 @@ from benchmarks.harness import Ratio, seconds
 
 _ROUNDS, _WIDTH = 20_000, 512
 # Counted from the source, for one lane. A logarithm is 15 operations.
-_SUM_STEP = 3  # a rank of a centre
+_SUM_STEP = 9  # a rank of a centre: three inwards, and six outwards for the local scores
 _EMPTY_CELL, _STRUCK_CELL, _FOLLOW = 23, 80, 12  # a period of a course
 
 
@@ -30,13 +30,13 @@ def multiply_adds(x):
 def measure():
     numbers = np.full(_WIDTH, 0.1)
     operation = seconds(lambda: multiply_adds(numbers), 5) / (_ROUNDS * _WIDTH * 8)
-    data, method = simulated(3300, 60, 1), foci.SubsetSums(kinds={"sudden": 1})
+    data, method = simulated(3300, 60, 1), foci.SubsetSums(outbreaks="one")
     scanner = method.bind(data)
     window = scanner.window(59)
-    evidence = scanner._evidence(window)
-    locations, _, severities, windows = evidence.sudden.shape
-    steps = evidence.sudden.size * len(method.sparsity) * method.max_size
-    taken, least = seconds(evidence.score, 20), steps * _SUM_STEP * operation
+    ratios, summer = scanner._sudden_ratios(window).reshape(3300, -1), scanner._summer(len(window))
+    locations, severities, windows = len(ratios), len(method.severities), len(window)
+    steps = ratios.size * len(method.sparsity) * method.max_size
+    taken, least = seconds(lambda: summer.local_scores(ratios), 20), steps * _SUM_STEP * operation
     yield Ratio("Subset sums / their arithmetic at the peak", taken * 1e3, least * 1e3, unit="ms")
     fits, follows = (
         severities * windows * (windows + 1) / 2 + windows,
@@ -44,6 +44,6 @@ def measure():
     )
     struck = (window.counts > 0).mean()
     least = locations * (fits * (_EMPTY_CELL + struck * _STRUCK_CELL) + follows * _FOLLOW)
-    taken = seconds(lambda: scanner._evidence(window), 20)
+    taken = seconds(lambda: scanner._sudden_ratios(window), 20)
     what = "Likelihood ratios / their arithmetic at the peak"
     yield Ratio(what, taken * 1e3, least * operation * 1e3, unit="ms")

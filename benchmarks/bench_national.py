@@ -29,8 +29,7 @@ def measure():
         folder = Path(name)
         inputs = [folder / "counts.csv", "--locations", folder / "locations.csv"]
         write_inputs(folder, 50)
-        for method in ("gfss", "subset-aggregation", "subset-kulldorff"):
-            run([*FOCI, "scan", *inputs, "--method", method])  # compiles
+        run([*FOCI, "monitor", *inputs, "--store", folder / "small.db"])  # compiles
         with ProcessPoolExecutor(1, get_context("spawn")) as elsewhere:
             elsewhere.submit(write_inputs, folder).result()
         reading = run([*FOCI, "check", *inputs]).wall
@@ -41,8 +40,6 @@ def measure():
             ("monitor, next day", ["monitor", *store], 2),
             ("monitor, first day", ["monitor", *rolling, "--on", "2025-12-30"], None),
             ("monitor, next day, rolling", ["monitor", *rolling, "--first", "2025-01-02"], 2),
-            ("subset-aggregation", ["scan", "--method", "subset-aggregation"], None),
-            ("subset-kulldorff", ["scan", "--method", "subset-kulldorff"], None),
         ]:
             used = run([*FOCI, *words, *inputs])
             label = f"National {what} / reading its file (wall clock)"
