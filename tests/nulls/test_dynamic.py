@@ -157,7 +157,7 @@ def test_large_data_keep_only_the_last_forecasts_with_the_same_results(monkeypat
     monkeypatch.setattr(dynamic, "_KEPT_CELLS", 1)
     null = Dynamic().fit(data, None, 4)
     null.means(199, 4)
-    assert null._output[0].shape[2] == 40
+    assert null._output[0].shape[2] == 80
     for one, usual in zip((data, known), whole, strict=True):
         result = foci.scan(one)
         assert (result.score, result.threshold) == (usual.score, usual.threshold)

@@ -40,7 +40,7 @@ from foci.support.jit import kernel
 
 _PHASES = {"day": 7, "week": 13, "month": 12}  # of a place's own cycle: weekdays, or seasons
 _THE_REGION = np.zeros(1, dtype=np.int64)
-_KEPT_CELLS, _KEPT_PERIODS = 10_000_000, 36  # the periods that a scan and its report look at
+_KEPT_CELLS, _KEPT_PERIODS = 10_000_000, 76  # the periods that a scan and its report look at
 _PIECE = 64  # periods whose inputs are copied together
 _STATES = 500_000  # locations x streams x checkpoints, with at least 8 periods between two
 
