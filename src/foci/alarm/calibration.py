@@ -74,10 +74,11 @@ class Calibration:
         earlier = self._earlier_periods(period)
         # A result may be asked for the earlier scores when its workers have gone.
         score_earlier = partial(self.background_scores, earlier, IN_LINE)
-        self.prepare([period])
         if self.by_chance:
-            drawn = np.array([self._score_of(draw) for draw in self._draws(period)])
+            self._score_draws(draws := self._draws(period))
+            drawn = np.array([self._score_of(draw) for draw in draws])
             return Chance(self.rule, earlier, score_earlier, drawn)
+        self.background_scores(earlier, self.run.executor)
         simulated = np.empty(0)
         if not self.has_history(period):
             missing = _BUDGETS_SIMULATED * self.rule.false_alarm_every - 1 - len(earlier)

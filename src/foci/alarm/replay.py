@@ -9,48 +9,38 @@ import pandas as pd
 from foci.alarm.calibration import Calibration, score_periods
 from foci.alarm.result import CLUSTER_COLUMNS, Result
 from foci.alarm.scan import bind
-from foci.alarm.threshold import rule_of
+from foci.alarm.threshold import Rule
 from foci.data.counts import Counts
 from foci.data.periods import When
 from foci.scans.method import Method, Run
-from foci.support import checks
 from foci.support.errors import InputError
-from foci.support.workers import open_executor
 
 _COLUMNS = ["date", "score", "threshold", "recurrence", "alarm", "locations", "streams"]
 
 Row = dict[str, Any]
 
 
-def replay(
+def replayed_rows(
     data: Counts,
-    method: Method | str | None = None,
-    *,
-    start: When | None = None,
-    end: When | None = None,
-    each: str = "period",
-    false_alarm_every: int | None = None,
-    threshold: str | float | None = None,
-    min_cases: int | None = None,
-    seed: int = 0,
-    workers: int | None = None,
-    scheduler: Any = None,
-    progress: bool = False,
+    method: Method | str | None,
+    start: When | None,
+    end: When | None,
+    each: str,
+    rule: Rule,
+    run: Run,
 ) -> pd.DataFrame:
     """`foci.replay`, with a row for each "period" or "cluster"."""
     scanner = bind(data, method, end)
     if not scanner.prospective:
         raise InputError("A retrospective scan has no score by period. Replay a prospective one.")
-    periods, rule = scanner.data.periods, rule_of(data, false_alarm_every, threshold, min_cases)
+    periods = scanner.data.periods
     wanted = range(max(0 if start is None else periods.index(start), scanner.first), len(periods))
-    with open_executor(workers, scheduler, progress) as executor:
-        run = Run(checks.whole("seed", seed, least=0), executor)
-        calibration = Calibration(scanner, rule, run)
-        calibration.prepare(wanted)
-        if each == "period":
-            rows = list(_period_rows(calibration, wanted))
-            return pd.DataFrame(rows, columns=_COLUMNS).astype({"alarm": "boolean"})
-        parts = executor.local.map(_cluster_rows, calibration, wanted, f"Scanning {periods.unit}s")
+    calibration = Calibration(scanner, rule, run)
+    calibration.prepare(wanted)
+    if each == "period":
+        rows = list(_period_rows(calibration, wanted))
+        return pd.DataFrame(rows, columns=_COLUMNS).astype({"alarm": "boolean"})
+    parts = run.executor.local.map(_cluster_rows, calibration, wanted, f"Scanning {periods.unit}s")
     rows = [row for part in parts for row in part]
     table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=["date", *CLUSTER_COLUMNS])
     return table.astype({"alarm": "boolean"})

@@ -155,10 +155,6 @@ class Nodes:
     def root(self) -> int:
         return len(self) - 1
 
-    @property
-    def is_flat(self) -> bool:
-        return len(self) <= self.streams + 1
-
     @cached_property
     def leaves(self) -> list[Integers]:
         """The streams below each node."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from foci.alarm import replay as periods
+from foci.alarm.replay import replayed_rows
 from foci.alarm.threshold import every_of, rule_of
 from foci.data.counts import Counts, as_counts
 from foci.data.periods import When
@@ -48,20 +48,15 @@ def replay(
     budget, threshold, recurrence and alarm are missing. Other arguments are as in `scan`.
     """
     data = with_tree(as_counts(data), tree)
-    rule: dict[str, Any] = {
-        "false_alarm_every": every_of(data, false_alarm_every, false_alarms_a_year),
-        "threshold": threshold,
-        "min_cases": min_cases,
-    }
-    work: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
-    if checks.choice("each", each, ("period", "cluster", "signal")) != "signal":
-        return periods.replay(
-            data, method, start=start, end=end, each=each, seed=seed, **rule, **work
-        )
-    data = data.until(end)
-    with open_executor(**work) as executor:
+    every = every_of(data, false_alarm_every, false_alarms_a_year)
+    checks.choice("each", each, ("period", "cluster", "signal"))
+    rule = rule_of(data, every, threshold, min_cases)
+    with open_executor(workers, scheduler, progress) as executor:
         run = Run(checks.whole("seed", seed, least=0), executor)
-        scans = PeriodScanner(data, as_method(method), rule_of(data, **rule), run)
+        if each != "signal":
+            return replayed_rows(data, method, start, end, each, rule, run)
+        data = data.until(end)
+        scans = PeriodScanner(data, as_method(method), rule, run)
         last, signals = len(data.periods) - 1, list[Signal]()
         first = max(
             0 if start is None else data.periods.index(start), scans.scanner((), last).first

@@ -114,12 +114,12 @@ class SubsetSums(CountModelMethod):
         many = self.outbreaks == "many"
         if self.outbreaks == "auto":
             papers = self.null or self.count_empty or self.likelihood == "gamma"
-            many = self.null_for(data).likelihood == "dynamic" or (
+            many = self._null_for(data).likelihood == "dynamic" or (
                 self.baseline == "auto" and not papers
             )
         return (ManyOutbreaksScanner if many else OneOutbreakScanner)(self, data)
 
-    def null_for(self, data: Counts) -> NullModel:
+    def _null_for(self, data: Counts) -> NullModel:
         null = choose_null(data, self.baseline).with_gamma(self.null)
         if self.likelihood == "dynamic" and not isinstance(null, DynamicMeans):
             raise InputError(
@@ -152,7 +152,7 @@ class SubsetSumsScanner(CountModelScanner[SubsetSums]):
         self._circular = method.name == "mbss"
 
     def chosen_null(self) -> NullModel:
-        return self.method.null_for(self.data)
+        return self.method._null_for(self.data)
 
     def _region_prior(self, event: Event, prior: RegionPrior) -> RegionPrior:
         if event.sparsity is not None:

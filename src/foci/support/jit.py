@@ -37,11 +37,6 @@ def kernel(function: _Function) -> _Function:
     return _compiled(function, _OPTIONS)
 
 
-def summing_kernel(function: _Function) -> _Function:
-    """A `kernel` whose sums of positive terms may be reordered, so that they vectorise."""
-    return _compiled(function, _SUMMING)
-
-
 def lean_kernel(function: _Function) -> _Function:
     """A `kernel` that makes and returns no array. It compiles sooner: it counts no references."""
     return _compiled(function, _OPTIONS | {"_nrt": False})
